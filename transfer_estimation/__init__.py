@@ -1,0 +1,1 @@
+"""State estimation by knowledge transfer."""

@@ -1,0 +1,1 @@
+"""The one schema of settings, and the files that hold them."""

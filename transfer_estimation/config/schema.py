@@ -1,0 +1,128 @@
+"""The config: one tree of settings for the nodes, the launch files and replay."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from transfer_estimation.config.model_settings import ImmSettings, ModelSettings
+from transfer_estimation.config.setting import setting
+from transfer_estimation.config.window_settings import HorizonSettings, UfirSettings
+
+ESTIMATORS = (
+    "adaptive",
+    "kalman",
+    "unscented",
+    "imm",
+    "ufir",
+    "horizon",
+    "ufir_transfer",
+    "imm_transfer",
+    "horizon_transfer",
+    "fusion",
+    "imm_fusion",
+    "variable_structure",
+)
+RULES = ("increment", "tempered", "product")
+
+
+@dataclass(frozen=True)
+class SensorSettings:
+    """One named sensor."""
+
+    topic: str = setting("", "Topic to read. The only setting a sensor needs.")
+    enabled: bool = setting(True, "Whether its messages are used.", live=True)
+    use: tuple[str, ...] = setting((), "Components to use; by default, those the type suits.")
+    sigma: tuple[float, ...] = setting(
+        (),
+        "Noise standard deviation: one value, or one for each entry of `use`. "
+        "Replaces the message's covariance, and is not learned.",
+        low=1e-9,
+        live=True,
+    )
+    delay: float = setting(0.0, "Subtracted from each stamp.", unit="s", low=-60.0, high=60.0)
+    gate: float = setting(
+        0.999, "Share of good samples the gate lets in; 1 opens it.", low=0.5, high=1.0, live=True
+    )
+    offset: float | None = setting(
+        None, "Pins a range's offset (m) or a gyro's bias (rad/s). `adaptive` learns it when unset."
+    )
+    scale: float | None = setting(
+        None,
+        "Pins the ratio of reading to truth for a speed or a range. "
+        "`adaptive` learns it when unset.",
+        low=0.1,
+        high=10.0,
+    )
+    yaw_offset: float | None = setting(
+        None, "Pins an IMU's yaw minus the true yaw. `adaptive` learns it when unset.", unit="rad"
+    )
+    wander: float | None = setting(
+        None,
+        "Pins the standard deviation of a position's slowly changing error. "
+        "`adaptive` learns it when unset.",
+        unit="m",
+        low=0.0,
+        live=True,
+    )
+    trust: float | None = setting(
+        None,
+        "Pins the weight of a source's sensor. `adaptive` learns it when unset.",
+        low=0.0,
+        high=1.0,
+        live=True,
+    )
+
+
+@dataclass(frozen=True)
+class TransferSettings:
+    """How knowledge travels and is used."""
+
+    rule: str = setting("increment", "What sources share, and how it is pooled.", choices=RULES)
+    rate: float | None = setting(
+        None,
+        "Most knowledge messages a source sends; increments wait for the next one. "
+        "Unset, it sends one for each measurement.",
+        unit="Hz",
+        low=0.01,
+    )
+
+
+@dataclass(frozen=True)
+class FrameSettings:
+    """Frame names, as in REP 105."""
+
+    world: str = setting("map", "Frame of the estimate.")
+    odom: str = setting("odom", "Continuous frame of the odometry driver.")
+    base: str = setting("base_link", "Frame on the robot that is estimated.")
+
+
+@dataclass(frozen=True)
+class Config:
+    """Everything a run needs."""
+
+    primary: tuple[str, ...] = setting((), "Sensors that the primary node reads itself.")
+    sources: tuple[str, ...] = setting((), "Sources: each is a sensor or a group.")
+    sensors: dict[str, SensorSettings] = field(default_factory=dict)
+    groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    estimator: str = setting("adaptive", "Estimator of every node.", choices=ESTIMATORS)
+    rate: float = setting(20.0, "Output rate.", unit="Hz", low=0.01, high=1000.0)
+    history: float = setting(
+        2.0, "How late a measurement may come and still be used.", unit="s", low=0.0, high=600.0
+    )
+    transfer: TransferSettings = field(default_factory=TransferSettings)
+    frames: FrameSettings = field(default_factory=FrameSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+    imm: ImmSettings = field(default_factory=ImmSettings)
+    ufir: UfirSettings = field(default_factory=UfirSettings)
+    horizon: HorizonSettings = field(default_factory=HorizonSettings)
+
+    def sensor(self, name: str) -> SensorSettings:
+        """The named sensor's settings, or the defaults."""
+        return self.sensors.get(name, _DEFAULT_SENSOR)
+
+    def members(self, source: str) -> tuple[str, ...]:
+        """The sensors that a source reads."""
+        return self.groups.get(source, (source,))
+
+
+_DEFAULT_SENSOR = SensorSettings()

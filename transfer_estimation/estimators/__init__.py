@@ -1,0 +1,1 @@
+"""Each choice of ``estimator``: filters and transfer rules joined into one step function."""

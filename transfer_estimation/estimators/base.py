@@ -1,0 +1,85 @@
+"""What the engine asks of an estimator."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.errors import InputError
+from transfer_estimation.values import Array, Estimate, Gaussian, Measurement, Outcome
+
+State = TypeVar("State")
+
+
+class Link(NamedTuple):
+    """A belief now and its prediction later: one step of a backward pass."""
+
+    names: tuple[str, ...]
+    """The state's components. Those whose name ends in ``yaw`` are angles."""
+    now: Gaussian
+    later: Gaussian
+    cross: Array
+    """Covariance of the state now with the state later, ``(n, n)``."""
+    epoch: int = 0
+    """Changes when the filter restarts; nothing is smoothed across that."""
+
+
+class Estimator(ABC, Generic[State]):
+    """Pure functions over an immutable, picklable state, so rewinding is keeping old states.
+
+    The engine calls `step` in stamp order. Among equal stamps the sources' parts come first, by
+    sensor name, then the node's own measurements, by sensor name.
+    """
+
+    def __init__(self, config: Config, source: str = "") -> None:
+        """``source`` names the source that this runs in; it is empty in the primary."""
+        self.config = config
+        self.source = source
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """The roles of knowledge that `step` takes."""
+        return ("increment",) if self.config.transfer.rule == "increment" else ("prediction",)
+
+    @abstractmethod
+    def initial(self) -> State:
+        """The state before any measurement."""
+
+    @abstractmethod
+    def step(self, state: State, measurement: Measurement) -> tuple[State, Outcome]:
+        """Move to the measurement's stamp and use it, or say why not."""
+
+    @abstractmethod
+    def estimate(self, state: State, stamp: int) -> Estimate | None:
+        """The estimate at a stamp no earlier than the last step; None until there is one."""
+
+    @abstractmethod
+    def place(self, state: State, pose: Measurement) -> State:
+        """Restart at a pose over ``x``, ``y`` and ``yaw``."""
+
+    @abstractmethod
+    def share(self, state: State, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
+        """In a source that has just used ``last``: the parts of its knowledge.
+
+        One part has the role ``prediction`` and the stamp ``ahead``. The result is empty while
+        the source cannot track.
+        """
+
+    def learned(self, state: State) -> dict[str, dict[str, float | str]]:
+        """Values worth showing, by sensor name; the key ``""`` holds those of the model."""
+        return {}
+
+    def link(self, state: State, stamp: int, later: int) -> Link | None:
+        """The belief at ``stamp`` and its prediction to ``later``; None until there is one."""
+        raise InputError(
+            f"estimator '{self.config.estimator}' cannot smooth; "
+            "use adaptive, kalman, unscented or imm"
+        )
+
+    def describe(self, state: State, belief: Gaussian, stamp: int) -> Estimate:
+        """A belief over the components of `link` as an estimate."""
+        raise NotImplementedError
+
+
+AnyEstimator = Estimator[Any]

@@ -1,0 +1,1 @@
+"""One-domain filters as pure functions over arrays with leading batch axes."""

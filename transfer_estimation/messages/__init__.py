@@ -1,0 +1,1 @@
+"""ROS messages to and from values. Duck-typed, so rclpy and rosbags share it."""

@@ -1,0 +1,1 @@
+"""Motion and observation models: physics, named components and angle arithmetic."""

@@ -1,0 +1,1 @@
+"""Recordings in; tracks, scores and a report out."""

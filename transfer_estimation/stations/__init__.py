@@ -1,0 +1,1 @@
+"""Messages in, estimates out: the objects that both the nodes and replay drive."""

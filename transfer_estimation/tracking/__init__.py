@@ -1,0 +1,1 @@
+"""Source and Primary: time order, rewind and the account of every measurement."""

@@ -1,0 +1,95 @@
+"""The primary: its own measurements, and whatever its sources know."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.tracking.ledger import Ledger
+from transfer_estimation.tracking.tracker import Tracker
+from transfer_estimation.transfer.knowledge import Knowledge
+from transfer_estimation.values import Measurement
+
+_REORDER_WINDOW = 1024
+_RUNS_REMEMBERED = 8
+
+
+class _Seen:
+    """Which of one source's recent messages have arrived."""
+
+    def __init__(self) -> None:
+        self._runs: dict[int, tuple[int, int]] = {}  # highest sequence, and a bit for each below
+        self._parts: deque[tuple[int, str, bytes]] = deque(maxlen=64)
+
+    def is_new(self, knowledge: Knowledge) -> bool:
+        highest, bits = self._runs.pop(knowledge.run, (-1, 0))
+        behind = highest - knowledge.sequence
+        new = behind < 0 or (behind < _REORDER_WINDOW and not bits >> behind & 1)
+        if behind < 0:
+            highest = knowledge.sequence
+            bits = (bits << min(-behind, _REORDER_WINDOW) | 1) % (1 << _REORDER_WINDOW)
+        elif new:
+            bits |= 1 << behind
+        self._runs[knowledge.run] = highest, bits
+        if len(self._runs) > _RUNS_REMEMBERED:
+            del self._runs[next(iter(self._runs))]
+        return new
+
+    def is_new_part(self, part: Measurement) -> bool:
+        """False for an increment that a second copy of the source has sent already."""
+        key = (part.stamp, part.sensor, part.value.tobytes())
+        if key in self._parts:
+            return False
+        self._parts.append(key)
+        return True
+
+
+class Primary(Tracker):
+    """Fuses measurements and knowledge in stamp order, whatever order they arrive in."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.knowledge = Ledger()
+        """Whole messages by source. Their parts are in `ledger`, by sensor."""
+        self._seen: defaultdict[str, _Seen] = defaultdict(_Seen)
+
+    def add(self, measurement: Measurement) -> None:
+        """Take a measurement from one of the primary's own sensors."""
+        self.timeline.insert(measurement)
+
+    def receive(self, knowledge: Knowledge) -> None:
+        """Take a message from a source, in the primary's world frame."""
+        source = knowledge.source
+        if source not in self.config.sources:
+            self.knowledge.count("", "unknown_source")
+            return
+        seen = self._seen[source]
+        if not seen.is_new(knowledge):
+            self.knowledge.count(source, "repeated")
+            return
+        parts = [part for part in knowledge.parts if part.role in self.timeline.estimator.roles]
+        if not parts:
+            self.knowledge.count(source, "other_rule_or_estimator")
+            return
+        members = self.config.members(source)
+        if any(part.sensor not in members for part in parts):
+            self.knowledge.count(source, "unknown_sensor")
+            return
+        self.knowledge.count(source)
+        for part in parts:
+            if not self.config.sensor(part.sensor).enabled:
+                self.ledger.count(part.sensor, "disabled")
+            elif part.role == "increment" and not seen.is_new_part(part):
+                self.ledger.count(part.sensor, "repeated")
+            else:
+                self.timeline.insert(part._replace(source=source))
+
+    def place(self, pose: Measurement) -> None:
+        """Restart at a pose over ``x``, ``y`` and ``yaw``, no earlier than the newest stamp."""
+        pose = pose._replace(stamp=max(pose.stamp, self.timeline.newest or 0))
+        state = self.timeline.estimator.place(self.timeline.state(), pose)
+        self.timeline.restart(state, pose.stamp)
+
+    def reset(self) -> None:
+        super().reset()
+        self._seen.clear()

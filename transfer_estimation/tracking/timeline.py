@@ -1,0 +1,120 @@
+"""The one owner of time: measurements in stamp order, with a bounded rewind for late ones."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+from numpy.linalg import LinAlgError
+
+from transfer_estimation.estimators.base import AnyEstimator
+from transfer_estimation.tracking.ledger import Ledger
+from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
+
+#: Bounds memory when stamps stand still or the history is long.
+MOST_ENTRIES = 20_000
+
+Observer = Callable[[Measurement, Outcome, Any], None]
+
+
+class Timeline:
+    """Keeps the state after each recent measurement.
+
+    Steps run when a state is asked for, so several late arrivals cost one rewind.
+    """
+
+    def __init__(self, estimator: AnyEstimator, ledger: Ledger) -> None:
+        self.estimator = estimator
+        self.ledger = ledger
+        self.observers: list[Observer] = []
+        """Told of each measurement, its outcome and the state after it, once those are final."""
+        self._keys: list[tuple[int, bool, str]] = []
+        self._measurements: list[Measurement] = []
+        self._outcomes: list[Outcome | None] = []
+        self._states: list[Any] = [estimator.initial()]  # before each entry, as far as computed
+        self._settled: float = -inf
+        self._present: float = -inf
+
+    @property
+    def newest(self) -> int | None:
+        """The latest stamp of anything that has happened; predictions do not count."""
+        return None if self._present == -inf else int(self._present)
+
+    def insert(self, measurement: Measurement) -> int | None:
+        """File a measurement and give its place, or count it as too late and give None."""
+        stamp = measurement.stamp
+        history = self.estimator.config.history * SECOND
+        if stamp < self._settled or self._present - stamp > history:
+            self.ledger.count(measurement.sensor, "too_late")
+            return None
+        if stamp > self._present and measurement.role not in ("prediction", "state"):
+            self._present = stamp
+        keys = self._keys
+        if keys and (self._present - keys[0][0] > 1.5 * history or len(keys) >= MOST_ENTRIES):
+            expired = bisect_right(keys, (min(stamp, self._present - history) - 1, True, ""))
+            self._settle(max(expired, len(keys) - MOST_ENTRIES * 3 // 4))
+        key = (stamp, not measurement.source, measurement.sensor)
+        place = bisect_right(keys, key)
+        keys.insert(place, key)
+        self._measurements.insert(place, measurement)
+        self._outcomes.insert(place, None)
+        del self._states[place + 1 :]
+        return place
+
+    def result(self, place: int) -> tuple[Any, Outcome]:
+        """The state after the entry at ``place``, and that entry's outcome."""
+        state = self._state_after(place + 1)
+        outcome = self._outcomes[place]
+        assert outcome is not None
+        return state, outcome
+
+    def state(self, stamp: float | None = None) -> Any:
+        """The state after everything up to ``stamp``; by default, up to the newest."""
+        until = self._present if stamp is None else stamp
+        return self._state_after(bisect_right(self._keys, (until + 1, False, "")))
+
+    def estimate(self, stamp: int) -> Estimate | None:
+        """The estimate at a stamp within the history or after it."""
+        if stamp < self._settled:
+            return None
+        return self.estimator.estimate(self.state(stamp), stamp)
+
+    def settle(self) -> None:
+        """Make everything so far final."""
+        self._settle(len(self._keys))
+
+    def restart(self, state: Any, stamp: int | None = None) -> None:
+        """Go on from ``state``: at ``stamp``, or at whatever time the next measurement has."""
+        self.settle()
+        self._states = [state]
+        self._settled = self._present = -inf if stamp is None else stamp
+
+    def _state_after(self, count: int) -> Any:
+        states = self._states
+        for place in range(len(states) - 1, count):
+            measurement = self._measurements[place]
+            try:
+                state, outcome = self.estimator.step(states[-1], measurement)
+            except (LinAlgError, ArithmeticError):
+                state, outcome = states[-1], Outcome("numerical_failure")
+            states.append(state)
+            before = self._outcomes[place]
+            if before is not None:
+                self.ledger.count(measurement.sensor, before.dropped, -1)
+            self.ledger.count(measurement.sensor, outcome.dropped)
+            self._outcomes[place] = outcome
+        return states[count]
+
+    def _settle(self, count: int) -> None:
+        if count <= 0:
+            return
+        self._state_after(count)
+        for observer in self.observers:
+            for place in range(count):
+                state, outcome = self.result(place)
+                observer(self._measurements[place], outcome, state)
+        self._settled = self._keys[count - 1][0]
+        for entries in (self._keys, self._measurements, self._outcomes, self._states):
+            del entries[:count]

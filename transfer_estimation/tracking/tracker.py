@@ -1,0 +1,45 @@
+"""What a source and the primary have in common."""
+
+from __future__ import annotations
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.estimators.registry import build_estimator
+from transfer_estimation.tracking.ledger import Ledger
+from transfer_estimation.tracking.timeline import Timeline
+from transfer_estimation.values import Estimate
+
+
+class Tracker:
+    """An estimator on a timeline, with the account of what it was given."""
+
+    def __init__(self, config: Config, name: str = "") -> None:
+        self.name = name
+        self.ledger = Ledger()
+        """Complete up to the last `estimate`, `learned` or `finish`."""
+        self.timeline = Timeline(build_estimator(config, name), self.ledger)
+
+    @property
+    def config(self) -> Config:
+        return self.timeline.estimator.config
+
+    def estimate(self, stamp: int) -> Estimate | None:
+        """The estimate at ``stamp`` from what has arrived; None until there is one."""
+        return self.timeline.estimate(stamp)
+
+    def learned(self) -> dict[str, dict[str, float | str]]:
+        """Learned noise, calibration and trust by sensor name; ``""`` holds the model's."""
+        return self.timeline.estimator.learned(self.timeline.state())
+
+    def reconfigure(self, config: Config) -> None:
+        """Take a config that differs only in settings that may change while running."""
+        estimator = build_estimator(config, self.name)
+        self.timeline.state()
+        self.timeline.estimator = estimator
+
+    def reset(self) -> None:
+        """Forget the track and all that was learned. The ledger goes on."""
+        self.timeline.restart(self.timeline.estimator.initial())
+
+    def finish(self) -> None:
+        """Process everything that has arrived, so that the ledger is complete."""
+        self.timeline.settle()

@@ -1,0 +1,1 @@
+"""What a source knows, and the ways a primary can use it."""
