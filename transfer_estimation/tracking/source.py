@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, deque
+from itertools import pairwise
 from secrets import randbits
 from statistics import median_low
 
@@ -23,6 +24,13 @@ class Source(Tracker):
         self.shared: Counter[str] = Counter()
         """By sensor, the measurements that led to knowledge."""
         self._begin_run()
+
+    def _begin_run(self) -> None:
+        self._run = randbits(48)
+        self._sequence = -1
+        self._sent: int | None = None
+        self._waiting: list[Measurement] = []
+        self._stamps: dict[str, deque[int]] = {}
 
     def add(self, measurement: Measurement) -> Knowledge | None:
         """Take a measurement; give the knowledge that is due, if any."""
@@ -63,17 +71,10 @@ class Source(Tracker):
         super().reset()
         self._begin_run()
 
-    def _begin_run(self) -> None:
-        self._run = randbits(48)
-        self._sequence = -1
-        self._sent: int | None = None
-        self._waiting: list[Measurement] = []
-        self._stamps: dict[str, deque[int]] = {}
-
     def _interval(self, measurement: Measurement) -> int:
         """The sensor's usual time between samples, which is how far ahead it is predicted."""
         stamps = self._stamps.setdefault(measurement.sensor, deque(maxlen=8))
         stamps.append(measurement.stamp)
         ordered = sorted(set(stamps))
-        steps = [after - before for before, after in zip(ordered, ordered[1:], strict=False)]
+        steps = [after - before for before, after in pairwise(ordered)]
         return median_low(steps) if steps else 0
