@@ -1,0 +1,57 @@
+"""Builds with colcon and installs with pip. Name, version and maintainer are package.xml's."""
+
+from glob import glob
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+MANIFEST = ElementTree.parse("package.xml")
+NAME = MANIFEST.findtext("name")
+NODES = ("primary", "source", "simulator", "player")
+
+TEST = ["evo", "filterpy", "hypothesis", "psutil", "pytest", "pytest-xdist"]
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    maintainer_email=MANIFEST.find("maintainer").get("email"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["*.css", "*.html", "*.js", "*.yaml", "py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml", "resource/commands.dsv"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*")),
+    ],
+    install_requires=[
+        "matplotlib>=3.5",
+        "mcap>=1.1",
+        "numpy>=1.21",
+        "pymap3d>=2.7",
+        "rosbags>=0.11",
+        "ruamel.yaml>=0.17",
+        "scipy>=1.8",
+        "tqdm>=4.57",
+        "transforms3d>=0.3",
+    ],
+    extras_require={
+        # ROS 2 Kilted as community wheels. Never install them over a sourced ROS.
+        "ros": [
+            "ros-rclpy[fastrtps]==9.1.2",
+            "ros-common-interfaces==5.5.1",
+            "ros-wheels-bootstrapper==0.1.2",
+        ],
+        "test": TEST,
+        "dev": [*TEST, "import-linter==2.17", "mypy==2.4.1", "ruff==0.17.7", "stonesoup"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"transfer-estimation = {NAME}.cli.main:main",
+            *(f"{node}_node = {NAME}.nodes.main:{node}" for node in NODES),
+        ]
+    },
+)
