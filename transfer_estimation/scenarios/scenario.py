@@ -1,0 +1,71 @@
+"""A simulated world together with the config that tracks it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from transfer_estimation.messages.outgoing import Outgoing, from_measurement
+from transfer_estimation.values import SECOND, Array, Measurement
+
+#: The sensor name of the truth, which is published on ``/ground_truth``.
+TRUTH = "ground_truth"
+#: Where a simulated recording starts. Far from zero, so that no stamp looks unset.
+START = 1_700_000_000 * SECOND
+
+World = Callable[[np.random.Generator], Iterator[tuple[int, Measurement]]]
+"""Gives ``(receive time, measurement)`` without end, by receive time. Times count from zero."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What `demo`, `simulate` and the launch files run."""
+
+    description: str
+    parameters: Mapping[str, object]
+    """The config, with dotted keys."""
+    duration: float
+    """Default length in seconds."""
+    types: Mapping[str, str]
+    """Message type by sensor name. A sensor that the config lacks goes out on ``/<name>``."""
+    world: World
+
+    def topic(self, sensor: str) -> str:
+        """The topic that a sensor's messages go out on."""
+        return str(self.parameters.get(f"sensors.{sensor}.topic", f"/{sensor}"))
+
+    @property
+    def topics(self) -> dict[str, str]:
+        """Message type by topic, the truth included."""
+        types = {**self.types, TRUTH: "nav_msgs/msg/Odometry"}
+        return {self.topic(sensor): kind for sensor, kind in types.items()}
+
+    def measurements(
+        self, seed: int = 0, duration: float | None = None, start: int = START
+    ) -> Iterator[tuple[int, Measurement]]:
+        """``(receive time, measurement)`` from ``start`` on; an infinite duration never ends."""
+        end = (self.duration if duration is None else duration) * SECOND
+        for received, measurement in self.world(np.random.default_rng(seed)):
+            if received > end:
+                return
+            yield start + received, measurement._replace(stamp=start + measurement.stamp)
+
+    def messages(
+        self, seed: int = 0, duration: float | None = None, start: int = START
+    ) -> Iterator[tuple[int, Outgoing]]:
+        """The same as `measurements`, as ROS messages."""
+        topics = self.topics
+        frame = str(self.parameters.get("frames.world", "map"))
+        for received, measurement in self.measurements(seed, duration, start):
+            topic = self.topic(measurement.sensor)
+            fields = from_measurement(measurement, topics[topic], frame)
+            yield received, Outgoing(topic, topics[topic], fields)
+
+
+def truth(stamp: int, position: Array, velocity: Array) -> Measurement:
+    """The truth of a body that faces along its planar world ``velocity``."""
+    yaw, speed = np.arctan2(velocity[1], velocity[0]), np.hypot(*velocity)
+    value = np.array([*position, yaw, speed, 0.0])
+    return Measurement(stamp, TRUTH, ("x", "y", "yaw", "vx", "vy"), value, np.zeros((5, 5)))

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: the same filters as the nodes, over many simulated runs."""
