@@ -39,8 +39,60 @@ class ModelSettings:
     turn_rate: float | None = setting(
         None, "A known turn rate, which makes `coordinated_turn` linear.", unit="rad/s"
     )
+    step: float | None = setting(
+        None,
+        "Time step of a discrete model: `transition` and `noise` hold over it, and so does the "
+        "random acceleration of `constant_velocity` and `coordinated_turn`.",
+        unit="s",
+        low=1e-6,
+    )
+    states: tuple[str, ...] = setting(
+        (),
+        "Names of a `linear` model's states. Those named `x`, `y`, `z`, `yaw`, `vx`, `vy`, `vz` "
+        "or `yaw_rate` appear in the odometry. Unset, the first two are `x` and `vx`.",
+    )
+    transition: tuple[float, ...] = setting((), "A `linear` model's matrix A, row by row.")
+    observation: tuple[float, ...] = setting(
+        (), "A `linear` model's matrix C, row by row. Its rows are the outputs `y0`, `y1`, ..."
+    )
+    noise: tuple[float, ...] = setting(
+        (),
+        "Process noise covariance over one `step`, as a diagonal or row by row. "
+        "Replaces `process_noise` in any model that is linear.",
+    )
+    initial_state: tuple[float, ...] = setting(
+        (), "State at the first measurement, in the model's order. Unset, the sensors give it."
+    )
+    initial_covariance: tuple[float, ...] = setting(
+        (), "Covariance of `initial_state`, as a diagonal or row by row."
+    )
 
 
 @dataclass(frozen=True)
 class ImmSettings:
-    """The interacting multiple-model filter."""
+    """The interacting multiple-model filter. Each list has one entry for each mode."""
+
+    noise_scales: tuple[float, ...] = setting(
+        (),
+        "Each mode's factor on the process noise. With no list set: 0.01, 0.3 and 10.",
+        low=0.0,
+    )
+    models: tuple[str, ...] = setting(
+        (),
+        "Each mode's model, of `constant_velocity`, `constant_acceleration` and "
+        "`coordinated_turn`. Unset, all have `model.type`.",
+    )
+    accelerations: tuple[float, ...] = setting(
+        (), "Each mode's known acceleration along x.", unit="m/s²"
+    )
+    stay: float = setting(
+        0.9, "Probability of being in the same mode a second later.", low=0.0, high=1.0
+    )
+    screen: float = setting(
+        0.95,
+        "Share of good source samples that `imm_transfer` lets through its influence test; "
+        "1 lets all through.",
+        low=0.5,
+        high=1.0,
+        live=True,
+    )

@@ -1,0 +1,60 @@
+"""The Kalman filter; for nonlinear models, the extended one.
+
+Means are ``(..., n)`` and covariances ``(..., n, n)``. Batch axes broadcast, so a linear filter
+can carry many means with one covariance.
+"""
+
+from __future__ import annotations
+
+from transfer_estimation.filters.numerics import (
+    Innovation,
+    apply,
+    identity,
+    inverse,
+    symmetric,
+    transposed,
+)
+from transfer_estimation.models.angles import difference
+from transfer_estimation.models.motion import MotionModel
+from transfer_estimation.models.observation import Observation
+from transfer_estimation.values import Array, Gaussian
+
+
+def predict(belief: Gaussian, model: MotionModel, dt: float) -> Gaussian:
+    """The belief ``dt`` seconds later: ``F x`` and ``F P F' + Q``."""
+    mean, transition = model.linearise(belief.mean, dt)
+    spread = transition @ belief.covariance @ transposed(transition)
+    return Gaussian(mean, spread + model.noise(belief.mean, dt))
+
+
+def cross(belief: Gaussian, model: MotionModel, dt: float) -> Array:
+    """The covariance of the state now with the state ``dt`` later: ``P F'``."""
+    return belief.covariance @ transposed(model.linearise(belief.mean, dt)[1])
+
+
+def expect(belief: Gaussian, sensor: Observation, noise: Array) -> Gaussian:
+    """The moments of a reading: ``H x`` and ``H P H' + R``."""
+    mean, jacobian = sensor.linearise(belief.mean)
+    return Gaussian(mean, symmetric(jacobian @ belief.covariance @ transposed(jacobian)) + noise)
+
+
+def update(belief: Gaussian, sensor: Observation, reading: Gaussian) -> tuple[Gaussian, Innovation]:
+    """The belief after a reading ``(..., m)`` with its noise covariance."""
+    expected, jacobian = sensor.linearise(belief.mean)
+    residual = difference(reading.mean, expected, sensor.angles)
+    return correct(belief, residual, jacobian, reading.covariance)
+
+
+def correct(
+    belief: Gaussian, residual: Array, jacobian: Array, noise: Array
+) -> tuple[Gaussian, Innovation]:
+    """The update from plain matrices, in Joseph's form, which survives a tiny ``noise``."""
+    mean, covariance = belief
+    shared = covariance @ transposed(jacobian)
+    spread = jacobian @ shared + noise
+    precision = inverse(spread)
+    gain = shared @ precision
+    kept = identity(mean.shape[-1]) - gain @ jacobian
+    covariance = kept @ covariance @ transposed(kept) + gain @ noise @ transposed(gain)
+    posterior = Gaussian(mean + apply(gain, residual), symmetric(covariance))
+    return posterior, Innovation(residual, spread, precision)
