@@ -1,0 +1,122 @@
+"""Reading and writing ROS 2 parameter files."""
+
+from __future__ import annotations
+
+import json
+import re
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from transfer_estimation.config.document import Entry, Word, read_entries
+from transfer_estimation.config.fields import find, lookup, table
+from transfer_estimation.config.parameters import from_parameters, read_values, to_parameters
+from transfer_estimation.config.roles import with_overrides, with_topics
+from transfer_estimation.config.scalars import read_bare
+from transfer_estimation.config.schema import Config
+from transfer_estimation.config.sections import MARKER, entries_for
+from transfer_estimation.errors import InputError
+
+_NOTHING: Mapping[str, Any] = MappingProxyType({})
+_ALWAYS_WRITTEN = ("estimator", "transfer.rule", "rate")
+
+
+def load_config(
+    path: str | Path, overrides: Mapping[str, object] = _NOTHING, node: str = ""
+) -> Config:
+    """The config in a parameter file, with dotted ``overrides`` on top.
+
+    ``node`` is the full name of the node that reads it; by default, the primary.
+    """
+    return _validated(with_overrides(read_parameters(path, node), overrides), path)
+
+
+def config_from_flags(
+    path: str | Path | None,
+    primary: Sequence[str] = (),
+    sources: Sequence[str] = (),
+    overrides: Mapping[str, object] = _NOTHING,
+) -> Config:
+    """The config of ``--config``, ``--primary``, ``--source`` and ``--set``; later ones win."""
+    flat = with_topics(read_parameters(path) if path else {}, primary, sources)
+    return _validated(with_overrides(flat, overrides), path)
+
+
+def read_parameters(path: str | Path, node: str = "") -> dict[str, Any]:
+    """A file's settings by dotted key, each checked by itself."""
+    path = Path(path)
+    flat: dict[str, Any] = {}
+    for key, entry in entries_for(path, read_entries(path), node).items():
+        try:
+            flat.update(_setting(key, entry))
+        except InputError as error:
+            raise InputError(f"{path}, line {entry.line}: {error}") from None
+    return flat
+
+
+def dump_config(config: Config, comments: Mapping[str, str] = _NOTHING) -> str:
+    """A parameter file that loads as exactly this config, and that ROS reads as it stands.
+
+    Defaults are left out, unless they have a comment. ``comments`` go above the setting or
+    section with that dotted key; the one with the key ``""`` opens the file.
+    """
+    lines = [*_comment(comments.get("", ""), ""), "/**:", f"  {MARKER}:"]
+    opened: set[str] = set()
+    for key, value in to_parameters(config).items():
+        field = find(key)
+        default = list(field.default) if field.many else field.default
+        if value == default and key not in comments and key not in _ALWAYS_WRITTEN:
+            continue
+        parts = key.split(".")
+        for depth, part in enumerate(parts, 1):
+            path, indent = ".".join(parts[:depth]), "  " * (depth + 1)
+            if path not in opened:
+                opened.add(path)
+                lines += _comment(comments.get(path, ""), indent)
+                lines.append(f"{indent}{part}:" + (f" {_yaml(value)}" if path == key else ""))
+    return "\n".join(lines) + "\n"
+
+
+def _validated(flat: Mapping[str, object], path: str | Path | None) -> Config:
+    try:
+        return from_parameters(flat)
+    except InputError as error:
+        raise InputError(f"{path}: {error}" if path else str(error)) from None
+
+
+def _setting(key: str, entry: Entry) -> dict[str, Any]:
+    field = lookup(key)
+
+    def read(word: Word) -> object:
+        return word.text if word.quoted or (field and field.kind is str) else read_bare(word.text)
+
+    if isinstance(entry.value, list):
+        return read_values({key: [read(word) for word in entry.value]})
+    if entry.value is not None and entry.value != Word("", quoted=False):
+        return read_values({key: read(entry.value)})
+    if any(pattern.startswith(key + ".") for pattern in table()):
+        return {}  # a section with nothing in it
+    return read_values({key: None})
+
+
+def _comment(text: str, indent: str) -> Iterator[str]:
+    for paragraph in text.splitlines():
+        printable = "".join(c if c.isprintable() else " " for c in paragraph)
+        width = 98 - len(indent)
+        for line in textwrap.wrap(printable, width, break_on_hyphens=False) or [""]:
+            yield f"{indent}# {line}".rstrip()
+
+
+def _yaml(value: object) -> str:
+    """Text that ROS, YAML 1.1 and YAML 1.2 all read as this value."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_yaml, value))}]"
+    if isinstance(value, float):
+        digits, e, exponent = repr(value).partition("e")
+        return (digits if "." in digits else digits + ".0") + e + exponent
+    plain = isinstance(value, str) and re.fullmatch(r"[A-Za-z_/][A-Za-z0-9_/]*", value)
+    if plain and read_bare(plain[0]) == value and plain[0].lower() != "null":
+        return plain[0]
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,92 @@
+"""Which parts of a parameter file are meant for a node."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from transfer_estimation.config.document import Entry
+from transfer_estimation.config.fields import nearest, shorten
+from transfer_estimation.errors import InputError
+
+MARKER = "ros__parameters"
+PRIMARY_NODE = "primary_node"
+
+
+def entries_for(path: Path, entries: list[Entry], node: str) -> dict[str, Entry]:
+    """The node's parameters by dotted key. Of two sections that set a key, the later wins.
+
+    ``node`` is a full name such as ``/robot/primary_node``; when it is empty, the file is read
+    as the primary node would read it, in the namespace that the file speaks of.
+    """
+    sections = _sections(path, entries)
+    node = "/" + node.lstrip("/") if node else _primary_name(path, list(sections))
+    ours = [section for name, section in sections.items() if matches(name, node)]
+    if not ours:
+        raise InputError(
+            f"{path} has parameters for {shorten(', '.join(sections), 200)} but none for "
+            f"{node}; make its first key '/**'"
+        )
+    return {key: entry for section in ours for key, entry in section.items()}
+
+
+def matches(pattern: str, node: str) -> bool:
+    """Whether a section applies to a node: ``*`` is one part of a name, ``**`` any number."""
+    parts = node.strip("/").split("/")
+    reached = {0}
+    for word in pattern.strip("/").split("/"):
+        if word == "**":
+            reached = set(range(min(reached, default=len(parts) + 1), len(parts) + 1))
+        else:
+            reached = {i + 1 for i in reached if i < len(parts) and word in ("*", parts[i])}
+    return len(parts) in reached
+
+
+def section_name(entry: Entry) -> str:
+    """The node name or pattern that an entry stands under."""
+    return "/" + "/".join(key.strip("/") for key in entry.keys[: entry.keys.index(MARKER)])
+
+
+def _sections(path: Path, entries: list[Entry]) -> dict[str, dict[str, Entry]]:
+    sections: dict[str, dict[str, Entry]] = {}
+    for entry in entries:
+        if MARKER not in entry.keys[1:] or entry.keys[0] == MARKER:
+            raise InputError(f"{path}, line {entry.line}: {_outside(entry.keys)}")
+        section = sections.setdefault(section_name(entry), {})
+        key = ".".join(entry.keys[entry.keys.index(MARKER) + 1 :])
+        if key and section.setdefault(key, entry) is not entry:
+            raise InputError(
+                f"{path}, line {entry.line}: '{shorten(key)}' is already set on line "
+                f"{section[key].line}; keep one"
+            )
+    if not sections:
+        raise InputError(f"{path} is empty; `transfer-estimation inspect BAG --write` makes one")
+    return sections
+
+
+def _outside(keys: Sequence[str]) -> str:
+    for key in keys:
+        if key != MARKER and nearest(key, [MARKER]):
+            return f"'{shorten(key)}' must be '{MARKER}', with two underscores"
+    return (
+        f"'{shorten('.'.join(keys))}' is outside any node's parameters; indent the settings "
+        f"under '/**:' and '{MARKER}:'"
+    )
+
+
+def _primary_name(path: Path, patterns: list[str]) -> str:
+    """The primary's full name, in the namespace that most of the sections apply to."""
+    applying = {}
+    for pattern in patterns[:100]:
+        *spaces, last = pattern.split("/")
+        if last in ("*", "**", PRIMARY_NODE):
+            name = "/".join([*(space for space in spaces if space != "**"), PRIMARY_NODE])
+            applying[name] = {other for other in patterns if matches(other, name)}
+    best = max(applying, key=lambda name: len(applying[name]), default=f"/{PRIMARY_NODE}")
+    for name, sections in applying.items():
+        if not sections <= applying[best]:
+            raise InputError(
+                f"{path} has different parameters for {shorten(best)} and {shorten(name)}, and "
+                "nothing says which is meant; keep one robot in each file"
+            )
+    return best
