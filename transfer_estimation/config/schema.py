@@ -23,6 +23,19 @@ ESTIMATORS = (
     "variable_structure",
 )
 RULES = ("increment", "tempered", "product")
+SENSOR_TYPES = (
+    "nav_msgs/msg/Odometry",
+    "sensor_msgs/msg/Imu",
+    "sensor_msgs/msg/NavSatFix",
+    "sensor_msgs/msg/Range",
+    "geometry_msgs/msg/Pose",
+    "geometry_msgs/msg/PoseStamped",
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "geometry_msgs/msg/PointStamped",
+    "geometry_msgs/msg/TwistStamped",
+    "geometry_msgs/msg/TwistWithCovarianceStamped",
+    "std_msgs/msg/Float64MultiArray",
+)
 
 
 @dataclass(frozen=True)
@@ -30,8 +43,49 @@ class SensorSettings:
     """One named sensor."""
 
     topic: str = setting("", "Topic to read. The only setting a sensor needs.")
+    type: str = setting(
+        "", "Message type; by default, what the graph or the bag says.", choices=("", *SENSOR_TYPES)
+    )
+    qos: str = setting(
+        "auto",
+        "Reliability of the subscription; `auto` suits any publisher.",
+        choices=("auto", "best_effort", "reliable"),
+    )
     enabled: bool = setting(True, "Whether its messages are used.", live=True)
-    use: tuple[str, ...] = setting((), "Components to use; by default, those the type suits.")
+    use: tuple[str, ...] = setting(
+        (),
+        "Components to use, along the base's axes; by default, those the messages really hold. "
+        "`[range, bearing]` gives a position the noise of a radar.",
+    )
+    differential: bool = setting(False, "Use the motion between poses, not the poses themselves.")
+    mount: tuple[float, ...] = setting(
+        (),
+        "The sensor in the base frame: x, y, z, and optionally roll, pitch, yaw. "
+        "By default, from TF.",
+        unit="m, rad",
+        low=-1e4,
+        high=1e4,
+        lengths=(3, 6),
+    )
+    origin: tuple[float, ...] = setting(
+        (),
+        "The frame that its poses are given in, in the world: x, y, z, and optionally roll, "
+        "pitch, yaw. By default, from TF.",
+        unit="m, rad",
+        low=-1e8,
+        high=1e8,
+        lengths=(3, 6),
+    )
+    beacon: tuple[float, ...] = setting(
+        (),
+        "Where ranges and bearings are measured from, in the world: x, y, and optionally z. "
+        "By default, where TF puts the message's frame.",
+        unit="m",
+        low=-1e8,
+        high=1e8,
+        lengths=(2, 3),
+    )
+    ignore_status: bool = setting(False, "Use a GNSS fix whatever its status says.", live=True)
     sigma: tuple[float, ...] = setting(
         (),
         "Noise standard deviation: one value, or one for each entry of `use`. "
@@ -94,6 +148,11 @@ class FrameSettings:
     world: str = setting("map", "Frame of the estimate.")
     odom: str = setting("odom", "Continuous frame of the odometry driver.")
     base: str = setting("base_link", "Frame on the robot that is estimated.")
+    publish_tf: bool = setting(
+        True,
+        "Publish the transforms between the world and the base that nobody else does.",
+        live=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -108,6 +167,15 @@ class Config:
     rate: float = setting(20.0, "Output rate.", unit="Hz", low=0.01, high=1000.0)
     history: float = setting(
         2.0, "How late a measurement may come and still be used.", unit="s", low=0.0, high=600.0
+    )
+    datum: tuple[float, ...] = setting(
+        (),
+        "Latitude, longitude, and optionally altitude of the world's origin. "
+        "By default, the first good fix.",
+        unit="°, °, m",
+        low=-1e5,
+        high=1e5,
+        lengths=(2, 3),
     )
     transfer: TransferSettings = field(default_factory=TransferSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)

@@ -17,6 +17,8 @@ class About:
     choices: tuple[str, ...] = ()
     live: bool = False
     """Whether it may change while a node runs."""
+    lengths: tuple[int, ...] = ()
+    """For a list that is set, how many entries it may have; empty for any number."""
 
 
 def setting(default: Any, description: str, **about: Any) -> Any:

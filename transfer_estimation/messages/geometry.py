@@ -1,0 +1,89 @@
+"""Rigid transforms over plain floats, which at this size are several times faster than arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import atan2, cos, sin
+from typing import Any, NamedTuple
+
+from transfer_estimation.values import ZERO, Point
+
+Rotation = tuple[Point, Point, Point]
+"""The rows of a rotation matrix."""
+
+UNTURNED: Rotation = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+
+def rotate(rotation: Rotation, vector: Sequence[float]) -> Point:
+    (a, b, c), (d, e, f), (g, h, i) = rotation
+    x, y, z = vector
+    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+
+
+def transpose(rotation: Rotation) -> Rotation:
+    (a, b, c), (d, e, f), (g, h, i) = rotation
+    return (a, d, g), (b, e, h), (c, f, i)
+
+
+def multiply(left: Rotation, right: Rotation) -> Rotation:
+    columns = transpose(right)
+    return rotate(columns, left[0]), rotate(columns, left[1]), rotate(columns, left[2])
+
+
+def from_quaternion(x: float, y: float, z: float, w: float) -> Rotation | None:
+    """The rotation, or None for a quaternion that is not finite or far from unit length."""
+    norm = x * x + y * y + z * z + w * w
+    if not 0.25 < norm < 4.0:
+        return None
+    s = 2.0 / norm
+    return (
+        (1.0 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w)),
+        (s * (x * y + z * w), 1.0 - s * (x * x + z * z), s * (y * z - x * w)),
+        (s * (x * z - y * w), s * (y * z + x * w), 1.0 - s * (x * x + y * y)),
+    )
+
+
+def about_z(yaw: float) -> Rotation:
+    c, s = cos(yaw), sin(yaw)
+    return (c, -s, 0.0), (s, c, 0.0), (0.0, 0.0, 1.0)
+
+
+class Transform(NamedTuple):
+    """A child frame in its parent: it takes a point from the child's coordinates to the parent's."""
+
+    rotation: Rotation = UNTURNED
+    translation: Point = ZERO
+
+    @property
+    def yaw(self) -> float:
+        return atan2(self.rotation[1][0], self.rotation[0][0])
+
+    def apply(self, point: Sequence[float]) -> Point:
+        x, y, z = rotate(self.rotation, point)
+        dx, dy, dz = self.translation
+        return x + dx, y + dy, z + dz
+
+    def then(self, child: Transform) -> Transform:
+        """The child's child in this transform's parent."""
+        return Transform(multiply(self.rotation, child.rotation), self.apply(child.translation))
+
+    def inverse(self) -> Transform:
+        back = transpose(self.rotation)
+        x, y, z = rotate(back, self.translation)
+        return Transform(back, (-x, -y, -z))
+
+
+IDENTITY = Transform()
+
+
+def from_setting(numbers: Sequence[float]) -> Transform:
+    """From x, y, z, roll, pitch, yaw about fixed axes; what is left off the end is zero."""
+    x, y, z, roll, pitch, yaw = (float(number) for number in (*numbers, *[0.0] * 6)[:6])
+    about_x = (1.0, 0.0, 0.0), (0.0, cos(roll), -sin(roll)), (0.0, sin(roll), cos(roll))
+    about_y = (cos(pitch), 0.0, sin(pitch)), (0.0, 1.0, 0.0), (-sin(pitch), 0.0, cos(pitch))
+    return Transform(multiply(about_z(yaw), multiply(about_y, about_x)), (x, y, z))
+
+
+def xyz(vector: Any) -> Point:
+    """The numbers of a ROS point or vector."""
+    return vector.x, vector.y, vector.z

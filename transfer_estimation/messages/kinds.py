@@ -1,0 +1,58 @@
+"""The message types that a sensor may have, and the components each can give."""
+
+from __future__ import annotations
+
+import re
+
+from transfer_estimation.config.schema import SENSOR_TYPES
+
+ODOMETRY = "nav_msgs/msg/Odometry"
+IMU = "sensor_msgs/msg/Imu"
+FIX = "sensor_msgs/msg/NavSatFix"
+RANGE = "sensor_msgs/msg/Range"
+POSE = "geometry_msgs/msg/Pose"
+POSE_STAMPED = "geometry_msgs/msg/PoseStamped"
+POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+POINT = "geometry_msgs/msg/PointStamped"
+TWIST = "geometry_msgs/msg/TwistStamped"
+TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
+ARRAY = "std_msgs/msg/Float64MultiArray"
+TF = "tf2_msgs/msg/TFMessage"
+DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
+
+SUPPORTED = SENSOR_TYPES
+HEADERLESS = (POSE, ARRAY)
+#: The types that say where something is, and so can serve as truth.
+LOCATING = (ODOMETRY, FIX, POSE, POSE_STAMPED, POSE_WITH_COVARIANCE, POINT)
+
+POSITION = ("x", "y", "z")
+VELOCITY = ("vx", "vy", "vz")
+POLAR = ("range", "bearing")
+POSE_COMPONENTS = (*POSITION, "yaw")
+TWIST_COMPONENTS = (*VELOCITY, "yaw_rate")
+
+#: What ``use`` may name for each type. An array's components are ``y0``, ``y1``, ...
+COMPONENTS = {
+    ODOMETRY: POSE_COMPONENTS + TWIST_COMPONENTS,
+    IMU: ("yaw", "yaw_rate"),
+    FIX: POSITION,
+    RANGE: ("range",),
+    POSE: POSE_COMPONENTS + POLAR,
+    POSE_STAMPED: POSE_COMPONENTS + POLAR,
+    POSE_WITH_COVARIANCE: POSE_COMPONENTS + POLAR,
+    POINT: POSITION + POLAR,
+    TWIST: TWIST_COMPONENTS,
+    TWIST_WITH_COVARIANCE: TWIST_COMPONENTS,
+}
+
+_OUTPUT = re.compile(r"y(0|[1-9][0-9]{0,2})")
+
+
+def is_output(name: str) -> bool:
+    """Whether a component is an output of a linear system."""
+    return _OUTPUT.fullmatch(name) is not None
+
+
+def is_component(name: str) -> bool:
+    """Whether any sensor can measure a component of this name."""
+    return name in COMPONENTS[ODOMETRY] or name in POLAR or is_output(name)

@@ -1,0 +1,75 @@
+"""Knowledge is untrusted input: what it must satisfy before any estimator sees it."""
+
+from __future__ import annotations
+
+from math import isfinite
+
+import numpy as np
+
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.geodesy import is_place
+from transfer_estimation.messages.kinds import is_component
+from transfer_estimation.transfer.knowledge import ROLES, Knowledge
+from transfer_estimation.values import Array, Measurement
+
+MOST_PARTS = 256
+MOST_COMPONENTS = 64
+LARGEST = 1e12
+_SMALLEST_VARIANCE = 1e-100
+_ROUNDING = 1e-6
+#: Roles that speak of a time after their message's stamp.
+FORECASTS = ("prediction", "state")
+_OVER_A_STATE = ("state", "mode")
+
+
+def vet(knowledge: Knowledge) -> None:
+    """Raise `Drop` unless the knowledge is well formed, finite, bounded and semidefinite."""
+    if len(knowledge.parts) > MOST_PARTS:
+        raise Drop("oversized")
+    if not (knowledge.parts and 0 <= knowledge.run < 2**53 and 0 <= knowledge.sequence < 2**53):
+        raise Drop("malformed")
+    if knowledge.datum is not None and not is_place(*knowledge.datum):
+        raise Drop("out_of_range")
+    for part in knowledge.parts:
+        _vet_shape(part)
+        _vet_numbers(part)
+        if part.stamp > knowledge.stamp and part.role not in FORECASTS:
+            raise Drop("future_stamp")
+
+
+def is_semidefinite(covariance: Array) -> bool:
+    """For a finite, symmetric ``(m, m)`` matrix: whether it is, up to rounding at any scale."""
+    variances = covariance.diagonal()
+    try:
+        np.linalg.cholesky(covariance + np.diag(variances * _ROUNDING + _SMALLEST_VARIANCE))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _vet_shape(part: Measurement) -> None:
+    size = len(part.components)
+    if size > MOST_COMPONENTS:
+        raise Drop("oversized")
+    fits = part.value.shape == (size,) and part.covariance.shape == (size, size)
+    if not (fits and size and len(set(part.components)) == size and part.role in ROLES):
+        raise Drop("malformed")
+    if part.role not in _OVER_A_STATE and not all(map(is_component, part.components)):
+        raise Drop("malformed")
+
+
+def _vet_numbers(part: Measurement) -> None:
+    numbers = [*part.value.tolist(), *part.lever, *part.origin, part.weight]
+    spread = part.covariance.ravel().tolist()
+    if not (all(map(isfinite, numbers)) and all(map(isfinite, spread))):
+        raise Drop("not_finite")
+    if max(map(abs, numbers)) > LARGEST or max(map(abs, spread)) > LARGEST**2:
+        raise Drop("out_of_range")
+    variances = spread[:: len(part.components) + 1]
+    if not 0.0 <= part.weight <= 1.0 + _ROUNDING:
+        raise Drop("out_of_range")
+    if any(variance and variance < _SMALLEST_VARIANCE for variance in variances):
+        raise Drop("bad_covariance")
+    diagonal = spread.count(0.0) - variances.count(0.0) == len(spread) - len(variances)
+    if not (diagonal or is_semidefinite(part.covariance)):
+        raise Drop("bad_covariance")

@@ -1,0 +1,165 @@
+"""Knowledge as a Float64MultiArray. The layout is in docs/wire_format.md."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from itertools import islice
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.outgoing import Fields, array
+from transfer_estimation.messages.vetting import MOST_COMPONENTS, MOST_PARTS, vet
+from transfer_estimation.transfer.knowledge import Knowledge
+from transfer_estimation.values import SECOND, ZERO, Array, Measurement, Point
+
+VERSION = 1
+MOST_NUMBERS = 65_536
+LONGEST_LABEL = 16_384
+
+_TAG = "knowledge"
+_LEVER, _ORIGIN, _WEIGHT = 1, 2, 4
+_EXACT = 2**53  # integers below this survive a float64
+
+
+class _Shape(NamedTuple):
+    """The words of a part. Parts that have the same words share one entry of the label."""
+
+    sensor: str
+    role: str
+    kind: str
+    components: tuple[str, ...]
+
+
+def topic(source: str) -> str:
+    return f"knowledge/{source}"
+
+
+def is_knowledge(message: Any) -> bool:
+    """Whether a Float64MultiArray is labelled as knowledge, of any version."""
+    return _contents(message)[0].startswith(f"{_TAG}|")
+
+
+def encode(knowledge: Knowledge) -> Fields:
+    """The fields of the message."""
+    numbers: list[float] = [VERSION, knowledge.run, knowledge.sequence]
+    numbers += divmod(knowledge.stamp, SECOND)
+    numbers += (0,) if knowledge.datum is None else (1, *knowledge.datum)
+    numbers.append(len(knowledge.parts))
+    shapes: dict[_Shape, int] = {}
+    for part in knowledge.parts:
+        shape = _Shape(part.sensor, part.role, part.kind, part.components)
+        lever, origin, weight = any(part.lever), any(part.origin), part.weight != 1.0
+        flags = _LEVER * lever + _ORIGIN * origin + _WEIGHT * weight
+        numbers += shapes.setdefault(shape, len(shapes)), part.stamp - knowledge.stamp, flags
+        numbers += part.lever if lever else ()
+        numbers += part.origin if origin else ()
+        numbers += (part.weight,) if weight else ()
+        numbers += part.value.tolist()
+        for i, row in enumerate(part.covariance.tolist()):
+            numbers += row[i:]
+    label = _write_label(knowledge.source, knowledge.frame, tuple(shapes))
+    return array(list(map(float, numbers)), label)
+
+
+def decode(message: Any) -> Knowledge:
+    """From a message or its fields. Raises `Drop`, an `InputError`, for anything unsound."""
+    label, data = _contents(message)
+    if len(data) > MOST_NUMBERS or len(label) > LONGEST_LABEL:
+        raise Drop("oversized")
+    if not len(data):
+        raise Drop("malformed")
+    if data[0] != VERSION:
+        raise Drop("unknown_version", f"this node reads version {VERSION} of the wire format")
+    source, frame, shapes = _read_label(label)
+    numbers = iter(np.asarray(data, dtype=float)[1:].tolist())
+    run, sequence = _whole(numbers, 0, _EXACT), _whole(numbers, 0, _EXACT)
+    stamp = _whole(numbers, -(2**34), 2**34) * SECOND + _whole(numbers, 0, SECOND)
+    datum = _point(numbers) if _whole(numbers, 0, 2) else None
+    count = _whole(numbers, 1, _EXACT)
+    if count > MOST_PARTS:
+        raise Drop("oversized")
+    parts = tuple(_read_part(numbers, shapes, source, stamp) for _ in range(count))
+    if next(numbers, None) is not None:
+        raise Drop("malformed")
+    knowledge = Knowledge(source, run, sequence, stamp, parts, frame, datum)
+    vet(knowledge)
+    return knowledge
+
+
+def _contents(message: Any) -> tuple[str, Any]:
+    """The label and the numbers."""
+    if isinstance(message, Mapping):
+        dimensions = message.get("layout", {}).get("dim", ())
+        return dimensions[0].get("label", "") if dimensions else "", message.get("data", ())
+    dimensions = message.layout.dim
+    return dimensions[0].label if dimensions else "", message.data
+
+
+def _read_part(
+    numbers: Iterator[float], shapes: tuple[_Shape, ...], source: str, stamp: int
+) -> Measurement:
+    sensor, role, kind, components = shapes[_whole(numbers, 0, len(shapes))]
+    stamp += _whole(numbers, -_EXACT, _EXACT)
+    flags = _whole(numbers, 0, 8)
+    lever = _point(numbers) if flags & _LEVER else ZERO
+    origin = _point(numbers) if flags & _ORIGIN else ZERO
+    weight = _take(numbers, 1)[0] if flags & _WEIGHT else 1.0
+    size = len(components)
+    value = np.array(_take(numbers, size))
+    covariance = np.array(_take(numbers, size * (size + 1) // 2))[_from_triangle(size)]
+    return Measurement(
+        stamp, sensor, components, value, covariance, lever, origin, kind, source, role, weight
+    )
+
+
+def _take(numbers: Iterator[float], count: int) -> list[float]:
+    taken = list(islice(numbers, count))
+    if len(taken) < count:
+        raise Drop("malformed")
+    return taken
+
+
+def _point(numbers: Iterator[float]) -> Point:
+    x, y, z = _take(numbers, 3)
+    return x, y, z
+
+
+def _whole(numbers: Iterator[float], low: int, above: int) -> int:
+    number = next(numbers, None)
+    if number is None or not low <= number < above or not number.is_integer():
+        raise Drop("malformed")
+    return int(number)
+
+
+@lru_cache(maxsize=MOST_COMPONENTS)
+def _from_triangle(size: int) -> Array:
+    """For each entry of a symmetric matrix, its place in the row-major upper triangle."""
+    places = np.zeros((size, size), dtype=int)
+    places[np.triu_indices(size)] = range(size * (size + 1) // 2)
+    return np.maximum(places, places.T)
+
+
+@lru_cache(maxsize=256)
+def _write_label(source: str, frame: str, shapes: tuple[_Shape, ...]) -> str:
+    entries = [",".join(map(quote, (*shape[:3], *shape.components))) for shape in shapes]
+    return "|".join([_TAG, quote(source), quote(frame), *entries])
+
+
+@lru_cache(maxsize=256)
+def _read_label(label: str) -> tuple[str, str, tuple[_Shape, ...]]:
+    entries = label.split("|")
+    if len(entries) < 4 or entries[0] != _TAG:
+        raise Drop("malformed")
+    shapes = []
+    for entry in entries[3:]:
+        words = [unquote(word) for word in entry.split(",")]
+        if len(words) < 4:
+            raise Drop("malformed")
+        if len(words) - 3 > MOST_COMPONENTS:
+            raise Drop("oversized")
+        shapes.append(_Shape(words[0], words[1], words[2], tuple(words[3:])))
+    return unquote(entries[1]), unquote(entries[2]), tuple(shapes)
