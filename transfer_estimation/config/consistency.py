@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 from transfer_estimation.config.fields import nearest, shorten
@@ -12,6 +12,8 @@ from transfer_estimation.config.limits import MOST_NAME_LENGTH, MOST_SENSORS
 from transfer_estimation.config.schema import Config, SensorSettings
 from transfer_estimation.errors import InputError
 
+#: Estimators whose source is meant to filter the primary's own measurements in another way.
+SELF_TRANSFER = ("ufir_transfer", "fusion")
 _WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 _TOPIC = re.compile(rf"(~?/)?{_WORD}(/{_WORD})*")
 
@@ -111,16 +113,24 @@ def _check_sensor(name: str, sensor: SensorSettings) -> None:
         )
 
 
-def _check_shared_topics(config: Config) -> None:
-    """Two sensors may share a topic only to take different components from it."""
+def read_twice(config: Config) -> Iterator[tuple[str, str]]:
+    """Pairs of sensors that take the same values from one topic."""
     by_topic = defaultdict(list)
     for name, sensor in config.sensors.items():
         if sensor.enabled:
             by_topic[sensor.topic].append((name, set(sensor.use)))
-    for topic, readers in by_topic.items():
+    for readers in by_topic.values():
         for (one, ours), (other, theirs) in combinations(readers, 2):
             if ours == theirs or ours & theirs:
-                raise InputError(
-                    f"sensors '{one}' and '{other}' read the same values from {topic}, so they "
-                    "would count twice; remove one, or give each its own 'use'"
-                )
+                yield one, other
+
+
+def _check_shared_topics(config: Config) -> None:
+    """A primary and a source may filter one topic in two ways; other repeats are mistakes."""
+    for one, other in read_twice(config):
+        if (one in config.primary) == (other in config.primary):
+            raise InputError(
+                f"sensors '{one}' and '{other}' read the same values from "
+                f"{config.sensors[one].topic}, so they would count twice; remove one, or give "
+                "each its own 'use'"
+            )

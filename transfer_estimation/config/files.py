@@ -10,6 +10,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+from transfer_estimation.config.consistency import SELF_TRANSFER, read_twice
 from transfer_estimation.config.document import Entry, Word, read_entries
 from transfer_estimation.config.fields import find, lookup, table
 from transfer_estimation.config.parameters import from_parameters, read_values, to_parameters
@@ -41,7 +42,14 @@ def config_from_flags(
 ) -> Config:
     """The config of ``--config``, ``--primary``, ``--source`` and ``--set``; later ones win."""
     flat = with_topics(read_parameters(path) if path else {}, primary, sources)
-    return _validated(with_overrides(flat, overrides), path)
+    config = _validated(with_overrides(flat, overrides), path)
+    repeated = next(read_twice(config), None)
+    if repeated and primary and sources and config.estimator not in SELF_TRANSFER:
+        raise InputError(
+            f"{config.sensors[repeated[0]].topic} is given to both --primary and --source, so it "
+            "would count twice; name it once"
+        )
+    return config
 
 
 def read_parameters(path: str | Path, node: str = "") -> dict[str, Any]:

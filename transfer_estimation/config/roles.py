@@ -37,23 +37,22 @@ def with_topics(flat: Flat, primary: Sequence[str], sources: Sequence[str]) -> F
         return flat
     own = [topic for text in primary for topic in _split(text)]
     bundles = [_split(text) for text in sources]
-    topics = [*own, *(topic for bundle in bundles for topic in bundle)]
+    shared = [topic for bundle in bundles for topic in bundle]
     flat = dict(flat)
-    names = _name_sensors(flat, topics)
-    moved = {name for topic in topics for name in names[topic]}
-    for key in flat:
-        if key in ("primary", "sources") or key.startswith("groups."):
-            flat[key], before = tuple(name for name in flat[key] if name not in moved), flat[key]
-            if key.startswith("groups.") and not flat[key] and sources:
-                flat[key] = before  # `_source` may keep the group and its name
+    mine = _claim(flat, own, set(flat.get("primary", ())), taken=set())
+    moved = {name for names in mine.values() for name in names}
+    theirs = _claim(flat, shared, _in_use(flat) - set(flat.get("primary", ())), taken=moved)
+    moved |= {name for names in theirs.values() for name in names}
     if primary:
-        flat["primary"] = tuple(name for topic in own for name in names[topic])
+        flat["primary"] = tuple(name for topic in own for name in mine[topic])
+    else:
+        flat["primary"] = tuple(name for name in flat.get("primary", ()) if name not in moved)
     if sources:
-        members = [tuple(name for topic in bundle for name in names[topic]) for bundle in bundles]
+        members = [tuple(name for topic in bundle for name in theirs[topic]) for bundle in bundles]
         flat["sources"] = tuple(_source(flat, bundle) for bundle in members)
     else:
-        flat["sources"] = tuple(s for s in flat.get("sources", ()) if flat.get(f"groups.{s}", s))
-    with_topic = {name for known in names.values() for name in known}
+        _leave_sources(flat, moved)
+    with_topic = {name for names in _names_by_topic(flat).values() for name in names}
     return _without(flat, (with_topic | _named(flat, "groups")) - _in_use(flat))
 
 
@@ -79,20 +78,28 @@ def _absolute(topic: str) -> str:
     return "/" + topic.strip("/")
 
 
-def _name_sensors(flat: Flat, topics: list[str]) -> dict[str, list[str]]:
-    """Add a sensor for each new topic, and give all sensors' names by topic."""
-    names = _names_by_topic(flat)
-    taken = {name for known in names.values() for name in known} | _named(flat, "groups")
-    seen = set()
+def _claim(flat: Flat, topics: list[str], usual: set[str], taken: set[str]) -> dict[str, list[str]]:
+    """Each topic's sensors for one role: those ``usual`` in it, else any free, else a new one."""
+    known = _names_by_topic(flat)
+    in_use = {name for names in known.values() for name in names} | _named(flat, "groups")
+    claimed: dict[str, list[str]] = {}
     for topic in topics:
-        if topic in seen:
+        if topic in claimed:
             raise InputError(f"{topic} is named twice, so it would count twice; name it once")
-        seen.add(topic)
-        if topic not in names:
-            name = sensor_name(topic, taken)
-            flat[f"sensors.{name}.topic"], names[topic] = topic, [name]
-            taken.add(name)
-    return names
+        free = [name for name in known.get(topic, ()) if name not in taken]
+        claimed[topic] = [name for name in free if name in usual] or free
+        if not free:
+            name = sensor_name(topic, in_use)
+            flat[f"sensors.{name}.topic"], claimed[topic] = topic, [name]
+            in_use.add(name)
+    return claimed
+
+
+def _leave_sources(flat: Flat, moved: set[str]) -> None:
+    for group in _named(flat, "groups"):
+        flat[f"groups.{group}"] = tuple(n for n in flat[f"groups.{group}"] if n not in moved)
+    staying = (name for name in flat.get("sources", ()) if name not in moved)
+    flat["sources"] = tuple(name for name in staying if flat.get(f"groups.{name}", True))
 
 
 def _source(flat: Flat, members: tuple[str, ...]) -> str:

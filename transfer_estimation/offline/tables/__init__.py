@@ -1,0 +1,1 @@
+"""CSV and TUM tracks, as people save them."""

@@ -1,0 +1,104 @@
+"""Numbers and times as cells spell them."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime, timedelta
+from decimal import Decimal
+from itertools import pairwise
+from math import nan
+from statistics import median_low
+
+from transfer_estimation.config.fields import shorten
+from transfer_estimation.errors import InputError
+from transfer_estimation.offline.tables.columns import TIME_UNITS
+from transfer_estimation.values import SECOND
+
+#: ROS stamps hold seconds in 31 bits.
+LAST_STAMP = 2**31 * SECOND - 1
+_YEAR_2000 = 946_684_800 * SECOND
+_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+_NUMBER = re.compile(r"[-+]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,3})?|nan|inf|infinity)")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_ISO = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,30}))?)?"
+    r" ?(Z|UTC|([-+])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+
+
+class Numbers:
+    """Reads one file's numbers, which must agree on the decimal mark."""
+
+    def __init__(self) -> None:
+        self._examples: dict[str, str] = {}
+        self._surely_decimal = False
+
+    def read(self, cell: str) -> float:
+        """NaN for a cell that is marked as missing."""
+        return nan if cell.lower() in _MISSING else float(self.plain(cell))
+
+    def plain(self, cell: str) -> str:
+        """The number with a decimal point. Raises `InputError` if it is none, or is in doubt."""
+        text = cell.lower().replace("−", "-").removeprefix("'")
+        if len(text) > 400 or not _NUMBER.fullmatch(text):
+            grouped = re.fullmatch(r"[-+]?\d[\d.,'’\s]+\d", text)
+            hint = "; write it without thousands separators" if grouped else ""
+            raise InputError(f"'{shorten(cell, 40)}' is not a number{hint}")
+        mark = "," if "," in text else "." if "." in text else ""
+        if mark and mark not in self._examples:
+            self._examples[mark] = shorten(cell, 40)
+            if len(self._examples) == 2:
+                raise InputError(
+                    f"'{self._examples[',']}' has a comma but '{self._examples['.']}' has a "
+                    "point; use one decimal mark, and no thousands separators"
+                )
+        if mark == "," and not self._surely_decimal:
+            self._surely_decimal = not _GROUPED.fullmatch(text)
+        return text.replace(",", ".")
+
+    def doubtful(self) -> str:
+        """A cell such as ``1,234``, if every comma so far could have separated thousands."""
+        return "" if self._surely_decimal else self._examples.get(",", "")
+
+
+def read_date(cell: str) -> tuple[int, bool] | None:
+    """An ISO 8601 time as ns since 1970, and whether it gave its zone; None for a number."""
+    if ":" not in cell and "/" not in cell:
+        return None
+    unclear = InputError(
+        f"the date, or the order of day and month, in '{shorten(cell, 40)}' is unclear; write "
+        "seconds, or ISO 8601 such as 2024-03-01T12:00:00.5Z"
+    )
+    if not (parts := _ISO.fullmatch(cell)):
+        raise unclear
+    year, month, day, hour, minute, second = (int(part or 0) for part in parts.groups()[:6])
+    try:
+        since = datetime(year, month, day, hour, minute, second) - datetime(1970, 1, 1)
+    except ValueError:
+        raise unclear from None
+    fraction, zone, sign, hours, minutes = parts.groups()[6:]
+    if sign:
+        since -= timedelta(hours=int(sign + hours), minutes=int(sign + (minutes or "0")))
+    whole = since // timedelta(seconds=1)
+    return whole * SECOND + int((fraction or "").ljust(9, "0")[:9]), bool(zone)
+
+
+def guess_time_unit(values: list[Decimal], title: str) -> str:
+    """The unit of a file's first stamps, where their size and spacing leave only one."""
+    ordered = sorted(set(values))
+    steps = [after - before for before, after in pairwise(ordered)]
+    step = median_low(steps) if steps else 1
+    for unit, scale in TIME_UNITS.items():
+        dated = ordered[0] * scale >= _YEAR_2000 and ordered[-1] * scale <= LAST_STAMP
+        if dated and (not steps or step * scale >= SECOND // 5000):
+            return unit
+    whole = all(value == value.to_integral_value() for value in ordered)
+    if ordered[-1] * SECOND <= LAST_STAMP and step >= Decimal("1e-4") and (step < 5 or not whole):
+        return "s"
+    if whole and step >= 5_000_000:
+        return "ns"
+    raise InputError(
+        f"the unit of column '{title}' is unclear: it starts at {float(ordered[0]):g} and steps "
+        f"by {float(step):g}; title it t_s, t_ms, t_us or t_ns"
+    )
