@@ -88,11 +88,8 @@ class ImmSettings:
     stay: float = setting(
         0.9, "Probability of being in the same mode a second later.", low=0.0, high=1.0
     )
-    screen: float = setting(
-        0.95,
-        "Share of good source samples that `imm_transfer` lets through its influence test; "
-        "1 lets all through.",
-        low=0.5,
-        high=1.0,
+    screen: bool = setting(
+        True,
+        "Whether `imm_transfer` leaves out source samples whose influence is too large.",
         live=True,
     )

@@ -19,7 +19,8 @@ class LinearSystem(LinearMotion):
     def __init__(self, names: tuple[str, ...], one_step: Step, step: float, outputs: Array) -> None:
         """``one_step`` holds ``A`` and the covariance of ``w``; ``outputs`` is ``C``."""
         super().__init__()
-        self.names, self.outputs = names, outputs
+        self.names = names
+        self.outputs: Array = outputs
         self._one_step, self._step = one_step, step
 
     def _matrices(self, dt: float) -> Step:

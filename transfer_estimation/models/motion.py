@@ -27,6 +27,8 @@ class MotionModel(ABC):
     """How a state moves over any time step ``dt >= 0``, in seconds."""
 
     names: tuple[str, ...]
+    outputs: Array | None = None
+    """For a user's linear system, the matrix whose rows are the outputs ``y0, y1, ...``."""
 
     @cached_property
     def angles(self) -> tuple[int, ...]:

@@ -11,7 +11,6 @@ from functools import lru_cache
 import numpy as np
 
 from transfer_estimation.models.derivatives import linearise
-from transfer_estimation.models.linear import LinearSystem
 from transfer_estimation.models.motion import MotionModel
 from transfer_estimation.values import ZERO, Array, Point
 
@@ -115,7 +114,7 @@ def observable(model: MotionModel, components: tuple[str, ...]) -> tuple[int, ..
         known.add("vx")
     if {"vx", "vy", "yaw", "yaw_rate"} <= names:
         known |= {"vx", "vy"} | (names & {"vz"})
-    if isinstance(model, LinearSystem):
+    if model.outputs is not None:
         known |= {f"y{row}" for row in range(len(model.outputs))}
     return tuple(place for place, name in enumerate(components) if name in known)
 
@@ -135,7 +134,7 @@ def observation(
 def _row(model: MotionModel, name: str, lever: Point) -> Array | None:
     """The row that gives one component from the state, if there is one."""
     unit = dict(zip(model.names, np.eye(len(model.names)), strict=True))
-    if isinstance(model, LinearSystem) and name[1:].isdigit():
+    if model.outputs is not None and name[1:].isdigit():
         return model.outputs[int(name[1:])]
     if name in ("x", "y"):
         return None if has_heading(model.names) and any(lever[:2]) else unit[name]

@@ -1,0 +1,168 @@
+"""Starting a filter from its first measurements, with nothing known.
+
+The first reading of a position or heading sets it. The model follows the components that the
+sensors have shown, and a vehicle's heading stays a vector until motion has revealed it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import cos, sin
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.config.model_settings import ModelSettings
+from transfer_estimation.estimators import priors
+from transfer_estimation.estimators.model_choice import choose_model, initial_belief
+from transfer_estimation.estimators.readings import reading, restricted
+from transfer_estimation.filters import kalman
+from transfer_estimation.models.motion import MotionModel
+from transfer_estimation.models.ranging import locate
+from transfer_estimation.values import SECOND, Gaussian, Measurement
+
+POSE = frozenset(("x", "y", "z", "yaw"))
+_POLAR = frozenset(("range", "bearing"))
+
+#: Variances in rad² below which a heading becomes an angle, and above which a vector again.
+HEADING_FOUND, HEADING_LOST = 0.1, 1.0
+#: How old a range may be and still help to find the first position.
+_RANGE_AGE = 3 * SECOND
+_MOST_RANGES = 16
+
+
+class Footing(NamedTuple):
+    """How far a filter has started."""
+
+    kind: str = ""
+    """Of the model, from `choose_model`; empty before the first measurement."""
+    seen: frozenset[str] = frozenset()
+    """The components that sensors have shown."""
+    known: frozenset[str] = frozenset()
+    """Those of `POSE` that are tied to the world frame."""
+    ranges: tuple[Measurement, ...] = ()
+    """The latest from each beacon, while the position is unknown."""
+    epoch: int = 0
+    """Counts the times that a part of the pose was set afresh."""
+
+    @property
+    def placed(self) -> bool:
+        """Whether the position is in the world frame, and not merely reckoned."""
+        return "x" in self.known or "y" in self.known
+
+
+class Start(NamedTuple):
+    """What start-up made of a measurement."""
+
+    footing: Footing
+    belief: Gaussian
+    taken: bool = False
+    """The belief includes the measurement already."""
+    dropped: str = ""
+
+
+class Starter:
+    """Start-up for one config. Beliefs have no batch axes."""
+
+    def __init__(self, settings: ModelSettings, model: Callable[[str], MotionModel]) -> None:
+        """``model`` gives the model of a kind. Raises `InputError` for a bad initial state."""
+        self._settings, self._model = settings, model
+        self._first_kind = choose_model(settings, frozenset(), settings.type == "unicycle")
+        self._given = initial_belief(settings, model(self._first_kind))
+
+    def begin(self) -> tuple[Footing, Gaussian]:
+        """The start that the config gives, or else the model's prior."""
+        if self._given is None:
+            return Footing(self._first_kind), priors.prior(self._model(self._first_kind))
+        return Footing(self._first_kind, known=POSE), self._given
+
+    def concerns(self, footing: Footing, measurement: Measurement) -> bool:
+        """False when `take` would change nothing, as it is for nearly every measurement."""
+        components = measurement.components
+        return (
+            not footing.seen.issuperset(components)
+            or not footing.known.issuperset(POSE.intersection(components))
+            or not (footing.placed or _POLAR.isdisjoint(components))
+        )
+
+    def take(self, footing: Footing, belief: Gaussian, measurement: Measurement) -> Start:
+        """Suit the model to a measurement, and set what that is the first to tell."""
+        footing = footing._replace(seen=footing.seen.union(measurement.components))
+        polar = _POLAR.intersection(measurement.components)
+        if polar and not footing.placed and polar != _POLAR:
+            footing, fix = _trilaterate(footing, measurement)
+            if fix is None:
+                return Start(*self._refit(footing, belief), dropped="waiting_for_position")
+            measurement = fix
+        guess = _first_guess(footing, measurement)
+        footing, belief = self._refit(footing._replace(known=footing.known.union(guess)), belief)
+        model = self._model(footing.kind)
+        usable = restricted(measurement, model)
+        if usable is None or not guess.keys() & set(model.names):
+            return Start(footing, belief)
+        moments = {name: (value, priors.DIFFUSE) for name, value in guess.items()}
+        if model.outputs is None and guess.keys() & {"x", "y"}:
+            moments.update(_first_motion(usable, by_ranges=polar == {"range"}))
+        belief = priors.replaced(belief, model.names, moments)
+        belief = kalman.update(belief, *reading(usable, model))[0]
+        return Start(footing._replace(epoch=footing.epoch + 1), belief, taken=True)
+
+    def review(self, footing: Footing, belief: Gaussian) -> tuple[Footing, Gaussian] | None:
+        """A vehicle's footing and belief if its heading has just been found or lost."""
+        variance = priors.heading_variance(belief, self._model(footing.kind).names)
+        if "yaw" not in footing.known and variance < HEADING_FOUND:
+            return self._refit(footing._replace(known=footing.known | {"yaw"}), belief)
+        if "yaw" in footing.known and variance > HEADING_LOST:
+            return self._refit(footing._replace(known=footing.known - {"yaw"}), belief)
+        return None
+
+    def _refit(self, footing: Footing, belief: Gaussian) -> tuple[Footing, Gaussian]:
+        reckoned = not footing.placed and "vx" in footing.seen
+        kind = choose_model(self._settings, footing.seen, reckoned or "yaw" in footing.known)
+        if kind == footing.kind:
+            return footing, belief
+        belief = priors.converted(belief, self._model(footing.kind).names, self._model(kind))
+        return footing._replace(kind=kind), belief
+
+
+def forgotten(footing: Footing) -> Footing:
+    """The footing of a filter whose next position and heading are to set it afresh."""
+    return footing._replace(known=frozenset(), ranges=())
+
+
+def _first_guess(footing: Footing, measurement: Measurement) -> dict[str, float]:
+    """Rough values of the parts of the pose that this measurement is the first to tell."""
+    values = dict(zip(measurement.components, measurement.value.tolist(), strict=True))
+    if _POLAR.issubset(values):
+        values["x"] = measurement.origin[0] + values["range"] * cos(values["bearing"])
+        values["y"] = measurement.origin[1] + values["range"] * sin(values["bearing"])
+    return {name: values[name] for name in POSE - footing.known if name in values}
+
+
+def _first_motion(fix: Measurement, by_ranges: bool) -> dict[str, tuple[float, float]]:
+    """Priors of the motion at a first fix. Coarse sensors are those that follow fast things.
+
+    Ranges are too nonlinear for a wide prior, and beacons serve slow bodies.
+    """
+    speed_variance = 4.0 if by_ranges else max(400.0, 100 * float(fix.covariance.max()))
+    moments = dict.fromkeys(("vx", "vy"), (0.0, speed_variance))
+    return moments | dict.fromkeys(("cos", "sin"), (0.0, 0.5)) | {"yaw_rate": (0.0, 0.25)}
+
+
+def _trilaterate(footing: Footing, measurement: Measurement) -> tuple[Footing, Measurement | None]:
+    """Remember a range, and give a position once the recent ones fix it."""
+    if measurement.components != ("range",):
+        return footing, None
+    recent = [
+        older
+        for older in footing.ranges[-_MOST_RANGES:]
+        if older.origin != measurement.origin and measurement.stamp - older.stamp <= _RANGE_AGE
+    ]
+    recent.append(measurement)
+    origins = np.array([np.subtract(each.origin, (0, 0, each.lever[2])) for each in recent])
+    sigma = max(each.covariance[0, 0] for each in recent) ** 0.5
+    found = locate(origins, np.array([each.value[0] for each in recent]), sigma)
+    if found is None:
+        return footing._replace(ranges=tuple(recent)), None
+    fix = measurement._replace(components=("x", "y"), value=found[0], covariance=found[1])
+    return footing._replace(ranges=()), fix

@@ -1,0 +1,100 @@
+"""Transfer from a slow source into a multiple-model filter (Gao and others).
+
+A source's belief may cover only some of the target's components: ``places`` says which.
+Everything takes leading batch axes.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.filters import imm, kalman
+from transfer_estimation.filters.imm import Mixture
+from transfer_estimation.filters.numerics import Innovation, apply, inverse, solve, transposed
+from transfer_estimation.models.angles import difference
+from transfer_estimation.models.modes import Modes
+from transfer_estimation.models.observation import Observation
+from transfer_estimation.values import Array, Gaussian
+
+#: The weight of each new sample in a source's running influence.
+_ATTENTION = 0.1
+
+
+class Influence(NamedTuple):
+    """How hard one source sample pulls at the target. Each field is ``(...)``.
+
+    The influence of equation 33 is linear in the transferred innovation. Its square over the
+    square that one of the target's own readings gives on average is the *ratio*. The transfer
+    weighs a sample like such a reading, which is justified only while the ratio averages under 1.
+    """
+
+    value: Array
+    """The length of equation 33, at the prediction and with its covariance in place of Q."""
+    ratio: Array
+    stated: Array
+    """The ratio to expect from the covariance that the source states."""
+
+
+def smoothed_prediction(
+    last: Gaussian, source: Array, places: list[int], model: Modes, dt: float
+) -> Array:
+    """The source's means ``(..., M, k)`` smoothed back against ``last`` and moved on (13, 15).
+
+    ``last`` is the target's merged estimate ``dt`` earlier. The result is ``(..., M, n)``.
+    """
+    start = imm.uniform(last, model.count).modes
+    predicted = kalman.predict(start, model, dt)
+    carried = predicted.covariance - model.noise(start.mean, dt)
+    angles = tuple(i for i, place in enumerate(places) if place in model.angles)
+    gap = difference(source, predicted.mean[..., places], angles)
+    pull = solve(block(predicted.covariance, places), gap[..., None])[..., 0]
+    return predicted.mean + apply(carried[..., places], pull)
+
+
+def transfer(predicted: Mixture, sensor: Observation, knowledge: Gaussian) -> Mixture:
+    """One more update of each mode (20, 21); the modes' probabilities stay.
+
+    ``knowledge`` is a reading for each mode ``(..., M, m)``, with the target's noise ``(m, m)``.
+    """
+    return Mixture(kalman.update(predicted.modes, sensor, knowledge)[0], predicted.weights)
+
+
+def update(
+    transferred: Mixture, predicted: Mixture, sensor: Observation, reading: Gaussian
+) -> tuple[Mixture, Innovation]:
+    """The target's own update, with mode likelihoods from before the transfer (22 to 26)."""
+    modes = kalman.update(transferred.modes, sensor, imm.for_each_mode(reading))[0]
+    plain, innovation = imm.update(predicted, sensor, reading)
+    return Mixture(modes, plain.weights), innovation
+
+
+def influence(
+    predicted: Gaussian, sensor: Observation, knowledge: Gaussian, stated: Array
+) -> Influence:
+    """Of merged ``knowledge``; ``stated`` is the source's covariance of it, ``(..., m, m)``."""
+    expected, jacobian = sensor.linearise(predicted.mean)
+    residual = difference(knowledge.mean, expected, sensor.angles)
+    own = jacobian @ predicted.covariance @ transposed(jacobian)
+    precision = inverse(own + knowledge.covariance)
+    weighted, size = apply(precision, residual), residual.shape[-1]
+    value = apply(inverse(knowledge.covariance) @ own, weighted)
+    return Influence(
+        np.linalg.norm(value, axis=-1),
+        (weighted * residual).sum(-1) / size,
+        (precision * (own + stated)).sum((-1, -2)) / size,
+    )
+
+
+def screen(level: Array | None, sample: Influence) -> tuple[Array, Array]:
+    """A source's running ratio after a sample, and whether that sample may be transferred."""
+    before = np.minimum(sample.stated, 1.0) if level is None else level
+    # One spike shuts a source out for a few samples, not for minutes.
+    after = before + _ATTENTION * (np.minimum(sample.ratio, 1 / _ATTENTION) - before)
+    return after, (after <= 1) & (sample.stated <= 1)
+
+
+def block(covariance: Array, places: list[int]) -> Array:
+    """The rows and columns at ``places``."""
+    return covariance[..., places, :][..., places]
