@@ -29,6 +29,11 @@ def check_consistency(config: Config) -> None:
     for name, sensor in config.sensors.items():
         _check_sensor(name, sensor)
     _check_shared_topics(config)
+    if config.datum and (abs(config.datum[0]) > 90 or abs(config.datum[1]) > 180):
+        raise InputError(
+            f"'datum' is {list(config.datum)}; give the latitude (within ±90°), then the "
+            "longitude (within ±180°)"
+        )
 
 
 def require_sensors(config: Config) -> None:
@@ -106,10 +111,10 @@ def _check_sensor(name: str, sensor: SensorSettings) -> None:
             "words of letters, digits and underscores joined by '/', such as /imu/data"
         )
     _refuse_repeats(f"{key}.use", sensor.use)
-    if sensor.use and len(sensor.sigma) not in (0, 1, len(sensor.use)):
+    if len(sensor.sigma) not in (0, 1, len(sensor.use)):
         raise InputError(
-            f"'{key}.sigma' has {len(sensor.sigma)} values but '{key}.use' has "
-            f"{len(sensor.use)}; give one value, or one for each"
+            f"'{key}.sigma' has {len(sensor.sigma)} values but '{key}.use' names "
+            f"{len(sensor.use)} components; give one value, or name a component for each"
         )
 
 

@@ -83,7 +83,7 @@ def dump_config(config: Config, comments: Mapping[str, str] = _NOTHING) -> str:
             if path not in opened:
                 opened.add(path)
                 lines += _comment(comments.get(path, ""), indent)
-                lines.append(f"{indent}{part}:" + (f" {_yaml(value)}" if path == key else ""))
+                lines.append(f"{indent}{part}:" + (f" {as_yaml(value)}" if path == key else ""))
     return "\n".join(lines) + "\n"
 
 
@@ -117,10 +117,10 @@ def _comment(text: str, indent: str) -> Iterator[str]:
             yield f"{indent}# {line}".rstrip()
 
 
-def _yaml(value: object) -> str:
+def as_yaml(value: object) -> str:
     """Text that ROS, YAML 1.1 and YAML 1.2 all read as this value."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(_yaml, value))}]"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_yaml, value))}]"
     if isinstance(value, float):
         digits, e, exponent = repr(value).partition("e")
         return (digits if "." in digits else digits + ".0") + e + exponent

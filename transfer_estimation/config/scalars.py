@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from array import array
 from math import isfinite
 from numbers import Integral, Real
 from typing import Any
@@ -40,7 +39,7 @@ def read_bare(text: str) -> bool | int | float | str:
 
 def convert(key: str, value: object, field: Field) -> Any:
     """A value in its setting's own type. Raises `InputError` if it cannot be that."""
-    if hasattr(value, "tolist") or isinstance(value, array):
+    if hasattr(value, "tolist"):
         value = value.tolist()  # rclpy gives arrays, and NumPy has scalars of its own
     unset = value is None or (isinstance(value, str) and value in _UNSET)
     if field.many:
@@ -65,6 +64,9 @@ def _entries(key: str, value: object, field: Field) -> tuple[Any, ...]:
         )
     if any(isinstance(entry, list | tuple) for entry in entries):
         raise InputError(f"'{key}': ROS parameters hold no nested lists; write one flat list")
+    if entries and field.about.lengths and len(entries) not in field.about.lengths:
+        allowed = " or ".join(map(str, field.about.lengths))
+        raise InputError(f"'{key}' takes {allowed} values, not {len(entries)}")
     if key.endswith(".use"):  # ROS reads the component y, unquoted, as true
         entries = ["y" if entry is True else entry for entry in entries]
     return tuple(_one(key, entry, field) for entry in entries)

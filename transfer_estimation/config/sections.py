@@ -30,6 +30,13 @@ def entries_for(path: Path, entries: list[Entry], node: str) -> dict[str, Entry]
     return {key: entry for section in ours for key, entry in section.items()}
 
 
+def unread_sections(path: Path, entries: list[Entry]) -> list[str]:
+    """The sections that do not apply to the primary."""
+    names = list(_sections(path, entries))
+    primary = _primary_name(path, names)
+    return [shorten(name) for name in names if not matches(name, primary)]
+
+
 def matches(pattern: str, node: str) -> bool:
     """Whether a section applies to a node: ``*`` is one part of a name, ``**`` any number."""
     parts = node.strip("/").split("/")
@@ -42,7 +49,7 @@ def matches(pattern: str, node: str) -> bool:
     return len(parts) in reached
 
 
-def section_name(entry: Entry) -> str:
+def _section_name(entry: Entry) -> str:
     """The node name or pattern that an entry stands under."""
     return "/" + "/".join(key.strip("/") for key in entry.keys[: entry.keys.index(MARKER)])
 
@@ -52,7 +59,7 @@ def _sections(path: Path, entries: list[Entry]) -> dict[str, dict[str, Entry]]:
     for entry in entries:
         if MARKER not in entry.keys[1:] or entry.keys[0] == MARKER:
             raise InputError(f"{path}, line {entry.line}: {_outside(entry.keys)}")
-        section = sections.setdefault(section_name(entry), {})
+        section = sections.setdefault(_section_name(entry), {})
         key = ".".join(entry.keys[entry.keys.index(MARKER) + 1 :])
         if key and section.setdefault(key, entry) is not entry:
             raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from math import pi
 from typing import NamedTuple
 
@@ -21,11 +22,11 @@ _SPELLINGS = {
     "rad": "radians",
 }
 _UNIT_OF = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_UNITS = {
+_UNITS: dict[str, Mapping[str, float]] = {
     "t": TIME_UNITS,
     **dict.fromkeys(("x", "y", "z", "altitude", "sigma", "sigma_x", "sigma_y"), _LENGTHS),
     "yaw": {"rad": 1.0, "deg": pi / 180},
-    **dict.fromkeys(("latitude", "longitude"), {"deg": 1.0, "rad": 180 / pi}),  # noqa: RUF024
+    **{name: {"deg": 1.0, "rad": 180 / pi} for name in ("latitude", "longitude")},
 }
 _AXIS = r"((pose_)*(position|pos|point|translation)_?|p_rs_r_|[pt])?"
 _QUATERNION = r"(q_?|quat_|q_rs_|(pose_)*(orientation|rotation)_)"

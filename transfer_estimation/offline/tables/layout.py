@@ -63,9 +63,10 @@ def find_layout(path: Path) -> Layout:
                         f"is unclear; add one, such as {separator.join(_TUM)}"
                     )
                 return Layout(separator, _TUM, read_header(_TUM), number)
+    start = shorten(filled[0][1].strip())
     raise InputError(
         "no header row names a time (t) and a position (x and y, or latitude and longitude), "
-        f"and the rows are not TUM's '{' '.join(_TUM)}'; it starts '{shorten(filled[0][1].strip())}'"
+        f"and the rows are not TUM's '{' '.join(_TUM)}'; it starts '{start}'"
     )
 
 
