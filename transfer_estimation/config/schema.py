@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from transfer_estimation.config.model_settings import ImmSettings, ModelSettings
+from transfer_estimation.config.odometry_settings import OdometrySettings
 from transfer_estimation.config.setting import setting
 from transfer_estimation.config.window_settings import HorizonSettings, UfirSettings
 
@@ -180,6 +181,7 @@ class Config:
     transfer: TransferSettings = field(default_factory=TransferSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)
     model: ModelSettings = field(default_factory=ModelSettings)
+    odometry: OdometrySettings = field(default_factory=OdometrySettings)
     imm: ImmSettings = field(default_factory=ImmSettings)
     ufir: UfirSettings = field(default_factory=UfirSettings)
     horizon: HorizonSettings = field(default_factory=HorizonSettings)

@@ -49,7 +49,7 @@ def about_z(yaw: float) -> Rotation:
 
 
 class Transform(NamedTuple):
-    """A child frame in its parent: it takes a point from the child's coordinates to the parent's."""
+    """A child frame in its parent: it takes the coordinates of a point from one to the other."""
 
     rotation: Rotation = UNTURNED
     translation: Point = ZERO

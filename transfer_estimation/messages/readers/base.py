@@ -1,0 +1,131 @@
+"""What all readers share: settings, mounts, frames and the last checks."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.geometry import IDENTITY, Transform, from_setting
+from transfer_estimation.messages.world import World
+from transfer_estimation.values import ZERO, Array, Measurement, Point
+
+_LARGEST = 1e9
+
+Reading = tuple[tuple[str, ...], list[float], Array]
+"""Components, their values and their covariance."""
+
+
+class Reader(ABC):
+    """Reads the messages of one sensor, and remembers what they have shown it to hold."""
+
+    kind = ""
+
+    def __init__(self, sensor: str, type: str, config: Config, world: World) -> None:
+        self.sensor, self.type, self.world = sensor, type, world
+        self.remarks: dict[str, str] = {}
+        """How the sensor is being read, for diagnostics."""
+        self.configure(config)
+        self.start()
+
+    def start(self) -> None:  # noqa: B027 - optional
+        """Set up what is remembered from one message to the next."""
+
+    def configure(self, config: Config) -> None:
+        self.config = config
+        self.settings = settings = config.sensor(self.sensor)
+        self._given_mount = from_setting(settings.mount) if settings.mount else None
+        self._given_origin = from_setting(settings.origin) if settings.origin else None
+        self._noise: dict[tuple[str, ...], Array] = {}
+        self.trusts_marks = not (settings.use and settings.sigma)
+        """False if the user has named components and their noise, whatever the message says."""
+
+    @abstractmethod
+    def read(self, message: Any, stamp: int) -> Measurement:
+        """The measurement at ``stamp``. Raises `Drop` if there is none."""
+
+    def measurement(
+        self, stamp: int, reading: Reading, lever: Point = ZERO, origin: Point = ZERO
+    ) -> Measurement:
+        components, values, covariance = reading
+        if not components:
+            raise Drop(
+                "no_usable_component",
+                "some messages hold only placeholders, or axes marked unused by a huge variance. "
+                f"If those are real, set {self.key('use')} and {self.key('sigma')}.",
+            )
+        if not sum(map(abs, values)) < _LARGEST:
+            raise Drop("out_of_range" if all(map(isfinite, values)) else "not_finite")
+        if self.settings.sigma:
+            covariance = self._given_noise(components)
+        value = np.array(values, dtype=float)
+        return Measurement(
+            stamp, self.sensor, components, value, covariance, lever, origin, self.kind
+        )
+
+    def known_mount(self, frame: str, stamp: int) -> Transform | None:
+        """The sensor in the base frame, from the config or TF."""
+        if self._given_mount:
+            return self._given_mount
+        route = self.world.mount(frame)
+        if route and self.remarks:
+            self.remarks.pop("mount", None)
+        return route.at(stamp) if route else None
+
+    def mount(self, frame: str, stamp: int) -> Transform:
+        """The known mount, or else the base itself, which is then said."""
+        mount = self.known_mount(frame, stamp)
+        if mount is None and "mount" not in self.remarks:
+            self.assume_mount(frame, "at the base, facing forward")
+        return mount or IDENTITY
+
+    def assume_mount(self, frame: str, where: str) -> None:
+        self.remarks["mount"] = f"taken to be {where}"
+        missing = f"TF has no mount for '{frame}'" if frame else "its messages name no frame"
+        self.say(
+            f"{missing}, so it is taken to be {where}. "
+            f"If it is not, publish its transform from '{self.world.base}' "
+            f"or set {self.key('mount')}."
+        )
+
+    def placement(self, frame: str, stamp: int) -> Transform:
+        """The frame of the sensor's poses in the world."""
+        if self._given_origin:
+            return self._given_origin
+        route, top = self.world.place(frame)
+        if top == self.world.name:
+            self.remarks.pop("frame", None)
+        elif "frame" not in self.remarks:
+            self.remarks["frame"] = f"'{top}' taken to be the world"
+            self.say(
+                f"TF does not fix '{top}' in '{self.world.name}', so they are taken to be the "
+                f"same. If they are not, publish a static transform or set {self.key('origin')}."
+            )
+        return route.at(stamp)
+
+    def key(self, setting: str) -> str:
+        return f"sensors.{self.sensor}.{setting}"
+
+    def say(self, sentence: str) -> None:
+        self.world.notices.say(f"{self.sensor}: {sentence}")
+
+    def _given_noise(self, components: tuple[str, ...]) -> Array:
+        if components not in self._noise:
+            sigma = self.settings.sigma
+            names = self.named(self.settings.use) or components
+            if len(sigma) not in (1, len(names)):
+                raise Drop(
+                    "bad_settings",
+                    f"{self.key('sigma')} needs one value, or one for each of {', '.join(names)}.",
+                )
+            picked = [sigma[names.index(name) % len(sigma)] for name in components]
+            self._noise[components] = np.diag(np.square(picked, dtype=float))
+        return self._noise[components]
+
+    def named(self, use: tuple[str, ...]) -> tuple[str, ...]:
+        """The components that the entries of ``use`` stand for."""
+        return use

@@ -1,0 +1,79 @@
+"""NavSatFix: a position east, north and up of the datum."""
+
+from __future__ import annotations
+
+from math import hypot, isfinite
+from typing import Any
+
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.geodesy import is_place, to_enu
+from transfer_estimation.messages.geometry import UNTURNED
+from transfer_estimation.messages.readers.base import Reader
+from transfer_estimation.messages.readers.selection import FIXES, packed, select
+from transfer_estimation.values import Measurement, Point
+
+_NO_FIX = -1
+#: A datum further than this from the node's own first fix cannot be the same robot's.
+_FARTHEST_DATUM = 100e3
+
+
+class FixReader(Reader):
+    """The first fix that passes every check sets the datum, if there is none."""
+
+    kind = "gnss"
+
+    def read(self, message: Any, stamp: int) -> Measurement:
+        self._check_status(message.status.status)
+        latitude, longitude, altitude = coordinates(message)
+        has_height = is_place(0.0, 0.0, altitude)
+        wanted = self.settings.use or kinds.POSITION
+        if not has_height:
+            wanted = tuple(name for name in wanted if name != "z")
+            altitude = self.world.datum[2] if self.world.datum else 0.0
+        raw = packed(message.position_covariance) if self.trusts_marks else b""
+        selection = select(raw, FIXES, wanted, UNTURNED, bool(self.settings.sigma))
+        place = latitude, longitude, altitude
+        if selection.components:
+            self._offer_datum(place)
+        position = to_enu(place, self.world.datum or place)
+        values = [position[axis] for axis in selection.places]
+        lever = self.mount(message.header.frame_id, stamp).translation
+        return self.measurement(stamp, (selection.components, values, selection.covariance), lever)
+
+    def _check_status(self, status: int) -> None:
+        if status > _NO_FIX or self.settings.ignore_status:
+            return
+        if status == _NO_FIX:
+            raise Drop("no_fix")
+        raise Drop(
+            "unknown_status",
+            f"its fixes have status {status} (unknown), so they are not used. "
+            f"If the driver never sets it, set {self.key('ignore_status')} to true.",
+        )
+
+    def _offer_datum(self, place: Point) -> None:
+        world = self.world
+        if world.datum and world.datum_is_borrowed:
+            world.datum_is_borrowed = False
+            if hypot(*to_enu(place, world.datum)) > _FARTHEST_DATUM:
+                world.datum = None
+        if world.datum is None:
+            world.datum = place
+            self.say(f"its first good fix is the datum: {describe(place)}.")
+
+
+def coordinates(message: Any) -> Point:
+    """A fix's latitude, longitude and altitude. Raises `Drop` if the first two are no place."""
+    latitude, longitude = float(message.latitude), float(message.longitude)
+    if not (isfinite(latitude) and isfinite(longitude)):
+        raise Drop("not_finite")
+    if not (latitude or longitude):
+        raise Drop("no_fix")
+    if not is_place(latitude, longitude):
+        raise Drop("out_of_range")
+    return latitude, longitude, float(message.altitude)
+
+
+def describe(place: Point) -> str:
+    return f"{place[0]:.8f}°, {place[1]:.8f}°, {place[2]:.2f} m"

@@ -1,0 +1,156 @@
+"""Imu: the turn rate and the heading about the base's vertical."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from math import atan2, cos, hypot, pi, radians, remainder, tau
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.geometry import (
+    UNTURNED,
+    Rotation,
+    Transform,
+    from_quaternion,
+    rotate,
+    xyz,
+)
+from transfer_estimation.messages.readers.base import Reader
+from transfer_estimation.messages.readers.selection import UNUSED_OTHER
+from transfer_estimation.values import ZERO, Array, Measurement, Point
+
+_GRAVITY = 9.81
+_GRAVITY_SAMPLES = 256
+_SQUARE = cos(radians(20.0))  # nearer than this to an axis, the rest is slope and acceleration
+_ABSENT = -1.0  # REP 145
+
+
+class ImuReader(Reader):
+    """Each of the two blocks is used where it is real, whatever the other holds."""
+
+    kind = "imu"
+
+    def start(self) -> None:
+        self._has_turned = self._has_spun = False
+        self._gravity, self._felt = ZERO, 0
+        self._guess = Transform()
+
+    def read(self, message: Any, stamp: int) -> Measurement:
+        frame, use = message.header.frame_id, self.settings.use
+        mount = self.known_mount(frame, stamp) or self._from_gravity(message, frame)
+        ahead, _, up = mount.rotation
+        names, values, variances = [], [], []
+        if not use or "yaw" in use:
+            yaw = self._yaw(message, ahead, up)
+            variance = self._variance(message.orientation_covariance, up)
+            if yaw is not None and variance is not None and variance >= 0.0:
+                names, values, variances = ["yaw"], [yaw], [variance]
+        if not use or "yaw_rate" in use:
+            rate = _along(up, xyz(message.angular_velocity))
+            variance = self._variance(message.angular_velocity_covariance, up)
+            self._has_spun = self._has_spun or bool(rate or variance or use)
+            if variance is not None and (self._has_spun or not names):
+                if not variance >= 0.0:
+                    raise Drop("bad_covariance")
+                names.append("yaw_rate")
+                values.append(rate)
+                variances.append(variance)
+        reading = tuple(names), values, _diagonal(*variances)
+        return self.measurement(stamp, reading, mount.translation)
+
+    def _yaw(self, message: Any, ahead: Point, up: Point) -> float | None:
+        q = message.orientation
+        self._has_turned = self._has_turned or bool(q.x or q.y or q.z or self.settings.use)
+        turn = from_quaternion(q.x, q.y, q.z, q.w) if self._has_turned else None
+        if turn is None:
+            return None
+        east, north, _ = rotate(turn, ahead)
+        upright = _along(up, turn[2])
+        if upright < -0.5:
+            self.say("its orientation has z down, so it is read as north-east-down.")
+            return remainder(pi / 2 - atan2(north, east), tau)
+        return atan2(north, east) if upright > 0.5 else None
+
+    def _variance(self, covariance: Any, up: Point) -> float | None:
+        """About the vertical: None if the block is absent or unused, and negative if it is bad."""
+        if not self.trusts_marks:
+            return None if covariance[0] == _ABSENT else 0.0
+        variance = _variance_about(up, np.asarray(covariance, dtype=float).tobytes())
+        return 0.0 if variance is not None and self.settings.sigma else variance
+
+    def _from_gravity(self, message: Any, frame: str) -> Transform:
+        """The tilt of an IMU that has no mount, from the mean of its first messages."""
+        if self._felt >= _GRAVITY_SAMPLES:
+            return self._guess
+        up = _felt_up(message)
+        if up is not None:
+            x, y, z = self._gravity
+            self._gravity = x + up[0], y + up[1], z + up[2]
+        self._felt += 1
+        if self._felt & (self._felt - 1) == 0:  # at 1, 2, 4, ... samples
+            rotation, where = _levelled(self._gravity)
+            self._guess = Transform(rotation)
+            if self.remarks.get("mount") != f"taken to be {where}":
+                self.assume_mount(frame, where)
+        return self._guess
+
+
+def _along(axis: Point, vector: Point) -> float:
+    """A dot product in which a component that has no weight may hold anything."""
+    a, b, c = axis
+    return (a and a * vector[0]) + (b and b * vector[1]) + (c and c * vector[2])
+
+
+@lru_cache(maxsize=64)
+def _variance_about(up: Point, raw: bytes) -> float | None:
+    rows = np.frombuffer(raw).reshape(3, 3).tolist()
+    if rows[0][0] == _ABSENT:
+        return None
+    axes = [i for i in range(3) if up[i] ** 2 > 0.1 or not rows[i][i] >= UNUSED_OTHER]
+    axes = [i for i in axes if abs(up[i]) > 1e-6]
+    if any(rows[i][i] >= UNUSED_OTHER for i in axes):
+        return None
+    variance: float = sum(up[i] * rows[i][j] * up[j] for i in axes for j in axes)
+    if not 0.0 <= variance < UNUSED_OTHER:
+        return -1.0
+    return variance if variance > 1e-30 else 0.0
+
+
+@lru_cache(maxsize=64)
+def _diagonal(*variances: float) -> Array:
+    return np.diag(variances)
+
+
+def _felt_up(message: Any) -> Point | None:
+    """Up along the IMU's axes, about 9.81 long: from its accelerometer, or else its orientation."""
+    force = xyz(message.linear_acceleration)
+    if (
+        message.linear_acceleration_covariance[0] != _ABSENT
+        and 0.5 < hypot(*force) / _GRAVITY < 1.5
+    ):
+        return force
+    q = message.orientation
+    turn = from_quaternion(q.x, q.y, q.z, q.w)
+    if turn is None or message.orientation_covariance[0] == _ABSENT or not (q.x or q.y or q.z):
+        return None
+    x, y, z = turn[2]
+    return _GRAVITY * x, _GRAVITY * y, _GRAVITY * z
+
+
+def _levelled(gravity: Point) -> tuple[Rotation, str]:
+    """A mount whose vertical is along ``gravity``, and a few words on it."""
+    if not hypot(*gravity) > 0.0:
+        return UNTURNED, "upright"
+    up = np.array(gravity) / hypot(*gravity)
+    axis = int(np.argmax(np.abs(up)))
+    where = "tilted, as gravity shows"
+    if abs(up[axis]) > _SQUARE:
+        up = np.eye(3)[axis] * np.sign(up[axis])
+        where = f"mounted with {'+' if up[axis] > 0 else '-'}{'xyz'[axis]} up, as gravity shows"
+    ahead = np.eye(3)[2 if axis == 0 else 0]
+    ahead = ahead - up * (ahead @ up)
+    ahead /= np.linalg.norm(ahead)
+    x, y, z = (tuple(row.tolist()) for row in (ahead, np.cross(up, ahead), up))
+    return (x, y, z), where

@@ -1,0 +1,36 @@
+"""The pose that a user gives on ``initialpose``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.geometry import UNTURNED
+from transfer_estimation.messages.readers.poses import heading, position_of
+from transfer_estimation.messages.readers.selection import POSES, packed, select
+from transfer_estimation.messages.world import World
+from transfer_estimation.values import Measurement
+
+_COMPONENTS = ("x", "y", "yaw")
+_UNKNOWN = (0.25, 0.25, 0.0685)  # 0.5 m and 15°, for a pose typed with no covariance
+_UNUSED = (1e6, 1e6, 10.0)
+
+
+def read_initial_pose(message: Any, stamp: int, world: World) -> Measurement:
+    """The pose over ``x``, ``y`` and ``yaw`` in the world. Raises `Drop` if there is none."""
+    route, top = world.place(message.header.frame_id)
+    if top != world.name:
+        raise Drop("no_transform", f"give it in '{world.name}', not in '{top}'")
+    frame, pose = route.at(stamp), message.pose.pose
+    facing = heading(pose, frame.rotation, UNTURNED)
+    x, y, _ = frame.apply(position_of(pose))
+    if facing is None or not abs(x) + abs(y) < 1e9:
+        raise Drop("not_finite", "it needs a finite position and a unit quaternion")
+    given = select(packed(message.pose.covariance), POSES, _COMPONENTS, frame.rotation, False)
+    places = [_COMPONENTS.index(name) for name in given.components]
+    covariance = np.diag(_UNUSED)
+    covariance[np.ix_(places, places)] = given.covariance
+    covariance += np.diag(np.where(covariance.diagonal() > 0.0, 0.0, _UNKNOWN))
+    return Measurement(stamp, "initialpose", _COMPONENTS, np.array([x, y, facing[0]]), covariance)

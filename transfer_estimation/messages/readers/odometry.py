@@ -1,0 +1,94 @@
+"""Odometry: its twist, its pose, or the motion between its poses."""
+
+from __future__ import annotations
+
+from math import dist
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.geometry import xyz
+from transfer_estimation.messages.readers.base import Reader, Reading
+from transfer_estimation.messages.readers.poses import Differences, Poses, as_rates
+from transfer_estimation.messages.readers.selection import UNUSED_OTHER, UNUSED_POSITION
+from transfer_estimation.messages.readers.twists import Twists
+from transfer_estimation.values import Measurement
+
+_MOVED = 0.05  # m, or about 6° of a quaternion: further than a robot at rest seems to go
+
+
+class OdometryReader(Reader):
+    """The twist, unless the settings ask for the pose, or the twist turns out to be left empty."""
+
+    def start(self) -> None:
+        self._twists, self._poses, self._differences = Twists(self), Poses(self), Differences(self)
+        self._first: tuple[float, ...] | None = None
+        self._has_moved = False
+        self._settled = self._mode_asked()
+        self._offers_base = not self.settings.mount
+
+    def named(self, use: tuple[str, ...]) -> tuple[str, ...]:
+        return as_rates(use) if self.settings.differential else use
+
+    def read(self, message: Any, stamp: int) -> Measurement:
+        if self._offers_base:
+            self._offers_base = False
+            self.world.offer_base(message.child_frame_id)
+        mode = self._settled or self._choose(message)
+        mount = self.mount(message.child_frame_id, stamp)
+        pose, twist = message.pose, message.twist
+        if mode == "differential":
+            return self._differences.measure(pose.pose, stamp, mount)
+        if mode != "pose":
+            reading = self._twists.read(twist.twist, twist.covariance, mount.rotation)
+        if mode != "twist":
+            frame = self.placement(message.header.frame_id, stamp)
+            placed = self._poses.read(pose.pose, pose.covariance, frame, mount)
+            reading = placed if mode == "pose" else _joined(placed, reading)
+        return self.measurement(stamp, reading, mount.translation)
+
+    def _mode_asked(self) -> str:
+        if self.settings.differential:
+            return "differential"
+        asked = {name in kinds.POSE_COMPONENTS for name in self.settings.use}
+        return "both" if len(asked) == 2 else "pose" if True in asked else "twist" if asked else ""
+
+    def _choose(self, message: Any) -> str:
+        """With no settings: what these messages are good for, as far as they have shown."""
+        pose, twist = message.pose, message.twist
+        if pose.covariance[0] >= UNUSED_POSITION and pose.covariance[14] >= UNUSED_POSITION:
+            return "twist"
+        drifts = self.world.is_odom(message.header.frame_id)
+        if not drifts and self.config.sources.count(self.sensor):
+            self._settled = "pose"
+            return self._instead("pose", "it is a source, in a frame that does not drift")
+        marked = min(twist.covariance[0], twist.covariance[7], twist.covariance[35]) >= UNUSED_OTHER
+        speeds = (*xyz(twist.twist.linear), *xyz(twist.twist.angular))
+        if not marked and any(abs(speed) > 0.0 for speed in speeds):
+            self._settled = "twist"
+            self.remarks.pop("reads", None)
+            return "twist"
+        place = (*xyz(pose.pose.position), pose.pose.orientation.z)
+        self._first = self._first or place
+        self._has_moved = self._has_moved or not dist(place, self._first) < _MOVED
+        if not (marked or self._has_moved) and (drifts or twist.covariance[0] > 0.0):
+            return "twist"
+        alone = len(self.config.primary) + len(self.config.sources) <= 1
+        return self._instead(
+            "differential" if drifts and not alone else "pose", "its twist is empty"
+        )
+
+    def _instead(self, mode: str, why: str) -> str:
+        used = "its pose" if mode == "pose" else "the motion between its poses"
+        if self.remarks.get("reads") != used:
+            self.remarks["reads"] = used
+            self.say(f"{why}, so {used} is used. Set {self.key('use')} to choose.")
+        return mode
+
+
+def _joined(first: Reading, second: Reading) -> Reading:
+    split, size = len(first[0]), len(first[0]) + len(second[0])
+    covariance = np.zeros((size, size))
+    covariance[:split, :split], covariance[split:, split:] = first[2], second[2]
+    return first[0] + second[0], first[1] + second[1], covariance

@@ -1,0 +1,172 @@
+"""Poses and points: absolute, as a range and bearing, or as the motion between two of them."""
+
+from __future__ import annotations
+
+from math import atan2, cos, hypot, isfinite, remainder, sin, tau
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.geometry import (
+    IDENTITY,
+    UNTURNED,
+    Rotation,
+    Transform,
+    from_quaternion,
+    from_setting,
+    rotate,
+    xyz,
+)
+from transfer_estimation.messages.readers.base import Reader, Reading
+from transfer_estimation.messages.readers.selection import POSES, UNUSED_POSITION, packed, select
+from transfer_estimation.values import SECOND, Measurement, Point
+
+_RATES = dict(zip(kinds.POSE_COMPONENTS, kinds.TWIST_COMPONENTS, strict=True))
+_LONGEST_STEP = 3 * SECOND
+_UPRIGHT = 0.5  # cosine of the tilt beyond which a heading means little
+
+
+def as_rates(use: tuple[str, ...]) -> tuple[str, ...]:
+    """``x`` as ``vx``, and so on."""
+    return tuple(_RATES.get(name, name) for name in use)
+
+
+def heading(pose: Any, frame: Rotation, mount: Rotation) -> tuple[float, float] | None:
+    """The base's yaw in the world and the cosine of its tilt, from the sensor's orientation."""
+    q = getattr(pose, "orientation", None)
+    turn = from_quaternion(q.x, q.y, q.z, q.w) if q is not None else None
+    if turn is None:
+        return None
+    ahead = rotate(frame, rotate(turn, mount[0]))
+    return atan2(ahead[1], ahead[0]), rotate(frame, rotate(turn, mount[2]))[2]
+
+
+def position_of(pose: Any) -> Point:
+    """Of a Pose, or of a Point."""
+    return xyz(getattr(pose, "position", pose))
+
+
+class Poses:
+    """Puts one sensor's poses in the world, less the components that are only placeholders."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+        self._has_plane = self._has_turned = False
+        self._has_height = reader.config.model.type == "constant_velocity_3d"
+
+    def read(self, pose: Any, covariance: Any, frame: Transform, mount: Transform) -> Reading:
+        reader, position = self._reader, position_of(pose)
+        wanted = reader.settings.use or self._real(pose, position, covariance, frame)
+        facing = heading(pose, frame.rotation, mount.rotation) if "yaw" in wanted else None
+        if facing is None or not (reader.settings.use or abs(facing[1]) > _UPRIGHT):
+            wanted = tuple(name for name in wanted if name != "yaw")
+        raw = packed(covariance) if covariance is not None and reader.trusts_marks else b""
+        selection = select(raw, POSES, wanted, frame.rotation, bool(reader.settings.sigma))
+        if frame is not IDENTITY:
+            position = frame.apply(selection.cleaned(position))
+        numbers = (*position, facing[0] if facing else 0.0)
+        values = [numbers[place] for place in selection.places]
+        return selection.components, values, selection.covariance
+
+    def _real(
+        self, pose: Any, position: Point, covariance: Any, frame: Transform
+    ) -> tuple[str, ...]:
+        """The components that have ever been anything but a message's default."""
+        x, y, z = position
+        if not self._has_plane:
+            stated = covariance is not None and 0.0 < covariance[0] < UNUSED_POSITION
+            self._has_plane = bool(x or y or stated)
+        self._has_height = self._has_height or (isfinite(z) and bool(z))
+        if not self._has_turned and hasattr(pose, "orientation"):
+            self._has_turned = any(isfinite(part) and part for part in xyz(pose.orientation))
+        # A first pose of all zeros is the origin, except in the type that depth sensors use.
+        at_origin = not (z or self._has_turned or self._reader.type == kinds.POSE_WITH_COVARIANCE)
+        on_its_side = abs(frame.rotation[2][2]) < _UPRIGHT
+        plane = ("x", "y") if self._has_plane or (at_origin and not self._has_height) else ()
+        height = ("z",) if (self._has_height or on_its_side) and isfinite(z) else ()
+        return plane + height + (("yaw",) if self._has_turned else ())
+
+
+class Differences:
+    """The mean twist between one pose and the next."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+        self._last: tuple[int, Point, float] | None = None
+
+    def measure(self, pose: Any, stamp: int, mount: Transform) -> Measurement:
+        """Stamped half-way between the two. Its noise is unknown: a pose's grows without bound."""
+        reader, position = self._reader, position_of(pose)
+        if not all(map(isfinite, position)):
+            raise Drop("not_finite")
+        facing = heading(pose, UNTURNED, mount.rotation)
+        if facing is None:
+            raise Drop("no_orientation", "differential poses need a valid orientation.")
+        if self._last and stamp <= self._last[0]:
+            raise Drop("repeated_stamp" if stamp == self._last[0] else "too_late")
+        last, self._last = self._last, (stamp, position, facing[0])
+        if last is None or stamp - last[0] > _LONGEST_STEP:
+            raise Drop("first_pose")
+        seconds = (stamp - last[0]) / SECOND
+        east, north, up = ((b - a) / seconds for a, b in zip(last[1], position, strict=True))
+        half = remainder(facing[0] - last[2], tau) / 2
+        arc = half / sin(half) if half else 1.0  # the path's length over its chord's
+        c, s = arc * cos(last[2] + half), arc * sin(last[2] + half)
+        twist = c * east + s * north, c * north - s * east, up, 2 * half / seconds
+        names = as_rates(reader.settings.use) or ("vx", "vy", "yaw_rate")
+        values = [twist[kinds.TWIST_COMPONENTS.index(name)] for name in names]
+        reading = names, values, np.zeros((len(names), len(names)))
+        return reader.measurement((stamp + last[0]) // 2, reading, mount.translation)
+
+
+class PoseReader(Reader):
+    """Pose, PoseStamped, PoseWithCovarianceStamped and PointStamped."""
+
+    def start(self) -> None:
+        self._poses, self._differences = Poses(self), Differences(self)
+        self._polar = tuple(name for name in kinds.POLAR if name in self.settings.use)
+
+    def named(self, use: tuple[str, ...]) -> tuple[str, ...]:
+        return as_rates(use) if self.settings.differential else use
+
+    def read(self, message: Any, stamp: int) -> Measurement:
+        pose, covariance = parts_of(message, self.type)
+        name = "" if self.type == kinds.POSE else message.header.frame_id
+        mount = self.known_mount("", stamp) or IDENTITY
+        if self.settings.differential:
+            return self._differences.measure(pose, stamp, mount)
+        if not self.settings.origin and self.world.mount(name):
+            self.say(
+                f"its frame '{name}' is on the robot, so its positions are taken to be those of "
+                "that frame in the world. If it sees something else, set frames.base to that."
+            )
+            frame, mount = IDENTITY, self.mount(name, stamp)
+        else:
+            frame = self.placement(name, stamp)
+        if self._polar:
+            return self._seen_from_beacon(stamp, frame.apply(position_of(pose)), frame, mount)
+        reading = self._poses.read(pose, covariance, frame, mount)
+        return self.measurement(stamp, reading, mount.translation)
+
+    def _seen_from_beacon(
+        self, stamp: int, position: Point, frame: Transform, mount: Transform
+    ) -> Measurement:
+        origin = (from_setting(self.settings.beacon) if self.settings.beacon else frame).translation
+        east, north, up = (a - b for a, b in zip(position, origin, strict=True))
+        reach = hypot(east, north, up)
+        if not isfinite(reach):
+            raise Drop("not_finite")
+        values = [reach if name == "range" else atan2(north, east) for name in self._polar]
+        reading = self._polar, values, np.zeros((len(values), len(values)))
+        return self.measurement(stamp, reading, mount.translation, origin)
+
+
+def parts_of(message: Any, type: str) -> tuple[Any, Any]:
+    """A message's Pose or Point, and its covariance or None."""
+    if type in (kinds.POSE_WITH_COVARIANCE, kinds.ODOMETRY):
+        return message.pose.pose, message.pose.covariance
+    if type == kinds.POSE_STAMPED:
+        return message.pose, None
+    return (message.point if type == kinds.POINT else message), None

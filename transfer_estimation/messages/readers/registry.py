@@ -1,0 +1,60 @@
+"""From a message type to its reader."""
+
+from __future__ import annotations
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.readers.arrays import ArrayReader
+from transfer_estimation.messages.readers.base import Reader
+from transfer_estimation.messages.readers.fixes import FixReader
+from transfer_estimation.messages.readers.imu import ImuReader
+from transfer_estimation.messages.readers.odometry import OdometryReader
+from transfer_estimation.messages.readers.poses import PoseReader
+from transfer_estimation.messages.readers.ranges import RangeReader
+from transfer_estimation.messages.readers.twists import TwistReader
+from transfer_estimation.messages.world import World
+
+_READERS: dict[str, type[Reader]] = {
+    kinds.ODOMETRY: OdometryReader,
+    kinds.IMU: ImuReader,
+    kinds.FIX: FixReader,
+    kinds.RANGE: RangeReader,
+    kinds.POSE: PoseReader,
+    kinds.POSE_STAMPED: PoseReader,
+    kinds.POSE_WITH_COVARIANCE: PoseReader,
+    kinds.POINT: PoseReader,
+    kinds.TWIST: TwistReader,
+    kinds.TWIST_WITH_COVARIANCE: TwistReader,
+    kinds.ARRAY: ArrayReader,
+}
+
+
+def build_reader(sensor: str, type: str, config: Config, world: World) -> Reader:
+    """Raises `Drop` if the type is not a sensor's, or the sensor's settings do not suit it."""
+    problem = mismatch(sensor, type, config)
+    if problem:
+        raise problem
+    return _READERS[type](sensor, type, config, world)
+
+
+def mismatch(sensor: str, type: str, config: Config) -> Drop | None:
+    """Why no message of this type can serve this sensor, if that is so."""
+    settings, key = config.sensor(sensor), f"sensors.{sensor}"
+    if type not in _READERS:
+        return Drop("wrong_type", f"{type} is not one of {', '.join(kinds.SUPPORTED)}.")
+    if settings.type and settings.type != type:
+        return Drop("wrong_type", f"its topic carries {type}, but {key}.type is {settings.type}.")
+    if type == kinds.ARRAY:
+        fits = all(map(kinds.is_output, settings.use))
+        return None if fits else Drop("bad_settings", f"{key}.use may name y0, y1, and so on.")
+    offered = kinds.COMPONENTS[type]
+    if settings.differential:
+        if "yaw" not in offered or type == kinds.IMU:
+            return Drop("bad_settings", f"{key}.differential needs a pose, not {type}.")
+        offered = kinds.COMPONENTS[kinds.ODOMETRY]
+    if not set(settings.use) <= set(offered):
+        return Drop("bad_settings", f"for {type}, {key}.use may name {', '.join(offered)}.")
+    if len({name in kinds.POLAR for name in settings.use}) == 2:
+        return Drop("bad_settings", f"{key}.use cannot mix range and bearing with a pose.")
+    return None

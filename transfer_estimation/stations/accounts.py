@@ -1,0 +1,61 @@
+"""What became of each sensor's messages, from its topic through its source to the primary."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from transfer_estimation.stations.primary import PrimaryStation
+from transfer_estimation.stations.source import SourceStation
+from transfer_estimation.tracking.ledger import Account
+
+#: An estimator gives its verdict on a sample at the last mode; the engine gives these on each.
+_OF_EVERY_MODE = ("too_late", "disabled")
+
+
+def sensor_accounts(
+    primary: PrimaryStation, sources: Iterable[SourceStation] | Mapping[str, SourceStation]
+) -> dict[str, Account]:
+    """By sensor, counts that add up to the messages given. This finishes the stations.
+
+    A source's sensor counts as used only where the primary used the knowledge it led to.
+    """
+    primary.finish()
+    config, ledger = primary.config, primary.primary.ledger
+    names = [
+        *config.primary,
+        *(name for source in config.sources for name in config.members(source)),
+    ]
+    accounts = {name: Account(ledger[name].used, ledger[name].dropped.copy()) for name in names}
+    for station in sources.values() if isinstance(sources, Mapping) else sources:
+        station.finish()
+        source = station.source
+        refused = primary.primary.knowledge[source.name].dropped.copy()
+        for name in config.members(source.name):
+            own = source.ledger[name]
+            shared = min(source.shared[name], own.used)
+            account = _scaled(accounts[name], shared)
+            account.dropped += own.dropped + Counter(source_starting=own.used - shared)
+            lost = own.received - account.received
+            for reason in list(refused):
+                count = min(lost, refused[reason])
+                account.dropped += Counter({reason: count})
+                refused[reason] -= count
+                lost -= count
+            superseded = config.transfer.rate and config.transfer.rule != "increment"
+            account.dropped += Counter({"superseded" if superseded else "not_delivered": lost})
+            accounts[name] = account
+    return accounts
+
+
+def _scaled(parts: Account, messages: int) -> Account:
+    """From counts of parts to counts of messages, where each message led to one part per mode."""
+    if parts.received <= messages:
+        return parts
+    modes = -(-parts.received // max(messages, 1))
+    whole = min(parts.received // modes, messages)
+    dropped: Counter[str] = Counter()
+    for reason, count in parts.dropped.items():
+        count //= modes if reason in _OF_EVERY_MODE else 1
+        dropped[reason] = min(count, whole - dropped.total())
+    return Account(whole - dropped.total(), +dropped)

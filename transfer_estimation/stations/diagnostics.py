@@ -1,0 +1,169 @@
+"""The health of a node and of each of its inputs, as REP 107 asks."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.outgoing import Fields, Outgoing, header
+from transfer_estimation.messages.readers.fixes import describe
+from transfer_estimation.messages.wire import topic
+from transfer_estimation.messages.world import Notices
+from transfer_estimation.stations.clock import Clock
+from transfer_estimation.stations.streams import Stream
+from transfer_estimation.tracking.ledger import Account, Ledger
+from transfer_estimation.tracking.tracker import Tracker
+from transfer_estimation.values import SECOND, Point
+
+OK, WARN, ERROR = 0, 1, 2
+_SILENCE = 3 * SECOND
+_REPORTS_COMPARED = 5
+
+Values = dict[str, float | str]
+Verdict = tuple[int, str]
+
+
+class _Counts(NamedTuple):
+    now: int
+    messages: int
+    used: int
+    dropped: Counter[str]
+
+
+class Monitor:
+    """Rates and levels are judged over the last few reports; counts are since the start."""
+
+    def __init__(self, tracker: Tracker, notices: Notices) -> None:
+        self.problems: dict[str, str] = {}
+        """What the transport has to say, by sensor or source."""
+        self.knowledge = Ledger()
+        self._tracker, self._notices = tracker, notices
+        self._recent: dict[str, deque[_Counts]] = {}
+        self._intervals: dict[str, float] = {}
+        self._started: int | None = None
+
+    def report(
+        self, clock: Clock, remarks: Mapping[str, Mapping[str, str]], datum: Point | None, now: int
+    ) -> Outgoing:
+        if self._started is None or now < self._started:
+            self._started = now
+        learned = self._tracker.learned()
+        statuses = []
+        for stream in clock.streams:
+            if stream.own:
+                extra = {**remarks.get(stream.name, {}), **learned.get(stream.name, {})}
+                statuses.append(self._stream(stream, extra, now))
+                continue
+            statuses.append(self._stream(stream, {}, now))
+            for sensor in self._tracker.config.members(stream.name):
+                statuses.append(self._relayed(sensor, learned.get(sensor, {}), now))
+        values: Values = {"estimator": self._tracker.config.estimator, **learned.get("", {})}
+        if datum:
+            values["datum"] = describe(datum)
+        if clock.offset:
+            values["receive_minus_stamp_s"] = f"{clock.offset / SECOND:.3f}"
+        statuses.insert(0, self._status("estimate", "", self._overall(values), values))
+        return Outgoing(
+            "/diagnostics", kinds.DIAGNOSTICS, {"header": header(now), "status": statuses}
+        )
+
+    def _overall(self, values: Values) -> Verdict:
+        newest = self._tracker.timeline.newest
+        if newest is None or self._tracker.estimate(newest) is None:
+            return WARN, "no estimate yet"
+        return (WARN, str(values["warning"])) if values.get("warning") else (OK, "tracking")
+
+    def _stream(self, stream: Stream, extra: Values, now: int) -> Fields:
+        config, name = self._tracker.config, stream.name
+        label = name if stream.own else f"knowledge from {name}"
+        where = config.sensor(name).topic if stream.own else topic(name)
+        account = (self._tracker.ledger if stream.own else self.knowledge).get(name, Account())
+        recent = self._since_earlier(label, stream.count, account, now)
+        rate = recent.messages * SECOND / recent.now if recent.now else 0.0
+        if rate and stream.heard is not None and now - stream.heard < SECOND:
+            self._intervals[label] = SECOND / rate
+        values: Values = {"rate_hz": rate, "delay_s": stream.lag / SECOND, **_counts(account)}
+        if stream.unstamped:
+            values["stamps"] = "receive time"
+        if stream.shift:
+            values["clock_offset_s"] = f"{-stream.shift / SECOND:.3f}"
+        if stream.own and not config.sensor(name).enabled:
+            verdict = OK, "disabled"
+        else:
+            verdict = self._silence(stream, label, where, now) or _use(recent, extra)
+            self._advise_on_lateness(stream, recent)
+        return self._status(label, where, verdict, {**values, **extra})
+
+    def _relayed(self, sensor: str, learned: Values, now: int) -> Fields:
+        """A source's sensor, as the primary has used it."""
+        account, settings = (
+            self._tracker.ledger.get(sensor, Account()),
+            self._tracker.config.sensor(sensor),
+        )
+        recent = self._since_earlier(sensor, account.received, account, now)
+        verdict = _use(recent, learned) if settings.enabled else (OK, "disabled")
+        return self._status(sensor, settings.topic, verdict, {**_counts(account), **learned})
+
+    def _silence(self, stream: Stream, label: str, where: str, now: int) -> Verdict | None:
+        problem = self.problems.get(stream.name)
+        level = ERROR if stream.own else WARN  # a source may well have nothing to say
+        if problem:
+            return ERROR, problem
+        if stream.heard is None:
+            if now - (self._started or 0) < _SILENCE:
+                return WARN, f"waiting for {where}"
+            self._notices.say(f"{stream.name}: nothing has come on {where} yet.")
+            return level, f"no message on {where}"
+        if now - stream.heard > max(_SILENCE, 3 * self._intervals.get(label, 0.0)):
+            return WARN, f"{where} has been silent for {(now - stream.heard) / SECOND:.0f} s"
+        return None
+
+    def _advise_on_lateness(self, stream: Stream, recent: _Counts) -> None:
+        if recent.dropped["too_late"] > max(recent.used, 2):
+            self._notices.say(
+                f"{stream.name}: its messages come later than `history` allows. Raise that; or, "
+                "if its clock is behind, give it a negative `delay`."
+            )
+
+    def _since_earlier(self, label: str, messages: int, account: Account, now: int) -> _Counts:
+        recent = self._recent.setdefault(label, deque(maxlen=_REPORTS_COMPARED + 1))
+        if recent and now < recent[-1].now:
+            recent.clear()
+        recent.append(_Counts(now, messages, account.used, account.dropped.copy()))
+        if len(recent) == 1:
+            return recent[0]._replace(now=0)
+        then = recent[0]
+        used, dropped = account.used - then.used, account.dropped - then.dropped
+        return _Counts(now - then.now, messages - then.messages, used, dropped)
+
+    def _status(self, label: str, hardware: str, verdict: Verdict, values: Values) -> Fields:
+        node = f"source {self._tracker.name}" if self._tracker.name else "primary"
+        return {
+            "level": verdict[0],
+            "name": f"transfer_estimation {node}: {label}",
+            "message": verdict[1],
+            "hardware_id": hardware,
+            "values": [{"key": key, "value": _text(value)} for key, value in values.items()],
+        }
+
+
+def _counts(account: Account) -> Values:
+    values: Values = {"received": account.received, "used": account.used}
+    values["share_used"] = account.used / account.received if account.received else 0.0
+    values.update((f"dropped_{reason}", count) for reason, count in account.dropped.most_common())
+    return values
+
+
+def _use(recent: _Counts, learned: Values) -> Verdict:
+    dropped = sum(recent.dropped.values())
+    if dropped > recent.used:
+        level = ERROR if dropped > 2 and recent.used <= 0 else WARN
+        share = dropped / (dropped + max(recent.used, 0))
+        return level, f"{share:.0%} dropped, mostly as {recent.dropped.most_common(1)[0][0]}"
+    return (WARN, str(learned["warning"])) if learned.get("warning") else (OK, "ok")
+
+
+def _text(value: float | str) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

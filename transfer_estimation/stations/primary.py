@@ -1,0 +1,126 @@
+"""The primary's front end: ROS messages and knowledge in, what Nav2 needs out."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.messages import kinds, outgoing, wire
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.geodesy import to_geodetic
+from transfer_estimation.messages.outgoing import Outgoing
+from transfer_estimation.messages.readers.initial_pose import read_initial_pose
+from transfer_estimation.messages.vetting import vet
+from transfer_estimation.stations.broadcast import Broadcaster
+from transfer_estimation.stations.inbox import Inbox
+from transfer_estimation.stations.station import Station
+from transfer_estimation.tracking.primary import Primary
+from transfer_estimation.transfer.knowledge import Knowledge
+from transfer_estimation.values import SECOND, Estimate, Measurement, Point
+
+
+class PrimaryStation(Station):
+    """The primary, the same in its node and in replay. ``now`` is the receive time in ns."""
+
+    def __init__(self, config: Config) -> None:
+        self.primary = Primary(config)
+        super().__init__(self.primary, config.primary)
+        self.monitor.knowledge = self.primary.knowledge
+        self._inbox = Inbox(self.primary, self.world, self.clock)
+        self._broadcaster = Broadcaster(self.world)
+        self._last: int | None = None
+        self._datum_sent: int | None = None
+
+    def on_message(self, sensor: str, type: str, message: Any, now: int) -> None:
+        """Take a message of one of the primary's own sensors."""
+        self._submit(sensor, type, message, now)
+
+    def on_knowledge(self, knowledge: Knowledge, now: int) -> None:
+        """Take knowledge from a source in this process. It is checked like any other."""
+        self._inbox.receive(knowledge.source, partial(_vetted, knowledge), now)
+
+    def on_wire(self, source: str, message: Any, now: int) -> None:
+        """Take a Float64MultiArray from the topic ``knowledge/<source>``."""
+        self._inbox.receive(source, partial(wire.decode, message), now)
+
+    def on_tf(self, message: Any, static: bool) -> None:
+        for stamped in message.transforms:
+            if static or not self._broadcaster.is_echo(stamped):
+                self.world.add_transform(stamped, static)
+
+    def on_initial_pose(self, message: Any, now: int) -> None:
+        """Restart at a PoseWithCovarianceStamped. Its stamp is ignored: RViz's is another clock."""
+        self.clock.tick(now)
+        self.clock.flush()
+        present = self.clock.time(now)
+        try:
+            # Any measurement may still be on its way, so the pose is put no later than the newest.
+            stamp = self.primary.timeline.newest or (0 if present is None else present)
+            self.primary.place(read_initial_pose(message, stamp, self.world))
+        except Drop as drop:
+            self.notices.say(f"An initial pose was ignored ({drop}).")
+
+    def estimate(self, now: int) -> Estimate | None:
+        """The estimate for a receive time, on the sensors' time base. Stamps strictly increase.
+
+        None before there is one, and while time stands still. After time jumps back, so do they.
+        """
+        self.clock.tick(now)
+        stamp, newest = self.clock.time(now), self.primary.timeline.newest
+        if stamp is None or newest is None:
+            return None
+        if self._last is not None and stamp <= self._last:
+            stamp = newest  # the clock ticks more slowly than the sensors
+            if stamp <= self._last:
+                return None
+        estimate = self.primary.estimate(stamp)
+        if estimate is not None:
+            self._last = stamp
+        return estimate
+
+    def geodetic(self, estimate: Estimate) -> Point | None:
+        """The estimate's latitude, longitude and altitude; None without a datum."""
+        datum = self.world.datum
+        return None if datum is None else to_geodetic(estimate.mean.tolist(), datum)
+
+    def outgoing(self, estimate: Estimate) -> list[Outgoing]:
+        """Everything to publish for an estimate."""
+        odometry = outgoing.odometry(estimate, self.world.name, self.world.base)
+        messages = [Outgoing("odometry/filtered", kinds.ODOMETRY, odometry)]
+        if estimate.state is not None:
+            state = outgoing.array(np.asarray(estimate.state.mean, dtype=float).tolist(), "state")
+            messages.append(Outgoing("state", kinds.ARRAY, state))
+        if self.config.frames.publish_tf and (moved := self._broadcaster.transforms(estimate)):
+            messages.append(Outgoing("/tf", kinds.TF, {"transforms": moved}))
+        return messages + self._fixes(estimate)
+
+    def _fixes(self, estimate: Estimate) -> list[Outgoing]:
+        datum, place, stamp = self.world.datum, self.geodetic(estimate), estimate.stamp
+        if datum is None or place is None:
+            return []
+        covariance = estimate.covariance[:3, :3].ravel().tolist()
+        covariance[8] = covariance[8] or outgoing.UNUSED
+        fix = outgoing.fix(stamp, self.world.base, place, covariance)
+        messages = [Outgoing("gps/filtered", kinds.FIX, fix)]
+        if self._datum_sent is None or not 0 <= stamp - self._datum_sent < SECOND:
+            self._datum_sent = stamp
+            messages.append(
+                Outgoing("datum", kinds.FIX, outgoing.fix(stamp, self.world.name, datum))
+            )
+        return messages
+
+    def _add(self, measurement: Measurement) -> None:
+        self.primary.add(measurement)
+
+    def _on_jump(self) -> None:
+        super()._on_jump()
+        self._last = None
+        self._broadcaster.forget()
+
+
+def _vetted(knowledge: Knowledge) -> Knowledge:
+    vet(knowledge)
+    return knowledge

@@ -1,0 +1,129 @@
+"""What the primary's and the sources' front ends share: from a ROS message to the engine."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import Any
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.frames import stamp_of
+from transfer_estimation.messages.outgoing import Outgoing
+from transfer_estimation.messages.readers.base import Reader
+from transfer_estimation.messages.readers.registry import build_reader
+from transfer_estimation.messages.world import World
+from transfer_estimation.stations.clock import Clock
+from transfer_estimation.stations.diagnostics import Monitor
+from transfer_estimation.stations.streams import Stream
+from transfer_estimation.tracking.tracker import Tracker
+from transfer_estimation.values import SECOND, Measurement, Point
+
+
+class Station(ABC):
+    """Every message that comes in is used, or counted in the tracker's ledger with a reason."""
+
+    def __init__(self, tracker: Tracker, sensors: tuple[str, ...]) -> None:
+        self.tracker = tracker
+        self.config = config = tracker.config
+        self.world = World(config)
+        self.notices = self.world.notices
+        """Plain sentences for the user; new ones are appended, and each is said once."""
+        self.restarts = 0
+        """How often the track has been forgotten, on request or because time jumped."""
+        self.clock = Clock(config.history, self.notices, self._on_jump)
+        self.monitor = Monitor(tracker, self.notices)
+        self._readers: dict[str, Reader] = {}
+        self._sensors = {sensor: self._open_stream(sensor) for sensor in sensors}
+
+    @property
+    def datum(self) -> Point | None:
+        """Latitude, longitude and altitude of the world's origin, once known."""
+        return self.world.datum
+
+    def on_tf(self, message: Any, static: bool) -> None:
+        """Take a TFMessage."""
+        for stamped in message.transforms:
+            self.world.add_transform(stamped, static)
+
+    def on_problem(self, sensor: str, text: str) -> None:
+        """Show a transport problem of a sensor or source in diagnostics; ``""`` clears it."""
+        self.monitor.problems[sensor] = text
+
+    def reset(self) -> None:
+        """Forget the track and what was learned. Frames, the datum and the counts stay."""
+        self.tracker.reset()
+        self._readers.clear()
+        self.restarts += 1
+
+    def reconfigure(self, config: Config) -> None:
+        """Take a config that differs only in settings that may change while running."""
+        self.tracker.reconfigure(config)
+        self.config = config
+        for reader in self._readers.values():
+            reader.configure(config)
+
+    def finish(self) -> None:
+        """At the end of the input: process all that has come, so that the counts are complete."""
+        self.clock.flush()
+        self.tracker.finish()
+
+    def diagnostics(self, now: int) -> Outgoing:
+        """A DiagnosticArray; call it about once a second."""
+        self.clock.tick(now)
+        remarks = {sensor: reader.remarks for sensor, reader in self._readers.items()}
+        return self.monitor.report(self.clock, remarks, self.datum, now)
+
+    def _submit(self, sensor: str, type: str, message: Any, now: int) -> None:
+        stream = self._sensors.get(sensor)
+        if stream is None:
+            self.tracker.ledger.count(sensor, "unknown_sensor")
+            return
+        try:
+            if not self.config.sensor(sensor).enabled:
+                raise Drop("disabled")
+            self._reader(sensor, type)
+        except Drop as drop:
+            stream.count, stream.heard = stream.count + 1, now
+            self._drop(sensor, drop)
+            return
+        stamp = None if type in kinds.HEADERLESS else stamp_of(message.header)
+        self.clock.submit(stream, stamp, now, (type, message))
+
+    def _reader(self, sensor: str, type: str) -> Reader:
+        reader = self._readers.get(sensor)
+        if reader is None or reader.type != type:
+            reader = self._readers[sensor] = build_reader(sensor, type, self.config, self.world)
+        return reader
+
+    def _read(self, sensor: str, typed: tuple[str, Any], stamp: int) -> None:
+        datum = self.world.datum
+        try:
+            measurement = self._reader(sensor, typed[0]).read(typed[1], stamp)
+        except Drop as drop:
+            self._drop(sensor, drop)
+            return
+        if datum is not self.world.datum and datum is not None:
+            self.notices.say("The datum that a source chose is far from here: starting anew.")
+            self.reset()
+        self._add(measurement)
+
+    @abstractmethod
+    def _add(self, measurement: Measurement) -> None:
+        """Hand a measurement to the tracker."""
+
+    def _drop(self, sensor: str, drop: Drop) -> None:
+        self.tracker.ledger.count(sensor, drop.reason)
+        if drop.advice:
+            self.notices.say(f"{sensor}: {drop.advice}")
+
+    def _open_stream(self, sensor: str) -> Stream:
+        count = partial(self.tracker.ledger.count, sensor)
+        delay = round(self.config.sensor(sensor).delay * SECOND)
+        stream = Stream(sensor, partial(self._read, sensor), count, delay=delay)
+        self.clock.streams.append(stream)
+        return stream
+
+    def _on_jump(self) -> None:
+        self.reset()

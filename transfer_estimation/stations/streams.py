@@ -1,0 +1,71 @@
+"""One sensor or source, as the clock sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+from transfer_estimation.values import SECOND
+
+_STUCK = SECOND
+
+
+@dataclass
+class Doubt:
+    """A run of messages that agree with each other, but not with the time base."""
+
+    since: int
+    lag: int
+    count: int = 1
+
+
+@dataclass(eq=False)
+class Stream:
+    """Times are in nanoseconds."""
+
+    name: str
+    deliver: Callable[[Any, int], None]
+    """Takes a message and its stamp on the time base."""
+    refuse: Callable[[str], None]
+    """Counts a message as dropped for a reason."""
+    own: bool = True
+    """False for a source's knowledge."""
+    delay: int = 0
+
+    count: int = 0
+    heard: int | None = None
+    """When the last message came."""
+    lag: int = 0
+    """How old the last message was when it came."""
+    shift: int = 0
+    """What takes its stamps to the time base; not zero if it has a clock of its own."""
+    unstamped: bool = False
+
+    last: int | None = None
+    """The stamp of the last message that fitted the time base."""
+    step: int = 0
+    placed: int = 0
+    """When that message came."""
+    doubt: Doubt | None = None
+    least: float = inf
+    """The smallest lag since the clock last looked."""
+    least_before: float = inf
+
+    _first: tuple[int, int] | None = None
+    _ticks: bool = False
+
+    def is_running(self, stamp: int | None, now: int) -> bool:
+        """False for a missing or zero stamp, and for one that has never changed."""
+        if self._ticks or not stamp:
+            return bool(stamp)
+        self._first = self._first or (stamp, now)
+        self._ticks = stamp != self._first[0]
+        return self._ticks or now - self._first[1] < _STUCK
+
+    def forget(self) -> None:
+        """Time has started anew."""
+        self.last = self.doubt = self._first = None
+        self.shift = self.step = 0
+        self.least = self.least_before = inf

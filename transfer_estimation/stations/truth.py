@@ -1,0 +1,78 @@
+"""A reference topic in the estimate's world and on its time base, for scoring."""
+
+from __future__ import annotations
+
+from math import isfinite
+from typing import Any, NamedTuple
+
+from transfer_estimation.errors import InputError
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.frames import stamp_of
+from transfer_estimation.messages.geodesy import is_place, to_enu
+from transfer_estimation.messages.geometry import UNTURNED
+from transfer_estimation.messages.readers.fixes import coordinates
+from transfer_estimation.messages.readers.poses import heading, parts_of, position_of
+from transfer_estimation.stations.clock import FAR
+from transfer_estimation.stations.station import Station
+from transfer_estimation.values import Point
+
+
+class Truth(NamedTuple):
+    """Where the reference says the base was."""
+
+    stamp: int
+    position: Point
+    yaw: float | None
+    """None if the topic has no real orientation."""
+
+
+class TruthReader:
+    """Uses a station's datum, frames and clock, and changes none of them."""
+
+    def __init__(self, station: Station) -> None:
+        self._world, self._clock = station.world, station.clock
+        self._has_turned = False
+
+    def read(self, type: str, message: Any, now: int) -> Truth | None:
+        """None for a message that holds no position, and for a fix while there is no datum."""
+        if type not in kinds.LOCATING:
+            raise InputError(f"truth cannot be a {type}; use one of {', '.join(kinds.LOCATING)}")
+        stamp = self._stamp(None if type in kinds.HEADERLESS else stamp_of(message.header), now)
+        if type == kinds.FIX:
+            return self._fix(message, stamp)
+        pose, _ = parts_of(message, type)
+        route, _ = self._world.place("" if type == kinds.POSE else message.header.frame_id)
+        if type != kinds.POSE and self._world.mount(message.header.frame_id):
+            route, _ = self._world.place("")
+        frame = route.at(stamp)
+        x, y, z = position_of(pose)
+        position = frame.apply((x, y, z if isfinite(z) else 0.0))
+        if not all(map(isfinite, position)):
+            return None
+        facing = heading(pose, frame.rotation, UNTURNED)
+        self._has_turned = self._has_turned or bool(facing and pose.orientation.z)
+        return Truth(stamp, position, facing[0] if facing and self._has_turned else None)
+
+    def _stamp(self, stamp: int | None, now: int) -> int:
+        """Its own, unless that is missing or a clock that the station has set aside."""
+        present = now - (self._clock.offset or 0)
+        if stamp is None or (stamp == 0 and abs(present) > FAR):
+            return present
+        if abs(present - stamp) <= FAR:
+            return stamp
+        shifts = [0, self._clock.offset or 0, *(stream.shift for stream in self._clock.streams)]
+        shifts[1] = -shifts[1]  # stamped by the receive clock
+        shift = min(shifts, key=lambda shift: abs(present - stamp - shift))
+        return stamp + shift if abs(present - stamp - shift) <= FAR else stamp
+
+    def _fix(self, message: Any, stamp: int) -> Truth | None:
+        datum = self._world.datum
+        if datum is None or message.status.status == -1:
+            return None
+        try:
+            latitude, longitude, altitude = coordinates(message)
+        except Drop:
+            return None
+        altitude = altitude if is_place(0.0, 0.0, altitude) else datum[2]
+        return Truth(stamp, to_enu((latitude, longitude, altitude), datum), None)
