@@ -20,7 +20,7 @@ from transfer_estimation.filters import imm, kalman
 from transfer_estimation.filters.imm import Mixture
 from transfer_estimation.models.observation import Observation
 from transfer_estimation.transfer import multi_rate, track_fusion
-from transfer_estimation.values import SECOND, USED, Array, Gaussian, Measurement, Outcome
+from transfer_estimation.values import SECOND, USED, Gaussian, Measurement, Outcome
 
 #: After this long without a position of its own, a target has no noise to weigh a source by.
 _OWN_FIX_AGE = 10 * SECOND
@@ -35,7 +35,7 @@ class _Notes(NamedTuple):
     """The last position from the target's own sensors."""
     before: tuple[int, Mixture] | None = None
     """A stamp, and the prediction for it without transfer."""
-    influence: Mapping[str, tuple[float, Array]] = {}
+    influence: Mapping[str, tuple[float, float]] = {}
     """By sensor, the last value and the running ratio. Never changed in place."""
 
 
@@ -131,22 +131,18 @@ class ModeTransferEstimator(ImmEstimator):
         moved = multi_rate.smoothed_prediction(
             self._moments(state), sample.mixture.modes.mean, sample.places, model, dt
         )
-        predicted = self._moments(track)
-        slope = sensor.linearise(predicted.mean)[1][:, sample.places]
-        pull = multi_rate.influence(
-            predicted,
-            sensor,
-            Gaussian(sensor.read(track.belief.weights @ moved), noise),
-            slope @ sample.merged.covariance @ slope.T,
-        )
-        level, allowed = multi_rate.screen(notes.influence.get(name, (0.0, None))[1], pull)
+        knowledge = Gaussian(sensor.read(moved), noise)
+        slope = sensor.linearise(moved[0])[1][:, sample.places]
+        stated = slope @ sample.merged.covariance @ slope.T
+        pull = multi_rate.influence(track.belief, sensor, knowledge, stated)
+        level, allowed = multi_rate.screen(notes.influence.get(name, (0.0, np.nan))[1], pull)
         first = notes.before is None or notes.before[0] != track.stamp
         track = _noted(
             track,
-            influence={**notes.influence, name: (float(pull.value), level)},
+            influence={**notes.influence, name: (float(pull.value), float(level))},
             before=(track.stamp, track.belief) if first else notes.before,
         )
-        belief = multi_rate.transfer(track.belief, sensor, Gaussian(sensor.read(moved), noise))
+        belief = multi_rate.transfer(track.belief, sensor, knowledge)
         screened = self.config.imm.screen and like is not None and not allowed
         return track._replace(belief=belief), screened
 
@@ -178,7 +174,7 @@ class ModeTransferEstimator(ImmEstimator):
     def learned(self, state: Track) -> dict[str, dict[str, float | str]]:
         values = super().learned(state)
         for sensor, (value, ratio) in state.notes.influence.items():
-            values.setdefault(sensor, {}).update(influence=value, influence_ratio=float(ratio))
+            values.setdefault(sensor, {}).update(influence=value, influence_ratio=ratio)
         return values
 
 

@@ -71,12 +71,13 @@ def update(
 
 
 def influence(
-    predicted: Gaussian, sensor: Observation, knowledge: Gaussian, stated: Array
+    predicted: Mixture, sensor: Observation, knowledge: Gaussian, stated: Array
 ) -> Influence:
-    """Of merged ``knowledge``; ``stated`` is the source's covariance of it, ``(..., m, m)``."""
-    expected, jacobian = sensor.linearise(predicted.mean)
-    residual = difference(knowledge.mean, expected, sensor.angles)
-    own = jacobian @ predicted.covariance @ transposed(jacobian)
+    """Of the arguments of `transfer`; ``stated`` is the source's covariance of that reading."""
+    weights, (means, covariances) = predicted.weights[..., None], predicted.modes
+    expected, jacobian = sensor.linearise(means)
+    residual = (weights * difference(knowledge.mean, expected, sensor.angles)).sum(-2)
+    own = (weights[..., None] * (jacobian @ covariances @ transposed(jacobian))).sum(-3)
     precision = inverse(own + knowledge.covariance)
     weighted, size = apply(precision, residual), residual.shape[-1]
     value = apply(inverse(knowledge.covariance) @ own, weighted)
@@ -87,9 +88,12 @@ def influence(
     )
 
 
-def screen(level: Array | None, sample: Influence) -> tuple[Array, Array]:
-    """A source's running ratio after a sample, and whether that sample may be transferred."""
-    before = np.minimum(sample.stated, 1.0) if level is None else level
+def screen(level: Array | float, sample: Influence) -> tuple[Array, Array]:
+    """A source's running ratio after a sample, and whether that sample may be transferred.
+
+    ``level`` is the running ratio so far: NaN before the first sample.
+    """
+    before = np.where(np.isnan(level), np.minimum(sample.stated, 1.0), level)
     # One spike shuts a source out for a few samples, not for minutes.
     after = before + _ATTENTION * (np.minimum(sample.ratio, 1 / _ATTENTION) - before)
     return after, (after <= 1) & (sample.stated <= 1)
