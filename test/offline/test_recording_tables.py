@@ -54,6 +54,7 @@ def with_times(title, first, second):
         with_times("time", T0 // 10**6, T1 // 10**6),
         with_times("time", "2023-11-14T22:13:20Z", "2023-11-14T16:43:20.1-05:30"),
         with_times("datetime", "2023-11-14 22:13:20", "2023/11/14 22:13:20.100000000"),
+        "t;x;y\ns;mm;m\n1.700.000.000,0;1.500,0;-2\n1 700 000 000,1;1750;0,001\n",
         TUM,
         "# timestamp tx ty tz qx qy qz qw\n" + TUM,
     ],
@@ -77,14 +78,13 @@ def test_every_form_gives_the_same_track(tmp_path, content):
         ("t,x [yd],y\n", "unit of column 'x\\[yd\\]'"),
         ("t,x,y\n0,1,2\n1,one,2\n", "line 3: in column 'x', 'one' is not a number"),
         ("t,x,y\n0,1,5,2,5\n", "line 2: 5 values stand under 3 columns"),
-        ("t;x;y\n0;1.234,5;2\n", "thousands separators"),
+        ("t;x;y\n0;1.234.567;2\n", "thousands separators"),
         ("t;x;y\n0;1.234;2,5\n", "one decimal mark"),
         ('t,x,y\n0,"1,234",2\n', "may separate thousands"),
         ("t,x,y,yaw\n0,1,2,90\n", "yaw_deg or yaw_rad"),
         (with_times("t", 0, 100), "title it t_s, t_ms"),
         (with_times("t", "1.7E+18", "1.7E+18"), "rounded the times"),
         (with_times("t", "01/02/2024 10:00", "01/02/2024 10:01"), "line 2: .*day and month"),
-        (with_times("t", 1, ""), "line 3: the time is missing"),
         (with_times("t_s", 1, 1e30), "line 3: .*range"),
     ],
 )
@@ -116,6 +116,12 @@ def test_a_missing_value_is_passed_on_to_be_counted_and_a_cut_row_is_said(tmp_pa
     messages, recording = load(tmp_path, "t,x,y\n0,,N/A\n1,1,2\n2,1")
     assert repr(track(messages)) == "[(0, nan, nan), (1000000000, 1.0, 2.0)]"
     assert recording.partial and "line 4" in recording.notices[0]
+
+
+def test_rows_without_a_time_are_counted(tmp_path):
+    messages, recording = load(tmp_path, PLAIN + "#DIV/0!,1,2\n,1,2\n")
+    assert track(messages) == TRACK
+    assert recording.partial and "2, from line 4" in recording.notices[0]
 
 
 def test_several_tracks_by_column_and_by_file(tmp_path):

@@ -53,8 +53,11 @@ def read_entries(path: Path) -> list[Entry]:
 def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     mark, begun = error.problem_mark, error.context_mark
     line = mark.line if mark else 0
-    if "\t" in "".join(text.split("\n")[line : line + 1]):
+    written = "".join(text.split("\n")[line : line + 1])
+    if "\t" in written:
         return f"line {line + 1}: a tab; YAML is indented with spaces"
+    if written.startswith("```"):
+        return f"line {line + 1}: a Markdown fence; remove the lines that start with ```"
     context = f" ({error.context}, from line {begun.line + 1})" if begun else ""
     return f"line {line + 1}: not valid YAML: {error.problem}{context}"
 

@@ -91,8 +91,9 @@ class McapFile(Storage):
             channels = frozenset(chunk.message_index_offsets)
             start = chunk.message_start_time
             self._spans.append(_Span(start, chunk.chunk_start_offset, chunk.chunk_length, channels))
-            if channels or chunk.message_end_time:
-                self.cover(start, chunk.message_end_time)
+        timed = [c for c in summary.chunk_indexes if c.message_index_offsets or c.message_end_time]
+        for chunk in timed or summary.chunk_indexes:  # a chunk without messages has times of zero
+            self.cover(chunk.message_start_time, chunk.message_end_time)
         return True
 
     def _scan(self, file: IO[bytes]) -> None:
@@ -111,6 +112,8 @@ class McapFile(Storage):
         self._index(file, begin, offset)
         if opcode not in (Opcode.DATA_END, Opcode.FOOTER):
             self.report_damage("is cut short; the messages before the cut are used")
+        elif file.seek(size - len(MAGIC)) and file.read() != MAGIC:
+            self.report_damage("is cut short in its index; the messages are found without it")
 
     def _index(self, file: IO[bytes], begin: int, end: int) -> None:
         file.seek(begin)

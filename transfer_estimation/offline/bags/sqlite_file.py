@@ -37,7 +37,9 @@ class SqliteFile(Storage):
             with closing(self._connect()) as database:
                 rows = database.execute("SELECT id, name, type FROM topics").fetchall()
         except sqlite3.Error as error:
-            raise InputError(f"its list of topics cannot be read (SQLite: {error})") from None
+            with closing(Pages(self.path)) as pages:
+                cause = f"SQLite says '{error}'" if pages.whole else "it is cut short"
+            raise InputError(f"{cause}, and without its list of topics nothing is saved") from None
         self._names = {number: str(name) for number, name, _ in rows}
         counts = self._count()
         for number, name, type_name in rows:

@@ -17,9 +17,11 @@ from transfer_estimation.values import SECOND
 #: ROS stamps hold seconds in 31 bits.
 LAST_STAMP = 2**31 * SECOND - 1
 _YEAR_2000 = 946_684_800 * SECOND
-_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
+MISSING = {"", "-", "nan", "nat", "na", "n/a", "null", "none", *SPREADSHEET_ERRORS}
 _NUMBER = re.compile(r"[-+]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,3})?|nan|inf|infinity)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_GROUPED_DECIMAL = re.compile(r"[-+]?\d{1,3}([.,'’\s])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,30}))?)?"
     r" ?(Z|UTC|([-+])(\d\d):?(\d\d)?)?",
@@ -36,11 +38,13 @@ class Numbers:
 
     def read(self, cell: str) -> float:
         """NaN for a cell that is marked as missing."""
-        return nan if cell.lower() in _MISSING else float(self.plain(cell))
+        return nan if cell.lower() in MISSING else float(self.plain(cell))
 
     def plain(self, cell: str) -> str:
         """The number with a decimal point. Raises `InputError` if it is none, or is in doubt."""
         text = cell.lower().replace("−", "-").removeprefix("'")
+        if grouped := _GROUPED_DECIMAL.fullmatch(text):
+            text = text.replace(grouped[1], "")
         if len(text) > 400 or not _NUMBER.fullmatch(text):
             grouped = re.fullmatch(r"[-+]?\d[\d.,'’\s]+\d", text)
             hint = "; write it without thousands separators" if grouped else ""

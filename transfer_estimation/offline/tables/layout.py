@@ -13,6 +13,7 @@ from typing import NamedTuple
 from transfer_estimation.config.fields import shorten
 from transfer_estimation.config.text import open_text
 from transfer_estimation.errors import InputError
+from transfer_estimation.offline.tables.cells import MISSING, SPREADSHEET_ERRORS
 from transfer_estimation.offline.tables.columns import Column, is_header, read_header
 
 LONGEST_LINE = 100_000
@@ -53,7 +54,7 @@ def find_layout(path: Path) -> Layout:
         for separator in _SEPARATORS:
             titles = _split(re.sub(r" +(?=[\[(])", "", line).lstrip("#% "), separator)
             if is_header(titles):
-                return Layout(separator, titles, read_header(titles), number + 1)
+                return _with_units(path, Layout(separator, titles, read_header(titles), number + 1))
     for number, line in filled:
         for separator in _SEPARATORS:
             if _is_tum(_split(line, separator)):
@@ -74,7 +75,7 @@ def rows(path: Path, layout: Layout) -> Iterator[Row]:
     """The rows of data, without blank rows, comments and repeats of the header."""
     time, lines = layout.columns["t"], _lines(path)
     for number, line in lines:
-        if number < layout.first or line.lstrip().startswith(("#", "%")):
+        if number < layout.first or _is_comment(line.lstrip()):
             continue
         while line.count('"') % 2 and _is_open(line, layout.separator):
             line += next(lines, (0, ""))[1] or '"'  # a quoted cell may hold line ends
@@ -85,12 +86,32 @@ def rows(path: Path, layout: Layout) -> Iterator[Row]:
             yield Row(number, cells, line.endswith("\n"))
 
 
+def _with_units(path: Path, layout: Layout) -> Layout:
+    """The layout with the units of a second header row, if there is one."""
+    row = next(rows(path, layout), None)
+    places = {column.place for column in layout.columns.values()}
+    if row is None or re.search(r"\d", "".join(c for i, c in enumerate(row.cells) if i in places)):
+        return layout
+    units = (cell.strip("[]() ") for cell in row.cells + [""] * len(layout.titles))
+    titles = [
+        title if unit.lower() in MISSING else f"{title}[{unit}]"
+        for title, unit in zip(layout.titles, units, strict=False)
+    ]
+    if titles == layout.titles or not is_header(titles):
+        return layout
+    return layout._replace(columns=read_header(titles), first=row.line + 1)
+
+
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
     with open_text(path) as file:
         for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE), ""), 1):
             if len(line) == LONGEST_LINE and "\0" not in line:
                 raise InputError(f"line {number} is longer than {LONGEST_LINE} characters")
             yield number, line.strip("\ufeff\x1a")
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(("#", "%")) and not line.lower().startswith(SPREADSHEET_ERRORS)
 
 
 def _is_open(line: str, separator: str) -> bool:

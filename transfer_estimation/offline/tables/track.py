@@ -16,7 +16,13 @@ from transfer_estimation.config.roles import sensor_name
 from transfer_estimation.errors import InputError
 from transfer_estimation.offline.bags.storage import Record, Storage
 from transfer_estimation.offline.tables import poses
-from transfer_estimation.offline.tables.cells import LAST_STAMP, Numbers, guess_time_unit, read_date
+from transfer_estimation.offline.tables.cells import (
+    LAST_STAMP,
+    MISSING,
+    Numbers,
+    guess_time_unit,
+    read_date,
+)
 from transfer_estimation.offline.tables.columns import TIME_UNITS
 from transfer_estimation.offline.tables.layout import Row, find_layout, rows
 
@@ -84,7 +90,7 @@ class Track(Storage):
             if (now := poses.orientation(values)) and facing.setdefault(topic, now) != now:
                 self._turning.add(topic)
         if not counts:
-            raise InputError("it has a header but no rows")
+            raise InputError("it has a header but no rows with a time")
         if self.start == self.end and max(counts.values()) > 1:
             raise InputError("all rows have one stamp; a spreadsheet may have rounded the times")
         if widest_yaw > 2 * pi + 0.01 and columns["yaw"].scale is None:
@@ -102,15 +108,23 @@ class Track(Storage):
             self.add_topic(topic, poses.message_type(columns, topic in self._turning), count)
 
     def _samples(self) -> Iterator[Sample]:
-        width = len(self._layout.titles)
+        width, time = len(self._layout.titles), self._layout.columns["t"].place
+        timeless, first = 0, 0
         for row in rows(self.path, self._layout):
             if len(row.cells) < width and not row.ended:
                 self.report_damage(f"is cut short in line {row.line}, which is skipped")
+                continue
+            if "".join(row.cells[time : time + 1]).lower() in MISSING:
+                timeless, first = timeless + 1, first or row.line
                 continue
             try:
                 yield self._sample(row, width)
             except InputError as error:
                 raise InputError(f"line {row.line}: {error}") from None
+        if timeless:
+            self.report_damage(
+                f"has rows with no time, which are skipped: {timeless}, from line {first}"
+            )
 
     def _sample(self, row: Row, width: int) -> Sample:
         separator, columns = self._layout.separator, self._layout.columns
@@ -130,8 +144,6 @@ class Track(Storage):
         return stamp, self._track(cells[track.place]) if track else self._topic, values
 
     def _stamp(self, cell: str, nanoseconds: float) -> int:
-        if not cell:
-            raise InputError("the time is missing")
         if date := read_date(cell):
             stamp = Decimal(date[0])
             if not date[1] and (remark := "gives no time zone; UTC is assumed") not in self.remarks:
