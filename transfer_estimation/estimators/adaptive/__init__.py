@@ -1,0 +1,1 @@
+"""The default estimator: it learns noise, calibration and trust while it tracks."""

@@ -1,0 +1,145 @@
+"""The estimator ``adaptive``."""
+
+from __future__ import annotations
+
+from math import exp
+
+import numpy as np
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.errors import InputError
+from transfer_estimation.estimators.adaptive import forms, output
+from transfer_estimation.estimators.adaptive.drive import Drive
+from transfer_estimation.estimators.adaptive.findings import findings
+from transfer_estimation.estimators.adaptive.heading import compassed, headed
+from transfer_estimation.estimators.adaptive.line import Sample
+from transfer_estimation.estimators.adaptive.parts import Layout, layout_of, rates_of
+from transfer_estimation.estimators.adaptive.placing import placed
+from transfer_estimation.estimators.adaptive.state import State
+from transfer_estimation.estimators.adaptive.track import Track, advanced, calibrated, driven
+from transfer_estimation.estimators.adaptive.trust import Trust
+from transfer_estimation.estimators.base import Estimator, Link
+from transfer_estimation.values import USED, Estimate, Gaussian, Measurement, Outcome
+
+_EVEN_DOUBT = 8.0  # at which the output is half the primary's own track
+_PLACED_SPEED = 3.0  # m/s
+
+
+class Adaptive(Estimator[State]):
+    """Robust banks of Kalman filters that learn their noise, calibration and trust."""
+
+    def initial(self) -> State:
+        return State(Track(Drive(0, {}), {}, {}), None, {}, Trust({}), {})
+
+    def step(self, state: State, measurement: Measurement) -> tuple[State, Outcome]:
+        layout = layout_of(measurement.components, measurement.kind)
+        outcome = Outcome("not_in_model") if layout.compass is None else USED
+        if layout.rates:
+            state, outcome = self._moved(state, measurement, layout)
+        if layout.compass is not None:
+            own = state.own
+            if own is not None and not measurement.source:
+                own = compassed(own, measurement, layout.compass, self.config)
+            fused = compassed(state.fused, measurement, layout.compass, self.config)
+            state = State(fused, own, *state[2:])
+        if layout.absolute:
+            state, outcome = placed(state, measurement, layout, self.config)
+        return state, outcome
+
+    def estimate(self, state: State, stamp: int) -> Estimate | None:
+        fused = self._estimate(state.fused, stamp)
+        if fused is None or state.own is None or state.doubt < _EVEN_DOUBT / 2:
+            return fused
+        own = self._estimate(state.own, stamp)
+        share = 1 / (1 + exp(1.5 * (_EVEN_DOUBT - state.doubt)))
+        return fused if own is None else output.blended(fused, own, share)
+
+    def place(self, state: State, pose: Measurement) -> State:
+        variances = np.maximum(pose.covariance.diagonal(), 1e-6).tolist()
+        given = dict(
+            zip(pose.components, zip(pose.value.tolist(), variances, strict=True), strict=True)
+        )
+        track = advanced(state.own or state.fused, pose.stamp, self.config)
+        plane = track.plane or forms.blank(track.drive)
+        position = {name: given[name] for name in ("x", "y")}
+        plane = forms.restarted(plane, position, track.drive, _PLACED_SPEED, self.config)
+        if state.fused.plane is not None:
+            plane = plane._replace(epoch=state.fused.plane.epoch + 1)
+        track = Track(
+            track.drive, {}, {}, calibrated(plane, track.drive, self.config), track.height
+        )
+        if "yaw" in given:
+            track = headed(track, Sample(pose.stamp, *given["yaw"], 1.0, 0.0), self.config)[0]
+        return State(
+            track, state.own and track, state.noises, Trust({}), state.weights, 0.0, state.placed
+        )
+
+    def share(self, state: State, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
+        estimate, plane = self.estimate(state, ahead), state.fused.plane
+        increments = self.config.transfer.rule == "increment"
+        if estimate is None or plane is None or not (plane.anchored or increments):
+            return ()
+        covariance = estimate.covariance[:2, :2]
+        noise = state.noises.get(last.sensor)
+        if noise is not None and noise.components[:2] == ("x", "y"):
+            covariance = covariance + np.diag(noise.variances[:2])
+        prediction = Measurement(
+            ahead, last.sensor, ("x", "y"), estimate.mean[:2], covariance, role="prediction"
+        )
+        return (prediction, last._replace(role="increment")) if increments else (prediction,)
+
+    def learned(self, state: State) -> dict[str, dict[str, float | str]]:
+        return findings(state, self.config)
+
+    def link(self, state: State, stamp: int, later: int) -> Link | None:
+        track = _smoothable(state)
+        return track.plane and output.link_of(track, stamp, later, self.config)
+
+    def describe(self, state: State, belief: Gaussian, stamp: int) -> Estimate:
+        track = _smoothable(state)
+        return output.described(track, belief, track.drive.at(stamp), self.config)
+
+    def _estimate(self, track: Track, stamp: int) -> Estimate | None:
+        if track.plane is None:
+            return None
+        drive = track.drive.at(stamp)
+        estimate = output.described(
+            track, output.belief_at(track, drive, self.config), drive, self.config
+        )
+        return estimate if estimate.stamp == stamp else estimate._replace(stamp=stamp)
+
+    def _moved(
+        self, state: State, measurement: Measurement, layout: Layout
+    ) -> tuple[State, Outcome]:
+        """Use speeds and turn rates. A source's serve only where the node has none of its own."""
+        config, fused, own = self.config, state.fused, state.own
+        sensor, settings = measurement.sensor, config.sensor(measurement.sensor)
+        rates = rates_of(measurement, layout, settings)
+        if measurement.source:
+            if any(name in fused.drive.at(rates.stamp).sensors for name in config.primary):
+                return state, Outcome("primary_has_own_odometry")
+            own = own or (fused if state.placed else None)
+            state = state._replace(weights={sensor: 1.0, **state.weights})
+        drive, believed = fused.drive.fed(sensor, rates, bool(settings.sigma), settings.gate < 1)
+        if own is not None and not measurement.source:
+            own_drive = drive
+            if own.drive.sensors is not fused.drive.sensors:
+                own_drive = own.drive.fed(sensor, rates, bool(settings.sigma), settings.gate < 1)[0]
+            own = driven(own, own_drive, config)
+        return State(driven(fused, drive, config), own, *state[2:]), USED if believed else Outcome(
+            "gate"
+        )
+
+
+def _smoothable(state: State) -> Track:
+    return state.own if state.own is not None and state.doubt > _EVEN_DOUBT else state.fused
+
+
+def build(config: Config, source: str) -> Adaptive:
+    """The estimator for a config, or `InputError`."""
+    if config.model.type in ("linear", "constant_acceleration"):
+        raise InputError(
+            f"estimator 'adaptive' has no model.type '{config.model.type}'; "
+            "use the estimator kalman, unscented or horizon, or leave model.type out"
+        )
+    return Adaptive(config, source)

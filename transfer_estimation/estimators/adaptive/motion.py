@@ -1,0 +1,223 @@
+"""Moving the plane's belief through time. Points and directions are complex numbers."""
+
+from __future__ import annotations
+
+from cmath import rect
+from math import exp, sin
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.estimators.adaptive.bank import Bank, places
+from transfer_estimation.estimators.adaptive.drive import Odometer
+from transfer_estimation.estimators.adaptive.grids import DRIVEN, FIRST, FIXED, SECOND, WANDER
+from transfer_estimation.estimators.adaptive.plane import (
+    CALIBRATIONS,
+    FREE,
+    SEEKING,
+    STEERED,
+    Plane,
+)
+from transfer_estimation.filters.numerics import identity
+from transfer_estimation.models.angles import wrap
+from transfer_estimation.values import SECOND as NANOSECONDS
+from transfer_estimation.values import Array, Gaussian
+
+_BLIND_ACCELERATION = 0.3  # m²/s³ while the odometry is silent
+_UNSTEERED_DRIFT = 0.05  # rad²/s with no turn rate
+_SEEKING_DRIFT = 1e-3  # rad²/s for the calibration that waits for the heading
+_SIDEWAYS = 0.3  # position drift across the direction of travel, relative to along it
+_CLIMBING = 0.03  # the height's drift in m²/s, relative to the acceleration density
+_DRIFT_BOUNDS = ((1e-5, 1.0), (1e-7, 0.1))
+
+
+class Step(NamedTuple):
+    """A motion, linearised at a mean. Its parts are filled in place."""
+
+    mean: list[float]
+    jacobian: Array
+    noises: Array
+    """Shape ``(4, n, n)``: the noise for each column of a grid's levels."""
+
+
+def predicted(plane: Plane, stamp: int, odometer: Odometer, config: Config) -> Plane:
+    """Every hypothesis at a later stamp."""
+    seconds = (stamp - plane.stamp) / NANOSECONDS
+    if seconds <= 0:
+        return plane
+    bank = plane.bank.mixed(plane.grid.transition(seconds))
+    step = motion(plane, plane.bank.mean, seconds, (plane.odometer, odometer), config)
+    noise = plane.grid.levels.dot(step.noises.reshape(4, -1)).reshape(bank.covariances.shape)
+    bank = bank.mapped(Gaussian(np.array(step.mean), noise), step.jacobian)
+    return Plane(stamp, bank, plane.grid, odometer, *plane[4:])
+
+
+def extrapolated(
+    plane: Plane,
+    belief: Gaussian,
+    seconds: float,
+    stretch: tuple[Odometer, Odometer],
+    config: Config,
+) -> tuple[Gaussian, Array]:
+    """One Gaussian moved on with the bank's expected noise, and the Jacobian of that."""
+    step = motion(plane, belief.mean, seconds, stretch, config)
+    levels = plane.bank.weights.dot(plane.grid.levels)
+    covariance = step.jacobian.dot(belief.covariance).dot(step.jacobian.T)
+    covariance += levels.dot(step.noises.reshape(4, -1)).reshape(covariance.shape)
+    return Gaussian(np.array(step.mean), covariance), step.jacobian
+
+
+def motion(
+    plane: Plane, mean: Array, seconds: float, stretch: tuple[Odometer, Odometer], config: Config
+) -> Step:
+    """The step over ``seconds``, in which the odometer went from one reading to the other."""
+    names = plane.bank.names
+    size, at = len(names), places(names)
+    step = Step(mean.tolist(), identity(size).copy(), np.zeros((4, size, size)))
+    if names[2] == FREE:
+        _coast(step, at, seconds, stretch[1].angle - stretch[0].angle, config)
+    else:
+        _drive(step, at, stretch, drifts(plane, config))
+    for name, place in at.items():
+        if name in CALIBRATIONS:
+            step.noises[FIXED, place, place] = CALIBRATIONS[name].walk * seconds
+    if "turn_rate" in at and config.model.turn_noise is not None:
+        step.noises[FIXED, at["turn_rate"], at["turn_rate"]] = config.model.turn_noise * seconds
+    for sensor, wander in plane.wanders.items():
+        first = at[wander.names[0]]
+        last = first + len(wander.names)
+        decay = exp(-seconds / wander.seconds)
+        for place in range(first, last):
+            step.mean[place] *= decay
+            step.jacobian[place, place] = decay
+        column = WANDER if config.sensor(sensor).wander is None else FIXED
+        step.noises[column, first:last, first:last] = wander.covariance * (1 - decay * decay)
+    return step
+
+
+def drifts(plane: Plane, config: Config) -> tuple[tuple[int, float], tuple[int, float]]:
+    """For position and heading: the column of levels that applies, and its factor."""
+    position, heading = config.odometry.position_drift, config.odometry.heading_drift
+    return (
+        (FIRST, plane.drift[0]) if position is None else (FIXED, position),
+        (SECOND, plane.drift[1]) if heading is None else (FIXED, heading),
+    )
+
+
+def _coast(step: Step, at: dict[str, int], dt: float, turned: float, config: Config) -> None:
+    """Constant speed, turning at a known, an estimated or the gyro's rate."""
+    mean, jacobian, noises = step
+    slopes = [(at[n], s) for n, s in (("turn_rate", dt), ("coupling", turned)) if n in at]
+    angle = (config.model.turn_rate or 0.0) * dt + sum(mean[p] * slope for p, slope in slopes)
+    chord = rect(dt * (sin(angle / 2) / (angle / 2) if angle else 1.0), angle / 2)
+    rotation = rect(1.0, angle)
+    velocity = complex(mean[2], mean[3])
+    moved, velocity = chord * velocity, rotation * velocity
+    mean[:4] = mean[0] + moved.real, mean[1] + moved.imag, velocity.real, velocity.imag
+    jacobian[:4, 2:4] = _matrix(chord) + _matrix(rotation)
+    for place, slope in slopes:
+        jacobian[:4, place] = _parts(0.5j * slope * moved) + _parts(1j * slope * velocity)
+    pinned = config.model.process_noise
+    column, density = (FIRST, 1.0) if pinned is None else (FIXED, pinned)
+    a, b, c = density * dt**3 / 3, density * dt * dt / 2, density * dt
+    noises[column, :4, :4] = (a, 0, b, 0), (0, a, 0, b), (b, 0, c, 0), (0, b, 0, c)
+    if "height" in at:
+        noises[FIRST, at["height"], at["height"]] = _CLIMBING * dt
+
+
+def _drive(
+    step: Step,
+    at: dict[str, int],
+    stretch: tuple[Odometer, Odometer],
+    drift: tuple[tuple[int, float], tuple[int, float]],
+) -> None:
+    """Dead reckoning over one stretch of the odometer."""
+    mean, jacobian, noises = step
+    start, end = stretch
+    travel = (end.position - start.position) * rect(1.0, -start.angle)
+    slopes = [
+        (at[name], slope)
+        for name, slope in (
+            ("gyro_bias", start.gyro_time - end.gyro_time),
+            ("turn_gain", end.wheel_angle - start.wheel_angle),
+            ("veer", end.wheel_distance - start.wheel_distance),
+        )
+        if name in at
+    ]
+    correction = sum(mean[place] * slope for place, slope in slopes)
+    angle = end.angle - start.angle + correction
+    travel *= rect(1.0, correction / 2)
+    active = end.active - start.active
+    unsteered = _UNSTEERED_DRIFT * (end.unsteered - start.unsteered)
+    (position_column, along), (heading_column, heading) = drift
+    if SEEKING in at:
+        direction, rotation = complex(mean[2], mean[3]), rect(1.0, angle)
+        moved = travel * direction
+        mean[2:4] = _parts(rotation * direction)
+        jacobian[:4, 2:4] = _matrix(travel) + _matrix(rotation)
+        noises[heading_column, 2, 2] = noises[heading_column, 3, 3] = heading * active
+        for place in (2, 3):
+            noises[FIXED, place, place] += unsteered + _SEEKING_DRIFT * active
+        noises[position_column, 0, 0] += along * active
+        noises[position_column, 1, 1] += along * active
+    else:
+        gain = at.get("speed_gain")
+        direction = rect(1.0, mean[2])
+        moved = travel * direction * (mean[gain] if gain else 1.0)
+        mean[2] = wrap(mean[2] + angle)
+        sx, sy = _parts(1j * moved)
+        jacobian[:2, 2] = sx, sy
+        if gain:
+            jacobian[:2, gain] = _parts(travel * direction)
+        for place, slope in slopes:
+            jacobian[:3, place] = sx * slope / 2, sy * slope / 2, slope
+        swing = np.array(
+            (
+                (sx * sx / 3, sx * sy / 3, sx / 2),
+                (sx * sy / 3, sy * sy / 3, sy / 2),
+                (sx / 2, sy / 2, 1),
+            )
+        )
+        noises[heading_column, :3, :3] = swing * (heading * active)
+        if unsteered:
+            noises[FIXED, :3, :3] += swing * unsteered
+        c, s = _parts(direction)
+        a, b = along * active * _SIDEWAYS, along * active * (1 - _SIDEWAYS)
+        noises[position_column, :2, :2] += (a + b * c * c, b * c * s), (b * c * s, a + b * s * s)
+    mean[0] += moved.real
+    mean[1] += moved.imag
+    if blind := _BLIND_ACCELERATION * (end.blind - start.blind):
+        noises[FIXED, :2, :2] += blind * identity(2)
+
+
+def recentred(plane: Plane) -> Plane:
+    """Move the drift grid by a level where most of the probability sits at its edge."""
+    if plane.form != STEERED:
+        return plane
+    bank = plane.bank
+    for axis, (low, high) in enumerate(_DRIFT_BOUNDS):
+        below, _, above = DRIVEN.marginal(bank.weights, axis).tolist()
+        centre = plane.drift[axis]
+        if above > 0.7 and centre < high / 2:
+            factor, sources, shares = 10.0, [1, 2, 2], (1.0, 0.9, 0.1)
+        elif below > 0.8 and centre > low * 2:
+            factor, sources, shares = 0.1, [0, 0, 1], (0.2, 0.8, 1.0)
+        else:
+            continue
+        rows = np.arange(len(bank.weights)).reshape(DRIVEN.shape).take(sources, axis)
+        weights = (bank.weights[rows] * np.reshape(shares, (3,) + (1,) * (2 - axis))).ravel()
+        rows = rows.ravel()
+        bank = Bank(bank.names, bank.means[rows], bank.covariances[rows], weights / weights.sum())
+        drift = (plane.drift[0], centre * factor) if axis else (centre * factor, plane.drift[1])
+        return plane._replace(bank=bank, drift=drift)
+    return plane
+
+
+def _parts(number: complex) -> tuple[float, float]:
+    return number.real, number.imag
+
+
+def _matrix(factor: complex) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The rows of the matrix that multiplies a point by ``factor``."""
+    return (factor.real, -factor.imag), (factor.imag, factor.real)

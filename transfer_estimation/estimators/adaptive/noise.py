@@ -1,0 +1,192 @@
+"""A sensor's white noise, from nothing but its own samples.
+
+Each component is tracked by constant-velocity filters over a grid of ratios of process to
+measurement noise. The common scale of the two noises has a closed-form estimate, so the grid is
+one-dimensional. Since no other sensor takes part, none can corrupt the result.
+"""
+
+from __future__ import annotations
+
+from math import exp, log, pi, sqrt, tau
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.values import SECOND, Array, Measurement
+
+_RATIOS = 10.0 ** np.arange(-7.0, 6.1, 0.5)[:, None]  # q · step³ / r
+_MEMORY = 600.0  # samples
+_MATURE = 12  # samples until the driver's figure no longer counts, except as a prior
+_SPIKE = 16.0  # squared normalised innovation
+_LEAST_VARIANCE = 1e-8
+_LIKELY_ABOVE = log(0.005**2)  # where the data cannot tell, noise is taken to be above this
+_ANGLES = ("yaw", "bearing")
+_GUESS = {"yaw": 0.01, "bearing": 1e-3, "range": 0.04}
+
+
+class _Filters(NamedTuple):
+    """Shape ``(ratios, m)`` each. Covariances are in units of the measurement noise."""
+
+    position: Array
+    velocity: Array
+    pp: Array
+    pv: Array
+    vv: Array
+    squares: Array
+    """Sum of squared normalised innovations."""
+    logs: Array
+    """Sum of log innovation variances."""
+
+
+class Noise(NamedTuple):
+    """What one sensor's samples have shown so far."""
+
+    components: tuple[str, ...]
+    stamp: int
+    value: Array
+    unit: Array
+    """The first declared variances, or 0 where there were none."""
+    filters: _Filters
+    variances: tuple[float, ...]
+    """The estimate for the last sample."""
+    step: float = 0.0
+    """Usual seconds between samples."""
+    run: int = 1
+    """Samples since the last gap."""
+    samples: int = 0
+    """Innovations seen."""
+    memory: float = 0.0
+    """Innovations that still count."""
+    spikes: int = 0
+    level: tuple[float, ...] = ()
+    """Recent mean of the squared normalised innovations."""
+    repeats: int = 0
+    """How often in a row the value has been exactly the last one."""
+
+    @property
+    def known(self) -> bool:
+        """Whether the variances are good enough to reject samples by."""
+        return self.samples >= _MATURE // 2 or bool(self.unit.all())
+
+
+def listen(noise: Noise | None, measurement: Measurement) -> Noise:
+    """Take one more sample."""
+    declared = measurement.covariance.diagonal()
+    if (
+        noise is None
+        or noise.components != measurement.components
+        or ((declared > 0) != (noise.unit > 0)).any()
+    ):
+        return _begin(measurement, declared)
+    if (measurement.value == noise.value).all():
+        return noise._replace(repeats=noise.repeats + 1)
+    seconds = (measurement.stamp - noise.stamp) / SECOND
+    if seconds <= 0:
+        return noise
+    step = noise.step or seconds
+    step *= min(max(seconds / step, 0.3), 3.0) ** max(0.02, 1 / (noise.samples + 2))
+    relative = np.divide(declared, noise.unit, out=np.ones(len(declared)), where=declared > 0)
+    noise = noise._replace(stamp=measurement.stamp, value=measurement.value, step=step, repeats=0)
+    if seconds > 8 * step or noise.spikes > 4:
+        fresh = _start(measurement.value, relative, noise.filters.squares, noise.filters.logs)
+        noise = noise._replace(filters=fresh, run=1, spikes=0)
+    else:
+        noise = _filter(noise, seconds / step, relative)
+    return noise._replace(variances=_variances(noise, relative))
+
+
+def _guess(components: tuple[str, ...], unit: Array) -> list[float]:
+    return [u or _GUESS.get(name, 1.0) for name, u in zip(components, unit.tolist(), strict=True)]
+
+
+def _begin(measurement: Measurement, declared: Array) -> Noise:
+    components, value = measurement.components, measurement.value
+    nothing = np.zeros((len(_RATIOS), len(value)))
+    filters = _start(value, np.ones(len(value)), nothing + 1e-30, nothing)
+    guess = tuple(_guess(components, declared))
+    return Noise(
+        components, measurement.stamp, value, declared, filters, guess, level=(1.0,) * len(value)
+    )
+
+
+def _start(value: Array, relative: Array, squares: Array, logs: Array) -> _Filters:
+    zero = np.zeros(squares.shape)
+    return _Filters(zero + value, zero, zero + relative, zero, zero, squares, logs)
+
+
+def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
+    """One step of every filter; ``dt`` is in units of the usual step."""
+    position, velocity, pp, pv, vv, squares, logs = noise.filters
+    position = position + velocity * dt
+    residual = noise.value - position
+    for place, name in enumerate(noise.components):
+        if name in _ANGLES:
+            residual[:, place] = (residual[:, place] + pi) % tau - pi
+    if noise.run == 1:  # two points give the velocity, and no evidence yet
+        vv = (pp + relative) / dt**2 + _RATIOS * (dt / 3)
+        pp = np.broadcast_to(relative, pp.shape)
+        filters = _Filters(position + residual, residual / dt, pp, pp / dt, vv, squares, logs)
+        return noise._replace(filters=filters, run=2)
+    pp = pp + (2 * pv + vv * dt) * dt + _RATIOS * (dt**3 / 3)
+    pv = pv + vv * dt + _RATIOS * (dt * dt / 2)
+    vv = vv + _RATIOS * dt
+    spread = pp + relative
+    normalised = residual * residual / spread
+
+    memory, level, spiked = noise.memory, noise.level, False
+    if noise.samples >= _MATURE // 2:
+        scales = squares / memory
+        best = (logs + memory * np.log(squares)).argmin(0).tolist()
+        surprises = [float(normalised[k, i] / scales[k, i]) for i, k in enumerate(best)]
+        level = tuple(0.93 * a + 0.07 * min(b, 9.0) for a, b in zip(level, surprises, strict=True))
+        spiked = max(surprises) > _SPIKE and max(level) < 3.0
+        normalised = np.minimum(normalised, _SPIKE * scales)
+    if spiked and noise.spikes < 2:
+        filters = _Filters(position, velocity, pp, pv, vv, squares, logs)
+        return noise._replace(filters=filters, spikes=noise.spikes + 1, level=level)
+
+    changed = max(level) > 3.0 or min(level) < 0.2
+    keep = min(1.0, 8.0 / memory) if changed else 1 - 1 / _MEMORY
+    gain, rest = pv / spread, relative / spread
+    filters = _Filters(
+        position + (1 - rest) * residual,
+        velocity + gain * residual,
+        pp * rest,
+        pv * rest,
+        vv - gain * pv,
+        keep * squares + normalised,
+        keep * logs + np.log(spread),
+    )
+    return noise._replace(
+        filters=filters,
+        samples=noise.samples + 1,
+        memory=keep * memory + 1,
+        spikes=noise.spikes + 1 if spiked else 0,
+        level=level,
+    )
+
+
+def _variances(noise: Noise, relative: Array) -> tuple[float, ...]:
+    """The posterior geometric mean, with prior mass on what the driver declares."""
+    guess = _guess(noise.components, noise.unit)
+    if noise.samples >= 2:
+        scales = np.log(noise.filters.squares / noise.memory)
+        evidence = -0.5 * (noise.filters.logs + noise.memory * scales)
+        evidence -= np.clip(2 * (_LIKELY_ABOVE - scales), 0.0, 6.0)
+        weights = np.exp(evidence - evidence.max(0))
+        if noise.unit.any():
+            weights *= 1 + 30 * (noise.unit > 0) * np.exp(-((scales - np.log(guess)) ** 2))
+        learned = ((weights * scales).sum(0) / weights.sum(0)).tolist()
+        if noise.components[:2] == ("x", "y"):
+            _pool(learned, guess, noise.memory)
+        share = min(1.0, noise.samples / _MATURE)
+        guess = [exp(share * a) * b ** (1 - share) for a, b in zip(learned, guess, strict=True)]
+    return tuple(max(a * b, _LEAST_VARIANCE) for a, b in zip(guess, relative.tolist(), strict=True))
+
+
+def _pool(learned: list[float], guess: list[float], memory: float) -> None:
+    """Give x and y one factor on their guesses, unless the data clearly asks for two."""
+    half = (learned[0] - log(guess[0]) - learned[1] + log(guess[1])) / 2
+    if abs(half) < 0.3 + 3 / sqrt(memory):
+        learned[0] -= half
+        learned[1] += half

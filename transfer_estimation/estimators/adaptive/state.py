@@ -1,0 +1,26 @@
+"""All that the adaptive estimator remembers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from transfer_estimation.estimators.adaptive.noise import Noise
+from transfer_estimation.estimators.adaptive.track import Track
+from transfer_estimation.estimators.adaptive.trust import Trust
+
+
+class State(NamedTuple):
+    """Two tracks, and what is known of each sensor."""
+
+    fused: Track
+    """From every sensor and every trusted source."""
+    own: Track | None
+    """From the node's own sensors alone. It exists once they and a source have both spoken."""
+    noises: dict[str, Noise]
+    trust: Trust
+    weights: dict[str, float]
+    """For each sensor of a source, the mean weight that its recent samples got."""
+    doubt: float = 0.0
+    """Log-likelihood by which `own` has lately beaten `fused` on the node's own sensors."""
+    placed: bool = False
+    """Whether one of the node's own sensors has measured a position, height or heading."""
