@@ -1,0 +1,53 @@
+"""Runs the sections, and prints each result beside its peer and its target."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import pkgutil
+import platform
+import sys
+from importlib import import_module
+from importlib.metadata import version
+
+from benchmarks import sections
+from benchmarks.measure import Row, Skipped
+
+_LINE = "{:<46}{:>12}  {:<28}{:<18}{:<11}{}"
+
+
+def _show(row: Row) -> bool:
+    ratio, target, met = row.verdict()
+    peer = "" if row.peer is None else f"{row.peer_name} {row.peer:.4g} {row.unit}"
+    word = "" if not target else "met" if met else "MISSED"
+    line = _LINE.format(row.work, f"{row.ours:.4g} {row.unit}", peer, ratio, target, word)
+    print(line.rstrip(), flush=True)
+    return met
+
+
+def main() -> int:
+    """The exit status is 1 if a target is missed."""
+    known = [module.name for module in pkgutil.iter_modules(sections.__path__)]
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("section", nargs="*", help=f"{', '.join(known)}; by default, all")
+    chosen = parser.parse_args().section or known
+    if unknown := set(chosen) - set(known):
+        parser.error(f"no section {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    print(f"Python {platform.python_version()}, NumPy {version('numpy')}, {machine}")
+    print(_LINE.format("work", "ours", "peer", "ratio", "target", "").rstrip())
+    met = True
+    for name in chosen:
+        try:
+            for row in import_module(f"{sections.__name__}.{name}").run():
+                met &= _show(row)
+        except (Skipped, ModuleNotFoundError) as reason:
+            print(f"{name}: skipped: {reason}")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

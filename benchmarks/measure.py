@@ -1,0 +1,52 @@
+"""How work is timed, and how a result is judged."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Skipped(Exception):
+    """A section cannot run here; the message says why."""
+
+
+class Row(NamedTuple):
+    """Our cost for some work, beside a peer's for the same."""
+
+    work: str
+    ours: float
+    peer: float | None = None
+    unit: str = "µs"
+    peer_name: str = ""
+    at_least: float | None = None
+    """Target for ``peer / ours``: how many times faster we should be."""
+    at_most: float | None = None
+    """Target for ``ours / peer``, or for ``ours`` itself where there is no peer."""
+
+    def verdict(self) -> tuple[str, str, bool]:
+        """The ratio and the target as text, and whether the target is met."""
+        if self.peer is None:
+            if self.at_most is None:
+                return "", "", True
+            return "", f"≤ {self.at_most:g} {self.unit}", self.ours <= self.at_most
+        if self.at_most is not None:
+            cost = self.ours / self.peer
+            return f"{cost:.2f}× the cost", f"≤ {self.at_most:g}×", cost <= self.at_most
+        speed = self.peer / self.ours
+        target = "" if self.at_least is None else f"≥ {self.at_least:g}×"
+        return f"{speed:.1f}× the speed", target, speed >= (self.at_least or 0)
+
+
+def seconds_each(*works: Callable[[], object], rounds: int = 15) -> list[float]:
+    """The least CPU time of one call of each work.
+
+    The works take turns, so that a busy machine slows them alike.
+    """
+    best = [float("inf")] * len(works)
+    for _ in range(rounds):
+        for place, work in enumerate(works):
+            start = time.process_time()
+            work()
+            best[place] = min(best[place], time.process_time() - start)
+    return best

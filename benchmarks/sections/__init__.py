@@ -1,0 +1,1 @@
+"""One file for each section, with a ``run()`` that yields rows."""
