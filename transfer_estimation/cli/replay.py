@@ -1,0 +1,117 @@
+"""``replay``: the estimator over a recording, and a short account of how it went."""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from transfer_estimation.cli.arguments import seconds
+from transfer_estimation.config.parameters import parse_override
+from transfer_estimation.offline.recording import open_recording
+from transfer_estimation.offline.replay import Options, ReplayError, replay_recording
+from transfer_estimation.offline.request import Request, resolve
+from transfer_estimation.offline.scoring import DEFAULT_SETTLE
+from transfer_estimation.offline.wording import drops, metres, number, percent, variant
+
+Summary = Mapping[str, Any]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", type=Path, metavar="INPUT", help="a ROS 1 or ROS 2 bag, or a CSV or TUM track")
+    add("--out", required=True, type=Path, metavar="DIR", help="folder for the results")
+    add("--config", type=Path, metavar="FILE", help="a parameter file; flags override it")
+    for flag, metavar, text in (
+        ("--primary", "TOPIC", "a sensor of the robot itself"),
+        ("--source", "TOPIC[,TOPIC...]", "a source; topics joined by commas form one"),
+        ("--set", "KEY=VALUE", "a setting, such as sensors.fix.delay=0.1"),
+    ):
+        add(flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)")
+    add("--truth", metavar="TOPIC", help="true positions, or a file of them; only for scoring")
+    add("--smooth", action="store_true", help="also write smoothed.csv, from the whole recording")
+    add(
+        "--settle",
+        type=seconds,
+        default=DEFAULT_SETTLE,
+        metavar="S",
+        help="seconds after the first position or range that are not scored (default: %(default)g)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    overrides = dict(map(parse_override, arguments.set))
+    truth, out = arguments.truth, arguments.out
+    request = Request(arguments.config, arguments.primary, arguments.source, overrides, truth)
+    with open_recording(arguments.input) as recording:
+        config, file = resolve(request, recording)
+        if file != arguments.config:
+            print(f"Using the recording's own config, {file}")
+        options = Options(out, truth, arguments.smooth, arguments.settle, [file] if file else [])
+        try:
+            summary = replay_recording(recording, config, options)
+        except ReplayError as error:
+            _show(error.summary, out)
+            raise
+    _show(summary, out)
+    return 0
+
+
+def _show(summary: Summary, out: Path) -> None:
+    blocks = (
+        _sensors(summary),
+        _list("Noticed", summary["notices"]),
+        _list("Advice", summary["advice"]),
+        _result(summary),
+        [f"Open {out / 'report.html'}; the track is in {out / 'estimate.csv'}."],
+    )
+    text = "\n\n".join("\n".join(lines) for lines in map(list, blocks) if lines)
+    safe = "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    encoding = sys.stdout.encoding or "ascii"
+    print(safe.encode(encoding, "replace").decode(encoding), flush=True)
+
+
+def _sensors(summary: Summary) -> Iterator[str]:
+    width = max(len("Topic"), *map(len, summary["sensors"]))
+    yield f"{'Topic':<{width}}  Read by  Received      Used  Dropped"
+    for topic, sensor in summary["sensors"].items():
+        role = "source" if sensor["source"] else "primary"
+        counts = f"{sensor['received']:>8}  {sensor['used']:>8}"
+        yield f"{topic:<{width}}  {role:<7}  {counts}  {drops(sensor['dropped'])}".rstrip()
+
+
+def _list(title: str, sentences: Sequence[str]) -> Iterator[str]:
+    width = min(max(shutil.get_terminal_size().columns, 40), 100) if sys.stdout.isatty() else 10**6
+    if sentences:
+        yield f"{title}:"
+    for sentence in sentences:
+        yield textwrap.fill(
+            sentence, width, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False
+        )
+
+
+def _result(summary: Summary) -> Iterator[str]:
+    if not summary["estimates"]:
+        return
+    length = summary["end"] - summary["start"]
+    partial = ", from the part of the recording that could be read" * summary["partial"]
+    yield f"{summary['estimates']} estimates over {length:.0f} s ({summary['estimator']}){partial}."
+    if "position_rmse" not in summary:
+        if summary["predicted_rmse"]:
+            yield f"Not scored. Its covariance expects {metres(summary['predicted_rmse'])} RMS."
+        return
+    score = summary["score"]
+    yield (
+        f"Position RMSE {metres(summary['position_rmse'])}, NEES {number(summary['nees'])} "
+        f"(1 is honest), after {number(score['settle'])} s of settling; "
+        f"matched {percent(score['matched_share'])} of {score['samples']} truth samples."
+    )
+    if "smoothed_position_rmse" in summary:
+        yield f"  smoothed: {metres(summary['smoothed_position_rmse'])}"
+    for run in summary["comparison"][1:]:
+        error = metres(run["position_rmse"]) if run["available"] else "no estimate"
+        yield f"  {variant(run['without'])}: {error}"

@@ -1,0 +1,102 @@
+"""Plain advice from a run's summary. Words between backticks are for the user to type."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from math import hypot
+from typing import Any
+
+from transfer_estimation.offline.wording import drops, metres, number, percent
+
+Summary = Mapping[str, Any]
+
+_MANY_DROPS = 0.1
+_LOW_TRUST = 0.5
+_HONEST_NEES = (0.2, 3.0)
+_HARMFUL = 0.9
+_REMEDIES = {
+    "too_late": "Raise `history`, or correct `sensors.{name}.delay`.",
+    "gated": "Check its frame and mount; to let more in, raise `sensors.{name}.gate`.",
+    "other_rule_or_estimator": "Set `transfer.rule` and `estimator` as they were when recording.",
+}
+
+
+def advise(summary: Summary) -> list[str]:
+    """The most serious first."""
+    sensors = summary["sensors"].items()
+    return [
+        *(text for topic, sensor in sensors for text in _use(topic, sensor)),
+        *_score(summary),
+        *(text for topic, sensor in sensors for text in _timing(topic, sensor)),
+        *(text for topic, sensor in sensors for text in _trust(topic, sensor)),
+        *_sources(summary),
+    ]
+
+
+def _use(topic: str, sensor: Summary) -> Iterator[str]:
+    dropped, received = sensor["dropped"], sensor["received"]
+    lost = received - sensor["used"]
+    if "disabled" in dropped or lost <= _MANY_DROPS * received:
+        return
+    share = percent(lost / received) if sensor["used"] else "All"
+    remedy = _REMEDIES.get(max(dropped, key=dropped.get), "").format(name=sensor["name"])
+    yield f"{share} of the messages on {topic} were dropped: {drops(dropped)}. {remedy}".strip()
+
+
+def _score(summary: Summary) -> Iterator[str]:
+    if "position_rmse" not in summary:
+        return
+    rmse, nees, score = summary["position_rmse"], summary["nees"], summary["score"]
+    if score["matched_share"] < 0.9:
+        yield (
+            f"There was an estimate for only {percent(score['matched_share'])} of the truth "
+            "samples, and the score leaves out the others."
+        )
+    x, y = score["mean_error"]
+    overconfident = nees is not None and nees > _HONEST_NEES[1]
+    if overconfident and hypot(x, y) > 0.7 * rmse:
+        rest = max(rmse**2 - x * x - y * y, 0.0) ** 0.5
+        yield (
+            f"Most of the error is a constant offset of {metres(x)} in x and {metres(y)} in y; "
+            f"without it the RMSE is {metres(rest)}. Check that the sensors and the truth share a "
+            "frame, and set a sensor's `origin` if they do not."
+        )
+    elif overconfident:
+        yield (
+            f"The covariance is too small: the error is {number(nees**0.5)} times what it expects. "
+            "Look for a delay, a missing mount, or noise that is set too low."
+        )
+    elif nees is not None and nees < _HONEST_NEES[0]:
+        yield f"The covariance is cautious: the error is {percent(nees**0.5)} of what it expects."
+
+
+def _timing(topic: str, sensor: Summary) -> Iterator[str]:
+    delay = sensor.get("delay", {})
+    if "suggested" in delay:
+        how = "late" if delay["seconds"] > 0 else "early"
+        yield (
+            f"The stamps of {topic} are {abs(delay['seconds']):.2f} s {how} against "
+            f"{delay['against']}. Try `--set sensors.{sensor['name']}.delay={delay['suggested']}`."
+        )
+
+
+def _trust(topic: str, sensor: Summary) -> Iterator[str]:
+    trust = sensor["learned"].get("trust")
+    if isinstance(trust, float) and trust < _LOW_TRUST:
+        yield (
+            f"{topic} ended with a trust of {trust:.2f}: it disagrees with the other sensors, "
+            "and counts for less."
+        )
+
+
+def _sources(summary: Summary) -> Iterator[str]:
+    if "position_rmse" not in summary or not summary["comparison"]:
+        return
+    full, *others = summary["comparison"]
+    for run in others:
+        ours, theirs = full["position_rmse"], run["position_rmse"]
+        if ours and theirs and theirs < _HARMFUL * ours and run["available"] >= full["available"]:
+            yield (
+                f"The error is lower without {', '.join(run['without'])}: {metres(theirs)} "
+                f"against {metres(ours)}. Check for a delay or another frame, or leave it out."
+            )

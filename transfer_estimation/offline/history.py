@@ -1,0 +1,103 @@
+"""Watches a run, and keeps what the summary and the report need in bounded memory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.offline.comparison import Comparison
+from transfer_estimation.offline.scoring import Bins
+from transfer_estimation.offline.sensor_delays import DelayFinder
+from transfer_estimation.offline.spool import Spool
+from transfer_estimation.values import SECOND, Array, Measurement, Outcome
+
+Learned = Mapping[str, Mapping[str, float | str]]
+
+_RELATIVE = frozenset(("yaw", "vx", "vy", "vz", "yaw_rate"))
+_SAMPLES = 150
+#: One outlier counts for no more than this in a mean surprise.
+_MOST_SURPRISE = 1e3
+
+
+class History:
+    """What happened in one lap. Times are seconds on the sensors' time base."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.comparison = comparison
+        self.delays = DelayFinder()
+        self.first = self.first_absolute = inf
+        self.last = -inf
+        self.learned_due = -inf
+        """The time at which `add_learned` wants its next sample."""
+        self._outcomes = Spool()
+        self._sensors: dict[str, int] = {}
+        self._learned: list[tuple[float, Learned]] = []
+        self._learned_period = 0.1
+
+    def in_primary(self, measurement: Measurement, outcome: Outcome, state: Any) -> None:
+        """Take a settled measurement of the primary, with the state after it."""
+        index = self._sensors.setdefault(measurement.sensor, len(self._sensors))
+        surprise = nan if outcome.surprise is None else outcome.surprise
+        self._outcomes.append((measurement.stamp / SECOND, index, surprise, bool(outcome.dropped)))
+        self.comparison.add(measurement, state)
+        if measurement.source:
+            self._extend(measurement)
+        else:
+            self.in_source(measurement)
+
+    def in_source(self, measurement: Measurement) -> None:
+        """Take a settled measurement of a source."""
+        self._extend(measurement)
+        self.delays.add(measurement)
+
+    def add_learned(self, time: float, learned: Learned) -> None:
+        self._learned.append((time, learned))
+        if len(self._learned) > 2 * _SAMPLES:
+            del self._learned[1::2]
+            self._learned_period *= 2
+        self.learned_due = time + self._learned_period
+
+    def learned(self) -> dict[str, dict[str, Array]]:
+        """By quantity and then by sensor, rows of time and value."""
+        traces: dict[str, dict[str, list[tuple[float, float]]]] = {}
+        for time, learned in self._learned:
+            for sensor, values in learned.items():
+                for key, value in values.items():
+                    if not isinstance(value, str):
+                        traces.setdefault(key, {}).setdefault(sensor, []).append((time, value))
+        return {
+            key: {sensor: np.array(rows, float) for sensor, rows in trace.items()}
+            for key, trace in traces.items()
+        }
+
+    def innovations(self) -> dict[str, tuple[Array, Array]]:
+        """By sensor, rows of time and mean surprise: of the used samples, and of the dropped."""
+        if not len(self._outcomes):
+            return {}
+        start, end = self._outcomes.span()
+        bins = [Bins(start, end, 1, _SAMPLES) for _ in range(2 * len(self._sensors))]
+        for block in self._outcomes.blocks():
+            rows = block[~np.isnan(block[:, 2])]
+            groups = (2 * rows[:, 1] + rows[:, 3]).astype(int)
+            for group in np.unique(groups):
+                ours = rows[groups == group]
+                bins[group].add(ours[:, 0], ours[:, 2].clip(0, _MOST_SURPRISE))
+        return {
+            sensor: (bins[2 * index].means(), bins[2 * index + 1].means())
+            for sensor, index in self._sensors.items()
+        }
+
+    def close(self) -> None:
+        self._outcomes.close()
+
+    def _extend(self, measurement: Measurement) -> None:
+        time = measurement.stamp / SECOND
+        if time < self.first_absolute:
+            self.first = min(self.first, time)
+            if not _RELATIVE.issuperset(measurement.components):
+                self.first_absolute = time
+        if time > self.last and measurement.role not in ("prediction", "state"):
+            self.last = time

@@ -1,0 +1,194 @@
+"""From a recording and a config to the track, its score and the report."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import NamedTuple
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.errors import InputError
+from transfer_estimation.messages import kinds
+from transfer_estimation.offline.bag_writer import BagWriter
+from transfer_estimation.offline.findings import Findings
+from transfer_estimation.offline.outputs import Outputs
+from transfer_estimation.offline.pins import config_text
+from transfer_estimation.offline.playback import Playback
+from transfer_estimation.offline.progress import Progress
+from transfer_estimation.offline.recording import Recording, open_recording
+from transfer_estimation.offline.report.page import render
+from transfer_estimation.offline.scoring import DEFAULT_SETTLE
+from transfer_estimation.offline.summary import Summary, summarise
+from transfer_estimation.offline.track_writer import TrackWriter
+from transfer_estimation.offline.truth import Truth
+from transfer_estimation.offline.watcher import Watcher
+from transfer_estimation.tracking.smoothing import Smoother
+
+#: Everything that a replay can write. They are moved into place in this order.
+OUTPUTS = (
+    "estimate.csv",
+    "smoothed.csv",
+    "estimate.tum",
+    "truth.tum",
+    "bag",
+    "config.yaml",
+    "report.html",
+    "summary.json",
+)
+
+
+class Options(NamedTuple):
+    """As the arguments of `replay`."""
+
+    out: str | Path | None = None
+    truth: str | Path | None = None
+    smooth: bool = False
+    settle: float = DEFAULT_SETTLE
+    inputs: Sequence[Path] = ()
+    """Further files that the run was made from, which no output may replace."""
+
+
+class ReplayError(InputError):
+    """The run ended with no estimate or no score. Its outputs are written, to show why."""
+
+    def __init__(self, message: str, summary: Summary | None = None) -> None:
+        super().__init__(message)
+        self.summary = summary or {}
+
+
+def replay(
+    input: str | Path,
+    config: Config,
+    out: str | Path | None = None,
+    truth: str | Path | None = None,
+    smooth: bool = False,
+    settle: float = DEFAULT_SETTLE,
+) -> Summary:
+    """Run the estimator over a recording as the live nodes would, and give summary.json's content.
+
+    ``truth`` is a topic or a file, scored from ``settle`` seconds after the first position or
+    range. With no ``out`` nothing is written, and sources are not compared. Raises `InputError`.
+    """
+    with open_recording(input) as recording:
+        return replay_recording(recording, config, Options(out, truth, smooth, settle))
+
+
+def replay_recording(recording: Recording, config: Config, options: Options) -> Summary:
+    """`replay` for a recording that is open already."""
+    with ExitStack() as stack:
+        summary, failures = _Replay(Playback(recording, config), options, stack).run()
+    if failures:
+        raise ReplayError(failures[0], summary)
+    return summary
+
+
+class _Replay:
+    """Everything that can refuse the run does so on construction, before the work starts."""
+
+    def __init__(self, playback: Playback, options: Options, stack: ExitStack) -> None:
+        self._playback, self._options, self._stack = playback, options, stack
+        self._station = playback.primary
+        self._truth = self._open_truth(str(options.truth)) if options.truth else None
+        self._smoother = Smoother(self._station.primary.timeline) if options.smooth else None
+        self._outputs: Outputs | None = None
+        if options.out is not None:
+            inputs = [playback.recording.path, *options.inputs]
+            inputs += [self._truth.recording.path] if self._truth else []
+            self._outputs = stack.enter_context(Outputs(options.out, OUTPUTS, inputs))
+        self._watcher = stack.enter_context(closing(Watcher(playback, bool(self._outputs))))
+
+    def run(self) -> tuple[Summary, list[str]]:
+        track = self._track()
+        smoothed = self._smooth(self._smoother, track).rows if self._smoother else None
+        findings = Findings(
+            track.rows,
+            track.count,
+            self._watcher.history,
+            self._options.settle,
+            smoothed,
+        )
+        if not track.count:
+            findings.failures.append(self._why_no_estimate())
+        else:
+            self._assess(findings)
+        summary = summarise(self._playback, findings, self._watcher.learned())
+        if self._outputs:
+            self._write(self._outputs, summary, findings)
+        return summary, findings.failures
+
+    def _open_truth(self, name: str) -> Truth:
+        recording = self._playback.recording
+        if "/" + name.lstrip("/") in recording.topics or not Path(name).exists():
+            truth = Truth(recording, name)
+        else:
+            truth = Truth(self._stack.enter_context(open_recording(name)))
+        return self._stack.enter_context(closing(truth))
+
+    def _writer(self, csv: str, tum: str = "") -> TrackWriter:
+        playback, topics = self._playback, self._playback.recording.topics
+        fixes = (topics[t].type == kinds.FIX for t in playback.topics.values() if t in topics)
+        outputs = self._outputs
+        paths = [outputs.path(name) if outputs and name else None for name in (csv, tum)]
+        geodetic = bool(playback.config.datum) or any(fixes)
+        return self._stack.enter_context(TrackWriter(paths[0], paths[1], geodetic))
+
+    def _track(self) -> TrackWriter:
+        station, recording = self._station, self._playback.recording
+        track = self._writer("estimate.csv", "estimate.tum")
+        with ExitStack() as stack:
+            progress = stack.enter_context(Progress(recording.start, recording.end))
+            bag = self._outputs and stack.enter_context(BagWriter(self._outputs.path("bag")))
+            for now, estimate in self._playback.run():
+                progress.reach(now)
+                if self._watcher.tick(now, estimate):
+                    track.start_anew()
+                if estimate is not None:
+                    track.add(estimate, station.datum)
+                    if bag:
+                        for outgoing in station.outgoing(estimate):
+                            bag.write(now, outgoing)
+        for each in (*self._playback.sources, station):
+            each.finish()
+        track.finish()
+        return track
+
+    def _smooth(self, smoother: Smoother, track: TrackWriter) -> TrackWriter:
+        smoothed = self._writer("smoothed.csv")
+        if track.first is not None and track.last is not None:
+            with Progress(track.first, track.last, "smoothing") as progress:
+                for estimate in smoother.estimates(track.first, track.last, self._playback.period):
+                    progress.reach(estimate.stamp)
+                    smoothed.add(estimate, self._station.datum)
+        smoothed.finish()
+        return smoothed
+
+    def _assess(self, findings: Findings) -> None:
+        rate, truth = self._playback.config.rate, self._truth
+        try:
+            if truth:
+                own = truth.recording is self._playback.recording
+                truth.read(self._station, self._watcher.since if own else float("-inf"))
+            findings.assess(rate, truth)
+        except InputError as error:
+            findings.failures.append(str(error))
+            findings.assess(rate, None)
+
+    def _why_no_estimate(self) -> str:
+        return (
+            f"{self._playback.recording.path} gave no estimate: too few messages were usable, or "
+            "they cannot place the robot; see the drops in summary.json, or add a sensor of "
+            "position or range"
+        )
+
+    def _write(self, outputs: Outputs, summary: Summary, findings: Findings) -> None:
+        if findings.truth and findings.window:
+            findings.truth.write_tum(outputs.path("truth.tum"), *findings.window[:2])
+        config = config_text(self._playback.config, summary)
+        for name, text in (
+            ("config.yaml", config),
+            ("report.html", render(summary, findings, config)),
+            ("summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n"),
+        ):
+            outputs.path(name).write_text(text, encoding="utf-8", errors="replace")

@@ -1,0 +1,106 @@
+"""The two kinds of picture: values over time, and the track seen from above."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import ceil, floor, log10
+
+import numpy as np
+
+from transfer_estimation.offline.report.axes import (
+    BOTTOM,
+    LEFT,
+    RIGHT,
+    TOP,
+    Axis,
+    Series,
+    draw,
+    legend,
+    picture,
+)
+from transfer_estimation.values import Array
+
+WIDE, SMALL, MAP = (1000, 260), (400, 180), (1000, 580)
+
+#: The radius, in standard deviations, of the ellipse that holds 95 % of a planar Gaussian.
+_RADIUS_95 = 2.4477
+_ELLIPSES = 40
+_MOST_DECADES = 8
+
+
+class Charts:
+    """Draws values against the seconds since ``start``."""
+
+    def __init__(self, start: float, end: float) -> None:
+        self._start = start
+        self._length = max(end - start, 1e-3)
+
+    def over_time(
+        self,
+        series: Sequence[Series],
+        title: str,
+        size: tuple[int, int] = WIDE,
+        shaded_until: float | None = None,
+    ) -> str:
+        """Positive values that span decades get a logarithmic axis."""
+        values = np.concatenate([np.empty(0), *(each.points[:, 1] for each in series)])
+        values = values[np.isfinite(values)]
+        if not len(values):
+            return ""
+        x = Axis(0.0, self._length, LEFT, size[0] - RIGHT, "time (s)")
+        low, high, log = _extent(values)
+        y = Axis(low, high, size[1] - BOTTOM, TOP, title, log)
+        body = ""
+        if shaded_until is not None:
+            width = max(x.pixels(np.array(shaded_until - self._start)) - LEFT, 0)
+            body = f'<rect class="shade" x="{LEFT}" y="0" width="{width:.1f}" height="{size[1]}"/>'
+        for each in series:
+            body += draw(each._replace(points=each.points - (self._start, 0)), x, y)
+        return picture(x, y, body, title, spacing=26) + legend(series)
+
+
+def _extent(values: Array) -> tuple[float, float, bool]:
+    low, high = float(values.min()), float(values.max())
+    positive = values[values > 0]
+    if low >= 0 and len(positive) and high > 20 * np.quantile(positive, 0.25):
+        top = log10(high) + 0.1
+        bottom = max(floor(log10(np.quantile(positive, 0.01))), ceil(top) - _MOST_DECADES)
+        return bottom, top, True
+    if 0 <= low < high / 2:
+        return 0.0, 1.06 * high, False
+    margin = max(0.08 * (high - low), 0.02 * abs(high)) or 1.0
+    return low - margin, high + margin, False
+
+
+def track_map(track: Array, lines: Sequence[Series], fixes: Sequence[Series]) -> str:
+    """``track`` has `track_writer.TRACK` rows. The view fits the lines, not the ``fixes``."""
+    estimate = Series("estimate", track[:, 1:3], "c0")
+    points = np.vstack([each.points for each in (estimate, *lines)])
+    points = points[np.isfinite(points).all(axis=1)]
+    if not len(points):
+        return ""
+    low, high = points.min(axis=0), points.max(axis=0)
+    room = np.array([MAP[0] - LEFT - RIGHT, MAP[1] - TOP - BOTTOM])
+    per_pixel = 1.12 * (np.maximum(high - low, 0.1 + 1e-9 * np.abs(high)) / room).max()
+    low, high = (low + high - room * per_pixel) / 2, (low + high + room * per_pixel) / 2
+    x = Axis(low[0], high[0], LEFT, MAP[0] - RIGHT, "x (m)")
+    y = Axis(low[1], high[1], MAP[1] - BOTTOM, TOP, "y (m)")
+    series = [*fixes, *lines, estimate, Series("start", track[:1, 1:3], "ink dots large")]
+    body = _ellipses(track, x, y, per_pixel) + "".join(draw(each, x, y) for each in series)
+    key = [estimate, Series("95 % region", points[:0], "c0 region"), series[-1], *lines, *fixes]
+    return picture(x, y, body, "The track seen from above") + legend(key)
+
+
+def _ellipses(track: Array, x: Axis, y: Axis, per_pixel: float) -> str:
+    rows = track[np.isfinite(track).all(axis=1)]
+    rows = rows[len(rows) // _ELLIPSES // 2 :: max(len(rows) // _ELLIPSES, 1)]
+    variances, directions = np.linalg.eigh(rows[:, [3, 4, 4, 5]].reshape(-1, 2, 2))
+    radii = (_RADIUS_95 * np.sqrt(variances.clip(0)) / per_pixel).clip(0, 1e4)
+    angles = -np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1]))
+    shapes = zip(x.pixels(rows[:, 1]), y.pixels(rows[:, 2]), radii, angles, strict=True)
+    return "".join(
+        f'<ellipse class="{"vast" if minor > MAP[1] / 4 else "region"} c0" '
+        f'rx="{major:.1f}" ry="{minor:.1f}" '
+        f'transform="translate({across:.1f} {up:.1f})rotate({angle:.0f})"/>'
+        for across, up, (minor, major), angle in shapes
+    )

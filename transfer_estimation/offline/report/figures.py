@@ -1,0 +1,151 @@
+"""The sections of the report that have pictures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.offline.comparison import MOST_LEFT_OUT
+from transfer_estimation.offline.findings import Findings
+from transfer_estimation.offline.report.axes import Series, colour
+from transfer_estimation.offline.report.charts import SMALL, Charts, track_map
+from transfer_estimation.offline.report.html import Markup, section, table, tag
+from transfer_estimation.offline.wording import metres, number, percent, variant
+from transfer_estimation.values import SECOND
+
+_TRACK_POINTS = 2500
+_FIX_POINTS = 3000
+_CHART_POINTS = 1000
+_MOST_LEARNED = 24
+
+
+class Figures:
+    """Draws the findings of a run that has an estimate. A sensor keeps one colour throughout."""
+
+    def __init__(self, summary: Mapping[str, Any], findings: Findings) -> None:
+        self._summary = summary
+        self._findings = findings
+        self._span = findings.track.span()
+        self._charts = Charts(*self._span)
+        self._settled = findings.window.start if findings.window and findings.score else None
+        self._topics = {"": "motion"} | {s["name"]: t for t, s in summary["sensors"].items()}
+        self._colours = {name: colour(index) for index, name in enumerate(self._topics)}
+
+    def sections(self) -> list[Markup]:
+        return [self._track(), self._error(), self._sources(), self._innovations(), self._learned()]
+
+    def _track(self) -> Markup:
+        found, lines = self._findings, []
+        if found.score and found.truth:
+            truth = found.truth.rows.sample(_TRACK_POINTS, *self._span)
+            lines.append(Series("truth", truth[:, 1:3], "ink thin"))
+        if found.smoothed:
+            lines.append(Series("smoothed", found.smoothed.sample(_TRACK_POINTS)[:, 1:3], "c4"))
+        positions = found.history.delays.positions(_FIX_POINTS)
+        fixes = [self._series(name, rows[:, 1:], "dots") for name, rows in positions.items()]
+        return section(
+            "Track",
+            "Seen from above. Each ellipse should hold the true position 95 times in 100. "
+            "Dots are what the sensors read.",
+            Markup(track_map(found.track.sample(_TRACK_POINTS), lines, fixes)),
+        )
+
+    def _error(self) -> Markup:
+        found = self._findings
+        if found.score is None:
+            rows = found.track.sample(_CHART_POINTS)
+            spread = np.column_stack([rows[:, 0], np.sqrt(np.abs(rows[:, 3] + rows[:, 5]))])
+            return section(
+                "Uncertainty over time",
+                "The error that the estimator expects of itself. With no truth it is unchecked.",
+                Markup(self._charts.over_time([Series("", spread, "c0")], "RMS error (m)")),
+            )
+        series = [
+            Series("error", found.score.over_time[:, :2], "c0"),
+            Series("expected from the covariance", found.score.over_time[:, ::2], "c1 dashed"),
+        ]
+        if found.smoothed_score:
+            series.append(Series("smoothed", found.smoothed_score.over_time[:, :2], "c4 thin"))
+        score = self._summary["score"]
+        return section(
+            "Error over time",
+            f"Horizontal distance from {score['truth']}, with no alignment; "
+            f"{percent(score['matched_share'])} of its samples were matched. "
+            f"The shaded {number(score['settle'])} s of settling are not scored.",
+            Markup(self._charts.over_time(series, "error (m)", shaded_until=self._settled)),
+        )
+
+    def _sources(self) -> Markup:
+        worths, scored = self._findings.worths, self._findings.score is not None
+        if not worths:
+            return Markup()
+        title = "Error" if scored else "Distance from the full run"
+        rows = [
+            [variant(w.without), metres(w.rmse), metres(w.spread), percent(w.available)]
+            for w in worths
+        ]
+        series = [
+            Series(variant(worth.without), worth.over_time, self._variant_style(worth.without))
+            for worth in reversed(worths if scored else worths[1:])
+            if worth.available
+        ]
+        method = f"The same recording with sources left out, at {len(worths[0].over_time)} times."
+        if averaging := self._findings.history.comparison.averaging:
+            method += f" For speed, the extra runs average odometry over {averaging / SECOND:g} s."
+        if len(worths[-1].without) > MOST_LEFT_OUT:
+            method += f" With more than {MOST_LEFT_OUT} sources, none is left out singly."
+        return section(
+            "With and without each source",
+            method,
+            table(["Run", f"{title} (RMS)", "Expected error", "Time with an estimate"], rows),
+            Markup(
+                self._charts.over_time(series, f"{title.lower()} (m)", shaded_until=self._settled)
+            ),
+        )
+
+    def _variant_style(self, without: tuple[str, ...]) -> str:
+        if not without:
+            return "c0"
+        return f"{self._colours.get(without[0], 'ink') if len(without) == 1 else 'soft'} thin"
+
+    def _innovations(self) -> Markup:
+        honest = Series("", np.column_stack([self._span, (1, 1)]), "ink dashed")
+        charts = []
+        for name, (used, dropped) in sorted(self._findings.history.innovations().items()):
+            if len(used) + len(dropped):
+                series = [honest, Series("", used, "c0 dots"), Series("", dropped, "bad dots")]
+                chart = Markup(self._charts.over_time(series, "", SMALL))
+                charts.append(tag("div", tag("h3", self._topics.get(name, name)), chart))
+        return section(
+            "Innovations",
+            "How far readings fall from what was predicted, as a squared multiple of the expected "
+            "distance. Blue is the mean of those used, which should stay near 1. Red were dropped.",
+            tag("div", *charts, style="multiples") if charts else "",
+        )
+
+    def _learned(self) -> Markup:
+        traces, charts = self._findings.history.learned(), []
+        for key in sorted(traces, key=lambda key: (key != "trust", key))[:_MOST_LEARNED]:
+            series = [self._series(name, rows) for name, rows in traces[key].items()]
+            if chart := Markup(self._charts.over_time(series, "", SMALL)):
+                charts.append(tag("div", tag("h3", key), chart))
+        final = {"motion": self._summary["model"]}
+        final |= {topic: sensor["learned"] for topic, sensor in self._summary["sensors"].items()}
+        rows = [
+            [name, ", ".join(f"{key} {number(value)}" for key, value in values.items())]
+            for name, values in final.items()
+            if values
+        ]
+        return section(
+            "Trust, noise and calibration",
+            "What the estimator learned, in SI units. A trust of 1 gives a source its full weight.",
+            tag("div", *charts, style="multiples") if charts else "",
+            table(["", "At the end"], rows),
+        )
+
+    def _series(self, name: str, points: Any, style: str = "") -> Series:
+        return Series(
+            self._topics.get(name, name), points, f"{self._colours.get(name, 'soft')} {style}"
+        )

@@ -1,0 +1,93 @@
+"""From what a user asked for to the config of a replay."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from transfer_estimation.config.files import config_from_flags, read_parameters
+from transfer_estimation.config.roles import with_topics
+from transfer_estimation.config.schema import Config
+from transfer_estimation.errors import InputError
+from transfer_estimation.messages import kinds, wire
+from transfer_estimation.offline.recording import Recording
+
+#: A config of this name inside a bag's folder is used when no sensor is named.
+BAG_CONFIG = "config.yaml"
+
+_PEEKED = 1000
+
+
+class Request(NamedTuple):
+    """The flags ``--config``, ``--primary``, ``--source``, ``--set`` and ``--truth``."""
+
+    file: Path | None
+    primary: Sequence[str]
+    sources: Sequence[str]
+    overrides: Mapping[str, object]
+    truth: str | None
+
+
+def resolve(request: Request, recording: Recording) -> tuple[Config, Path | None]:
+    """The config, and the file that it came from.
+
+    With no sensor named, a bag's own config is used, or else every track of a table.
+    """
+    file, primary, sources, overrides, truth = request
+    if not (file or primary or sources) and (recording.path / BAG_CONFIG).is_file():
+        file = recording.path / BAG_CONFIG
+    flat = read_parameters(file) if file else {}
+    named = (
+        primary or sources or any(key in {**flat, **overrides} for key in ("primary", "sources"))
+    )
+    if not named and recording.is_table:
+        primary = [topic for topic in recording.usable if topic[1:] != (truth or "").lstrip("/")]
+    recorded = _recorded_sources(recording, sources)
+    sources = [topic for topic in sources if topic not in recorded]
+    if recorded:
+        plain = with_topics(flat, primary, sources)["sources"] if sources else ()
+        overrides = {**_parameters(recorded, plain), **overrides}
+    config = config_from_flags(file, primary, sources, overrides)
+    if not config.primary and not config.sources:
+        raise InputError(
+            "no sensor is named; give --primary TOPIC and --source TOPIC, or --config FILE. "
+            f"Usable topics: {', '.join(recording.usable) or 'none'}. "
+            f"'transfer-estimation inspect {recording.path}' suggests a command"
+        )
+    return config, file
+
+
+def _recorded_sources(
+    recording: Recording, topics: Sequence[str]
+) -> dict[str, tuple[str, list[str]]]:
+    """For each topic that holds knowledge, the name of its source and of that one's sensors."""
+    found = {}
+    for topic in topics:
+        known = recording.topics.get("/" + topic.lstrip("/"))
+        if known is None or known.type != kinds.ARRAY:
+            continue
+        source, sensors = "", set[str]()
+        for *_, message in islice(recording.messages([topic]), _PEEKED):
+            try:
+                knowledge = wire.decode(message)
+            except InputError:
+                continue  # the run counts it
+            source = knowledge.source
+            sensors.update(part.sensor for part in knowledge.parts)
+        if source:
+            found[topic] = source, sorted(sensors)
+    return found
+
+
+def _parameters(
+    recorded: Mapping[str, tuple[str, list[str]]], others: Sequence[str]
+) -> dict[str, Any]:
+    """The sensors' own topics are not known, so they get names that no recording has."""
+    flat: dict[str, Any] = {"sources": [*others, *(source for source, _ in recorded.values())]}
+    for topic, (source, sensors) in recorded.items():
+        if sensors != [source]:
+            flat[f"groups.{source}"] = sensors
+        flat |= {f"sensors.{name}.topic": f"/{topic.lstrip('/')}/{name}" for name in sensors}
+    return flat

@@ -1,0 +1,154 @@
+"""The content of summary.json. Lengths are in metres and times in seconds."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.offline.advice import advise
+from transfer_estimation.offline.findings import Findings
+from transfer_estimation.offline.history import Learned
+from transfer_estimation.offline.playback import Playback
+from transfer_estimation.offline.wording import number
+from transfer_estimation.stations.accounts import sensor_accounts
+from transfer_estimation.tracking.ledger import Account
+
+#: Goes up when a key changes its meaning or is removed; keys may be added at any time.
+FORMAT_VERSION = 1
+
+Summary = dict[str, Any]
+
+
+def summarise(playback: Playback, findings: Findings, learned: Learned) -> Summary:
+    """Plain values only, with None for any number that is not finite."""
+    config, recording = playback.config, playback.recording
+    start, end = findings.track.span() if len(findings.track) else (None, None)
+    summary: Summary = _plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "input": str(recording.path),
+            "partial": recording.partial,
+            "estimator": config.estimator,
+            "estimates": findings.estimates,
+            "start": start,
+            "end": end,
+            "datum": playback.primary.datum,
+            **_scores(findings),
+            "sensors": dict(_sensors(playback, findings, learned)),
+            "model": learned.get("", {}),
+            "comparison": _comparison(findings),
+            "notices": list(dict.fromkeys(_notices(playback, findings))),
+        }
+    )
+    summary["advice"] = [*findings.failures, *advise(summary)]
+    return summary
+
+
+def _scores(findings: Findings) -> Summary:
+    window, score, truth = findings.window, findings.score, findings.truth
+    scores: Summary = {"predicted_rmse": findings.predicted_rmse()}
+    if window is None or score is None or truth is None:
+        return scores
+    scores |= {"position_rmse": score.rmse, "nees": score.nees}
+    if smoothed := findings.smoothed_score:
+        scores |= {"smoothed_position_rmse": smoothed.rmse, "smoothed_nees": smoothed.nees}
+    scores["score"] = {
+        "truth": truth.name,
+        **window._asdict(),
+        "samples": score.samples,
+        "matched_share": score.matched / score.samples,
+        "largest_error": score.largest,
+        "mean_error": score.mean_error,
+    }
+    return scores
+
+
+def _sensors(
+    playback: Playback, findings: Findings, learned: Learned
+) -> Iterator[tuple[str, Summary]]:
+    """By topic. A second sensor on one topic is ``topic (name)``."""
+    config, recording = playback.config, playback.recording
+    accounts = sensor_accounts(playback.primary, playback.sources)
+    owners = {name: source for source in config.sources for name in config.members(source)}
+    taken = set()
+    for name, account in accounts.items():
+        source = owners.get(name, "")
+        topic = playback.recorded.get(source) or playback.topics[name]
+        dropped = account.dropped.copy()
+        if topic not in taken or source not in playback.recorded:
+            dropped += Counter(undecodable=recording.undecodable[topic])
+            if source in playback.recorded:
+                dropped += playback.primary.primary.knowledge[source].dropped
+        entry = {
+            "name": name,
+            "source": source or None,
+            "type": recording.topics[topic].type if topic in recording.topics else None,
+            "received": Account(account.used, dropped).received,
+            "used": account.used,
+            "dropped": dict(dropped.most_common()),
+            "learned": learned.get(name, {}),
+        }
+        if name in findings.delays:
+            entry["delay"] = _delay(playback, findings, name)
+        yield (f"{topic} ({name})" if topic in taken else topic), entry
+        taken.add(topic)
+
+
+def _delay(playback: Playback, findings: Findings, name: str) -> Summary:
+    delay, against, by = findings.delays[name]
+    reference = playback.topics.get(against) or (findings.truth and findings.truth.name)
+    entry = {"seconds": delay.seconds, "sigma": delay.sigma, "against": reference, "by": by}
+    if delay.clear:
+        entry["suggested"] = round(playback.config.sensor(name).delay + delay.seconds, 2)
+    return entry
+
+
+def _comparison(findings: Findings) -> list[Summary]:
+    distance = "position_rmse" if findings.score else "distance_from_full_run"
+    return [
+        {
+            "without": w.without,
+            distance: w.rmse,
+            "predicted_rmse": w.spread,
+            "available": w.available,
+        }
+        for w in findings.worths
+    ]
+
+
+def _notices(playback: Playback, findings: Findings) -> Iterator[str]:
+    yield from playback.recording.notices
+    if findings.truth:
+        yield from findings.truth.recording.notices
+        if findings.truth.name in playback.topics.values():
+            yield f"{findings.truth.name} is both a sensor and the truth, so the score flatters."
+    for station in (playback.primary, *playback.sources):
+        yield from station.notices
+    for source, topic in playback.recorded.items():
+        yield f"{source}: the knowledge recorded on {topic} stands in for its sensors."
+    if restarts := playback.primary.restarts:
+        yield (
+            f"The estimator started anew {'once' if restarts == 1 else f'{restarts} times'}. "
+            "Scores, plots and smoothed.csv cover only the last part."
+        )
+    if findings.estimates and not isfinite(findings.history.first_absolute):
+        yield "No sensor gave a position or a range, so this is dead reckoning, and it drifts."
+    if findings.score and findings.window and findings.window.settle < findings.settle:
+        yield (
+            f"The recording is too short to settle for {findings.settle:g} s, so scoring starts "
+            f"after {number(findings.window.settle)} s."
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not isfinite(value) else value

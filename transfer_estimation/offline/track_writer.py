@@ -1,0 +1,122 @@
+"""Writes estimates as CSV and TUM text, a block at a time."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from transfer_estimation.offline.spool import Spool
+from transfer_estimation.values import ESTIMATE_COMPONENTS, SECOND, Array, Estimate, Point
+
+#: The columns of `TrackWriter.rows`.
+TRACK = ("t", "x", "y", "var_x", "cov_xy", "var_y")
+
+_SPREADS = {
+    "var_x": (0, 0),
+    "cov_xy": (0, 1),
+    "var_y": (1, 1),
+    **{f"var_{name}": (i, i) for i, name in enumerate(ESTIMATE_COMPONENTS) if i > 1},
+}
+_BLOCK = 1024
+
+
+class TrackWriter:
+    """A context manager. `rows` keeps the track since `start_anew`, for scoring."""
+
+    def __init__(self, csv: Path | None, tum: Path | None, geodetic: bool) -> None:
+        """``geodetic`` adds latitude and longitude, which are ``nan`` until there is a datum."""
+        self.rows = Spool()
+        self.count = 0
+        self.first: int | None = None
+        """The stamp of the first of `rows`."""
+        self.last: int | None = None
+        self._paths = csv, tum
+        self._geodetic = geodetic
+        self._datum: Point | None = None
+        self._waiting: list[Estimate] = []
+        self._started = False
+
+    def __enter__(self) -> TrackWriter:
+        csv, tum = self._paths
+        with ExitStack() as stack:
+            stack.callback(self.rows.close)
+            self._csv = stack.enter_context(csv.open("w", encoding="ascii")) if csv else None
+            self._tum = stack.enter_context(tum.open("w", encoding="ascii")) if tum else None
+            self._files = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._files.close()
+
+    def add(self, estimate: Estimate, datum: Point | None = None) -> None:
+        if self.first is None:
+            self.first = estimate.stamp
+        if datum != self._datum or len(self._waiting) == _BLOCK:
+            self._write()
+            self._datum = datum
+        self._waiting.append(estimate)
+        self.last = estimate.stamp
+        self.count += 1
+
+    def start_anew(self) -> None:
+        """Empty `rows`. The files go on."""
+        self._write()
+        self.rows.clear()
+        self.first = None
+
+    def finish(self) -> None:
+        """Write what is waiting. With no estimates, that is the header alone."""
+        self._write()
+        self._write_header(0)
+
+    def _write_header(self, states: int) -> None:
+        if self._csv and not self._started:
+            names = ["t", *ESTIMATE_COMPONENTS, *_SPREADS, *(f"state_{i}" for i in range(states))]
+            self._csv.write(",".join(names + ["latitude", "longitude"] * self._geodetic) + "\n")
+            self._started = True
+
+    def _write(self) -> None:
+        estimates, self._waiting = self._waiting, []
+        if not estimates:
+            return
+        stamps = [_seconds(estimate.stamp) for estimate in estimates]
+        means = np.array([estimate.mean for estimate in estimates])
+        rows, columns = zip(*_SPREADS.values(), strict=True)
+        spreads = np.array([estimate.covariance for estimate in estimates])[:, rows, columns]
+        self.rows.extend(np.column_stack([np.array(stamps, float), means[:, :2], spreads[:, :3]]))
+        if self._tum:
+            self._tum.write(tum_lines(stamps, means[:, :3], means[:, 3]))
+        if self._csv:
+            states = np.array([() if e.state is None else e.state.mean for e in estimates])
+            self._write_header(states.shape[1])
+            table = [means, spreads, states]
+            forms = ["%.12g"] * 3 + ["%.9g"] * (5 + len(_SPREADS)) + ["%.12g"] * states.shape[1]
+            if self._geodetic:
+                table.append(self._latitude_longitude(means[:, :3]))
+                forms += ["%.9f"] * 2
+            self._csv.write(_lines(stamps, np.hstack(table), ",".join(["%s", *forms])))
+
+    def _latitude_longitude(self, positions: Array) -> Array:
+        if self._datum is None:
+            return np.full((len(positions), 2), np.nan)
+        from pymap3d import enu2geodetic
+
+        return np.column_stack(enu2geodetic(*positions.T, *self._datum)[:2])
+
+
+def tum_lines(stamps: list[str], positions: Array, yaws: Array) -> str:
+    """Planar poses in the TUM format: ``t x y z qx qy qz qw``."""
+    poses = np.column_stack([positions, np.sin(yaws / 2), np.cos(yaws / 2)])
+    return _lines(stamps, poses, "%s %.12g %.12g %.12g 0 0 %.9g %.9g")
+
+
+def _seconds(stamp: int) -> str:
+    whole, fraction = divmod(abs(stamp), SECOND)
+    return f"{'-' * (stamp < 0)}{whole}.{fraction:09d}"
+
+
+def _lines(stamps: list[str], table: Array, form: str) -> str:
+    rows = zip(stamps, table.tolist(), strict=True)
+    return "\n".join([form % (stamp, *row) for stamp, row in rows]) + "\n"

@@ -1,0 +1,72 @@
+"""The true positions that a run is scored against. They are read only once it is over."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from transfer_estimation.errors import InputError
+from transfer_estimation.messages import kinds
+from transfer_estimation.offline.recording import Recording
+from transfer_estimation.offline.spool import Spool
+from transfer_estimation.offline.track_writer import tum_lines
+from transfer_estimation.stations.primary import PrimaryStation
+from transfer_estimation.stations.truth import TruthReader
+from transfer_estimation.values import SECOND, Array
+
+_MOST_IN_MEMORY = 100_000
+
+
+class Truth:
+    """`rows` of ``t, x, y, z, yaw`` in the estimate's frame and on its time base."""
+
+    def __init__(self, recording: Recording, topic: str | None = None) -> None:
+        """With no ``topic``, the recording must hold one track."""
+        if topic is None and len(recording.usable) != 1:
+            raise InputError(
+                f"the truth {recording.path} has {len(recording.usable)} usable topics; "
+                "give a file with one track, or a topic of the recording"
+            )
+        self.recording = recording
+        self._topic = recording.find(topic or recording.usable[0])
+        self._kind = recording.topics[self._topic].type
+        self.name = self._topic if topic else str(recording.path)
+        if self._kind not in kinds.LOCATING:
+            raise InputError(
+                f"the truth {self.name} is a {self._kind}; give a topic of poses, points or fixes"
+            )
+        self.rows = Spool()
+
+    def read(self, station: PrimaryStation, since: float = -np.inf) -> None:
+        """Take what was received from ``since`` on. Raises `InputError` if that is nothing."""
+        if self._kind == kinds.FIX and station.datum is None:
+            raise InputError(
+                f"the truth {self.name} is in latitude and longitude, but no fix placed the "
+                "estimate on the Earth; set 'datum', or give a truth in metres"
+            )
+        reader = TruthReader(station)
+        for _, kind, now, message in self.recording.messages([self._topic]):
+            if now >= since and (truth := reader.read(kind, message, now)):
+                self.rows.append((truth.stamp / SECOND, *truth.position, truth.yaw or 0.0))
+        if not len(self.rows):
+            raise InputError(f"the truth {self.name} has no valid position; choose another --truth")
+
+    def opening(self, start: float, spacing: float) -> Array:
+        """As many ``t, x, y, z`` from ``start`` on as memory should hold, ``spacing`` apart."""
+        kept, count = [np.empty((0, 4))], 0
+        for block in self.rows.blocks(start):
+            kept.append(block[np.unique(block[:, 0] // spacing, return_index=True)[1], :4])
+            count += len(kept[-1])
+            if count >= _MOST_IN_MEMORY:
+                break
+        return np.vstack(kept)
+
+    def write_tum(self, path: Path, start: float, end: float) -> None:
+        with path.open("w", encoding="ascii") as file:
+            for block in self.rows.blocks(start, end):
+                stamps = [f"{time:.6f}" for time in block[:, 0].tolist()]
+                file.write(tum_lines(stamps, block[:, 1:4], block[:, 4]))
+
+    def close(self) -> None:
+        self.rows.close()

@@ -1,0 +1,70 @@
+"""Follows a playback, and begins a new history whenever the primary starts anew."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+from transfer_estimation.offline.comparison import Comparison
+from transfer_estimation.offline.history import History
+from transfer_estimation.offline.playback import Playback
+from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
+
+
+class Watcher:
+    """`history` is that of the last lap with an estimate, a lap being the time between restarts."""
+
+    def __init__(self, playback: Playback, compare: bool) -> None:
+        self._playback = playback
+        self._compare = compare
+        self.history = self._current = self._new_history()
+        self.since: float = -inf
+        """The receive time at which that lap began."""
+        self._began: float = -inf
+        self._restarts = 0
+        playback.primary.primary.timeline.observers.append(self._in_primary)
+        for station in playback.sources:
+            station.source.timeline.observers.append(self._in_source)
+
+    def tick(self, now: int, estimate: Estimate | None) -> bool:
+        """Whether ``estimate`` is the first of a later lap."""
+        if self._restarts != self._playback.primary.restarts:
+            self._restarts, self._began = self._playback.primary.restarts, now
+            if self._current is not self.history:
+                self._current.close()
+            self._current = self._new_history()
+        if estimate is None:
+            return False
+        if (time := estimate.stamp / SECOND) >= self._current.learned_due:
+            self._current.add_learned(time, self.learned())
+        if self._current is self.history:
+            return False
+        self.history.close()
+        self.history, self.since = self._current, self._began
+        return True
+
+    def learned(self) -> dict[str, dict[str, float | str]]:
+        """By sensor, what its source has learned, under what the primary has."""
+        learned = {
+            key: dict(values) for key, values in self._playback.primary.primary.learned().items()
+        }
+        for station in self._playback.sources:
+            for sensor, values in station.source.learned().items():
+                if sensor:
+                    learned[sensor] = {**values, **learned.get(sensor, {})}
+        return learned
+
+    def close(self) -> None:
+        self.history.close()
+        self._current.close()
+
+    def _new_history(self) -> History:
+        recording, primary = self._playback.recording, self._playback.primary.primary
+        sources = primary.config.sources if self._compare else ()
+        return History(Comparison(primary, sources, recording.end - recording.start))
+
+    def _in_primary(self, measurement: Measurement, outcome: Outcome, state: Any) -> None:
+        self._current.in_primary(measurement, outcome, state)
+
+    def _in_source(self, measurement: Measurement, _outcome: Outcome, _state: Any) -> None:
+        self._current.in_source(measurement)
