@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Scenario:
     types: Mapping[str, str]
     """Message type by sensor name. A sensor that the config lacks goes out on ``/<name>``."""
     world: World
+    without_transfer: Mapping[str, object] = field(default_factory=lambda: {"sources": []})
+    """The changes to `parameters` that give the baseline."""
 
     def topic(self, sensor: str) -> str:
         """The topic that a sensor's messages go out on."""

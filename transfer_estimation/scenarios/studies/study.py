@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from transfer_estimation.scenarios.studies.scores import Averaging, Errors, Score, score
 
+TABLE = "study.csv"
 COLUMNS = ("case", "estimator", "position_rmse", "velocity_rmse", "nees")
 
 Results = dict[str, dict[str, Score]]
@@ -70,6 +71,6 @@ def rows(results: Results) -> list[tuple[str, ...]]:
 
 def write_study(study: Study, results: Results, folder: Path) -> None:
     """Write ``study.csv`` and the plots into a folder that exists."""
-    with (folder / "study.csv").open("w", newline="", encoding="utf-8") as file:
+    with (folder / TABLE).open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows(rows(results))
     study.plot(results, folder)

@@ -1,0 +1,124 @@
+"""The UFIR filter in the engine: the estimator ``ufir``, and the source of ``ufir_transfer``."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.errors import InputError
+from transfer_estimation.estimators.windowed import Held, Reading, WindowEstimator
+from transfer_estimation.filters import ufir, ufir_tuning
+from transfer_estimation.filters.numerics import repair
+from transfer_estimation.values import SECOND, ZERO, Gaussian, Measurement
+
+#: Residuals to see before a picked horizon, or a learned noise, is relied on.
+_ENOUGH_RESIDUALS = 20
+#: One sample outweighs another by at most the square of this.
+_MOST_SPREAD = 1e4
+
+
+class Window(NamedTuple):
+    """Every horizon's filter, and how well each has predicted."""
+
+    stamp: int
+    bank: ufir.Bank
+    record: ufir_tuning.Record
+    unit: float
+    """The noise variance of a sample with weight 1."""
+    horizon: int = 0
+    samples: int = 0
+
+
+class UfirEstimator(WindowEstimator):
+    """One sensor's samples count alike, as in the paper; several sensors count by their noise."""
+
+    def __init__(self, config: Config, source: str = "") -> None:
+        super().__init__(config, source)
+        self._fixed = config.ufir.horizon
+        if 0 < self._fixed < len(self.model.names):
+            raise InputError(
+                f"ufir.horizon is {self._fixed}, too short for {len(self.model.names)} states; "
+                "give at least that many samples, or 0 to have it picked"
+            )
+        self._longest = self._fixed or ufir_tuning.LONGEST
+        self._learns = config.model.process_noise is None and not config.model.noise
+        names = config.members(source) if source else tuple(config.sensors)
+        self._weighs = len({config.sensor(name).topic for name in names}) > 1
+        self._pinned = any(config.sensor(name).sigma for name in names)
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return ("state",) if self.config.estimator == "ufir_transfer" else ("increment",)
+
+    def is_full(self, state: Held) -> bool:
+        """Whether the first horizon has filled. Until then nothing is transferred or fused."""
+        window: Window | None = state.window
+        if window is None or state.belief is None:
+            return False
+        if self._fixed:
+            return window.samples >= self._fixed
+        return window.record.samples >= _ENOUGH_RESIDUALS
+
+    def _add(self, state: Held, reading: Reading) -> Held:
+        stamp, (_, output, value, _) = reading.measurement.stamp, reading
+        variance = float(value.covariance.trace()) / len(output)
+        window: Window = state.window or self._empty(reading, variance)
+        ratio = min(max(variance / window.unit, 1 / _MOST_SPREAD), _MOST_SPREAD)
+        spread = ratio if self._weighs else 1.0
+        bank = ufir.predict(window.bank, *self.model.matrices((stamp - window.stamp) / SECOND))
+        record = window.record
+        if window.horizon and (self._learns or not self._fixed):
+            record = ufir_tuning.note(record, bank, output, value, spread)
+        bank = ufir.update(bank, output, value, spread)
+        window = Window(stamp, bank, record, window.unit, 0, window.samples + 1)
+        determined = bank.determined()
+        if not determined[-1]:
+            return state._replace(window=window, scales=None)
+        horizon = self._fixed or int(ufir_tuning.best_horizon(record, determined))
+        scales = (1.0, 1.0)
+        if self._learns:
+            scales = ufir_tuning.noise_scales(record, horizon, self._pinned)
+        mean, covariance = bank.belief(horizon, scales)
+        unsure = self._learns or not reading.noise_is_stated
+        return state._replace(
+            window=window._replace(horizon=horizon),
+            belief=Gaussian(mean, repair(covariance)[0]),
+            stamp=stamp,
+            scales=None if unsure and record.samples < _ENOUGH_RESIDUALS else scales,
+        )
+
+    def _empty(self, reading: Reading, variance: float) -> Window:
+        guess = np.linalg.pinv(reading.output) @ reading.value.mean
+        bank = ufir.start(guess, self._longest, variance)
+        return Window(reading.measurement.stamp, bank, ufir_tuning.blank(self._longest), variance)
+
+    def share(self, state: Held, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
+        belief, reading = self.belief(state, ahead), self.read(last)
+        if belief is None or reading is None:
+            return ()
+        expected = reading.expected(belief, state.scales[0] if state.scales else 1.0)
+        prediction, increment = self._parts(last, expected, ahead)
+        if "state" not in self.roles:
+            return prediction, increment
+        # Half a step early, it precedes the primary's next sample even when stamps jitter.
+        # A user's own system has no state between its steps.
+        stamp = (last.stamp + ahead + 1) // 2 if self.model.outputs is None else ahead
+        offer = self.offer(state, last._replace(stamp=stamp))
+        return () if offer is None else (prediction, offer)
+
+    def offer(self, state: Held, at: Measurement) -> Measurement | None:
+        """The predicted state (equation 11) at a measurement's stamp, once the horizon is full."""
+        belief = self.belief(state, at.stamp)
+        if belief is None or not self.is_full(state):
+            return None
+        return Measurement(at.stamp, at.sensor, self.model.names, *belief, ZERO, role="state")
+
+    def learned(self, state: Held) -> dict[str, dict[str, float | str]]:
+        values: dict[str, float | str] = {"recoveries": state.recoveries}
+        if state.window is not None and state.window.horizon:
+            values["ufir_horizon"] = state.window.horizon
+        if self._learns and state.scales:
+            values["measurement_noise_factor"], values["process_noise_factor"] = state.scales
+        return {"": values}

@@ -1,0 +1,78 @@
+"""The UFIR filter's horizon, and the size of its error, from measurements alone.
+
+A sample's noise is independent of every prediction of it. So the mean squared residual of a
+horizon's predictions is their true error plus a constant, and the smallest marks the best horizon.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.filters.ufir import Bank
+from transfer_estimation.values import Array, Gaussian
+
+#: The longest horizon that is tried.
+LONGEST = 128
+#: About this many samples decide the horizon.
+MEMORY = 400
+
+_OUTLIER = 10.0  # a squared residual counts for at most this many times the mean
+_LEAST_SCALE = 1e-12
+
+
+class Record(NamedTuple):
+    """Running means of each horizon's squared prediction residual."""
+
+    seen: Array
+    """``(..., horizons)``."""
+    expected: Array
+    """``(2, horizons)``: what the stated measurement noise and process noise would give."""
+    samples: int = 0
+
+
+def blank(longest: int) -> Record:
+    """The record before any sample."""
+    return Record(np.zeros(longest), np.zeros((2, longest)))
+
+
+def note(
+    record: Record, predicted: Bank, output: Array, reading: Gaussian, spread: float = 1.0
+) -> Record:
+    """Add one sample, as `ufir.update` takes it, before the bank does."""
+    residuals = reading.mean[..., None, :] - predicted.means @ output.T
+    seen = (residuals**2).sum(-1) / spread
+    expected = np.einsum("khij,ij->kh", predicted.moments[1:], output.T @ output)
+    expected[0] += reading.covariance.trace()
+    if record.samples > 10:  # else one spike or gap would decide the horizon for long
+        limit = _OUTLIER * record.seen.min(-1, keepdims=True) + _LEAST_SCALE
+        seen = seen / np.maximum(1.0, seen.min(-1, keepdims=True) / limit)
+    rate = 1 / min(record.samples + 1, MEMORY)
+    return Record(
+        record.seen + rate * (seen - record.seen),
+        record.expected + rate * (expected / spread - record.expected),
+        record.samples + 1,
+    )
+
+
+def best_horizon(record: Record, allowed: Array) -> Array:
+    """The horizon ``(...)`` that has predicted best, of those ``allowed``; the longest on a tie."""
+    costs = np.where(allowed, record.seen, np.inf)[..., ::-1]
+    return len(allowed) - costs.argmin(-1)
+
+
+def noise_scales(record: Record, horizon: int, noise_is_known: bool) -> tuple[float, float]:
+    """Factors on the stated measurement and process noise that explain one run's residuals.
+
+    Measurement noise sets the residuals' level, and process noise their growth with the horizon.
+    """
+    long = min(2 * horizon, len(record.seen))
+    pair = [max(long // 2, min(horizon, 3)) - 1, long - 1]
+    seen, (sensed, drifted) = record.seen[pair], record.expected[:, pair]
+    determinant = sensed[0] * drifted[1] - sensed[1] * drifted[0]
+    if record.samples < 5 or not determinant > 1e-9 * sensed[0] * drifted[1]:
+        return 1.0, 1.0
+    process = max((sensed[0] * seen[1] - sensed[1] * seen[0]) / determinant, _LEAST_SCALE)
+    level = max(seen[0] - process * drifted[0], 0.1 * seen[0]) / sensed[0]
+    return 1.0 if noise_is_known else float(max(level, _LEAST_SCALE)), float(process)
