@@ -13,6 +13,10 @@ from transfer_estimation.config.portability import ros_problems
 from transfer_estimation.config.schema import Config
 from transfer_estimation.config.sections import unread_sections
 from transfer_estimation.errors import InputError
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.readers.registry import mismatch
+from transfer_estimation.stations.primary import PrimaryStation
+from transfer_estimation.stations.source import SourceStation
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -38,13 +42,29 @@ def run(arguments: Namespace) -> int:
 
 def _build_stations(config: Config) -> None:
     """Start what the nodes would start, which refuses settings that cannot work together."""
-    from transfer_estimation.stations.primary import PrimaryStation
-    from transfer_estimation.stations.source import SourceStation
-
     require_sensors(config)
+    for name in config.sensors:
+        _check_sensor(name, config)
     PrimaryStation(config)
     for source in config.sources:
         SourceStation(config, source)
+
+
+def _check_sensor(name: str, config: Config) -> None:
+    """The topic's type is not known yet, but there must be one that the settings suit."""
+    sensor = config.sensors[name]
+    for component in sensor.use:
+        if not kinds.is_component(component):
+            known = ", ".join([*kinds.COMPONENTS[kinds.ODOMETRY], *kinds.POLAR, "y0", "y1"])
+            raise InputError(f"'sensors.{name}.use' names '{component}'; it takes {known}, ...")
+    types = [sensor.type] if sensor.type else kinds.SUPPORTED
+    problems = [mismatch(name, type_name, config) for type_name in types]
+    if all(problems) and problems[0]:
+        raise InputError(
+            problems[0].advice
+            if sensor.type
+            else f"no message type suits sensors.{name}: {problems[0].advice}"
+        )
 
 
 def _topics(config: Config, names: tuple[str, ...]) -> str:
@@ -56,6 +76,9 @@ def _warnings(path: Path, config: Config) -> Iterator[str]:
     if config.estimator not in SELF_TRANSFER:
         for one, other in read_twice(config):
             yield f"'{one}' and '{other}' read the same values, which then count twice"
+    for name, sensor in config.sensors.items():
+        if any(word[:1].isdigit() for word in sensor.topic.split("/")):
+            yield f"'{name}' works only in replay: no word of a ROS 2 topic starts with a digit"
     for section in unread_sections(path, read_entries(path)):
         yield f"the section {section} is for other nodes; it is not checked, and replay ignores it"
     for problem in ros_problems(path):

@@ -15,7 +15,7 @@ from transfer_estimation.errors import InputError
 #: Estimators whose source is meant to filter the primary's own measurements in another way.
 SELF_TRANSFER = ("ufir_transfer", "fusion")
 _WORD = r"[A-Za-z_][A-Za-z0-9_]*"
-_TOPIC = re.compile(rf"(~?/)?{_WORD}(/{_WORD})*")
+_TOPIC = re.compile(r"(~?/)?\w+(/\w+)*", re.ASCII)  # ROS 1 bags have words that start with a digit
 
 
 def check_consistency(config: Config) -> None:
@@ -43,6 +43,11 @@ def require_sensors(config: Config) -> None:
             "no sensor is named; list one under 'primary' or 'sources' and give its topic "
             "as 'sensors.<name>.topic'"
         )
+
+
+def is_topic(name: str) -> bool:
+    """Whether a sensor may read a topic of this name."""
+    return _TOPIC.fullmatch(name) is not None
 
 
 def _check_name(name: str) -> None:
@@ -105,7 +110,7 @@ def _check_sensor(name: str, sensor: SensorSettings) -> None:
     key = f"sensors.{name}"
     if not sensor.topic:
         raise InputError(f"'{key}.topic' is missing; give the topic to read")
-    if not _TOPIC.fullmatch(sensor.topic):
+    if not is_topic(sensor.topic):
         raise InputError(
             f"'{key}.topic' is '{shorten(sensor.topic)}', which is no ROS topic name; write "
             "words of letters, digits and underscores joined by '/', such as /imu/data"

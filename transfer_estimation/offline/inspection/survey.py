@@ -1,0 +1,85 @@
+"""One pass over a recording with the readers and the clock that replay and the nodes use."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from transfer_estimation.config.limits import MOST_SENSORS
+from transfer_estimation.config.roles import sensor_name
+from transfer_estimation.config.schema import Config, SensorSettings
+from transfer_estimation.errors import InputError
+from transfer_estimation.messages import kinds
+from transfer_estimation.offline.inspection.tally import Tally
+from transfer_estimation.offline.progress import Progress
+from transfer_estimation.offline.recording import Recording
+from transfer_estimation.offline.sensor_delays import DelayFinder, SensorDelay
+from transfer_estimation.stations.primary import PrimaryStation
+from transfer_estimation.values import Measurement
+
+
+class Survey(NamedTuple):
+    tallies: list[Tally]
+    """One for each usable topic."""
+    notices: list[str]
+    """Of the recording as a whole."""
+    delays: dict[str, SensorDelay]
+    """By sensor name, those that the motion clearly shows."""
+
+
+class _Surveyor(PrimaryStation):
+    """Reads every topic as a sensor, and tallies the measurements instead of estimating."""
+
+    def __init__(self, tallies: dict[str, Tally]) -> None:
+        sensors = {name: SensorSettings(topic=tally.topic) for name, tally in tallies.items()}
+        super().__init__(Config(primary=tuple(sensors), sensors=sensors))
+        self._tallies = tallies
+        self.finder = DelayFinder()
+
+    def _add(self, measurement: Measurement) -> None:
+        sensor = measurement.sensor
+        self._tallies[sensor].take(measurement, self._sensors[sensor].lag)
+        self.finder.add(measurement)
+
+
+def survey(recording: Recording) -> Survey:
+    """What each usable topic holds, and what the readers say of it."""
+    if (count := len(recording.usable)) > MOST_SENSORS:
+        raise InputError(f"{recording.path} has {count} usable topics; the limit is {MOST_SENSORS}")
+    tallies: dict[str, Tally] = {}
+    for topic in recording.usable:
+        name = sensor_name(topic, tallies)
+        tallies[name] = Tally(topic, recording.topics[topic].type, name)
+    station = _Surveyor(tallies)
+    _feed(recording, station, {tally.topic: tally for tally in tallies.values()})
+    for name, tally in tallies.items():
+        tally.dropped = station.primary.ledger[name].dropped
+        tally.drifts = station.world.is_odom(tally.frame)
+    general = recording.notices
+    for notice in station.notices:
+        name, _, text = notice.partition(": ")
+        if name not in tallies:
+            general.append(notice)
+        elif "datum" not in text:  # which fix sets it depends on the topics that a run reads
+            tallies[name].notices.append(text)
+    delays = station.finder.against_each_other()
+    clear = {name: found for name, found in delays.items() if found.delay.clear}
+    return Survey(list(tallies.values()), general, clear)
+
+
+def _feed(recording: Recording, station: PrimaryStation, by_topic: dict[str, Tally]) -> None:
+    frames = [name for name, topic in recording.topics.items() if topic.type == kinds.TF]
+    static = [name for name in frames if name.endswith("tf_static")]
+    for *_, message in recording.messages(static):  # latched: a live node has them from its start
+        station.on_tf(message, static=True)
+    moving = [name for name in frames if name not in static]
+    with Progress(recording.start, recording.end) as progress:
+        for topic, type_name, now, message in recording.messages([*by_topic, *moving]):
+            if type_name == kinds.TF:
+                station.on_tf(message, static=False)
+                continue
+            tally = by_topic[topic]
+            tally.hear(now)
+            tally.frame = "" if type_name in kinds.HEADERLESS else message.header.frame_id
+            station.on_message(tally.sensor, type_name, message, now)
+            progress.reach(now)
+    station.finish()
