@@ -1,0 +1,153 @@
+"""``demo``: a scenario through real nodes, and the error with and without transfer."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.cli.arguments import seconds
+from transfer_estimation.config.files import dump_config
+from transfer_estimation.config.parameters import from_parameters
+from transfer_estimation.config.schema import Config
+from transfer_estimation.errors import InputError
+from transfer_estimation.offline.outputs import Outputs
+from transfer_estimation.offline.scoring import DEFAULT_SETTLE, Score, score, scoring_window
+from transfer_estimation.offline.spool import Spool
+from transfer_estimation.offline.track_writer import TRACK
+from transfer_estimation.scenarios.registry import SCENARIOS, scenario
+from transfer_estimation.scenarios.scenario import START, TRUTH, Scenario
+from transfer_estimation.scenarios.studies.plots import figure
+from transfer_estimation.values import SECOND, Array
+
+WITH, WITHOUT = "with_transfer", "without_transfer"
+_FILES = (f"{WITH}.csv", f"{WITHOUT}.csv", "config.yaml", "demo.png", "summary.json")
+_LARGEST_GAP = 1.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        default="multi_source",
+        metavar="SCENARIO",
+        help=f"{', '.join(SCENARIOS)}; default: %(default)s",
+    )
+    parser.add_argument("--duration", type=seconds, metavar="S", help="simulated seconds")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write the tracks and a plot")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    name, chosen = arguments.scenario, scenario(arguments.scenario)
+    duration = chosen.duration if arguments.duration is None else arguments.duration
+    if not duration:
+        raise InputError("nothing happens in 0 s; give a longer --duration")
+    configs = {WITH: from_parameters(chosen.parameters), WITHOUT: _baseline(chosen)}
+    with ExitStack() as stack:
+        outputs = arguments.out and stack.enter_context(Outputs(arguments.out, _FILES))
+        scratch = Path(stack.enter_context(TemporaryDirectory(prefix="transfer_estimation_")))
+        print(f"{name}: {chosen.description}")
+        if find_spec("rclpy"):
+            tracks = _live(name, configs, duration, scratch)
+        else:
+            tracks = _offline(chosen, configs, duration, scratch)
+        truths = (m for _, m in chosen.measurements(0, duration) if m.sensor == TRUTH)
+        truth = np.array([(m.stamp / SECOND, *m.value[:2]) for m in truths]).reshape(-1, 3)
+        scores = {key: _score(track, truth, duration) for key, track in tracks.items()}
+        if outputs:
+            _write(outputs, configs[WITH], tracks, scores)
+            _plot(outputs.path("demo.png"), chosen.description, truth, tracks, scores)
+    for key in (WITHOUT, WITH):
+        print(f"Position RMSE {key.replace('_', ' ') + ':':<17} {scores[key].rmse:.4g} m")
+    if outputs:
+        print(f"Wrote the tracks and demo.png to {arguments.out}")
+    return 0
+
+
+def _baseline(chosen: Scenario) -> Config:
+    """The config of a primary alone. It leaves TF to the other primary."""
+    parameters: dict[str, Any] = {**chosen.parameters, **chosen.without_transfer}
+    sensors = set(from_parameters(chosen.parameters).sensors)
+    for sensor in sensors.difference(parameters.get("primary", ())):
+        parameters[f"sensors.{sensor}.enabled"] = False
+    return from_parameters({**parameters, "frames.publish_tf": False})
+
+
+def _live(
+    name: str, configs: Mapping[str, Config], duration: float, scratch: Path
+) -> dict[str, Array]:
+    from transfer_estimation.nodes.demonstration import keep_to_this_machine, run_live, speed
+
+    domain, sources = keep_to_this_machine(scratch), len(configs[WITH].sources)
+    print(
+        f"Running {sources + 3} nodes over DDS on this machine (ROS_DOMAIN_ID={domain}): "
+        f"{duration:g} simulated seconds in about {duration / speed(duration):.0f}.",
+        flush=True,
+    )
+    rows = run_live(name, configs, duration, scratch / "nodes.log")
+    return {key: np.array(track).reshape(-1, len(TRACK)) for key, track in rows.items()}
+
+
+def _offline(
+    chosen: Scenario, configs: Mapping[str, Config], duration: float, scratch: Path
+) -> dict[str, Array]:
+    from transfer_estimation.offline.replay import replay
+    from transfer_estimation.offline.simulate import simulate
+
+    print("rclpy is not installed, so the scenario runs offline, with no nodes.", flush=True)
+    simulate(chosen, scratch / "bag", 0, duration)
+    tracks = {}
+    for key, config in configs.items():
+        replay(scratch / "bag", config, scratch / key)
+        table = np.genfromtxt(scratch / key / "estimate.csv", delimiter=",", names=True)
+        tracks[key] = np.column_stack([table[column] for column in TRACK])
+    return tracks
+
+
+def _score(track: Array, truth: Array, duration: float) -> Score:
+    """As `replay` scores."""
+    window = scoring_window(START / SECOND, START / SECOND + duration, DEFAULT_SETTLE)
+    found = None
+    if len(track) and len(truth):
+        with closing(Spool()) as estimates, closing(Spool()) as truths:
+            estimates.extend(track)
+            truths.extend(truth)
+            found = score(estimates, truths, window, _LARGEST_GAP)
+    if found is None:
+        raise InputError(f"there is no estimate to score in {duration:g} s; raise --duration")
+    return found
+
+
+def _write(
+    outputs: Outputs, config: Config, tracks: Mapping[str, Array], scores: Mapping[str, Score]
+) -> None:
+    for key, track in tracks.items():
+        path = outputs.path(f"{key}.csv")
+        np.savetxt(path, track, "%.15g", ",", header=",".join(TRACK), comments="")
+    summary = {key: {"position_rmse": found.rmse} for key, found in scores.items()}
+    outputs.path("summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    outputs.path("config.yaml").write_text(dump_config(config), encoding="utf-8")
+
+
+def _plot(
+    path: Path, title: str, truth: Array, tracks: Mapping[str, Array], scores: Mapping[str, Score]
+) -> None:
+    start = START / SECOND
+    with figure(path, title, panels=2) as (above, errors):
+        on_a_line = not truth[:, 2].any()
+        view = (lambda r: (r[:, 0] - start, r[:, 1])) if on_a_line else (lambda r: r.T[1:3])
+        for key, colour in ((WITHOUT, "C1"), (WITH, "C0")):
+            look = {"color": colour, "label": key.replace("_", " "), "linewidth": 1.2}
+            above.plot(*view(tracks[key]), **look)
+            errors.plot(scores[key].over_time[:, 0] - start, scores[key].over_time[:, 1], **look)
+        above.plot(*view(truth), "k--", linewidth=0.8, label="truth")
+        above.set_xlabel("time (s)" if on_a_line else "x (m)")
+        above.set_ylabel("x (m)" if on_a_line else "y (m)")
+        errors.set(xlabel="time (s)", ylabel="position error (m)")

@@ -1,0 +1,48 @@
+"""`primary_node`: its own sensors and the sources' knowledge in, the estimate out."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+
+from transfer_estimation.config.sections import PRIMARY_NODE
+from transfer_estimation.messages import kinds, wire
+from transfer_estimation.nodes.publishing import message_class
+from transfer_estimation.nodes.station_node import StationNode
+from transfer_estimation.nodes.subscribing import Wanted
+from transfer_estimation.stations.primary import PrimaryStation
+
+
+class PrimaryNode(StationNode[PrimaryStation]):
+    def __init__(self) -> None:
+        super().__init__(PRIMARY_NODE)
+        config = self.config
+        station = PrimaryStation(config)
+        self.outputs.advertise("odometry/filtered", kinds.ODOMETRY)
+        if not message_class(kinds.TF):
+            self.get_logger().warning(
+                "tf2_msgs is not installed, so TF is off: no transform is read or published"
+            )
+        elif config.frames.publish_tf:
+            self.outputs.advertise("/tf", kinds.TF)
+        for source in config.sources:
+            receive = partial(self._on_knowledge, source)
+            self.listen(source, Wanted(wire.topic(source), (kinds.ARRAY,), "auto", receive))
+        self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_pose, 1)
+        self.create_timer(1 / config.rate, self._publish)
+        self.serve(station, config.primary)
+
+    def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
+        self.station.on_message(sensor, type_name, message, self.now())
+
+    def _on_knowledge(self, source: str, _type_name: str, message: Any) -> None:
+        self.station.on_wire(source, message, self.now())
+
+    def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
+        self.station.on_initial_pose(message, self.now())
+
+    def _publish(self) -> None:
+        if estimate := self.station.estimate(self.now()):
+            self.outputs.send(self.station.outgoing(estimate))

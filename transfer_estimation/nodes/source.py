@@ -1,0 +1,47 @@
+"""`source_node`: one source's sensors in, its knowledge out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sensor_msgs.msg import NavSatFix
+
+from transfer_estimation.errors import InputError
+from transfer_estimation.messages import kinds, wire
+from transfer_estimation.nodes.parameters import given_parameters
+from transfer_estimation.nodes.station_node import StationNode
+from transfer_estimation.stations.source import SourceStation
+from transfer_estimation.transfer.knowledge import Knowledge
+
+
+class SourceNode(StationNode[SourceStation]):
+    """The parameter ``source`` says which of the config's sources this is."""
+
+    def __init__(self) -> None:
+        super().__init__("source_node")
+        name = self._source()
+        station = SourceStation(self.config, name)
+        self.outputs.advertise(wire.topic(name), kinds.ARRAY)
+        self.create_subscription(NavSatFix, "datum", station.on_datum, 1)
+        if rate := self.config.transfer.rate:
+            self.create_timer(0.25 / rate, lambda: self._send(station.due(self.now())))
+        self.serve(station, self.config.members(name))
+
+    def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
+        self._send(self.station.on_message(sensor, type_name, message, self.now()))
+
+    def _send(self, knowledge: Knowledge | None) -> None:
+        if knowledge is not None:
+            self.outputs.send(self.station.outgoing(knowledge))
+
+    def _source(self) -> str:
+        """By parameter; else by a node name like ``rtk`` or ``source_rtk``; else the only one."""
+        sources, node = self.config.sources, self.get_name()
+        named = [name for name in sources if node in (name, f"source_{name}") or len(sources) == 1]
+        name = str(given_parameters(self).get("source", named[0] if named else ""))
+        if name not in sources:
+            raise InputError(
+                f"{self.get_fully_qualified_name()} must be one of the config's sources "
+                f"({', '.join(sources) or 'there are none'}); name it with `-p source:=NAME`"
+            )
+        return name

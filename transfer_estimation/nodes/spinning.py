@@ -1,0 +1,77 @@
+"""The life of one node: from `rclpy.init` to shutdown, and through callbacks that fail."""
+
+from __future__ import annotations
+
+import traceback
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.timer import Timer
+
+from transfer_estimation.errors import InputError
+
+
+class BaseNode(Node):
+    """A node that declares whatever parameters it is given, and survives a failed callback."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.finished = False
+        """Set it to end the process."""
+        self.failures: Counter[str] = Counter()
+        self.resources = ExitStack()
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+
+    def create_wall_timer(self, period: float, callback: Callable[[], None]) -> Timer:
+        """A timer that also runs while simulated time stands still.
+
+        Every node needs one, as Python handles signals only between callbacks.
+        """
+        return self.create_timer(period, callback, clock=self._steady)
+
+    def on_failure(self, error: Exception) -> None:
+        """Count an exception from a callback, and log the first of its kind."""
+        kind = type(error).__name__
+        self.failures[kind] += 1
+        if self.failures[kind] == 1:
+            trace = "".join(traceback.format_exception(error))
+            self.get_logger().error(f"a callback failed, and the node goes on:\n{trace}")
+
+
+def spin(make_node: Callable[[], BaseNode], stopped: Callable[[], object]) -> None:
+    """Run a node until it is finished or ``stopped()`` is true."""
+    _initialise()
+    with ExitStack() as stack:
+        stack.callback(rclpy.try_shutdown)
+        node = make_node()
+        stack.callback(node.destroy_node)
+        stack.enter_context(node.resources)
+        executor = SingleThreadedExecutor()
+        stack.callback(executor.shutdown)
+        executor.add_node(node)
+        while not (stopped() or node.finished) and rclpy.ok():
+            try:
+                executor.spin_once()
+            except ExternalShutdownException:
+                return
+            except Exception as error:  # also a message that cannot be deserialised
+                node.on_failure(error)
+
+
+def _initialise() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = str(error).partition(", at ")[0]
+        if "Sequence should be of same type" in str(error):
+            cause += (
+                ". ROS takes no mixed lists and reads a bare y as true: write [1.0, 0.5] and "
+                '["x", "y"], or start with robot.launch.py, which accepts either form'
+            )
+        raise InputError(f"ROS did not start: {cause}") from None

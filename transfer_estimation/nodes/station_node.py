@@ -1,0 +1,113 @@
+"""What the primary node and a source node share: inputs, parameters, reset and diagnostics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from std_srvs.srv import Trigger
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.messages import kinds
+from transfer_estimation.nodes.parameters import offer_settings, read_config
+from transfer_estimation.nodes.publishing import (
+    LATCHED,
+    QUEUED,
+    Publishers,
+    message_class,
+)
+from transfer_estimation.nodes.spinning import BaseNode
+from transfer_estimation.nodes.subscribing import PATIENCE, Listener, Wanted
+from transfer_estimation.stations.station import Station
+
+Kind = TypeVar("Kind", bound=Station)
+
+_TICKS_A_SECOND = 4
+
+
+class StationNode(BaseNode, Generic[Kind]):
+    """Carries messages to and from a station, which does all the work."""
+
+    station: Kind
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.config = read_config(self)
+        self.outputs = Publishers(self)
+        self._listeners: dict[str, Listener] = {}
+        self._problems: dict[str, str] = {}
+        self._notices_said = 0
+        self._ticks = 0
+
+    def serve(self, station: Kind, sensors: Iterable[str]) -> None:
+        """Connect the station to its sensors and to everything else that both nodes have."""
+        self.station = station
+        offer_settings(self, self.config, self._reconfigure)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self.outputs.advertise("/diagnostics", kinds.DIAGNOSTICS)
+        self._listen_to_tf()
+        for sensor in sensors:
+            settings = self.config.sensor(sensor)
+            types = (settings.type,) if settings.type else kinds.SUPPORTED
+            self.listen(
+                sensor, Wanted(settings.topic, types, settings.qos, partial(self.on_sensor, sensor))
+            )
+        self.create_wall_timer(1 / _TICKS_A_SECOND, self._tick)
+
+    def listen(self, name: str, wanted: Wanted) -> None:
+        self._listeners[name] = Listener(self, wanted)
+
+    def now(self) -> int:
+        return int(self.get_clock().now().nanoseconds)
+
+    def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
+        raise NotImplementedError
+
+    def _diagnose(self) -> None:
+        now = self.now()
+        if now or self._ticks > PATIENCE * _TICKS_A_SECOND:
+            self.report("/clock", "" if now else "use_sim_time is set, but /clock is silent")
+            self.outputs.send([self.station.diagnostics(now)])
+
+    def report(self, name: str, problem: str) -> None:
+        """Show a problem in diagnostics until it is cleared with no text, and log it once."""
+        if problem == self._problems.get(name, ""):
+            return
+        self._problems[name] = problem
+        self.station.on_problem(name, problem)
+        if problem:
+            self.get_logger().warning(f"{name}: {problem}")
+
+    def on_failure(self, error: Exception) -> None:
+        super().on_failure(error)
+        self.station.on_problem("callbacks", f"{self.failures.total()} failed; last: {error!r}")
+
+    def _tick(self) -> None:
+        on_the_second = self._ticks % _TICKS_A_SECOND == 0
+        self._ticks += 1
+        for name, listener in self._listeners.items():
+            if on_the_second or not listener.connected:
+                self.report(name, listener.check())
+        for notice in self.station.notices[self._notices_said :]:
+            self._notices_said += 1
+            self.get_logger().warning(notice)
+        if on_the_second:
+            self._diagnose()
+
+    def _listen_to_tf(self) -> None:
+        if kind := message_class(kinds.TF):
+            self.create_subscription(kind, "/tf", lambda m: self.station.on_tf(m, False), QUEUED)
+            self.create_subscription(
+                kind, "/tf_static", lambda m: self.station.on_tf(m, True), LATCHED
+            )
+
+    def _reconfigure(self, config: Config) -> None:
+        self.station.reconfigure(config)
+        self.config = config
+
+    def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.station.reset()
+        response.success = True
+        response.message = "the track and all that was learned are forgotten"
+        return response

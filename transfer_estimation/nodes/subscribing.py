@@ -1,0 +1,93 @@
+"""Subscriptions whose type and reliability come from the graph."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+from transfer_estimation.nodes.publishing import message_class
+
+#: Seconds that discovery gets before a missing publisher is named.
+PATIENCE = 3.0
+#: Messages kept while the node is busy: the default history at 500 Hz.
+DEPTH = 1000
+
+
+class Wanted(NamedTuple):
+    """What to listen to."""
+
+    topic: str
+    types: Collection[str]
+    """Those that can be read. If there is only one, the subscription is made at once."""
+    qos: str
+    """``reliable``, ``best_effort``, or ``auto``: reliable when every publisher is."""
+    receive: Callable[[str, Any], None]
+    """Is given the type's name and the message."""
+
+
+class Listener:
+    """Follows one topic's publishers as they come, go and change."""
+
+    def __init__(self, node: Node, wanted: Wanted) -> None:
+        self.connected = False
+        self._node = node
+        self._wanted = wanted
+        self._name = node.resolve_topic_name(wanted.topic)
+        self._subscription: Subscription | None = None
+        self._chosen = ("", False)
+        self._last_seen = time.monotonic()
+        if len(wanted.types) == 1:
+            self._subscribe(min(wanted.types), reliable=wanted.qos != "best_effort")
+
+    def check(self) -> str:
+        """Look at the graph and adapt. Gives the problem in a sentence, or nothing."""
+        publishers = self._node.get_publishers_info_by_topic(self._name, no_mangle=False)
+        readable = [p for p in publishers if p.topic_type in self._wanted.types]
+        self.connected = bool(readable)
+        if not publishers:
+            waited = time.monotonic() - self._last_seen
+            return self._no_publisher() if waited > PATIENCE else ""
+        self._last_seen = time.monotonic()
+        if not readable:
+            return self._wrong_type(publishers[0].topic_type)
+        types = sorted({p.topic_type for p in readable})
+        type_name = self._chosen[0] if self._chosen[0] in types else types[0]
+        offered = all(
+            p.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+            for p in readable
+            if p.topic_type == type_name
+        )
+        qos = self._wanted.qos
+        self._subscribe(type_name, reliable=qos == "reliable" or (qos == "auto" and offered))
+        if qos == "reliable" and not offered:
+            return f"{self._name} has a best-effort publisher, but qos is reliable; set it to auto"
+        if others := {p.topic_type for p in publishers} - {type_name}:
+            return f"{self._name} is read as {type_name}, but also carries {min(others)}"
+        return ""
+
+    def _subscribe(self, type_name: str, reliable: bool) -> None:
+        if (type_name, reliable) == self._chosen:
+            return
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+        policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        receive = self._wanted.receive
+        self._subscription = self._node.create_subscription(
+            message_class(type_name),
+            self._wanted.topic,
+            lambda message: receive(type_name, message),
+            QoSProfile(depth=DEPTH, reliability=policy),
+        )
+        self._chosen = type_name, reliable
+
+    def _no_publisher(self) -> str:
+        return f"nothing publishes {self._name}; check the name, the namespace and ROS_DOMAIN_ID"
+
+    def _wrong_type(self, found: str) -> str:
+        names = ", ".join(sorted(name.rpartition("/")[2] for name in self._wanted.types))
+        return f"{self._name} has the type {found}, which cannot be read; it must be: {names}"

@@ -1,0 +1,11 @@
+"""How many threads NumPy's linear algebra gets."""
+
+import os
+
+_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def default_to_one_thread() -> None:
+    """The matrices are small, so more threads only spin. Call this before NumPy loads."""
+    if not any(name in os.environ for name in _VARIABLES):
+        os.environ.update(dict.fromkeys(_VARIABLES, "1"))
