@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from transfer_estimation.errors import InputError
+from transfer_estimation.threads import default_to_one_thread
 
 PROGRAM = "transfer-estimation"
 COMMANDS = {
@@ -25,7 +26,6 @@ COMMANDS = {
 }
 BAD_INPUT = 2
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CLEAN_UP_SECONDS = 5.0
 
 
@@ -36,9 +36,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and give its exit status."""
-    # The matrices are small, so more threads only spin. This must come before NumPy loads.
-    if not any(name in os.environ for name in _THREAD_VARIABLES):
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    default_to_one_thread()
     with _interruptible() as signals:
         try:
             return _run(list(sys.argv[1:] if argv is None else argv))

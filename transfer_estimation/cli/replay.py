@@ -16,7 +16,7 @@ from transfer_estimation.offline.recording import open_recording
 from transfer_estimation.offline.replay import Options, ReplayError, replay_recording
 from transfer_estimation.offline.request import Request, resolve
 from transfer_estimation.offline.scoring import DEFAULT_SETTLE
-from transfer_estimation.offline.wording import drops, metres, number, percent, variant
+from transfer_estimation.offline.wording import compared, drops, metres, number, percent, variant
 
 Summary = Mapping[str, Any]
 
@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)")
     add("--truth", metavar="TOPIC", help="true positions, or a file of them; only for scoring")
     add("--smooth", action="store_true", help="also write smoothed.csv, from the whole recording")
+    add("--compare", action="store_true", help="leave out each source over the whole run (slow)")
     add(
         "--settle",
         type=seconds,
@@ -51,7 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
         config, file = resolve(request, recording)
         if file != arguments.config:
             print(f"Using the recording's own config, {file}")
-        options = Options(out, truth, arguments.smooth, arguments.settle, [file] if file else [])
+        inputs = [file] if file else []
+        options = Options(out, truth, arguments.smooth, arguments.settle, arguments.compare, inputs)
         try:
             summary = replay_recording(recording, config, options)
         except ReplayError as error:
@@ -111,7 +113,9 @@ def _result(summary: Summary) -> Iterator[str]:
         f"matched {percent(score['matched_share'])} of {score['samples']} truth samples."
     )
     if "smoothed_position_rmse" in summary:
-        yield f"  smoothed: {metres(summary['smoothed_position_rmse'])}"
-    for run in summary["comparison"][1:]:
-        error = metres(run["position_rmse"]) if run["available"] else "no estimate"
-        yield f"  {variant(run['without'])}: {error}"
+        yield f"Smoothed RMSE {metres(summary['smoothed_position_rmse'])}."
+    if summary["comparison"]:
+        yield f"Sources ({compared(summary)}):"
+        for run in summary["comparison"]["runs"]:
+            error = metres(run["position_rmse"]) if run["available"] else "no estimate"
+            yield f"  {error:>11}  {variant(run['without'])}"

@@ -16,7 +16,10 @@ _HONEST_NEES = (0.2, 3.0)
 _HARMFUL = 0.9
 _REMEDIES = {
     "too_late": "Raise `history`, or correct `sensors.{name}.delay`.",
-    "gated": "Check its frame and mount; to let more in, raise `sensors.{name}.gate`.",
+    "gate": "Check its frame and mount; to let more in, raise `sensors.{name}.gate`.",
+    "distrusted": "It disagreed with the other sensors; check its frame and delay.",
+    "frozen": "Its readings stood still while the robot moved.",
+    "not_in_model": "The motion model has no place for it; see `model.type`.",
     "other_rule_or_estimator": "Set `transfer.rule` and `estimator` as they were when recording.",
 }
 
@@ -92,7 +95,7 @@ def _trust(topic: str, sensor: Summary) -> Iterator[str]:
 def _sources(summary: Summary) -> Iterator[str]:
     if "position_rmse" not in summary or not summary["comparison"]:
         return
-    full, *others = summary["comparison"]
+    full, *others = summary["comparison"]["runs"]
     for run in others:
         ours, theirs = full["position_rmse"], run["position_rmse"]
         if ours and theirs and theirs < _HARMFUL * ours and run["available"] >= full["available"]:

@@ -57,7 +57,11 @@ class BagWriter:
 
     def write(self, receive: int, outgoing: Outgoing) -> None:
         """Record a message at a time in nanoseconds. A relative topic goes under ``/``."""
-        topic, kind = "/" + outgoing.topic.lstrip("/"), outgoing.type
+        self.write_raw(receive, outgoing.topic, outgoing.type, serialise(outgoing))
+
+    def write_raw(self, receive: int, topic: str, kind: str, data: bytes | memoryview) -> None:
+        """The same, for a message that is in CDR already."""
+        topic = "/" + topic.lstrip("/")
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
                 topic,
@@ -65,8 +69,12 @@ class BagWriter:
                 typestore=_STORE,
                 offered_qos_profiles=[_LATCHED] if topic in _LATCHED_TOPICS else [],
             )
-        data = _STORE.serialize_cdr(_message(kind)[0](outgoing.fields), kind)
         self._writer.write(self._connections[topic], receive, data)
+
+
+def serialise(outgoing: Outgoing) -> memoryview:
+    """A message as CDR, in this machine's byte order."""
+    return _STORE.serialize_cdr(_message(outgoing.type)[0](outgoing.fields), outgoing.type)
 
 
 @cache

@@ -6,15 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from transfer_estimation.offline.comparison_plan import Plan
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND, Array, Measurement
 
-#: With more sources than this, only the run with none is made, so time stays linear in sources.
-MOST_LEFT_OUT = 8
-#: With several runs to make, speeds and turn rates are averaged over this long for each run.
-AVERAGING_PER_RUN = SECOND // 10
-
-_SAMPLES = 400
+_SAMPLES = 250
+#: Nanoseconds added to the sampling period, so that it keeps in step with no sensor.
+_OFF_BEAT = 12_345_678
 _RATES = frozenset(("vx", "vy", "vz", "yaw_rate"))
 
 
@@ -29,17 +27,15 @@ class Variant(NamedTuple):
 class Comparison:
     """Feeds the primary's settled measurements, in stamp order, to primaries that lack sources."""
 
-    def __init__(self, primary: Primary, sources: tuple[str, ...], duration: int) -> None:
-        """``duration`` is about how long the recording is, in nanoseconds."""
-        config = primary.config
-        left_out = _left_out(sources)
-        self.averaging = AVERAGING_PER_RUN * len(left_out) if len(left_out) > 1 else 0
+    def __init__(self, primary: Primary, plan: Plan, duration: float) -> None:
+        """``duration`` is about how long the recording is, in seconds."""
+        self.plan = plan
         self._estimator = primary.timeline.estimator
-        self._runs = {without: Primary(config) for without in left_out}
+        self._runs = {without: Primary(primary.config) for without in plan.left_out}
         self._rows: dict[tuple[str, ...], list[tuple[float, ...]]] = {
-            without: [] for without in ((), *left_out)
+            without: [] for without in ((), *plan.left_out)
         }
-        self._period = max(duration // _SAMPLES, SECOND // 100) + 1_234_567  # no sensor's period
+        self._period = int(min(duration, plan.span) * SECOND / _SAMPLES) + _OFF_BEAT
         self._due: int | None = None
         self._state: Any = None
         self._batches: dict[str, list[Measurement]] = {}
@@ -54,7 +50,11 @@ class Comparison:
             self._sample(self._due)
             self._due += self._period
         self._state = state
-        if self.averaging and not measurement.source and _RATES.issuperset(measurement.components):
+        if (
+            self.plan.averaging
+            and not measurement.source
+            and _RATES.issuperset(measurement.components)
+        ):
             self._gather(measurement)
         else:
             self._feed(measurement)
@@ -71,7 +71,7 @@ class Comparison:
     def _gather(self, measurement: Measurement) -> None:
         batch = self._batches.setdefault(measurement.sensor, [])
         if batch and (
-            measurement.stamp - batch[0].stamp >= self.averaging
+            measurement.stamp - batch[0].stamp >= self.plan.averaging
             or measurement.components != batch[0].components
         ):
             self._feed(_average(batch))
@@ -91,11 +91,6 @@ class Comparison:
             self._period *= 2
             for rows in self._rows.values():
                 del rows[1::2]
-
-
-def _left_out(sources: tuple[str, ...]) -> list[tuple[str, ...]]:
-    singly = [(name,) for name in sources] if 1 < len(sources) <= MOST_LEFT_OUT else []
-    return [*singly, sources] if sources else []
 
 
 def _average(batch: list[Measurement]) -> Measurement:

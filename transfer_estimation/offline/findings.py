@@ -54,6 +54,8 @@ class Findings:
     smoothed_score: Score | None = None
     delays: dict[str, SensorDelay] = field(default_factory=dict)
     worths: list[Worth] = field(default_factory=list)
+    compared: tuple[float, float] | None = None
+    """The times between which `worths` are scored."""
 
     def assess(self, rate: float, truth: Truth | None) -> None:
         """The track must have a row. Raises `InputError` if the truth does not overlap it."""
@@ -99,9 +101,11 @@ class Findings:
             steps = np.diff(next(self.truth.rows.blocks())[:, 0])
             gap = _LARGEST_GAP * float(np.median(steps)) if len(steps) else 0.0
             reference = interpolate(self.truth.rows, times, 2, max(gap, 0.5))
-        counted = (times >= self.window.start) & np.isfinite(reference[:, 0])
+        start = min(self.window.start, (times[0] + times[-1]) / 2)
+        counted = (times >= start) & np.isfinite(reference[:, 0])
         if not counted.any():
             return []
+        self.compared = float(start), float(times[-1])
         worths = []
         for without, rows in variants:
             distances = np.hypot(*(rows[:, 1:3] - reference).T)

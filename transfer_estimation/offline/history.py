@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from transfer_estimation.offline.comparison import Comparison
+from transfer_estimation.offline.comparison_plan import Plan
 from transfer_estimation.offline.scoring import Bins
 from transfer_estimation.offline.sensor_delays import DelayFinder
 from transfer_estimation.offline.spool import Spool
+from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND, Array, Measurement, Outcome
 
 Learned = Mapping[str, Mapping[str, float | str]]
 
 _RELATIVE = frozenset(("yaw", "vx", "vy", "vz", "yaw_rate"))
 _SAMPLES = 150
+_LONGEST_PERIOD = 10.0
 #: One outlier counts for no more than this in a mean surprise.
 _MOST_SURPRISE = 1e3
 
@@ -25,8 +28,9 @@ _MOST_SURPRISE = 1e3
 class History:
     """What happened in one lap. Times are seconds on the sensors' time base."""
 
-    def __init__(self, comparison: Comparison) -> None:
-        self.comparison = comparison
+    def __init__(self, primary: Primary, plan: Plan, duration: float) -> None:
+        """``duration`` is about how long the recording is, in seconds."""
+        self.comparison = Comparison(primary, plan, duration)
         self.delays = DelayFinder()
         self.first = self.first_absolute = inf
         self.last = -inf
@@ -35,18 +39,19 @@ class History:
         self._outcomes = Spool()
         self._sensors: dict[str, int] = {}
         self._learned: list[tuple[float, Learned]] = []
-        self._learned_period = 0.1
+        self._learned_period = min(duration / _SAMPLES, _LONGEST_PERIOD)
 
     def in_primary(self, measurement: Measurement, outcome: Outcome, state: Any) -> None:
         """Take a settled measurement of the primary, with the state after it."""
         index = self._sensors.setdefault(measurement.sensor, len(self._sensors))
         surprise = nan if outcome.surprise is None else outcome.surprise
         self._outcomes.append((measurement.stamp / SECOND, index, surprise, bool(outcome.dropped)))
-        self.comparison.add(measurement, state)
         if measurement.source:
             self._extend(measurement)
         else:
             self.in_source(measurement)
+        if measurement.stamp / SECOND <= self.first_absolute + self.comparison.plan.span:
+            self.comparison.add(measurement, state)
 
     def in_source(self, measurement: Measurement) -> None:
         """Take a settled measurement of a source."""

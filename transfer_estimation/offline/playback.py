@@ -9,7 +9,9 @@ from typing import Any
 
 from transfer_estimation.config.consistency import require_sensors
 from transfer_estimation.config.schema import Config
+from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds, wire
+from transfer_estimation.messages.readers.registry import mismatch
 from transfer_estimation.offline.recording import Recording
 from transfer_estimation.stations.clock import LEAP
 from transfer_estimation.stations.primary import PrimaryStation
@@ -109,6 +111,8 @@ class Playback:
         silent = known is not None and not known.count
         if settings.enabled and not silent:
             topic = self.recording.find(topic)
+            if problem := mismatch(sensor, self.recording.topics[topic].type, self.config):
+                raise InputError(f"cannot read {topic} as '{sensor}': {problem.advice}")
         self.topics[sensor] = topic
         if topic in self.recording.usable:
             self._subscribers[topic].append(subscriber)

@@ -12,6 +12,8 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
 from transfer_estimation.offline.bag_writer import BagWriter
+from transfer_estimation.offline.comparison_plan import Plan, plan_comparison
+from transfer_estimation.offline.estimate_bag import EstimateBag
 from transfer_estimation.offline.findings import Findings
 from transfer_estimation.offline.outputs import Outputs
 from transfer_estimation.offline.pins import config_text
@@ -46,6 +48,8 @@ class Options(NamedTuple):
     truth: str | Path | None = None
     smooth: bool = False
     settle: float = DEFAULT_SETTLE
+    compare: bool = False
+    """Whether to leave out each source over the whole recording, whatever that costs."""
     inputs: Sequence[Path] = ()
     """Further files that the run was made from, which no output may replace."""
 
@@ -97,7 +101,8 @@ class _Replay:
             inputs = [playback.recording.path, *options.inputs]
             inputs += [self._truth.recording.path] if self._truth else []
             self._outputs = stack.enter_context(Outputs(options.out, OUTPUTS, inputs))
-        self._watcher = stack.enter_context(closing(Watcher(playback, bool(self._outputs))))
+        plan = plan_comparison(playback, options.compare) if self._outputs else Plan()
+        self._watcher = stack.enter_context(closing(Watcher(playback, plan)))
 
     def run(self) -> tuple[Summary, list[str]]:
         track = self._track()
@@ -139,7 +144,11 @@ class _Replay:
         track = self._writer("estimate.csv", "estimate.tum")
         with ExitStack() as stack:
             progress = stack.enter_context(Progress(recording.start, recording.end))
-            bag = self._outputs and stack.enter_context(BagWriter(self._outputs.path("bag")))
+            bag = None
+            if self._outputs:
+                bag = EstimateBag(
+                    stack.enter_context(BagWriter(self._outputs.path("bag"))), station
+                )
             for now, estimate in self._playback.run():
                 progress.reach(now)
                 if self._watcher.tick(now, estimate):
@@ -147,8 +156,7 @@ class _Replay:
                 if estimate is not None:
                     track.add(estimate, station.datum)
                     if bag:
-                        for outgoing in station.outgoing(estimate):
-                            bag.write(now, outgoing)
+                        bag.add(now, estimate)
         for each in (*self._playback.sources, station):
             each.finish()
         track.finish()

@@ -51,13 +51,13 @@ class Spool:
         return float(min(b[2] for b in self._blocks)), float(max(b[3] for b in self._blocks))
 
     def sample(self, most: int, start: float = -np.inf, end: float = np.inf) -> Array:
-        """At most ``most`` of those rows, evenly spread. There must be one."""
+        """At most ``most`` of those rows, evenly spread; if there are none, the first row."""
         stride = -(-sum(map(len, self.blocks(start, end))) // most)
         picked, seen = [], 0
         for rows in self.blocks(start, end):
             picked.append(rows[-seen % stride :: stride].copy())
             seen += len(rows)
-        return np.concatenate(picked)
+        return np.concatenate(picked or [next(self.blocks())[:1]])
 
     def clear(self) -> None:
         self._waiting, self._blocks = [], []

@@ -16,11 +16,14 @@ from transfer_estimation.offline.playback import Playback
 from transfer_estimation.offline.wording import number
 from transfer_estimation.stations.accounts import sensor_accounts
 from transfer_estimation.tracking.ledger import Account
+from transfer_estimation.values import SECOND
 
 #: Goes up when a key changes its meaning or is removed; keys may be added at any time.
 FORMAT_VERSION = 1
 
 Summary = dict[str, Any]
+
+_WELL_COVERED = 0.8
 
 
 def summarise(playback: Playback, findings: Findings, learned: Learned) -> Summary:
@@ -107,17 +110,17 @@ def _delay(playback: Playback, findings: Findings, name: str) -> Summary:
     return entry
 
 
-def _comparison(findings: Findings) -> list[Summary]:
+def _comparison(findings: Findings) -> Summary | None:
+    if findings.compared is None:
+        return None
     distance = "position_rmse" if findings.score else "distance_from_full_run"
-    return [
-        {
-            "without": w.without,
-            distance: w.rmse,
-            "predicted_rmse": w.spread,
-            "available": w.available,
-        }
-        for w in findings.worths
+    runs = [
+        {"without": without, distance: rmse, "predicted_rmse": spread, "available": available}
+        for without, available, rmse, spread, _ in findings.worths
     ]
+    start, end = findings.compared
+    averaging = findings.history.comparison.plan.averaging / SECOND
+    return {"start": start, "end": end, "averaging": averaging, "runs": runs}
 
 
 def _notices(playback: Playback, findings: Findings) -> Iterator[str]:
@@ -137,7 +140,12 @@ def _notices(playback: Playback, findings: Findings) -> Iterator[str]:
         )
     if findings.estimates and not isfinite(findings.history.first_absolute):
         yield "No sensor gave a position or a range, so this is dead reckoning, and it drifts."
-    if findings.score and findings.window and findings.window.settle < findings.settle:
+    if findings.score is None or findings.window is None or findings.truth is None:
+        return
+    (first, last), (start, end) = findings.truth.rows.span(), findings.track.span()
+    if (covered := min(last, end) - max(first, start)) < _WELL_COVERED * (end - start):
+        yield f"The truth covers only {covered:.0f} s of the estimate's {end - start:.0f} s."
+    if findings.window.settle < findings.settle:
         yield (
             f"The recording is too short to settle for {findings.settle:g} s, so scoring starts "
             f"after {number(findings.window.settle)} s."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf
 from typing import Any
 
-from transfer_estimation.offline.comparison import Comparison
+from transfer_estimation.offline.comparison_plan import Plan
 from transfer_estimation.offline.history import History
 from transfer_estimation.offline.playback import Playback
 from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
@@ -14,9 +14,9 @@ from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
 class Watcher:
     """`history` is that of the last lap with an estimate, a lap being the time between restarts."""
 
-    def __init__(self, playback: Playback, compare: bool) -> None:
+    def __init__(self, playback: Playback, plan: Plan) -> None:
         self._playback = playback
-        self._compare = compare
+        self._plan = plan
         self.history = self._current = self._new_history()
         self.since: float = -inf
         """The receive time at which that lap began."""
@@ -60,8 +60,7 @@ class Watcher:
 
     def _new_history(self) -> History:
         recording, primary = self._playback.recording, self._playback.primary.primary
-        sources = primary.config.sources if self._compare else ()
-        return History(Comparison(primary, sources, recording.end - recording.start))
+        return History(primary, self._plan, (recording.end - recording.start) / SECOND)
 
     def _in_primary(self, measurement: Measurement, outcome: Outcome, state: Any) -> None:
         self._current.in_primary(measurement, outcome, state)

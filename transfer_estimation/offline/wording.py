@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 
 def metres(value: float | None) -> str:
@@ -33,3 +34,13 @@ def variant(without: Sequence[str]) -> str:
     if len(without) == 1:
         return f"without {without[0]}"
     return "without any source" if without else "with every source"
+
+
+def compared(summary: Mapping[str, Any]) -> str:
+    """The stretch that the comparison covers, and how to get more of it."""
+    comparison, start = summary["comparison"], summary["start"]
+    text = f"from {max(comparison['start'] - start, 0):.0f} to {comparison['end'] - start:.0f} s"
+    runs = comparison["runs"]
+    if comparison["averaging"] or len(runs) <= len(runs[-1]["without"]):
+        text += "; --compare leaves out each in turn over the whole run"
+    return text

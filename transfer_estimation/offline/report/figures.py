@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from transfer_estimation.offline.comparison import MOST_LEFT_OUT
 from transfer_estimation.offline.findings import Findings
 from transfer_estimation.offline.report.axes import Series, colour
 from transfer_estimation.offline.report.charts import SMALL, Charts, track_map
 from transfer_estimation.offline.report.html import Markup, section, table, tag
-from transfer_estimation.offline.wording import metres, number, percent, variant
-from transfer_estimation.values import SECOND
+from transfer_estimation.offline.wording import compared, metres, number, percent, variant
 
 _TRACK_POINTS = 2500
 _FIX_POINTS = 3000
 _CHART_POINTS = 1000
 _MOST_LEARNED = 24
+#: The map starts this many seconds after the first position; before that, the track has no place.
+_PLACING = 0.5
 
 
 class Figures:
@@ -38,18 +38,21 @@ class Figures:
 
     def _track(self) -> Markup:
         found, lines = self._findings, []
+        placed = found.history.first_absolute + _PLACING
+        start = placed if placed < self._span[1] else self._span[0]
         if found.score and found.truth:
             truth = found.truth.rows.sample(_TRACK_POINTS, *self._span)
             lines.append(Series("truth", truth[:, 1:3], "ink thin"))
         if found.smoothed:
-            lines.append(Series("smoothed", found.smoothed.sample(_TRACK_POINTS)[:, 1:3], "c4"))
+            smoothed = found.smoothed.sample(_TRACK_POINTS, start)
+            lines.append(Series("smoothed", smoothed[:, 1:3], "c4"))
         positions = found.history.delays.positions(_FIX_POINTS)
         fixes = [self._series(name, rows[:, 1:], "dots") for name, rows in positions.items()]
         return section(
             "Track",
             "Seen from above. Each ellipse should hold the true position 95 times in 100. "
             "Dots are what the sensors read.",
-            Markup(track_map(found.track.sample(_TRACK_POINTS), lines, fixes)),
+            Markup(track_map(found.track.sample(_TRACK_POINTS, start), lines, fixes)),
         )
 
     def _error(self) -> Markup:
@@ -91,18 +94,16 @@ class Figures:
             for worth in reversed(worths if scored else worths[1:])
             if worth.available
         ]
-        method = f"The same recording with sources left out, at {len(worths[0].over_time)} times."
-        if averaging := self._findings.history.comparison.averaging:
-            method += f" For speed, the extra runs average odometry over {averaging / SECOND:g} s."
-        if len(worths[-1].without) > MOST_LEFT_OUT:
-            method += f" With more than {MOST_LEFT_OUT} sources, none is left out singly."
+        method = f"The same recording with sources left out, {compared(self._summary)}."
+        if averaging := self._summary["comparison"]["averaging"]:
+            method += f" For speed, these runs average odometry over {averaging:g} s."
+        charts = Charts(self._span[0], self._summary["comparison"]["end"])
+        chart = charts.over_time(series, f"{title.lower()} (m)", shaded_until=self._settled)
         return section(
             "With and without each source",
             method,
             table(["Run", f"{title} (RMS)", "Expected error", "Time with an estimate"], rows),
-            Markup(
-                self._charts.over_time(series, f"{title.lower()} (m)", shaded_until=self._settled)
-            ),
+            Markup(chart),
         )
 
     def _variant_style(self, without: tuple[str, ...]) -> str:
@@ -129,7 +130,8 @@ class Figures:
         traces, charts = self._findings.history.learned(), []
         for key in sorted(traces, key=lambda key: (key != "trust", key))[:_MOST_LEARNED]:
             series = [self._series(name, rows) for name, rows in traces[key].items()]
-            if chart := Markup(self._charts.over_time(series, "", SMALL)):
+            changes = key == "trust" or any(np.ptp(each.points[:, 1]) for each in series)
+            if changes and (chart := Markup(self._charts.over_time(series, "", SMALL))):
                 charts.append(tag("div", tag("h3", key), chart))
         final = {"motion": self._summary["model"]}
         final |= {topic: sensor["learned"] for topic, sensor in self._summary["sensors"].items()}

@@ -83,7 +83,7 @@ def _sensors(summary: Summary) -> Markup:
                 str(sensor["received"]),
                 tag("span", bar(share), percent(share), style="whole"),
                 drops(sensor["dropped"]) or "–",
-                tag("span", _delay(sensor.get("delay")), style="whole"),
+                _delay(sensor.get("delay")),
             ]
         )
     return table(["Topic", "Read by", "Messages", "Used", "Dropped", "Delay found"], rows)
@@ -92,4 +92,9 @@ def _sensors(summary: Summary) -> Markup:
 def _delay(delay: Mapping[str, Any] | None) -> str:
     if delay is None:
         return "–"
-    return f"{round(delay['seconds'], 2) + 0.0:.2f} ± {max(delay['sigma'], 0.01):.2f} s"
+    text = f"{round(delay['seconds'], 2) + 0.0:.2f} ± {max(delay['sigma'], 0.01):.2f} s"
+    return (
+        tag("b", text, style="whole")
+        if "suggested" in delay
+        else tag("span", text, style="whole soft")
+    )

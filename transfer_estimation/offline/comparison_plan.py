@@ -1,0 +1,50 @@
+"""How much of the with-and-without comparison a replay can afford."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+from transfer_estimation.messages import kinds
+from transfer_estimation.offline.playback import Playback
+from transfer_estimation.values import SECOND
+
+#: Unless asked for more, leaving out each source in turn covers at most this many seconds,
+LONGEST_SPAN = 180.0
+#: and costs at most about this many position updates. So time stays linear in sources.
+MOST_UPDATES = 10_000
+
+_SHORTEST_SPAN = 60.0
+_AVERAGING = SECOND // 2
+_CHEAP = (kinds.ODOMETRY, kinds.IMU, kinds.TWIST, kinds.TWIST_WITH_COVARIANCE)
+
+
+class Plan(NamedTuple):
+    """The extra runs to make."""
+
+    left_out: tuple[tuple[str, ...], ...] = ()
+    """For each run, the sources that it lacks."""
+    span: float = inf
+    """The runs end this many seconds after the first position or range."""
+    averaging: int = 0
+    """Speeds and turn rates are averaged over this many nanoseconds."""
+
+
+def plan_comparison(playback: Playback, thorough: bool) -> Plan:
+    """A run with no source, and one without each if that is cheap enough or ``thorough``."""
+    sources, recording = playback.config.sources, playback.recording
+    if len(sources) < 2:
+        return Plan((sources,) if sources else ())
+    each = (*((name,) for name in sources), sources)
+    if thorough:
+        return Plan(each)
+    updates = sum(recording.topics[topic].count for topic in playback.recorded.values())
+    for sensor, topic in playback.topics.items():
+        known = recording.topics.get(topic)
+        if known and (sensor not in playback.config.primary or known.type not in _CHEAP):
+            updates += known.count
+    duration = (recording.end - recording.start) / SECOND
+    affordable = duration * MOST_UPDATES / max(updates * len(sources), 1)
+    if affordable < min(duration, _SHORTEST_SPAN):
+        return Plan((sources,))
+    return Plan(each, min(affordable, LONGEST_SPAN), _AVERAGING)
