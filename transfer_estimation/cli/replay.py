@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import shutil
-import sys
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from transfer_estimation.cli.arguments import seconds
+from transfer_estimation.cli.terminal import bullets, show
 from transfer_estimation.config.parameters import parse_override
 from transfer_estimation.offline.recording import open_recording
 from transfer_estimation.offline.replay import Options, ReplayError, replay_recording
@@ -51,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     with open_recording(arguments.input) as recording:
         config, file = resolve(request, recording)
         if file != arguments.config:
-            print(f"Using the recording's own config, {file}")
+            show([f"Using the recording's own config, {file}"])
         inputs = [file] if file else []
         options = Options(out, truth, arguments.smooth, arguments.settle, arguments.compare, inputs)
         try:
@@ -64,17 +62,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _show(summary: Summary, out: Path) -> None:
-    blocks = (
+    show(
         _sensors(summary),
         _list("Noticed", summary["notices"]),
         _list("Advice", summary["advice"]),
         _result(summary),
         [f"Open {out / 'report.html'}; the track is in {out / 'estimate.csv'}."],
     )
-    text = "\n\n".join("\n".join(lines) for lines in map(list, blocks) if lines)
-    safe = "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
-    encoding = sys.stdout.encoding or "ascii"
-    print(safe.encode(encoding, "replace").decode(encoding), flush=True)
 
 
 def _sensors(summary: Summary) -> Iterator[str]:
@@ -86,14 +80,8 @@ def _sensors(summary: Summary) -> Iterator[str]:
         yield f"{topic:<{width}}  {role:<7}  {counts}  {drops(sensor['dropped'])}".rstrip()
 
 
-def _list(title: str, sentences: Sequence[str]) -> Iterator[str]:
-    width = min(max(shutil.get_terminal_size().columns, 40), 100) if sys.stdout.isatty() else 10**6
-    if sentences:
-        yield f"{title}:"
-    for sentence in sentences:
-        yield textwrap.fill(
-            sentence, width, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False
-        )
+def _list(title: str, sentences: Sequence[str]) -> list[str]:
+    return [f"{title}:", *bullets(sentences)] if sentences else []
 
 
 def _result(summary: Summary) -> Iterator[str]:

@@ -72,9 +72,14 @@ class BagWriter:
         self._writer.write(self._connections[topic], receive, data)
 
 
+def to_message(kind: str, fields: Mapping[str, Any]) -> Any:
+    """A rosbags message from nested fields; those that are absent take their defaults."""
+    return _message(kind)[0](fields)
+
+
 def serialise(outgoing: Outgoing) -> memoryview:
     """A message as CDR, in this machine's byte order."""
-    return _STORE.serialize_cdr(_message(outgoing.type)[0](outgoing.fields), outgoing.type)
+    return _STORE.serialize_cdr(to_message(outgoing.type, outgoing.fields), outgoing.type)
 
 
 @cache

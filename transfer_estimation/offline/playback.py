@@ -13,7 +13,6 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds, wire
 from transfer_estimation.messages.readers.registry import mismatch
 from transfer_estimation.offline.recording import Recording
-from transfer_estimation.stations.clock import LEAP
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.stations.source import SourceStation
 from transfer_estimation.transfer.knowledge import Knowledge
@@ -21,6 +20,9 @@ from transfer_estimation.values import SECOND, Estimate
 
 #: Takes a message's type, the message and its receive time.
 Subscriber = Callable[[str, Any, int], None]
+
+#: A longer gap in the sensors' messages is not filled with rows; the stations start anew there.
+_LONGEST_SILENCE = 3600 * SECOND
 
 
 class Playback:
@@ -66,7 +68,7 @@ class Playback:
             {*self._subscribers, *self._context}
         ):
             subscribers = self._subscribers.get(topic)
-            if tick is not None and abs(now - heard) <= LEAP:
+            if tick is not None and abs(now - heard) <= _LONGEST_SILENCE:
                 while tick < now:
                     yield tick, self._tick(tick)
                     tick += period
