@@ -51,7 +51,7 @@ def test_errors_and_each_way_of_averaging():
     expected = {"all": 2**0.5, "step": 1.0, "run": (1 + 3**0.5) / 2}
     for root_of, figure in expected.items():
         assert score(batches, Averaging(1, root_of)).position_rmse == pytest.approx(figure)
-    assert score(batches, Averaging(1, median_nees=True)).nees == 1.0
+    assert score(batches, Averaging(1, median_nees=True)).nees == pytest.approx(1 / np.log(2))
 
 
 def test_runs_in_a_process_pool_equal_runs_in_turn(monkeypatch):

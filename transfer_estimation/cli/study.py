@@ -7,6 +7,7 @@ from pathlib import Path
 from shutil import copyfile
 from tempfile import TemporaryDirectory
 
+from transfer_estimation.cli.arguments import natural
 from transfer_estimation.errors import InputError
 from transfer_estimation.offline.outputs import Outputs
 from transfer_estimation.scenarios import registry
@@ -19,15 +20,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", help=f"one of {', '.join(registry.STUDIES)}")
     parser.add_argument("--out", required=True, metavar="DIR", help=f"folder for {TABLE} and plots")
     parser.add_argument("--runs", type=int, metavar="N", help="runs of each case")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default 0)")
+    parser.add_argument(
+        "--seed", type=natural, default=0, metavar="N", help="random seed (default 0)"
+    )
 
 
 def run(arguments: Namespace) -> int:
     study = registry.study(arguments.name)
     if arguments.runs is not None and not 1 <= arguments.runs <= MOST_RUNS:
         raise InputError(f"--runs is {arguments.runs}; give 1 to {MOST_RUNS}")
-    if arguments.seed < 0:
-        raise InputError(f"--seed is {arguments.seed}; give 0 or more")
     # The outer block refuses a bad folder before the work; the plots' names are known only after.
     with Outputs(arguments.out, [TABLE]) as table, TemporaryDirectory() as scratch:
         print(study.description, flush=True)

@@ -117,7 +117,8 @@ class WindowEstimator(Estimator[Held]):
         belief = self.belief(state, measurement.stamp)
         if belief is None or state.scales is None:
             return state, Outcome()
-        distance = float(reading.against(belief, state.scales[0]).distance())
+        # Learned noise only widens the gate: real errors have heavier tails than their mean shows.
+        distance = float(reading.against(belief, max(state.scales[0], 1.0)).distance())
         outcome = Outcome("", distance / len(reading.output))
         if gating.passes(distance, measurement, self.config):
             streaks = gating.after_accepting(state.streaks, measurement)

@@ -52,6 +52,7 @@ class Oscillator(NamedTuple):
             "sources": ["similar"],
             "sensors.similar.topic": "/similar/output",
             "sensors.similar.sigma": [self.disturbance / 3**0.5],
+            "sensors.similar.gate": 1.0,  # the paper has none
             "model.type": "linear",
             "model.step": STEP,
             "model.transition": TRANSITION.ravel().tolist(),

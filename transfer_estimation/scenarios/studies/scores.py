@@ -32,6 +32,7 @@ class Averaging(NamedTuple):
     root_of: str = "all"
     """What each square root is taken of: ``all``, each ``step`` or each ``run``."""
     median_nees: bool = False
+    """Take the median over that of an honest planar filter, ln 2, in place of the mean."""
 
 
 class Score(NamedTuple):
@@ -88,7 +89,7 @@ def score(batches: Sequence[Errors], averaging: Averaging) -> Score:
     return Score(
         rmse(position),
         rmse(velocity),
-        float(np.median(nees) if averaging.median_nees else nees.mean()),
+        float(np.median(nees) / np.log(2) if averaging.median_nees else nees.mean()),
         np.sqrt(position.mean(0)),
         np.sqrt(velocity.mean(0)),
         traces,
