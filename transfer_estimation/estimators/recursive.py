@@ -6,19 +6,23 @@ from abc import abstractmethod
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators import gating, readings
 from transfer_estimation.estimators.base import Estimator, Link
 from transfer_estimation.estimators.description import as_estimate
 from transfer_estimation.estimators.model_choice import build_model
+from transfer_estimation.estimators.priors import prior
 from transfer_estimation.estimators.starting import Footing, Starter, forgotten
 from transfer_estimation.models.motion import MotionModel
-from transfer_estimation.models.observation import Observation, observable
+from transfer_estimation.models.observation import Observation, has_heading, observable
 from transfer_estimation.transfer.multi_source import pooled_noise
 from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Measurement, Outcome
 
 #: How long other sensors get to tell the position before it is reckoned from the origin.
 _WAIT_FOR_POSITION = SECOND
+_HOPELESS = 1e20
 
 
 class Track(NamedTuple):
@@ -154,7 +158,15 @@ class RecursiveEstimator(Estimator[Track]):
         if stamp <= track.stamp:
             return track
         model, dt = self.model(track.footing.kind), (stamp - track.stamp) / SECOND
-        return Track(stamp, self._predict(track.belief, model, dt), *track[2:])
+        if model.outputs is None:
+            return Track(stamp, self._predict(track.belief, model, dt), *track[2:])
+        # A user's system may be unstable, and outgrow every number during a long silence.
+        with np.errstate(over="ignore", invalid="ignore"):
+            track = track._replace(stamp=stamp, belief=self._predict(track.belief, model, dt))
+            if self._moments(track).covariance.max() < _HOPELESS:
+                return track
+        footing = forgotten(track.footing)._replace(epoch=track.footing.epoch + 1)
+        return self._with_moments(track, footing, prior(model))
 
     def _has_estimate(self, track: Track, stamp: int) -> bool:
         if track.belief is None:
@@ -179,6 +191,8 @@ class RecursiveEstimator(Estimator[Track]):
     def place(self, state: Track, pose: Measurement) -> Track:
         track = self._at(state, pose.stamp)
         pose = readings.calibrated(pose, self.config)
+        if track.footing.placed and not has_heading(self.model(track.footing.kind).names):
+            pose = readings.without(pose, "yaw") or pose  # no sensor would keep a heading up
         start = self._starter.take(forgotten(track.footing), self._moments(track), pose)
         return self._with_moments(track._replace(streaks={}), start.footing, start.belief)
 

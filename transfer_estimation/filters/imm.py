@@ -12,7 +12,7 @@ import numpy as np
 
 from transfer_estimation.filters import kalman
 from transfer_estimation.filters.numerics import Innovation, normalised, transposed
-from transfer_estimation.models.angles import difference
+from transfer_estimation.models.angles import unwrapped
 from transfer_estimation.models.modes import Modes
 from transfer_estimation.models.observation import Observation
 from transfer_estimation.values import Array, Gaussian
@@ -47,10 +47,7 @@ def switching(stay: float, count: int, dt: float) -> Array:
 
 def blend(modes: Gaussian, shares: Array, angles: tuple[int, ...] = ()) -> Gaussian:
     """The moments ``(..., K, n)`` of K mixtures of the modes; ``shares`` is ``(..., K, M)``."""
-    means, covariances = modes
-    if angles:
-        first = means[..., :1, :]
-        means = first + difference(means, first, angles)
+    means, covariances = unwrapped(modes.mean, angles), modes.covariance
     mean = shares @ means
     offsets = means[..., None, :, :] - mean[..., None, :]
     between = transposed(offsets * shares[..., None]) @ offsets
@@ -104,5 +101,5 @@ def reweighed(weights: Array, innovation: Innovation) -> Array:
 
 
 def _centred(means: Array, weights: Array, angles: tuple[int, ...]) -> Array:
-    offsets = difference(means, means[..., :1, :], angles)
-    return offsets - weights[..., None, :] @ offsets
+    means = unwrapped(means, angles)
+    return means - weights[..., None, :] @ means

@@ -11,6 +11,7 @@ from transfer_estimation.filters.numerics import (
     apply,
     identity,
     inverse,
+    product,
     symmetric,
     transposed,
 )
@@ -23,7 +24,8 @@ from transfer_estimation.values import Array, Gaussian
 def predict(belief: Gaussian, model: MotionModel, dt: float) -> Gaussian:
     """The belief ``dt`` seconds later: ``F x`` and ``F P F' + Q``."""
     mean, transition = model.linearise(belief.mean, dt)
-    spread = transition @ belief.covariance @ transposed(transition)
+    times = product(transition, belief.covariance)
+    spread = times(times(transition, belief.covariance), transposed(transition))
     return Gaussian(mean, spread + model.noise(belief.mean, dt))
 
 
@@ -50,11 +52,13 @@ def correct(
 ) -> tuple[Gaussian, Innovation]:
     """The update from plain matrices, in Joseph's form, which survives a tiny ``noise``."""
     mean, covariance = belief
-    shared = covariance @ transposed(jacobian)
-    spread = jacobian @ shared + noise
+    times = product(covariance, jacobian, noise)
+    shared = times(covariance, transposed(jacobian))
+    spread = times(jacobian, shared) + noise
     precision = inverse(spread)
-    gain = shared @ precision
-    kept = identity(mean.shape[-1]) - gain @ jacobian
-    covariance = kept @ covariance @ transposed(kept) + gain @ noise @ transposed(gain)
+    gain = times(shared, precision)
+    kept = identity(mean.shape[-1]) - times(gain, jacobian)
+    covariance = times(times(kept, covariance), transposed(kept))
+    covariance += times(times(gain, noise), transposed(gain))
     posterior = Gaussian(mean + apply(gain, residual), symmetric(covariance))
     return posterior, Innovation(residual, spread, precision)

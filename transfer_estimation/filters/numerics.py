@@ -5,9 +5,10 @@ Everything takes leading batch axes, and raises `LinAlgError` when it cannot go 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache, lru_cache
 from math import erfc, exp, inf, lgamma, log, sqrt, tau
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -17,6 +18,8 @@ from transfer_estimation.values import Array
 #: A repair lifts the eigenvalues of the correlation matrix to this, and changes nothing else.
 REPAIR_FLOOR = 1e-12
 
+# Up to this many numbers, Python's own arithmetic beats a handful of NumPy calls.
+_FEW_NUMBERS = 24
 _ADJUGATE_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
@@ -51,9 +54,22 @@ def identity(n: int) -> Array:
     return matrix
 
 
+def product(*matrices: Array) -> Callable[[Array, Array], Array]:
+    """The fastest function that multiplies such matrices: ``dot`` costs half of what ``@`` does."""
+    for matrix in matrices:
+        if matrix.ndim > 2:
+            return np.matmul
+    return np.ndarray.dot
+
+
 def transposed(matrix: Array) -> Array:
     """Each matrix of a batch, transposed."""
     return matrix.swapaxes(-1, -2)
+
+
+def gram(rows: Array) -> Array:
+    """``rows' rows``. The copy steers a batch clear of BLAS's slow routine for this case."""
+    return rows.T.dot(rows) if rows.ndim == 2 else rows.swapaxes(-1, -2).copy() @ rows
 
 
 def symmetric(matrix: Array) -> Array:
@@ -70,13 +86,8 @@ def apply(matrix: Array, vector: Array) -> Array:
 
 def inverse(matrix: Array) -> Array:
     """The inverse of a positive definite matrix; in closed form up to 2 by 2."""
-    if matrix.shape == (2, 2):
-        (a, b), (c, d) = matrix.tolist()
-        determinant = a * d - b * c
-        if not (a > 0 and 0 < determinant < inf):
-            raise LinAlgError("the matrix is not positive definite")
-        scale = 1 / determinant
-        return np.array(((d * scale, -b * scale), (-c * scale, a * scale)))
+    if matrix.shape[-1] == 2 and matrix.size <= _FEW_NUMBERS:
+        return _inverse_in_floats(matrix)
     if matrix.shape[-1] > 2:
         return np.linalg.inv(matrix)
     determinants = _small_determinant(matrix)[..., None, None]
@@ -85,6 +96,16 @@ def inverse(matrix: Array) -> Array:
     if matrix.shape[-1] == 1:
         return 1 / matrix
     return matrix[..., ::-1, ::-1] * _ADJUGATE_SIGNS / determinants
+
+
+def _inverse_in_floats(matrix: Array) -> Array:
+    entries: list[float] = []
+    for a, b, c, d in matrix.reshape(-1, 4).tolist():
+        determinant = a * d - b * c
+        if not (a > 0 and 0 < determinant < inf):
+            raise LinAlgError("the matrix is not positive definite")
+        entries += d / determinant, -b / determinant, -c / determinant, a / determinant
+    return np.array(entries).reshape(matrix.shape)
 
 
 def solve(matrix: Array, right: Array) -> Array:
@@ -121,22 +142,36 @@ def normalised(log_weights: Array) -> Array:
 
 def square_root(covariance: Array) -> Array:
     """A factor ``L`` with ``L L' = covariance``, also where that is singular."""
-    try:
-        return np.linalg.cholesky(covariance)
-    except LinAlgError:
-        return _floored_root(covariance)
+    root = _cholesky(covariance)
+    return _floored_root(covariance) if root is None else root
 
 
 def repair(covariance: Array) -> tuple[Array, int]:
     """A positive definite covariance, and the number of repairs that took: 0 or 1."""
     if not np.isfinite(covariance).all():
         raise LinAlgError("the covariance is not finite")
+    if _cholesky(covariance) is not None:
+        return covariance, 0
+    root = _floored_root(covariance)
+    return symmetric(root @ transposed(root)), 1
+
+
+def _cholesky(covariance: Array) -> Array | None:
+    if covariance.ndim == 2:
+        root, failure = _lapack().dpotrf(covariance, 1)
+        return None if failure else root
     try:
-        np.linalg.cholesky(covariance)
+        return np.linalg.cholesky(covariance)
     except LinAlgError:
-        root = _floored_root(covariance)
-        return symmetric(root @ transposed(root)), 1
-    return covariance, 0
+        return None
+
+
+@cache
+def _lapack() -> Any:
+    """For one small matrix, NumPy's checks cost several times the factorisation."""
+    from scipy.linalg import lapack
+
+    return lapack
 
 
 def _floored_root(covariance: Array) -> Array:

@@ -7,6 +7,7 @@ Linear models go to the Kalman filter, which gives the same answer for less work
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -16,12 +17,12 @@ from transfer_estimation.filters import kalman
 from transfer_estimation.filters.numerics import (
     Innovation,
     apply,
+    gram,
     inverse,
     square_root,
-    symmetric,
     transposed,
 )
-from transfer_estimation.models.angles import difference
+from transfer_estimation.models.angles import difference, unwrapped
 from transfer_estimation.models.motion import LinearMotion, MotionModel
 from transfer_estimation.models.observation import LinearObservation, Observation
 from transfer_estimation.values import Array, Gaussian
@@ -35,56 +36,54 @@ class _Rule(NamedTuple):
 
     points: Array
     weights: Array
-    column: Array
-    """The weights, as ``(2n + 1, 1)``."""
+    spread: Array
+    """Takes ``2n + 1`` values to their offsets from the mean, each times the root of its weight.
+
+    Such *deviations* ``D`` have the covariance ``D' D``.
+    """
 
 
 @cache
 def _rule(n: int) -> _Rule:
     axes = np.sqrt(n + KAPPA) * np.eye(n)
     weights = np.array([KAPPA] + [0.5] * 2 * n) / (n + KAPPA)
-    return _Rule(np.vstack([np.zeros(n), axes, -axes]), weights, weights[:, None])
+    spread = np.sqrt(weights)[:, None] * (np.eye(2 * n + 1) - weights)
+    return _Rule(np.vstack([np.zeros(n), axes, -axes]), weights, spread)
 
 
-def _draw(belief: Gaussian) -> tuple[_Rule, Array, Array]:
-    """The rule, the sigma points ``(..., 2n + 1, n)`` and their offsets from the mean."""
-    rule = _rule(belief.mean.shape[-1])
-    offsets = rule.points @ transposed(square_root(belief.covariance))
-    return rule, belief.mean[..., None, :] + offsets, offsets
-
-
-def _centre(rule: _Rule, values: Array, angles: tuple[int, ...] = ()) -> tuple[Array, Array]:
-    """The weighted mean of transformed points, and their offsets from it."""
-    if not angles:
-        mean = rule.weights @ values
-        return mean, values - mean[..., None, :]
-    offsets = difference(values, values[..., :1, :], angles)
-    shift = rule.weights @ offsets
-    return values[..., 0, :] + shift, offsets - shift[..., None, :]
+def _draw(belief: Gaussian) -> tuple[_Rule, Array, Callable[[Array, Array], Array]]:
+    """The rule, the sigma points ``(..., 2n + 1, n)``, and the product that suits their shape."""
+    mean, covariance = belief
+    rule, root = _rule(mean.shape[-1]), transposed(square_root(covariance))
+    if mean.ndim == 1 and root.ndim == 2:
+        return rule, rule.points.dot(root) + mean, np.ndarray.dot
+    return rule, rule.points @ root + mean[..., None, :], np.matmul
 
 
 def predict(belief: Gaussian, model: MotionModel, dt: float) -> Gaussian:
     """The belief ``dt`` seconds later (11, 12)."""
     if isinstance(model, LinearMotion):
         return kalman.predict(belief, model, dt)
-    rule, points, _ = _draw(belief)
-    mean, moved = _centre(rule, model.move(points, dt))
-    return Gaussian(mean, transposed(moved * rule.column) @ moved + model.noise(belief.mean, dt))
+    rule, points, times = _draw(belief)
+    moved = model.move(points, dt)
+    covariance = gram(times(rule.spread, moved)) + model.noise(belief.mean, dt)
+    return Gaussian(times(rule.weights, moved), covariance)
 
 
 def cross(belief: Gaussian, model: MotionModel, dt: float) -> Array:
     """The covariance of the state now with the state ``dt`` later."""
-    rule, points, offsets = _draw(belief)
-    return transposed(offsets * rule.column) @ _centre(rule, model.move(points, dt))[1]
+    rule, points, _ = _draw(belief)
+    return transposed(rule.spread @ points) @ (rule.spread @ model.move(points, dt))
 
 
 def expect(belief: Gaussian, sensor: Observation, noise: Array) -> Gaussian:
     """The moments of a reading (20, 21)."""
     if isinstance(sensor, LinearObservation):
         return kalman.expect(belief, sensor, noise)
-    rule, points, _ = _draw(belief)
-    mean, seen = _centre(rule, sensor.read(points), sensor.angles)
-    return Gaussian(mean, symmetric(transposed(seen * rule.column) @ seen) + noise)
+    rule, points, times = _draw(belief)
+    readings = unwrapped(sensor.read(points), sensor.angles)
+    seen = times(rule.spread, readings)
+    return Gaussian(times(rule.weights, readings), gram(seen) + noise)
 
 
 def update(belief: Gaussian, sensor: Observation, reading: Gaussian) -> tuple[Gaussian, Innovation]:
@@ -94,15 +93,15 @@ def update(belief: Gaussian, sensor: Observation, reading: Gaussian) -> tuple[Ga
     """
     if isinstance(sensor, LinearObservation):
         return kalman.update(belief, sensor, reading)
-    rule, points, offsets = _draw(belief)
-    expected, seen = _centre(rule, sensor.read(points), sensor.angles)
-    weighted = transposed(seen * rule.column)
-    spread = weighted @ seen + reading.covariance
+    rule, points, times = _draw(belief)
+    readings = unwrapped(sensor.read(points), sensor.angles)
+    residual = difference(reading.mean, times(rule.weights, readings), sensor.angles)
+    deviations, seen = times(rule.spread, points), times(rule.spread, readings)
+    spread = gram(seen) + reading.covariance
     precision = inverse(spread)
-    gain_t = precision @ (weighted @ offsets)
-    gain = transposed(gain_t)
-    left = offsets - seen @ gain_t
-    covariance = transposed(left * rule.column) @ left + gain @ reading.covariance @ gain_t
-    residual = difference(reading.mean, expected, sensor.angles)
-    posterior = Gaussian(belief.mean + apply(gain, residual), symmetric(covariance))
+    gain_rows = times(precision, times(transposed(seen), deviations))
+    gain = transposed(gain_rows)
+    left = deviations - times(seen, gain_rows)
+    covariance = gram(left) + times(times(gain, reading.covariance), gain_rows)
+    posterior = Gaussian(belief.mean + apply(gain, residual), covariance)
     return posterior, Innovation(residual, spread, precision)

@@ -25,3 +25,19 @@ def difference(a: Array, b: Array, angles: tuple[int, ...]) -> Array:
     for place in angles:
         by_place[place] = (by_place[place] + pi) % tau - pi
     return result
+
+
+def unwrapped(rows: Array, angles: tuple[int, ...]) -> Array:
+    """Rows ``(..., k, n)`` whose angles are within half a turn of the first's, fit to average."""
+    for place in angles:
+        if _span(rows[..., place]) >= pi:
+            first = rows[..., :1, :]
+            return first + difference(rows, first, angles)
+    return rows
+
+
+def _span(values: Array) -> float:
+    if values.ndim > 1:
+        return float(values.max() - values.min())
+    ordered = sorted(values.tolist())  # for a few numbers, quicker than NumPy's reductions
+    return ordered[-1] - ordered[0]

@@ -70,4 +70,4 @@ class LinearMotion(MotionModel):
 
     def linearise(self, state: Array, dt: float) -> tuple[Array, Array]:
         transition = self.matrices(dt)[0]
-        return state @ transition.T, transition
+        return state.dot(transition.T), transition

@@ -40,7 +40,7 @@ class LinearObservation(Observation):
         return state @ self.matrix.T
 
     def linearise(self, state: Array) -> tuple[Array, Array]:
-        return state @ self.matrix.T, self.matrix
+        return state.dot(self.matrix.T), self.matrix
 
 
 class MountedSensor(Observation):
@@ -98,6 +98,24 @@ class MountedSensor(Observation):
         return swing + (vx * cos + vy * sin if forward else vy * cos - vx * sin)
 
 
+class Radar(Observation):
+    """Range and bearing of a base level with the radar: the usual `MountedSensor`, made quick."""
+
+    angles = (1,)
+
+    def __init__(self, names: tuple[str, ...], origin: Point) -> None:
+        self._x, self._y, self._origin = names.index("x"), names.index("y"), origin
+
+    def read(self, state: Array) -> Array:
+        x, y = state[..., self._x], state[..., self._y]
+        if self._origin[0] or self._origin[1]:
+            x, y = x - self._origin[0], y - self._origin[1]
+        readings = np.empty((*x.shape, 2))
+        np.hypot(x, y, readings[..., 0])
+        np.arctan2(y, x, readings[..., 1])
+        return readings
+
+
 def has_heading(names: tuple[str, ...]) -> bool:
     """Whether a state says which way the body faces."""
     return "yaw" in names or "cos" in names
@@ -128,6 +146,9 @@ def observation(
     linear = [row for row in rows if row is not None]
     if len(linear) == len(rows):
         return LinearObservation(np.array(linear), _angles(components))
+    level = "z" not in model.names and lever == ZERO and not origin[2]
+    if level and components == ("range", "bearing"):
+        return Radar(model.names, origin)
     return MountedSensor(model.names, components, lever, origin)
 
 

@@ -14,17 +14,25 @@ from transfer_estimation.models.motion import LinearMotion, MotionModel
 from transfer_estimation.values import Array
 
 # Added to a turn rate: too small to change any but zero, and expm1(a) / a stays exact near zero.
-_NUDGE = 1e-100j
+_NUDGE = np.array(1e-100j)
 
 
-def arc(vector: Array, turn_rate: Array | float, dt: float) -> Array:
-    """The integral over ``dt`` of a turning vector (complex), and its change: ``(..., 4)``."""
-    spin = turn_rate * 1j + _NUDGE
-    change = vector * np.expm1(spin * dt)
-    result = np.empty((*change.shape, 2), complex)
-    result[..., 0] = change / spin
-    result[..., 1] = change
-    return result.view(float)
+def arc(packed: Array, dt: float) -> Array:
+    """A turning vector's integral over ``dt``, and its change, as ``(..., 4)``.
+
+    The result overwrites ``packed``, which is contiguous and holds ``x, y, 0, turn rate``.
+    """
+    pair = packed.view(complex)
+    spin = pair[..., 1] + _NUDGE
+    change = pair[..., 0] * np.expm1(spin * dt)
+    np.divide(change, spin, pair[..., 0])
+    pair[..., 1] = change
+    return packed
+
+
+_PACK = np.zeros((5, 4))
+_PACK[[2, 3, 4], [0, 1, 3]] = 1.0
+_UNPACK = np.eye(4, 5)
 
 
 class CoordinatedTurn(MotionModel):
@@ -40,9 +48,8 @@ class CoordinatedTurn(MotionModel):
         self._noise = lru_cache(64)(self._noise_over)
 
     def move(self, state: Array, dt: float) -> Array:
-        moved = state.copy()
-        moved[..., :4] += arc(state[..., 2] + 1j * state[..., 3], state[..., 4], dt)
-        return moved
+        rows = state.reshape(-1, 5)
+        return state + arc(rows.dot(_PACK), dt).dot(_UNPACK).reshape(state.shape)
 
     def noise(self, state: Array, dt: float) -> Array:
         return self._noise(dt)
@@ -65,5 +72,5 @@ class KnownTurn(LinearMotion):
 
     def _matrices(self, dt: float) -> tuple[Array, Array]:
         transition = np.eye(4)
-        transition[:, 2:] += arc(np.array([1, 1j]), self._turn_rate, dt).T
+        transition[:, 2:] += arc(np.eye(2, 4) + np.array([0, 0, 0, self._turn_rate]), dt).T
         return transition, each_axis(self._density * velocity_noise(dt, self._step), 2)

@@ -24,9 +24,12 @@ class Unicycle(MotionModel):
         self._density, self._turn_density = density, turn_density
 
     def move(self, state: Array, dt: float) -> Array:
-        velocity = state[..., 3] * np.exp(1j * state[..., 2])
+        packed = np.zeros((*state.shape[:-1], 4))
+        packed[..., 0] = state[..., 3] * np.cos(state[..., 2])
+        packed[..., 1] = state[..., 3] * np.sin(state[..., 2])
+        packed[..., 3] = state[..., 4]
         moved = state.copy()
-        moved[..., :2] += arc(velocity, state[..., 4], dt)[..., :2]
+        moved[..., :2] += arc(packed, dt)[..., :2]
         moved[..., 2] += state[..., 4] * dt
         return moved
 
@@ -62,7 +65,9 @@ class LostUnicycle(Unicycle):
     names = ("x", "y", "cos", "sin", "speed", "yaw_rate")
 
     def move(self, state: Array, dt: float) -> Array:
-        change = arc(state[..., 2] + 1j * state[..., 3], state[..., 5], dt)
+        packed = np.zeros((*state.shape[:-1], 4))
+        packed[..., :2], packed[..., 3] = state[..., 2:4], state[..., 5]
+        change = arc(packed, dt)
         change[..., :2] *= state[..., 4:5]
         moved = state.copy()
         moved[..., :4] += change
