@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import exp
+from math import exp, log
 
 import numpy as np
 
@@ -15,13 +15,13 @@ from transfer_estimation.estimators.adaptive.heading import compassed, headed
 from transfer_estimation.estimators.adaptive.line import Sample
 from transfer_estimation.estimators.adaptive.parts import Layout, layout_of, rates_of
 from transfer_estimation.estimators.adaptive.placing import placed
-from transfer_estimation.estimators.adaptive.state import State
+from transfer_estimation.estimators.adaptive.state import SETTLED_DOUBT, State
 from transfer_estimation.estimators.adaptive.track import Track, advanced, calibrated, driven
 from transfer_estimation.estimators.adaptive.trust import Trust
 from transfer_estimation.estimators.base import Estimator, Link
 from transfer_estimation.values import USED, Estimate, Gaussian, Measurement, Outcome
 
-_EVEN_DOUBT = 8.0  # at which the output is half the primary's own track
+_LEAST_DOUBT = 2.5  # from which the output leans towards the primary's own track
 _PLACED_SPEED = 3.0  # m/s
 
 
@@ -29,7 +29,7 @@ class Adaptive(Estimator[State]):
     """Robust banks of Kalman filters that learn their noise, calibration and trust."""
 
     def initial(self) -> State:
-        return State(Track(Drive(0, {}), {}, {}), None, {}, Trust({}), {})
+        return State(Track(Drive(0, {}), {}, {}), None, {}, Trust({}, {}), {})
 
     def step(self, state: State, measurement: Measurement) -> tuple[State, Outcome]:
         layout = layout_of(measurement.components, measurement.kind)
@@ -48,11 +48,15 @@ class Adaptive(Estimator[State]):
 
     def estimate(self, state: State, stamp: int) -> Estimate | None:
         fused = self._estimate(state.fused, stamp)
-        if fused is None or state.own is None or state.doubt < _EVEN_DOUBT / 2:
+        if fused is None or state.own is None or state.doubt < _LEAST_DOUBT:
             return fused
         own = self._estimate(state.own, stamp)
-        share = 1 / (1 + exp(1.5 * (_EVEN_DOUBT - state.doubt)))
-        return fused if own is None else output.blended(fused, own, share)
+        if own is None:
+            return fused
+        # The more the sources gain, the more a false alarm costs, and the more it takes.
+        gain = own.covariance[:2, :2].trace() / fused.covariance[:2, :2].trace()
+        even = min(_LEAST_DOUBT + log(max(gain, 8.0)), SETTLED_DOUBT)
+        return output.blended(fused, own, 1 / (1 + exp(2 * (even - state.doubt))))
 
     def place(self, state: State, pose: Measurement) -> State:
         variances = np.maximum(pose.covariance.diagonal(), 1e-6).tolist()
@@ -71,7 +75,13 @@ class Adaptive(Estimator[State]):
         if "yaw" in given:
             track = headed(track, Sample(pose.stamp, *given["yaw"], 1.0, 0.0), self.config)[0]
         return State(
-            track, state.own and track, state.noises, Trust({}), state.weights, 0.0, state.placed
+            track,
+            state.own and track,
+            state.noises,
+            Trust({}, {}),
+            state.weights,
+            0.0,
+            state.placed,
         )
 
     def share(self, state: State, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
@@ -132,7 +142,7 @@ class Adaptive(Estimator[State]):
 
 
 def _smoothable(state: State) -> Track:
-    return state.own if state.own is not None and state.doubt > _EVEN_DOUBT else state.fused
+    return state.own if state.own is not None and state.doubt > SETTLED_DOUBT else state.fused
 
 
 def build(config: Config, source: str) -> Adaptive:

@@ -7,10 +7,10 @@ from collections import defaultdict
 from math import degrees, sqrt
 
 from transfer_estimation.config.schema import Config
-from transfer_estimation.estimators.adaptive.grids import FIRST, FIXED, SECOND, WANDER
+from transfer_estimation.estimators.adaptive.grids import FIRST, FIXED, SECOND
 from transfer_estimation.estimators.adaptive.motion import drifts
 from transfer_estimation.estimators.adaptive.plane import FREE, SEEKING, STEERED, Plane
-from transfer_estimation.estimators.adaptive.state import State
+from transfer_estimation.estimators.adaptive.state import SETTLED_DOUBT, State
 from transfer_estimation.estimators.adaptive.track import Track
 from transfer_estimation.models.angles import wrap
 
@@ -18,7 +18,6 @@ Findings = defaultdict[str, dict[str, float | str]]
 
 _MODELS = {FREE: "constant velocity", SEEKING: "odometry, heading unknown", STEERED: "odometry"}
 _ASKEW = 0.35  # rad
-_DOUBTFUL = 8.0
 
 
 def findings(state: State, config: Config) -> dict[str, dict[str, float | str]]:
@@ -30,7 +29,7 @@ def findings(state: State, config: Config) -> dict[str, dict[str, float | str]]:
         _of_model(found[""], plane, config)
         _of_rates(found, state.fused, plane, config)
         _of_places(found, state.fused, plane, config)
-    if state.doubt > _DOUBTFUL:
+    if state.doubt > SETTLED_DOUBT:
         found[""]["warning"] = "the sources contradict the primary's sensors, and are set aside"
     for source in config.sources:
         for sensor in state.weights.keys() & set(config.members(source)):
@@ -92,14 +91,14 @@ def _of_rates(found: Findings, track: Track, plane: Plane, config: Config) -> No
 
 def _of_places(found: Findings, track: Track, plane: Plane, config: Config) -> None:
     bank = plane.bank
-    level = plane.grid.typical(bank.weights, WANDER)
     for sensor, wander in plane.wanders.items():
         if config.sensor(sensor).wander is None:
+            level = plane.grid.typical(bank.weights, wander.column)
             found[sensor]["wander"] = sqrt(level * wander.covariance.trace() / len(wander.names))
     for sensor in track.pings if "range_offset" in bank.names else ():
         settings = config.sensor(sensor)
         if settings.offset is None:
-            found[sensor]["offset"] = bank.value("range_offset") + bank.value(f"{sensor}/range")
+            found[sensor]["offset"] = bank.value("range_offset")
         if settings.scale is None:
             found[sensor]["scale"] = 1 + bank.value("range_gain")
     for sensor, standing in track.standings.items():

@@ -12,6 +12,7 @@ from transfer_estimation.values import Array
 
 FIRST, SECOND, WANDER, FIXED = range(4)
 """The noise that each column of `Grid.levels` multiplies. FIXED is always 1."""
+WANDERS = (0.2, 1.0, 5.0)
 
 
 class _Axis(NamedTuple):
@@ -66,7 +67,7 @@ def _generator(axis: _Axis) -> Array:
 
 _FALL = 0.02
 _NONE = _Axis((1.0,), (1.0,), 0.0)
-_WANDER = _Axis((0.2, 1.0, 5.0), (0.25, 0.6, 0.15), 0.005)
+_WANDER = _Axis(WANDERS, (0.25, 0.6, 0.15), 0.005)
 _ACCELERATION = _Axis(tuple(10.0**power for power in range(-5, 4)), (1.0,) * 9, 0.005)
 _DRIFT = _Axis((0.1, 1.0, 10.0), (0.35, 0.5, 0.15), 0.002)
 

@@ -10,12 +10,20 @@ import numpy as np
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive import forms
 from transfer_estimation.estimators.adaptive.bank import Fit, Reading
+from transfer_estimation.estimators.adaptive.grids import FIXED, WANDER
 from transfer_estimation.estimators.adaptive.heading import known_heading
 from transfer_estimation.estimators.adaptive.line import is_outlier
 from transfer_estimation.estimators.adaptive.motion import recentred
 from transfer_estimation.estimators.adaptive.observe import observed
 from transfer_estimation.estimators.adaptive.parts import Sighting
-from transfer_estimation.estimators.adaptive.plane import FREE, SEEKING, STEERED, Plane, calibrating
+from transfer_estimation.estimators.adaptive.plane import (
+    FREE,
+    SEEKING,
+    STEERED,
+    Plane,
+    Wander,
+    calibrating,
+)
 from transfer_estimation.estimators.adaptive.track import Standing, Track, advanced, calibrated
 from transfer_estimation.estimators.adaptive.wander import Size, including_wander, with_wander
 from transfer_estimation.filters.numerics import gate_threshold, identity
@@ -24,7 +32,8 @@ from transfer_estimation.values import SECOND, Array
 
 _NEW = Standing()
 _RESTART_STRIKES, _RESTART_AFTER = 5, 2 * SECOND
-_LOOSEN_WITHIN = 400.0  # squared innovation that an overconfident prediction may explain
+_LOOSEN_WITHIN = (400.0, 50.0)  # squared innovation put down to overconfidence; if outvoted
+_CONFIRMED_FOR = 90 * SECOND
 _PINGS_LAST = 2 * SECOND
 _SPEED_FROM_POINTS, _SPEED_FROM_RANGES = 100.0, 3.0  # m/s; ranges need a start near the truth
 
@@ -63,12 +72,9 @@ def located(track: Track, sighting: Sighting, config: Config, size: Size | None 
     result = _judged(now, trial, sighting, standing, doubted=True)
     if not result.dropped:
         return result
-    residual, last = trial.reading.residual, standing.residual
-    if last is None or not standing.strikes or not _agree(residual, last):
-        standing = standing._replace(strikes=0, struck=stamp)
-    standing = standing._replace(strikes=standing.strikes + 1, residual=residual)
+    standing = standing.after_rejecting(trial.reading.residual, stamp)
     assert result.fit is not None
-    if factor := _looseness(now, standing, last, result.fit):
+    if factor := _looseness(now, sighting, standing, result.fit):
         loose = trial._replace(plane=forms.loosened(trial.plane, factor))
         again = _judged(now, loose, sighting, standing, doubted=False)
         if not again.dropped:
@@ -102,9 +108,10 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
     wander = standing.size.factor * sighting.wander
     if settings.wander is not None:
         wander = settings.wander**2 * identity(len(components))
-    elif components == ("range",) and settings.offset is not None:
-        wander = 0 * wander
-    plane = with_wander(plane, sighting, wander, not _others_current(track, sensor, stamp))
+    names = tuple(f"{sensor}/{component}" for component in components)
+    column = FIXED if standing.size.given or settings.wander is not None else WANDER
+    states = Wander(names, wander, sighting.seconds, stamp, column)
+    plane = with_wander(plane, sensor, states, not _others_current(track, sensor, stamp))
     heading = known_heading(track) if any(measurement.lever[:2]) else None
     raw = observed(plane.bank, measurement, settings, heading)
     return Trial(plane, raw, including_wander(raw, plane, sighting, wander), wander)
@@ -118,12 +125,15 @@ def _judged(
     if is_outlier(fit, gate_threshold(sighting.gate, len(components)), doubted):
         return Located(track, "gate", trial, fit)
     size = standing.size
-    if sensor in trial.plane.wanders and fit.inlier > 0.5:
+    if sensor in trial.plane.wanders and fit.inlier > 0.5 and not size.given:
         size = size.learned(trial.plane, fit, sighting)
     # A receiver whose error wanders more than it jitters also has an error that outlasts any run.
+    blur = (trial.wander.trace() + trial.raw.noise.trace()) / len(components)
     smooth = trial.wander.trace() > trial.raw.noise.trace()
     lasting = max(sighting.lasting - trial.wander.trace() / len(components), 0.0) if smooth else 0.0
-    standing = Standing(size, _outliers(standing, fit.inlier), stamp, sighting.interval, lasting)
+    standing = Standing(
+        size, _outliers(standing, fit.inlier), stamp, sighting.interval, lasting, blur
+    )
     plane = trial.plane._replace(bank=bank)
     plane = forms.steered_if_found(plane) if plane.form == SEEKING else recentred(plane)
     track = track._replace(plane=plane, standings={**track.standings, sensor: standing})
@@ -134,35 +144,42 @@ def _outliers(standing: Standing, inlier: float) -> float:
     return min(max(standing.outliers + 0.01 * (1 - inlier - standing.outliers), 5e-4), 0.2)
 
 
-def _agree(residual: Array, last: Array) -> bool:
-    return len(last) == len(residual) and bool(
-        residual.dot(last) > 0.5 * sqrt(residual.dot(residual) * last.dot(last))
-    )
-
-
 def _others_current(track: Track, sensor: str, stamp: int) -> bool:
     return any(s.is_current(stamp) for name, s in track.standings.items() if name != sensor)
 
 
-def _looseness(track: Track, standing: Standing, last: Array | None, fit: Fit) -> float:
+def _looseness(track: Track, sighting: Sighting, standing: Standing, fit: Fit) -> float:
     """How much to widen the prediction when rejections look like its fault; 0 if they do not."""
-    assert track.plane is not None and standing.residual is not None
-    if last is None or standing.strikes < 2:
+    assert track.plane is not None
+    if track.plane.form == FREE:
+        return float(standing.growing)
+    stamp, sensor = sighting.measurement[:2]
+    within = _LOOSEN_WITHIN[_is_outvoted(track, sighting)]
+    if standing.strikes < 3 or fit.distance > within or _others_current(track, sensor, stamp):
         return 0.0
-    if track.plane.form == FREE:  # a manoeuvre's innovations grow, and a jump's do not
-        return float(standing.residual.dot(standing.residual) > 1.7 * last.dot(last))
-    unopposed = not any(
-        s.is_current(track.plane.stamp) for s in track.standings.values() if not s.strikes
+    return fit.distance / 2
+
+
+def _is_outvoted(track: Track, sighting: Sighting) -> bool:
+    """Whether this is the only source to dispute a track that others have lately confirmed."""
+    stamp, sensor = sighting.measurement[:2]
+    others = [standing for name, standing in track.standings.items() if name != sensor]
+    return (
+        bool(sighting.measurement.source)
+        and track.drive.blend.moving
+        and any(stamp - other.accepted < _CONFIRMED_FOR for other in others)
+        and not any(
+            other.strikes >= 3 and stamp - other.struck < _CONFIRMED_FOR for other in others
+        )
     )
-    if standing.strikes >= 3 and unopposed and fit.distance < _LOOSEN_WITHIN:
-        return fit.distance / 2
-    return 0.0
 
 
 def _is_lost(track: Track, sighting: Sighting, standing: Standing) -> bool:
     """Whether a sensor has disagreed for long, and nothing speaks for the track."""
     stamp, sensor = sighting.measurement[:2]
     if standing.strikes < _RESTART_STRIKES or stamp - standing.struck < _RESTART_AFTER:
+        return False
+    if _is_outvoted(track, sighting):
         return False
     others = {name: s for name, s in track.standings.items() if name != sensor}
     if any(s.is_current(stamp) for name, s in others.items() if name not in track.pings):

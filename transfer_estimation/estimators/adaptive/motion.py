@@ -11,7 +11,7 @@ import numpy as np
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive.bank import Bank, places
 from transfer_estimation.estimators.adaptive.drive import Odometer
-from transfer_estimation.estimators.adaptive.grids import DRIVEN, FIRST, FIXED, SECOND, WANDER
+from transfer_estimation.estimators.adaptive.grids import DRIVEN, FIRST, FIXED, SECOND
 from transfer_estimation.estimators.adaptive.plane import (
     CALIBRATIONS,
     FREE,
@@ -84,15 +84,14 @@ def motion(
             step.noises[FIXED, place, place] = CALIBRATIONS[name].walk * seconds
     if "turn_rate" in at and config.model.turn_noise is not None:
         step.noises[FIXED, at["turn_rate"], at["turn_rate"]] = config.model.turn_noise * seconds
-    for sensor, wander in plane.wanders.items():
+    for wander in plane.wanders.values():
         first = at[wander.names[0]]
         last = first + len(wander.names)
         decay = exp(-seconds / wander.seconds)
         for place in range(first, last):
             step.mean[place] *= decay
             step.jacobian[place, place] = decay
-        column = WANDER if config.sensor(sensor).wander is None else FIXED
-        step.noises[column, first:last, first:last] = wander.covariance * (1 - decay * decay)
+        step.noises[wander.column, first:last, first:last] = wander.covariance * (1 - decay * decay)
     return step
 
 

@@ -126,10 +126,11 @@ def blended(first: Estimate, second: Estimate, share: float) -> Estimate:
 
 
 def _lasting(track: Track) -> float:
-    """The least unseen error among the sensors that last placed the robot."""
+    """The unseen error of the best sensor that last placed the robot."""
     standings = track.standings.values()
     newest = max((standing.accepted for standing in standings), default=0)
-    return min((s.lasting for s in standings if s.is_current(newest)), default=0.0)
+    errors = ((s.lasting + s.blur, s.lasting) for s in standings if s.is_current(newest))
+    return min(errors, default=(0.0, 0.0))[1]
 
 
 def _lines(track: Track) -> list[tuple[Line, str]]:

@@ -18,10 +18,11 @@ from transfer_estimation.values import Array, Measurement
 _RATES = ("vx", "vy", "vz", "yaw_rate")
 _PLANAR = ("x", "y", "range", "bearing")
 _RATE_VARIANCES = (1e-2, 1e-4)  # until learned
-_LEAST_WANDER = 0.02  # of the white variance, where nothing suggests more
-_GNSS_WANDER = 1.0  # m², for a receiver that declares nothing; four times that in height
-_ANCHOR_WANDER = 0.02**2  # m², for each beacon's own offset
-_WANDER_SECONDS = {"gnss": 60.0, "range": 300.0, "": 15.0}
+_SEASONED = 30  # samples
+_LEAST_WANDER = 0.01  # of the white variance, where nothing suggests more
+_GNSS_WANDER = 2.0  # m², for a receiver that declares nothing; four times that in height
+_RANGE_WANDER = 0.02**2  # m²: multipath
+_WANDER_SECONDS = {"gnss": 60.0, "range": 1.0, "": 15.0}
 
 
 class Layout(NamedTuple):
@@ -48,8 +49,10 @@ class Sighting(NamedTuple):
     """How long that error lasts."""
     interval: float
     gate: float
-    lasting: float = 0.0
+    lasting: float
     """Variance of an error too slow for any filter to see."""
+    maturity: float
+    """From 0 to 1: how well the sensor's noise is known."""
 
 
 @lru_cache(maxsize=256)
@@ -118,12 +121,16 @@ def sighting_of(
         lasting = gnss * excess * sum(variances) / count
     else:
         covariance = np.diag(white[:count])
-        wander = _GNSS_WANDER * identity(count) if gnss else _LEAST_WANDER * covariance
+        wander = (
+            _GNSS_WANDER * identity(count) + 0.5 * covariance
+            if gnss
+            else _LEAST_WANDER * covariance
+        )
         lasting = gnss * _GNSS_WANDER
     if absolute.role == "prediction":  # successive predictions share most of their error
         wander = 0.5 * covariance
     if names == ("range",):
-        wander = wander + _ANCHOR_WANDER
+        wander = wander + _RANGE_WANDER
     seconds = _WANDER_SECONDS["range" if names == ("range",) else "gnss" if gnss else ""]
     value = absolute.value[:count]
     if names == ("range", "bearing"):
@@ -137,8 +144,9 @@ def sighting_of(
     measurement = Measurement(
         absolute.stamp, absolute.sensor, names, value, covariance, *absolute[5:]
     )
+    maturity = (noise.samples + 1) / (noise.samples + _SEASONED)
     gate = settings.gate if noise.known else 1.0
-    return Sighting(measurement, wander, seconds, noise.step or 0.1, gate, lasting)
+    return Sighting(measurement, wander, seconds, noise.step or 0.1, gate, lasting, maturity)
 
 
 def height_noise(absolute: Measurement, white: float) -> tuple[float, float]:

@@ -9,9 +9,10 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive import forms
 from transfer_estimation.estimators.adaptive.bank import Fit
 from transfer_estimation.estimators.adaptive.drive import Drive
+from transfer_estimation.estimators.adaptive.grids import WANDER
 from transfer_estimation.estimators.adaptive.heading import headed
 from transfer_estimation.estimators.adaptive.line import HEIGHT, Sample, followed
-from transfer_estimation.estimators.adaptive.locating import Located, located, tried
+from transfer_estimation.estimators.adaptive.locating import Located, Trial, located, tried
 from transfer_estimation.estimators.adaptive.noise import listen
 from transfer_estimation.estimators.adaptive.parts import (
     Layout,
@@ -24,9 +25,9 @@ from transfer_estimation.estimators.adaptive.parts import (
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.estimators.adaptive.track import Standing, Track, advanced
 from transfer_estimation.estimators.adaptive.wander import Size
-from transfer_estimation.values import Measurement, Outcome
+from transfer_estimation.values import Array, Measurement, Outcome
 
-MOST_DOUBT = 12.0
+MOST_DOUBT = 14.0
 _MOST_DOUBT_AT_ONCE = 4.0
 _FROZEN = 2  # exact repeats
 
@@ -96,10 +97,17 @@ def _from_own(state: State, fix: Fix, config: Config) -> tuple[State, Outcome]:
     alone = _used(state.own, fix, config)
     own = alone.result.track
     standing = fix.sighting and own.standings.get(fix.sighting.measurement.sensor)
-    used = _used(state.fused, fix, config, standing.size if standing else None)
+    size = None
+    if standing and own.plane:  # learned apart from the sources, or it would absorb their errors
+        level = own.plane.grid.typical(own.plane.bank.weights, WANDER)
+        size = Size(standing.size.factor * level, given=True)
+    used = _used(state.fused, fix, config, size)
     state = state._replace(fused=used.result.track, own=own, placed=True)
     if not alone.result.dropped and alone.evidence and used.evidence:
         gain = min(max(alone.evidence - used.evidence, -_MOST_DOUBT_AT_ONCE), _MOST_DOUBT_AT_ONCE)
+        if fix.sighting and alone.result.trial:  # only white noise makes a fair judge
+            white, wander = alone.result.trial.raw.noise.trace(), alone.result.trial.wander.trace()
+            gain *= fix.sighting.maturity * white / (white + wander)
         state = state._replace(doubt=min(max(state.doubt + gain, 0.0), MOST_DOUBT))
     if fix.sighting and standing and used.result.trial and not alone.result.dropped:
         trust = state.trust.heard(fix.sighting, used.result.trial, standing.lasting)
@@ -124,13 +132,27 @@ def _from_source(
         used = _used(fused, fix, config)
         fused, dropped, trial, fit = used.result
         outcome, weight = used.outcome, 0.0 if dropped else fit.inlier if fit else 1.0
-        if dropped and trial and fused.standings[sensor].strikes < 3:
-            trial = None  # a spike is no reason for distrust
+        if dropped and trial:
+            standing = fused.standings[sensor]
+            if pinned is None and (jump := _jump(state, standing, trial)) is not None:
+                state = state._replace(trust=state.trust.against(measurement.source, stamp, jump))
+            elif standing.strikes < 3:
+                trial = None  # a spike is no reason for distrust
     state = state._replace(fused=fused)
     if fix.sighting and trial and pinned is None:
         lasting = fused.standings.get(sensor, Standing()).lasting
         state = state._replace(trust=state.trust.heard(fix.sighting, trial, lasting))
     return _reviewed(state, stamp, config), outcome, weight
+
+
+def _jump(state: State, standing: Standing, trial: Trial) -> Array | None:
+    """How far a source has jumped, if the primary can tell when that is over."""
+    own, step = state.own, trial.raw.residual
+    if standing.strikes < 2 or standing.growing or len(step) != 2:
+        return None
+    if own is None or own.plane is None or not _is_placed(own, trial.plane.stamp):
+        return None
+    return step if step.dot(step) > own.plane.bank.covariance[:2, :2].trace() else None
 
 
 def _used(track: Track, fix: Fix, config: Config, size: Size | None = None) -> _Used:
@@ -156,9 +178,12 @@ def _used(track: Track, fix: Fix, config: Config, size: Size | None = None) -> _
 
 def _reviewed(state: State, stamp: int, config: Config) -> State:
     """Review the sources. What a newly distrusted one did to the track is undone."""
-    trust, bias = state.trust.review(stamp)
-    state, own, fused = state._replace(trust=trust), state.own, state.fused
-    if not bias or fused.plane is None:
+    own, fused = state.own, state.fused
+    if fused.plane is None or not state.trust.is_due(stamp):
+        return state
+    trust, bias = state.trust.review(stamp, fused.plane.bank.covariance[:2, :2])
+    state = state._replace(trust=trust)
+    if not bias:
         return state
     if own is not None and own.plane is not None and _is_placed(own, stamp):
         standings = {name: Standing(s.size) for name, s in fused.standings.items()}

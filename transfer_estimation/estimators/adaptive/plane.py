@@ -43,7 +43,7 @@ CALIBRATIONS = {
     "coupling": Calibration(0.5, 0.5, 1e-4),  # FREE: how far the velocity turns with the gyro
     "turn_rate": Calibration(0.0, 0.2, 1e-3),  # FREE, in the model coordinated_turn
     "range_offset": Calibration(0.0, 0.15, 1e-8),
-    "range_gain": Calibration(0.0, 0.02, 1e-10),
+    "range_gain": Calibration(0.0, 0.01, 1e-10),
     "height": Calibration(0.0, 1.0, 1e-3),  # of the base, as ranges see it
 }
 
@@ -56,6 +56,8 @@ class Wander(NamedTuple):
     seconds: float
     stamp: int
     """When the sensor last used it."""
+    column: int
+    """The column of the grid's levels that scales it."""
 
 
 class Plane(NamedTuple):

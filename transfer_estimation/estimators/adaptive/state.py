@@ -8,6 +8,9 @@ from transfer_estimation.estimators.adaptive.noise import Noise
 from transfer_estimation.estimators.adaptive.track import Track
 from transfer_estimation.estimators.adaptive.trust import Trust
 
+SETTLED_DOUBT = 10.0
+"""Beyond this the output is the own track, whatever the sources gain."""
+
 
 class State(NamedTuple):
     """Two tracks, and what is known of each sensor."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from cmath import rect
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,26 @@ class Standing(NamedTuple):
     interval: float = 0.1
     lasting: float = 0.0
     """Variance of an error that the filter cannot see."""
+    blur: float = 0.0
+    """Variance of the error that it can."""
     strikes: int = 0
     """Rejections in a row that agree with each other."""
     struck: int = 0
     """When the first of them was."""
     residual: Array | None = None
     """Of the last of them."""
+    growing: bool = False
+    """Whether that was clearly the largest. A manoeuvre's residuals grow, and a jump's do not."""
+
+    def after_rejecting(self, residual: Array, stamp: int) -> Standing:
+        """The standing with one more strike, or with a first if this one is unlike the last."""
+        last, size = self.residual, residual.dot(residual)
+        if last is None or len(last) != len(residual):
+            return self._replace(strikes=1, struck=stamp, residual=residual, growing=False)
+        if residual.dot(last) < 0.5 * sqrt(size * last.dot(last)):
+            return self._replace(residual=None).after_rejecting(residual, stamp)
+        growing = bool(size > 1.7 * last.dot(last))
+        return self._replace(strikes=self.strikes + 1, residual=residual, growing=growing)
 
     def is_current(self, stamp: int) -> bool:
         return stamp - self.accepted < (0.5 + 2.5 * self.interval) * SECOND

@@ -20,7 +20,9 @@ PRIMARY = ""
 _SPANS = np.array([0.5, 2.0, 8.0, 32.0])  # s
 _PERIOD = SECOND // 4
 _SILENT = 5 * SECOND
-_OUT, _IN = 22.0, 9.0  # squared distances at which a source goes out, and comes back
+_LONGEST_WAIT = 30.0  # s
+_FORGIVEN = 120 * SECOND
+_OUT, _IN = 20.0, 9.0  # squared distances at which a source goes out, and comes back
 _VAGUE = 1e-9 * identity(2)
 
 
@@ -28,6 +30,7 @@ class Party(NamedTuple):
     """Fading sums, for each span, of one party's residuals in information form."""
 
     stamp: int
+    """Of the sums."""
     pull: Array
     """Shape ``(spans, 2)``."""
     information: Array
@@ -35,19 +38,37 @@ class Party(NamedTuple):
     """The covariance of ``pull``; both have shape ``(spans, 2, 2)``."""
     wander: Array
     """Variance of the party's wander after averaging over each span."""
-    interval: float
+    due: int
+    """When it counts as silent."""
 
     def faded(self, stamp: int) -> Party:
         keep = np.exp((self.stamp - stamp) / SECOND / _SPANS)[:, None]
         square = keep[:, None]
         information, scatter = self.information * square, self.scatter * (square * square)
-        return Party(stamp, self.pull * keep, information, scatter, self.wander, self.interval)
+        return Party(stamp, self.pull * keep, information, scatter, self.wander, self.due)
+
+
+class Verdict(NamedTuple):
+    """The last time a source was left out."""
+
+    stamp: int
+    bias: Array
+    times: int
+    """How often it has been, with no long good spell between."""
+
+    def is_served(self, stamp: int, gaps: Array, spreads: Array) -> bool:
+        """Whether the source has been out long enough, and has clearly lost its bias."""
+        seconds = (stamp - self.stamp) / SECOND
+        if seconds < min(3.0 ** (self.times - 1), _LONGEST_WAIT):
+            return False
+        return seconds > _LONGEST_WAIT or _distances(gaps - self.bias, spreads).max() > _OUT
 
 
 class Trust(NamedTuple):
     """The parties by name, and the sources that are left out."""
 
     parties: dict[str, Party]
+    verdicts: dict[str, Verdict]
     excluded: frozenset[str] = frozenset()
     reviewed: int = 0
 
@@ -66,41 +87,71 @@ class Trust(NamedTuple):
             stamp,
             old.pull + pull,
             old.information + information,
-            old.scatter + information,
-            wander,
-            sighting.interval,
+            old.scatter + information / sighting.maturity,
+            wander / sighting.maturity,
+            stamp + _SILENT + int(3 * sighting.interval * SECOND),
         )
-        return self._replace(parties={**self.parties, name: party})
+        return Trust({**self.parties, name: party}, *self[1:])
 
-    def review(self, stamp: int) -> tuple[Trust, float]:
-        """Decide anew, a few times a second. Also gives the squared bias of any newly left out."""
-        if stamp - self.reviewed < _PERIOD:
-            return self, 0.0
-        names = sorted(
-            name
-            for name, party in self.parties.items()
-            if stamp - party.stamp < _SILENT + 3 * party.interval * SECOND
-        )
-        if len(names) < 2:  # with nobody to contradict it, a source is better than nothing
-            return Trust(self.parties, self.excluded - set(names), stamp), 0.0
-        parties = [self.parties[name].faded(stamp) for name in names]
-        means, covariances = _means(parties)
+    def against(self, source: str, stamp: int, jump: Array) -> Trust:
+        """Leave out a source that has jumped, and forget what it said before."""
+        parties = {name: party for name, party in self.parties.items() if name != source}
+        verdicts = {**self.verdicts, source: _verdict(self.verdicts.get(source), stamp, jump)}
+        return Trust(parties, verdicts, self.excluded | {source}, self.reviewed)
+
+    def is_due(self, stamp: int) -> bool:
+        """Whether it is time for a review."""
+        return stamp - self.reviewed >= _PERIOD
+
+    def review(self, stamp: int, spread: Array) -> tuple[Trust, float]:
+        """Decide anew. Also gives the squared bias of any newly left out.
+
+        ``spread`` is the covariance of the track's position.
+        """
+        names = sorted(name for name, party in self.parties.items() if stamp < party.due)
+        excluded = set(self.excluded - set(names))
+        if len(names) < 2:
+            excluded |= {n for n in self.excluded & set(names) if self._is_worse(n, stamp, spread)}
+            return Trust(self.parties, self.verdicts, frozenset(excluded), stamp), 0.0
+        current = [self.parties[name].faded(stamp) for name in names]
+        means, covariances = _means(current)
         was_out = np.array([name in self.excluded for name in names])
         out = _disagreeing(means, covariances, was_out, names[0] == PRIMARY)
-        gaps, spreads = _against_others(means, covariances, ~out)
-        changed = {
-            names[i]: party
-            for i in np.flatnonzero(out & was_out)
-            if (party := _recovered(parties[i], means[i], gaps[i], spreads[i])) is not None
-        }
-        excluded = self.excluded - set(names) | {names[i] for i in np.flatnonzero(out)}
-        new = out & ~was_out
-        bias = float((gaps[new, 1] ** 2).sum(-1).max()) + 1e-9 if new.any() else 0.0
-        return Trust({**self.parties, **changed}, excluded, stamp), bias
+        parties, verdicts, bias = self.parties, self.verdicts, 0.0
+        if (accused := np.flatnonzero(out | was_out)).size:
+            parties, verdicts = dict(parties), dict(verdicts)
+            gaps, spreads = _against_others(means, covariances, ~out)
+        for i in accused:
+            name, last = names[i], verdicts.get(names[i])
+            if not was_out[i]:
+                span = int(_distances(gaps[i], spreads[i]).argmax())
+                verdicts[name] = _verdict(last, stamp, gaps[i, span])
+                bias = max(bias, float(gaps[i, span].dot(gaps[i, span])), 1e-9)
+            elif not out[i] and last and last.is_served(stamp, gaps[i], spreads[i]):
+                continue
+            else:
+                span = _sound_span(gaps[i], spreads[i])
+            excluded.add(name)
+            parties[name] = _forgetting(current[i], span, means[i] - gaps[i], gaps[i])
+        return Trust(parties, verdicts, frozenset(excluded), stamp), bias
+
+    def _is_worse(self, source: str, stamp: int, spread: Array) -> bool:
+        """With nobody else to go by: whether a source left out is worse than the prediction."""
+        verdict = self.verdicts[source]
+        means, covariances = _means([self.parties[source].faded(stamp)])
+        nearer = _distances(means[0, 0], covariances[0, 0] + spread) < _distances(
+            means[0, 0] - verdict.bias, covariances[0, 0] + spread
+        )
+        return not nearer and bool(verdict.bias.dot(verdict.bias) > spread.trace())
 
 
 _NOTHING = np.zeros((len(_SPANS), 2, 2))
-_NOBODY = Party(0, _NOTHING[:, 0], _NOTHING, _NOTHING, _SPANS, 0.0)
+_NOBODY = Party(0, _NOTHING[:, 0], _NOTHING, _NOTHING, _SPANS, 0)
+
+
+def _verdict(last: Verdict | None, stamp: int, bias: Array) -> Verdict:
+    times = last.times if last and stamp - last.stamp < _FORGIVEN else 0
+    return Verdict(stamp, bias, min(times + 1, 9))
 
 
 def _means(parties: list[Party]) -> tuple[Array, Array]:
@@ -144,15 +195,24 @@ def _disagreeing(means: Array, covariances: Array, was_out: Array, has_primary: 
     return out
 
 
-def _recovered(party: Party, means: Array, gaps: Array, spreads: Array) -> Party | None:
-    """A party whose recent residuals are sound and unlike its older ones, with those forgotten."""
+def _sound_span(gaps: Array, spreads: Array) -> int:
+    """The span in which a source has been sound, unlike before; else the longest."""
     sound = _distances(gaps, spreads) < _IN
     for span in range(1, len(_SPANS) - 1):
-        unlike = _distances(gaps[span + 1] - gaps[span], spreads[span]) > _OUT
-        if sound[: span + 1].all() and unlike:
-            rows = np.minimum(np.arange(len(_SPANS)), span)
-            pull = apply(party.information[rows], means - gaps + gaps[rows])
-            return party._replace(
-                pull=pull, information=party.information[rows], scatter=party.scatter[rows]
-            )
-    return None
+        if (
+            sound[: span + 1].all()
+            and _distances(gaps[span + 1] - gaps[span], spreads[span]) > _OUT
+        ):
+            return span
+    return len(_SPANS) - 1
+
+
+def _forgetting(party: Party, span: int, others: Array, gaps: Array) -> Party:
+    """The party as if it had been heard for only one of the spans."""
+    if span == len(_SPANS) - 1:
+        return party
+    rows = np.minimum(np.arange(len(_SPANS)), span)
+    pull = apply(party.information[rows], others + gaps[rows])
+    return party._replace(
+        pull=pull, information=party.information[rows], scatter=party.scatter[rows]
+    )

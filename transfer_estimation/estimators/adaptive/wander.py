@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from math import log
+from math import log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.bank import Bank, Fit, Reading, places
-from transfer_estimation.estimators.adaptive.grids import WANDER
+from transfer_estimation.estimators.adaptive.grids import WANDER, WANDERS
 from transfer_estimation.estimators.adaptive.parts import Sighting
 from transfer_estimation.estimators.adaptive.plane import Plane, Wander
 from transfer_estimation.filters.numerics import identity
@@ -17,8 +17,10 @@ from transfer_estimation.values import SECOND, Array
 #: So that the cost of a step does not grow with the number of sensors.
 MOST_COMPONENTS = 8
 _STALE = 20 * SECOND  # after which a sensor's states may go to another
-_EVIDENCE = 3.0  # log-likelihood ratio that changes a size
-_STRIDE = 5**0.5
+_UP, _DOWN = 3.0, 3.0  # log-likelihood ratios that change a size
+_SIGNIFICANT = 3.5  # standard deviations of the slope that do
+_MEMORY = 0.998  # per sample
+_STRIDE, _LEAP, _MOST = 5**0.5, 20.0, 1e6
 _LEAST = 1e-3  # of the white variance
 
 
@@ -26,46 +28,58 @@ class Size(NamedTuple):
     """A factor on the first guess at a sensor's wander, and the evidence for changing it."""
 
     factor: float = 1.0
+    given: bool = False
+    """Whether it comes from another track, and is not to be learned in this one."""
     down: float = 0.0
     up: float = 0.0
+    """Log-likelihood by which the bank's least and most wander have beaten the middle."""
+    score: float = 0.0
+    information: float = 0.0
+    """Fading sums of the log-likelihood's slope, and of its square."""
 
     def learned(self, plane: Plane, fit: Fit, sighting: Sighting) -> Size:
-        """After a fit to the plane's bank: a cumulative-sum test in each direction."""
+        """After a fit to the plane's bank.
+
+        A wander far too small changes the likelihood very little, but always the same way. So
+        besides a test of the gain there is one of the slope, which leads to a Newton step.
+        """
         grid, weights = plane.grid, plane.bank.weights
         by_level = grid.marginal(weights * fit.likelihoods, WANDER) / grid.marginal(weights, WANDER)
         less, same, more = (log(value + 1e-300) for value in by_level.tolist())
         down, up = max(self.down + less - same, -1.0), max(self.up + more - same, -1.0)
-        if up > _EVIDENCE:
-            return Size(min(self.factor * _STRIDE, 1e6))
-        if down > _EVIDENCE:
+        slope = (more - less) / (WANDERS[-1] - WANDERS[0]) * (sighting.maturity > 0.6)
+        score = _MEMORY * self.score + slope
+        information = _MEMORY**2 * self.information + slope * slope
+        if up > _UP:
+            return Size(min(self.factor * _STRIDE, _MOST))
+        if score > _SIGNIFICANT * sqrt(information):
+            return Size(min(self.factor * min(1 + score / information, _LEAP), _MOST))
+        if down > _DOWN:
             least = _LEAST * sighting.measurement.covariance.trace() / sighting.wander.trace()
             return Size(max(self.factor / _STRIDE, min(float(least), self.factor)))
-        return Size(self.factor, down, up)
+        return Size(self.factor, False, down, up, score, information)
 
 
-def with_wander(plane: Plane, sighting: Sighting, covariance: Array, alone: bool) -> Plane:
-    """The plane with states for the sensor's wander, if there is room.
+def with_wander(plane: Plane, sensor: str, wander: Wander, alone: bool) -> Plane:
+    """The plane with states for a sensor's wander, if there is room.
 
     When the wander of the only sensor turns out larger, the position is that much less known.
     """
-    stamp, sensor, components = sighting.measurement[:3]
-    names = tuple(f"{sensor}/{component}" for component in components)
-    old, size = plane.wanders.get(sensor), covariance.trace()
-    if old is not None and (old.names != names or size < 0.1 * old.covariance.trace()):
+    old, size = plane.wanders.get(sensor), wander.covariance.trace()
+    before = 0.0 if old is None else old.covariance.trace()
+    if old is not None and (old.names != wander.names or size < 0.1 * before):
         plane, old = _without(plane, sensor), None
     if old is None:
-        if _taken(plane) + len(names) > MOST_COMPONENTS:
+        if _taken(plane) + len(wander.names) > MOST_COMPONENTS:
             idle = min(plane.wanders, key=lambda name: plane.wanders[name].stamp)
-            if stamp - plane.wanders[idle].stamp > _STALE:
+            if wander.stamp - plane.wanders[idle].stamp > _STALE:
                 plane = _without(plane, idle)
-        if not size or _taken(plane) + len(names) > MOST_COMPONENTS:
+        if not size or _taken(plane) + len(wander.names) > MOST_COMPONENTS:
             return plane
-        plane = plane._replace(bank=plane.bank.with_components(dict.fromkeys(names, (0.0, 0.0))))
-        plane = _widened(plane, names, covariance, False)
-    elif size > 1.5 * old.covariance.trace():
-        added = covariance * (1 - old.covariance.trace() / size)
-        plane = _widened(plane, names, added, alone and components == ("x", "y"))
-    wander = Wander(names, covariance, sighting.seconds, stamp)
+        bank = plane.bank.with_components(dict.fromkeys(wander.names, (0.0, 0.0)))
+        plane = _widened(plane._replace(bank=bank), wander, 1.0, False)
+    elif size > 1.5 * before:
+        plane = _widened(plane, wander, 1 - before / size, alone and len(wander.names) == 2)
     return plane._replace(wanders={**plane.wanders, sensor: wander})
 
 
@@ -95,11 +109,13 @@ def _without(plane: Plane, sensor: str) -> Plane:
     return plane._replace(bank=plane.bank.with_components({}, names), wanders=wanders)
 
 
-def _widened(plane: Plane, names: tuple[str, ...], added: Array, moves_position: bool) -> Plane:
+def _widened(plane: Plane, wander: Wander, share: float, moves_position: bool) -> Plane:
+    """Add a share of the wander's covariance to its states."""
     bank = plane.bank
-    effect = np.zeros((len(bank.names), len(names)))
-    effect[[places(bank.names)[name] for name in names]] = identity(len(names))
+    effect = np.zeros((len(bank.names), len(wander.names)))
+    effect[[places(bank.names)[name] for name in wander.names]] = identity(len(wander.names))
     if moves_position:
         effect[:2] = -identity(2)
-    noise = plane.grid.levels[:, WANDER, None, None] * (effect @ added @ effect.T)
-    return plane._replace(bank=Bank(bank.names, bank.means, bank.covariances + noise, bank.weights))
+    added = share * effect @ wander.covariance @ effect.T
+    covariances = bank.covariances + plane.grid.levels[:, wander.column, None, None] * added
+    return plane._replace(bank=Bank(bank.names, bank.means, covariances, bank.weights))
