@@ -111,6 +111,8 @@ def test_a_simulated_bag_keeps_its_own_config(run, tmp_path):
     run("simulate", "similar_system", "--out", "bag", "--duration", 2)
     words = command(run("inspect", "bag"))
     assert values(words, "--config") == ["bag/config.yaml"]
+    (tmp_path / "bag" / "config.yaml").write_text("camera: 1")
+    assert "config.yaml is not used" in run("inspect", "bag")
 
 
 def test_a_bag_without_sensors_is_listed(run, recordings):

@@ -209,6 +209,13 @@ def test_fault_34_the_storage_files_outrank_the_metadata(tmp_path, names, versio
     assert notice in recording.notices[0] and "split" in recording.notices[1]
 
 
+def test_unrelated_bags_in_one_folder_are_not_merged(tmp_path):
+    for name in ("lab.mcap", "field.mcap"):
+        write_mcap(tmp_path / name, points([0]))
+    with pytest.raises(InputError, match="several recordings; give one of them: field"):
+        read(tmp_path)
+
+
 def test_fault_34_compressed_files_and_messages(tmp_path, monkeypatch):
     records = [(*record[:3], zstandard.compress(record[3])) for record in points(range(9))]
     path = write_db3(tmp_path / "a", records)

@@ -93,6 +93,13 @@ def test_doubt_is_refused_with_its_cause(tmp_path, content, cause):
         load(tmp_path, content)
 
 
+@pytest.mark.parametrize("seconds", [0, 1, 850, 1500, 1_500_000])
+def test_nanoseconds_since_a_boot_are_not_taken_for_a_date(tmp_path, seconds):
+    stamps = [seconds * 10**9, seconds * 10**9 + 10**7]
+    messages, _ = load(tmp_path, with_times("t", *stamps))
+    assert [stamp for stamp, _, _ in track(messages)] == stamps
+
+
 def test_a_title_gives_the_unit(tmp_path):
     messages, _ = load(tmp_path, "t_ms,x,y,Yaw (°)\n0,0,0,0\n100,0,0,90\n")
     turn = messages[1].pose.pose.orientation

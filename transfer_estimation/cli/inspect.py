@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from transfer_estimation.cli.terminal import bullets, show
+from transfer_estimation.config.consistency import require_sensors
 from transfer_estimation.config.files import config_from_flags, load_config
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
@@ -32,11 +33,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     with open_recording(arguments.input) as recording:
         found = survey(recording)
-    own, plan = recording.path / BAG_CONFIG, make_plan(found.tallies)
-    config: Config | None = None
-    if own.is_file():
-        config, flags = load_config(own), ["--config", str(own)]
-        plan = plan_of(config, found.tallies)
+    config, plan = _own_config(recording, found), make_plan(found.tallies)
+    if config:
+        plan, flags = plan_of(config, found.tallies), ["--config", str(recording.path / BAG_CONFIG)]
     elif plan.primary:
         config = config_from_flags(None, plan.primary, plan.sources)
         flags = [word for topic in plan.primary for word in ("--primary", topic)]
@@ -57,6 +56,22 @@ def run(arguments: Namespace) -> int:
     command = ["transfer-estimation", "replay", str(recording.path), *flags]
     show(["Try next:", "  " + shlex.join([*command, "--out", _out(recording.path)])])
     return 0
+
+
+def _own_config(recording: Recording, found: Survey) -> Config | None:
+    """The config in a bag's folder, if there is one that suits the bag."""
+    path = recording.path / BAG_CONFIG
+    if recording.is_table or not path.is_file():
+        return None
+    try:
+        config = load_config(path)
+        require_sensors(config)
+        for sensor in config.sensors.values():
+            recording.find(sensor.topic)
+    except InputError as error:
+        found.notices.append(f"its {BAG_CONFIG} is not used: {error}")
+        return None
+    return config
 
 
 def _out(path: Path) -> str:
@@ -98,7 +113,7 @@ def _others(recording: Recording) -> Iterator[str]:
 
 def _problems(found: Survey, plan: Plan) -> Iterator[str]:
     for tally in found.tallies:
-        sentences = list(problems(tally, found))
+        sentences = list(problems(tally, found, is_truth=tally.topic == plan.truth))
         if tally.topic in plan.left_out:
             sentences.insert(0, f"Left out: {plan.left_out[tally.topic]}.")
         if sentences:

@@ -11,6 +11,7 @@ from transfer_estimation.errors import InputError
 
 MARKER = "ros__parameters"
 PRIMARY_NODE = "primary_node"
+_NAMESPACES_COMPARED = 16  # two that differ are enough to refuse a file
 
 
 def entries_for(path: Path, entries: list[Entry], node: str) -> dict[str, Entry]:
@@ -83,11 +84,12 @@ def _outside(keys: Sequence[str]) -> str:
 
 def _primary_name(path: Path, patterns: list[str]) -> str:
     """The primary's full name, in the namespace that most of the sections apply to."""
-    applying = {}
-    for pattern in patterns[:100]:
+    applying: dict[str, set[str]] = {}
+    for pattern in patterns:
         *spaces, last = pattern.split("/")
-        if last in ("*", "**", PRIMARY_NODE):
-            name = "/".join([*(space for space in spaces if space != "**"), PRIMARY_NODE])
+        name = "/".join([*(space for space in spaces if space != "**"), PRIMARY_NODE])
+        new = name not in applying and len(applying) < _NAMESPACES_COMPARED
+        if new and last in ("*", "**", PRIMARY_NODE):
             applying[name] = {other for other in patterns if matches(other, name)}
     best = max(applying, key=lambda name: len(applying[name]), default=f"/{PRIMARY_NODE}")
     for name, sections in applying.items():

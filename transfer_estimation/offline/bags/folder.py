@@ -9,6 +9,7 @@ from typing import NamedTuple
 import yaml
 
 from transfer_estimation.config.text import open_text
+from transfer_estimation.errors import InputError
 
 BAG_SUFFIXES = (".mcap", ".db3", ".bag", ".bag.active", ".mcap.zstd", ".db3.zstd")
 NEWEST_METADATA = 9
@@ -51,9 +52,20 @@ def list_bag(folder: Path) -> Listing:
     elif named and extra:
         notices.append(f"{_some(extra)} is not named in metadata.yaml, so it is not read")
         found = {name: path for name, path in found.items() if name in named}
+    if not named:
+        _require_one_series(folder, list(found))
     if len(found) > 1:
         notices.append(f"the recording is split; its {len(found)} files are read in time order")
     return Listing(list(found.values()), declared, missing, notices)
+
+
+def _require_one_series(folder: Path, names: list[str]) -> None:
+    """Without metadata, only names that differ in nothing but numbers show a split recording."""
+    stems = [name.removesuffix(".active").rpartition(".")[0] for name in names]
+    if len({re.sub(r"\d+", "0", stem) for stem in stems}) > 1 or len(set(stems)) < len(stems):
+        raise InputError(
+            f"{folder} holds several recordings; give one of them: {', '.join(names[:12])}"
+        )
 
 
 def _metadata(path: Path) -> tuple[list[str], int, list[str]]:

@@ -14,18 +14,19 @@ _NOTABLE_LAG = 0.2  # s
 _NOTABLE_PACE = 0.1
 
 
-def problems(tally: Tally, found: Survey) -> Iterator[str]:
+def problems(tally: Tally, found: Survey, is_truth: bool = False) -> Iterator[str]:
     """What the readers said of it, then its drops, covariances, gaps and lateness."""
     for notice in tally.notices:
         yield notice[0].upper() + notice[1:]
     if dropped := +tally.dropped:
         yield f"{dropped.total()} of {tally.count} messages cannot be used: {drops(dropped)}."
-    if unknown := +tally.without_noise:
+    if (unknown := +tally.without_noise) and not is_truth:
         always = all(count == tally.components[name] for name, count in unknown.items())
         where = "" if always else " in some messages"
         yield f"No covariance for {', '.join(unknown)}{where}; the default estimator learns it."
     yield from _gaps(tally, found.tallies)
-    yield from _lateness(tally, found)
+    if not is_truth:
+        yield from _lateness(tally, found)
 
 
 def _lateness(tally: Tally, found: Survey) -> Iterator[str]:

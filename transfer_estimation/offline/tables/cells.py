@@ -16,6 +16,7 @@ from transfer_estimation.values import SECOND
 
 #: ROS stamps hold seconds in 31 bits.
 LAST_STAMP = 2**31 * SECOND - 1
+_SLOWEST = {"s": 86_400, "ms": 3600, "us": 5, "ns": 86_400}  # or it may be ns since a boot
 _YEAR_2000 = 946_684_800 * SECOND
 SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
 MISSING = {"", "-", "nan", "nat", "na", "n/a", "null", "none", *SPREADSHEET_ERRORS}
@@ -93,9 +94,9 @@ def guess_time_unit(values: list[Decimal], title: str) -> str:
     ordered = sorted(set(values))
     steps = [after - before for before, after in pairwise(ordered)]
     step = median_low(steps) if steps else 1
-    for unit, scale in TIME_UNITS.items():
+    for unit, scale in TIME_UNITS.items():  # a date of this century, at a sensor's pace
         dated = ordered[0] * scale >= _YEAR_2000 and ordered[-1] * scale <= LAST_STAMP
-        if dated and (not steps or step * scale >= SECOND // 5000):
+        if dated and (not steps or step * scale <= _SLOWEST[unit] * SECOND):
             return unit
     whole = all(value == value.to_integral_value() for value in ordered)
     if ordered[-1] * SECOND <= LAST_STAMP and step >= Decimal("1e-4") and (step < 5 or not whole):
