@@ -6,22 +6,8 @@ from typing import Any
 
 from transfer_estimation.config.schema import Config, FrameSettings
 from transfer_estimation.messages.frames import FrameTree, Route, frame_name
+from transfer_estimation.messages.notices import Notices
 from transfer_estimation.values import Point
-
-_MOST_NOTICES = 500
-
-
-class Notices(list[str]):
-    """Plain sentences for the user, in the order they came up, each once."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._said: set[str] = set()
-
-    def say(self, sentence: str) -> None:
-        if sentence not in self._said and len(self) < _MOST_NOTICES:
-            self._said.add(sentence)
-            self.append(sentence)
 
 
 class World:
@@ -103,10 +89,12 @@ class World:
         self._places.clear()
         known = self._given_base in self.tree or not self._offered_base
         self.base = self._given_base if known else self._offered_base
+        self.notices.withdraw("base")
         if self.base != self._given_base:
-            self.notices.say(
+            self.notices.assume(
+                "base",
                 f"TF has no '{self._given_base}', so the base is the odometry's child frame "
-                f"'{self.base}'. Set frames.base to choose another."
+                f"'{self.base}'. Set frames.base to choose another.",
             )
 
     def _make_room(self) -> None:

@@ -35,7 +35,7 @@ def sensor_accounts(
             own = source.ledger[name]
             shared = min(source.shared[name], own.used)
             account = _scaled(accounts[name], shared)
-            account.dropped += own.dropped + Counter(source_starting=own.used - shared)
+            account.dropped += own.dropped + Counter(source_not_tracking=own.used - shared)
             lost = own.received - account.received
             for reason in list(refused):
                 count = min(lost, refused[reason])

@@ -6,7 +6,7 @@ from collections import deque
 from math import cos, sin
 from typing import Any
 
-from transfer_estimation.messages.frames import stamp_of
+from transfer_estimation.messages.frames import Route, stamp_of
 from transfer_estimation.messages.geometry import IDENTITY, Transform, about_z
 from transfer_estimation.messages.outgoing import Fields, planar_transform
 from transfer_estimation.messages.world import World
@@ -65,15 +65,8 @@ class Broadcaster:
                 "published. Turn that one off, or set frames.world to a frame of its own."
             )
             return []
-        driven = route.newest
-        if driven is not None or top == world.odom:
-            # Compare the two poses at the driver's stamp, or its latency would shake the map.
-            behind = 0 if driven is None else estimate.stamp - driven
-            behind = behind if abs(behind) <= _LONGEST_STEP else 0
-            theirs = _flat(
-                route.at(estimate.stamp - behind if driven is None or behind else driven), estimate
-            )
-            return [(world.name, top, _pose(estimate, -behind / SECOND).then(theirs.inverse()))]
+        if route.newest is not None or top == world.odom:
+            return [(world.name, top, _correction(estimate, route))]
         if estimate.stamp - (self._first or 0) < _LISTEN:
             return []
         down, pose = route.at(estimate.stamp).inverse(), _pose(estimate, 0.0)
@@ -106,7 +99,13 @@ def _pose(estimate: Estimate, seconds: float) -> Transform:
     return Transform(about_z(yaw + yaw_rate * seconds), position)
 
 
-def _flat(transform: Transform, estimate: Estimate) -> Transform:
-    """Without what the estimate cannot correct: roll, pitch, and height if it has none."""
-    x, y, z = transform.translation
-    return Transform(about_z(transform.yaw), (x, y, z if estimate.covariance[2, 2] else 0.0))
+def _correction(estimate: Estimate, driver: Route) -> Transform:
+    """The driver's frame in the world. Roll, pitch and an unestimated height stay the driver's."""
+    # Compare the two poses at the driver's last stamp, or its latency would shake the map.
+    last = driver.newest or estimate.stamp
+    recent = abs(estimate.stamp - last) <= _LONGEST_STEP
+    theirs = driver.at(min(last, estimate.stamp) if recent else last)
+    ours = _pose(estimate, min(last - estimate.stamp, 0) / SECOND if recent else 0.0)
+    x, y, z = theirs.translation
+    level = Transform(about_z(theirs.yaw), (x, y, z if estimate.covariance[2, 2] else 0.0))
+    return ours.then(level.inverse())

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from transfer_estimation.messages import kinds
+from transfer_estimation.messages.notices import Notices
 from transfer_estimation.messages.outgoing import Fields, Outgoing, header
 from transfer_estimation.messages.readers.fixes import describe
 from transfer_estimation.messages.wire import topic
-from transfer_estimation.messages.world import Notices
 from transfer_estimation.stations.clock import Clock
 from transfer_estimation.stations.streams import Stream
 from transfer_estimation.tracking.ledger import Account, Ledger
@@ -37,7 +37,7 @@ class Monitor:
 
     def __init__(self, tracker: Tracker, notices: Notices) -> None:
         self.problems: dict[str, str] = {}
-        """What the transport has to say, by sensor or source."""
+        """What the transport has to say, by sensor or source; other names are the node's."""
         self.knowledge = Ledger()
         self._tracker, self._notices = tracker, notices
         self._recent: dict[str, deque[_Counts]] = {}
@@ -47,7 +47,7 @@ class Monitor:
     def report(
         self, clock: Clock, remarks: Mapping[str, Mapping[str, str]], datum: Point | None, now: int
     ) -> Outgoing:
-        if self._started is None or now < self._started:
+        if not self._started or now < self._started:  # sim time is 0 until the first /clock
             self._started = now
         learned = self._tracker.learned()
         statuses = []
@@ -70,6 +70,10 @@ class Monitor:
         )
 
     def _overall(self, values: Values) -> Verdict:
+        config = self._tracker.config
+        for name, problem in self.problems.items():
+            if problem and name not in config.sensors and name not in config.sources:
+                return ERROR, problem
         newest = self._tracker.timeline.newest
         if newest is None or self._tracker.estimate(newest) is None:
             return WARN, "no estimate yet"

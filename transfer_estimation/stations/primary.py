@@ -32,6 +32,7 @@ class PrimaryStation(Station):
         self._inbox = Inbox(self.primary, self.world, self.clock)
         self._broadcaster = Broadcaster(self.world)
         self._last: int | None = None
+        self._initial_pose: Measurement | None = None
         self._datum_sent: int | None = None
 
     def on_message(self, sensor: str, type: str, message: Any, now: int) -> None:
@@ -54,14 +55,16 @@ class PrimaryStation(Station):
     def on_initial_pose(self, message: Any, now: int) -> None:
         """Restart at a PoseWithCovarianceStamped. Its stamp is ignored: RViz's is another clock."""
         self.clock.tick(now)
-        self.clock.flush()
         present = self.clock.time(now)
         try:
-            # Any measurement may still be on its way, so the pose is put no later than the newest.
-            stamp = self.primary.timeline.newest or (0 if present is None else present)
-            self.primary.place(read_initial_pose(message, stamp, self.world))
+            self._initial_pose = read_initial_pose(message, present or 0, self.world)
         except Drop as drop:
             self.notices.say(f"An initial pose was ignored ({drop}).")
+            return
+        # Measurements may still be on their way, so the pose goes no later than the newest one.
+        newest = self.primary.timeline.newest
+        if newest is not None:
+            self._place(newest)
 
     def estimate(self, now: int) -> Estimate | None:
         """The estimate for a receive time, on the sensors' time base. Stamps strictly increase.
@@ -70,12 +73,13 @@ class PrimaryStation(Station):
         """
         self.clock.tick(now)
         stamp, newest = self.clock.time(now), self.primary.timeline.newest
-        if stamp is None or newest is None:
+        if stamp is None:
             return None
+        self._place(stamp)
         if self._last is not None and stamp <= self._last:
-            stamp = newest  # the clock ticks more slowly than the sensors
-            if stamp <= self._last:
+            if newest is None or newest <= self._last:
                 return None
+            stamp = newest  # the clock ticks more slowly than the sensors
         estimate = self.primary.estimate(stamp)
         if estimate is not None:
             self._last = stamp
@@ -113,7 +117,15 @@ class PrimaryStation(Station):
         return messages
 
     def _add(self, measurement: Measurement) -> None:
+        if self._initial_pose:
+            self._place(measurement.stamp)
         self.primary.add(measurement)
+
+    def _place(self, stamp: int) -> None:
+        """Apply the initial pose, if one is waiting to learn what time it is."""
+        pose, self._initial_pose = self._initial_pose, None
+        if pose:
+            self.primary.place(pose._replace(stamp=stamp))
 
     def _on_jump(self) -> None:
         super()._on_jump()

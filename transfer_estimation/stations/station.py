@@ -67,11 +67,13 @@ class Station(ABC):
     def finish(self) -> None:
         """At the end of the input: process all that has come, so that the counts are complete."""
         self.clock.flush()
+        self.notices.confirm()
         self.tracker.finish()
 
     def diagnostics(self, now: int) -> Outgoing:
         """A DiagnosticArray; call it about once a second."""
         self.clock.tick(now)
+        self.notices.confirm(now)
         remarks = {sensor: reader.remarks for sensor, reader in self._readers.items()}
         return self.monitor.report(self.clock, remarks, self.datum, now)
 
@@ -90,6 +92,8 @@ class Station(ABC):
             return
         stamp = None if type in kinds.HEADERLESS else stamp_of(message.header)
         self.clock.submit(stream, stamp, now, (type, message))
+        if self.notices.assumptions:
+            self.notices.confirm(now)
 
     def _reader(self, sensor: str, type: str) -> Reader:
         reader = self._readers.get(sensor)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from transfer_estimation.values import SECOND
 
@@ -42,12 +42,15 @@ class Stream:
     shift: int = 0
     """What takes its stamps to the time base; not zero if it has a clock of its own."""
     unstamped: bool = False
+    has_been_zero: bool = False
 
     last: int | None = None
-    """The stamp of the last message that fitted the time base."""
+    """The latest stamp that fitted the time base."""
     step: int = 0
+    slipping: int = 0
+    """How many messages in a row were each later than the one before."""
     placed: int = 0
-    """When that message came."""
+    """When a message last fitted it."""
     doubt: Doubt | None = None
     least: float = inf
     """The smallest lag since the clock last looked."""
@@ -64,8 +67,39 @@ class Stream:
         self._ticks = stamp != self._first[0]
         return self._ticks or now - self._first[1] < _STUCK
 
+    def corrected(self, stamp: int) -> int:
+        """One of its stamps on the time base."""
+        return stamp + self.shift - self.delay
+
+    def accept(self, stamp: int, lag: int, now: int) -> None:
+        """Note a message that fits the time base."""
+        if self.last is None or stamp > self.last:
+            self.step = 0 if self.last is None else stamp - self.last
+            self.last = stamp
+        self.slipping = self.slipping + 1 if lag > self.lag else 0
+        self.placed, self.lag, self.doubt = now, lag, None
+        if lag < self.least:
+            self.least = lag
+
+    def suspect(self, lag: int, now: int, tolerance: int) -> None:
+        """Note a message that does not."""
+        if self.doubt and abs(lag - self.doubt.lag) <= tolerance:
+            self.doubt.lag, self.doubt.count = lag, self.doubt.count + 1
+        else:
+            self.doubt = Doubt(now, lag)
+
     def forget(self) -> None:
         """Time has started anew."""
         self.last = self.doubt = self._first = None
         self.shift = self.step = 0
+        self.has_been_zero = False
         self.least = self.least_before = inf
+
+
+class Held(NamedTuple):
+    """A message that waits for its clock to be understood."""
+
+    stream: Stream
+    stamp: int | None
+    now: int
+    message: Any

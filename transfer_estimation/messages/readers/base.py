@@ -72,9 +72,11 @@ class Reader(ABC):
         if self._given_mount:
             return self._given_mount
         route = self.world.mount(frame)
-        if route and self.remarks:
-            self.remarks.pop("mount", None)
-        return route.at(stamp) if route else None
+        if route is None:
+            return None
+        if "mount" in self.remarks:
+            self._withdraw("mount")
+        return route.at(stamp)
 
     def mount(self, frame: str, stamp: int) -> Transform:
         """The known mount, or else the base itself, which is then said."""
@@ -84,12 +86,12 @@ class Reader(ABC):
         return mount or IDENTITY
 
     def assume_mount(self, frame: str, where: str) -> None:
-        self.remarks["mount"] = f"taken to be {where}"
         missing = f"TF has no mount for '{frame}'" if frame else "its messages name no frame"
-        self.say(
-            f"{missing}, so it is taken to be {where}. "
-            f"If it is not, publish its transform from '{self.world.base}' "
-            f"or set {self.key('mount')}."
+        self._assume(
+            "mount",
+            f"taken to be {where}",
+            f"{missing}, so it is taken to be {where}. If it is not, publish its transform "
+            f"from '{self.world.base}' or set {self.key('mount')}.",
         )
 
     def placement(self, frame: str, stamp: int) -> Transform:
@@ -97,15 +99,25 @@ class Reader(ABC):
         if self._given_origin:
             return self._given_origin
         route, top = self.world.place(frame)
-        if top == self.world.name:
-            self.remarks.pop("frame", None)
-        elif "frame" not in self.remarks:
-            self.remarks["frame"] = f"'{top}' taken to be the world"
-            self.say(
+        if "frame" in self.remarks:
+            if top == self.world.name:
+                self._withdraw("frame")
+        elif top != self.world.name:
+            self._assume(
+                "frame",
+                f"'{top}' taken to be the world",
                 f"TF does not fix '{top}' in '{self.world.name}', so they are taken to be the "
-                f"same. If they are not, publish a static transform or set {self.key('origin')}."
+                f"same. If they are not, publish a static transform or set {self.key('origin')}.",
             )
         return route.at(stamp)
+
+    def _assume(self, subject: str, remark: str, sentence: str) -> None:
+        self.remarks[subject] = remark
+        self.world.notices.assume(self.key(subject), f"{self.sensor}: {sentence}")
+
+    def _withdraw(self, subject: str) -> None:
+        del self.remarks[subject]
+        self.world.notices.withdraw(self.key(subject))
 
     def key(self, setting: str) -> str:
         return f"sensors.{self.sensor}.{setting}"

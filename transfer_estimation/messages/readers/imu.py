@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from math import atan2, cos, hypot, pi, radians, remainder, tau
+from math import atan2, cos, hypot, isfinite, pi, radians, remainder, tau
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from transfer_estimation.messages.geometry import (
     xyz,
 )
 from transfer_estimation.messages.readers.base import Reader
+from transfer_estimation.messages.readers.gyro_check import GyroCheck
 from transfer_estimation.messages.readers.selection import UNUSED_OTHER
 from transfer_estimation.values import ZERO, Array, Measurement, Point
 
@@ -36,29 +37,42 @@ class ImuReader(Reader):
         self._has_turned = self._has_spun = False
         self._gravity, self._felt = ZERO, 0
         self._guess = Transform()
+        self._check = GyroCheck()
 
     def read(self, message: Any, stamp: int) -> Measurement:
         frame, use = message.header.frame_id, self.settings.use
         mount = self.known_mount(frame, stamp) or self._from_gravity(message, frame)
         ahead, _, up = mount.rotation
-        names, values, variances = [], [], []
+        parts = {}
         if not use or "yaw" in use:
             yaw = self._yaw(message, ahead, up)
-            variance = self._variance(message.orientation_covariance, up)
+            variance = None if yaw is None else self._variance(message.orientation_covariance, up)
             if yaw is not None and variance is not None and variance >= 0.0:
-                names, values, variances = ["yaw"], [yaw], [variance]
+                parts["yaw"] = yaw, variance
         if not use or "yaw_rate" in use:
             rate = _along(up, xyz(message.angular_velocity))
             variance = self._variance(message.angular_velocity_covariance, up)
-            self._has_spun = self._has_spun or bool(rate or variance or use)
-            if variance is not None and (self._has_spun or not names):
-                if not variance >= 0.0:
-                    raise Drop("bad_covariance")
-                names.append("yaw_rate")
-                values.append(rate)
-                variances.append(variance)
-        reading = tuple(names), values, _diagonal(*variances)
-        return self.measurement(stamp, reading, mount.translation)
+            if variance is not None and variance < 0.0:
+                raise Drop("bad_covariance")
+            self._has_spun = self._has_spun or bool(rate or variance)
+            if variance is not None and (use or not parts or self._is_real(stamp, parts, rate)):
+                parts["yaw_rate"] = rate, variance
+        values = [value for value, _ in parts.values()]
+        covariance = _diagonal(*[variance for _, variance in parts.values()])
+        return self.measurement(stamp, (tuple(parts), values, covariance), mount.translation)
+
+    def _is_real(self, stamp: int, parts: dict[str, tuple[float, float]], rate: float) -> bool:
+        """Whether a gyro that comes with an orientation is filled in, and in rad/s."""
+        if not isfinite(rate) or self._check.is_plausible(stamp, parts["yaw"][0], rate):
+            self.remarks.pop("warning", None)
+            return self._has_spun
+        if "warning" not in self.remarks:
+            self.remarks["warning"] = "the gyro turns far more than the orientation; it is not used"
+            self.say(
+                "its gyro turns far more than its orientation does, so only that is used. Check "
+                f"that the driver sends rad/s, or set {self.key('use')} to choose."
+            )
+        return False
 
     def _yaw(self, message: Any, ahead: Point, up: Point) -> float | None:
         q = message.orientation

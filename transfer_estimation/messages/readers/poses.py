@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import atan2, cos, hypot, isfinite, remainder, sin, tau
+from math import atan2, cos, hypot, isfinite, isnan, remainder, sin, tau
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,8 @@ class Poses:
     def read(self, pose: Any, covariance: Any, frame: Transform, mount: Transform) -> Reading:
         reader, position = self._reader, position_of(pose)
         wanted = reader.settings.use or self._real(pose, position, covariance, frame)
+        if "x" in wanted and isnan(position[0]):
+            raise Drop("not_finite")  # the truer reason when the covariance is NaN as well
         facing = heading(pose, frame.rotation, mount.rotation) if "yaw" in wanted else None
         if facing is None or not (reader.settings.use or abs(facing[1]) > _UPRIGHT):
             wanted = tuple(name for name in wanted if name != "yaw")

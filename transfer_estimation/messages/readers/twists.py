@@ -70,7 +70,7 @@ class TwistReader(Reader):
         """Of a velocity along the world's axes, what holds along the base's: its size."""
         components, values, covariance = reading
         self._has_gone_sideways = self._has_gone_sideways or bool(twist.linear.y)
-        self.remarks["frame"] = "a velocity in the world, used as forward speed"
+        self.remarks["reads"] = "a velocity in the world, as forward speed"
         self.say(
             f"its twist is along the axes of '{self.world.name}', so only its size is used, as "
             f"forward speed. If it is along the robot's axes, set {self.key('mount')}."
