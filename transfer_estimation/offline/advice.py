@@ -29,9 +29,10 @@ def advise(summary: Summary) -> list[str]:
     sensors = summary["sensors"].items()
     return [
         *(text for topic, sensor in sensors for text in _use(topic, sensor)),
+        *_timing(summary),
         *_score(summary),
-        *(text for topic, sensor in sensors for text in _timing(topic, sensor)),
-        *(text for topic, sensor in sensors for text in _trust(topic, sensor)),
+        *(text for topic, sensor in sensors for text in _health(topic, sensor["learned"])),
+        *_health("The estimator", summary["model"]),
         *_sources(summary),
     ]
 
@@ -73,21 +74,27 @@ def _score(summary: Summary) -> Iterator[str]:
         yield f"The covariance is cautious: the error is {percent(nees**0.5)} of what it expects."
 
 
-def _timing(topic: str, sensor: Summary) -> Iterator[str]:
-    delay = sensor.get("delay", {})
-    if "suggested" in delay:
-        how = "late" if delay["seconds"] > 0 else "early"
-        yield (
-            f"The stamps of {topic} are {abs(delay['seconds']):.2f} s {how} against "
-            f"{delay['against']}. Try `--set sensors.{sensor['name']}.delay={delay['suggested']}`."
-        )
+def _timing(summary: Summary) -> Iterator[str]:
+    findings, flags, references = [], [], set()
+    for topic, sensor in summary["sensors"].items():
+        delay = sensor.get("delay", {})
+        if "suggested" in delay:
+            how = "late" if delay["seconds"] > 0 else "early"
+            findings.append(f"{topic} is {abs(delay['seconds']):.2f} s {how}")
+            flags.append(f"--set sensors.{sensor['name']}.delay={delay['suggested']}")
+            references.add(delay["against"])
+    if findings:
+        against = " and ".join(sorted(references))
+        yield f"Against {against}, {', '.join(findings)}. Try `{' '.join(flags)}`."
 
 
-def _trust(topic: str, sensor: Summary) -> Iterator[str]:
-    trust = sensor["learned"].get("trust")
-    if isinstance(trust, float) and trust < _LOW_TRUST:
+def _health(name: str, learned: Summary) -> Iterator[str]:
+    trust = learned.get("trust")
+    if learned.get("warning"):
+        yield f"{name}, at the end: {learned['warning']}."
+    elif isinstance(trust, float) and trust < _LOW_TRUST:
         yield (
-            f"{topic} ended with a trust of {trust:.2f}: it disagrees with the other sensors, "
+            f"{name} ended with a trust of {trust:.2f}: it disagrees with the other sensors, "
             "and counts for less."
         )
 

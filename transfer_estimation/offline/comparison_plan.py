@@ -28,6 +28,8 @@ class Plan(NamedTuple):
     """The runs end this many seconds after the first position or range."""
     averaging: int = 0
     """Speeds and turn rates are averaged over this many nanoseconds."""
+    complete: bool = True
+    """Whether nothing is given up for speed."""
 
 
 def plan_comparison(playback: Playback, thorough: bool) -> Plan:
@@ -39,12 +41,15 @@ def plan_comparison(playback: Playback, thorough: bool) -> Plan:
     if thorough:
         return Plan(each)
     updates = sum(recording.topics[topic].count for topic in playback.recorded.values())
+    averaging = 0
     for sensor, topic in playback.topics.items():
         known = recording.topics.get(topic)
-        if known and (sensor not in playback.config.primary or known.type not in _CHEAP):
+        if known and sensor in playback.config.primary and known.type in _CHEAP:
+            averaging = _AVERAGING
+        elif known:
             updates += known.count
     duration = (recording.end - recording.start) / SECOND
-    affordable = duration * MOST_UPDATES / max(updates * len(sources), 1)
-    if affordable < min(duration, _SHORTEST_SPAN):
-        return Plan((sources,))
-    return Plan(each, min(affordable, LONGEST_SPAN), _AVERAGING)
+    span = min(duration * MOST_UPDATES / max(updates * len(sources), 1), LONGEST_SPAN)
+    if span < min(duration, _SHORTEST_SPAN):
+        return Plan((sources,), complete=False)
+    return Plan(each, span, averaging, complete=span >= duration and not averaging)

@@ -193,7 +193,7 @@ class _Replay:
     def _write(self, outputs: Outputs, summary: Summary, findings: Findings) -> None:
         if findings.truth and findings.window:
             findings.truth.write_tum(outputs.path("truth.tum"), *findings.window[:2])
-        config = config_text(self._playback.config, summary)
+        config = config_text(self._playback.config, summary, findings.history.learned())
         for name, text in (
             ("config.yaml", config),
             ("report.html", render(summary, findings, config)),

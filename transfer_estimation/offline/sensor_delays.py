@@ -92,6 +92,11 @@ class DelayFinder:
             for name, readings in located.items()
         }
 
+    def beacons(self) -> Array:
+        """The ``x, y`` that each range is measured from."""
+        ranges = [each for each in self._sensors.values() if each.kind == "range"]
+        return np.array([each.origin[:2] for each in ranges]).reshape(-1, 2)
+
     def against_truth(self, truth: Array) -> dict[str, SensorDelay]:
         """``truth`` has rows of ``t, x, y, z``."""
         found = {}

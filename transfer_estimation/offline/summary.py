@@ -118,9 +118,9 @@ def _comparison(findings: Findings) -> Summary | None:
         {"without": without, distance: rmse, "predicted_rmse": spread, "available": available}
         for without, available, rmse, spread, _ in findings.worths
     ]
-    start, end = findings.compared
-    averaging = findings.history.comparison.plan.averaging / SECOND
-    return {"start": start, "end": end, "averaging": averaging, "runs": runs}
+    (start, end), plan = findings.compared, findings.history.comparison.plan
+    method = {"complete": plan.complete, "averaging": plan.averaging / SECOND}
+    return {"start": start, "end": end, **method, "runs": runs}
 
 
 def _notices(playback: Playback, findings: Findings) -> Iterator[str]:

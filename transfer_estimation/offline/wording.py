@@ -39,8 +39,8 @@ def variant(without: Sequence[str]) -> str:
 def compared(summary: Mapping[str, Any]) -> str:
     """The stretch that the comparison covers, and how to get more of it."""
     comparison, start = summary["comparison"], summary["start"]
-    text = f"from {max(comparison['start'] - start, 0):.0f} to {comparison['end'] - start:.0f} s"
-    runs = comparison["runs"]
-    if comparison["averaging"] or len(runs) <= len(runs[-1]["without"]):
+    first, last = max(comparison["start"] - start, 0), comparison["end"] - start
+    text = f"sampled from {first:.0f} to {last:.0f} s"
+    if not comparison["complete"]:
         text += "; --compare leaves out each in turn over the whole run"
     return text

@@ -42,9 +42,11 @@ class Charts:
         size: tuple[int, int] = WIDE,
         shaded_until: float | None = None,
     ) -> str:
-        """Positive values that span decades get a logarithmic axis."""
-        values = np.concatenate([np.empty(0), *(each.points[:, 1] for each in series)])
-        values = values[np.isfinite(values)]
+        """The axis fits what is not shaded, and is logarithmic if that spans decades."""
+        points = np.vstack([np.empty((0, 2)), *(each.points for each in series)])
+        points = points[np.isfinite(points[:, 1])]
+        settled = points[points[:, 0] >= (-np.inf if shaded_until is None else shaded_until)]
+        values = (settled if len(settled) else points)[:, 1]
         if not len(values):
             return ""
         x = Axis(0.0, self._length, LEFT, size[0] - RIGHT, "time (s)")

@@ -38,6 +38,8 @@ class Figures:
 
     def _track(self) -> Markup:
         found, lines = self._findings, []
+        if not found.track.sample(_CHART_POINTS)[:, [2, 5]].any():
+            return self._line_track()
         placed = found.history.first_absolute + _PLACING
         start = placed if placed < self._span[1] else self._span[0]
         if found.score and found.truth:
@@ -46,6 +48,8 @@ class Figures:
         if found.smoothed:
             smoothed = found.smoothed.sample(_TRACK_POINTS, start)
             lines.append(Series("smoothed", smoothed[:, 1:3], "c4"))
+        if len(beacons := found.history.delays.beacons()):
+            lines.append(Series("beacons", beacons, "c1 dots large"))
         positions = found.history.delays.positions(_FIX_POINTS)
         fixes = [self._series(name, rows[:, 1:], "dots") for name, rows in positions.items()]
         return section(
@@ -54,6 +58,15 @@ class Figures:
             "Dots are what the sensors read.",
             Markup(track_map(found.track.sample(_TRACK_POINTS, start), lines, fixes)),
         )
+
+    def _line_track(self) -> Markup:
+        """For a model with no y."""
+        found = self._findings
+        series = [Series("estimate", found.track.sample(_CHART_POINTS)[:, :2], "c0")]
+        if found.truth:
+            truth = found.truth.rows.sample(_CHART_POINTS, *self._span)
+            series.append(Series("truth", truth[:, :2], "ink dashed"))
+        return section("Track", "The model has no y.", Markup(self._charts.over_time(series, "x")))
 
     def _error(self) -> Markup:
         found = self._findings

@@ -29,7 +29,7 @@ def render(summary: Summary, findings: Findings, config: str) -> str:
         tag("h1", title),
         tag("p", _subtitle(summary)),
         _tiles(summary),
-        section("Advice", "", sentences(summary["advice"])),
+        section("Advice", "", sentences(summary["advice"] or [_no_advice(summary)])),
         section("Noticed on the way", "", sentences(summary["notices"])),
         section("Sensors", "Every message is used, or dropped for a reason.", _sensors(summary)),
         *figures,
@@ -53,10 +53,15 @@ def _subtitle(summary: Summary) -> str:
     return " · ".join(parts)
 
 
+def _no_advice(summary: Summary) -> str:
+    hint = "" if "position_rmse" in summary else " To measure the error, give `--truth`."
+    return f"Nothing was found that needs changing.{hint}"
+
+
 def _tiles(summary: Summary) -> Markup:
     tiles = []
     if "position_rmse" in summary:
-        tiles.append((metres(summary["position_rmse"]), "position error (RMS), as it runs live"))
+        tiles.append((metres(summary["position_rmse"]), "RMS position error, as live"))
     if "smoothed_position_rmse" in summary:
         tiles.append((metres(summary["smoothed_position_rmse"]), "smoothed afterwards"))
     if summary.get("nees") is not None:
