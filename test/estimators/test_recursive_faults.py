@@ -153,6 +153,31 @@ def test_a_sensor_that_disagrees_with_a_good_one_is_never_believed(estimator):
 
 
 @each
+@pytest.mark.parametrize(("density", "sigma", "stated"), [(0.5, 5.0, 0.0), (30.0, 0.01, 1e-4)])
+def test_too_small_a_noise_does_not_shut_the_gate(estimator, density, sigma, stated):
+    rng, node, misses = np.random.default_rng(0), primary(estimator), []
+    truth = (0.1 * rng.normal(0, (0.1 * density) ** 0.5, (400, 2)).cumsum(0)).cumsum(0)
+    for step, position in enumerate(truth):
+        spike = 30 * (step == 300)
+        node.add(
+            sample(step / 10, "fix", XY, rng.normal(position + spike * sigma**0.5, sigma), stated)
+        )
+        misses.append(node.estimate(node.timeline.newest).mean[:2] - position)
+    assert np.sqrt(np.mean(np.square(misses[100:]))) < max(sigma, 0.1)
+    assert 1 <= node.ledger["fix"].dropped["gated"] < 40
+
+
+@each
+def test_a_sudden_turn_passes_the_gate_and_an_impossible_speed_does_not(estimator):
+    node = primary(estimator)
+    for step in range(60):
+        rates = [500.0 * (step == 10), 5.0 * (20 <= step < 23)]
+        node.add(sample(step / 10, "wheels", ("vx", "yaw_rate"), rates, 1e-3))
+    assert node.estimate(6 * SECOND).mean[[0, 3]] == pytest.approx([0, 1.5], abs=0.05)
+    assert node.ledger["wheels"].dropped == {"gated": 1}
+
+
+@each
 def test_fault_19_a_rejected_sample_leaves_the_state_as_it_was(estimator):
     node = given_start(estimator, "constant_velocity", (0.0,) * 4, (1.0,) * 4)
     node.add(sample(0, "fix", XY, [0, 0], 1.0))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -20,44 +21,106 @@ PATIENCE_TIME = 2 * SECOND
 
 POSITION = frozenset(("x", "y", "range", "bearing"))
 
+#: Steps that a body can make from one sample to the next, in m/s and rad/s. They pass the gate
+#: while the process noise is only the default.
+_JOLTS = {"vx": 3.0, "vy": 3.0, "vz": 3.0, "yaw_rate": 10.0}
+_ATTENTION = 0.1
+# Factors on a sensor's level for a first and for a repeated rejection.
+_GROWTH = (1.5, 3.0)
+# A sample this many times outside the gate is no sign of too small a noise.
+_GROSS = 100.0
+
 
 class Streak(NamedTuple):
-    """One sensor's rejections in a row."""
+    """One sensor's recent record."""
 
     quantity: str
-    since: int
-    samples: int
+    """What it mainly measures: ``position``, or else its first component."""
+    level: float = 1.0
+    """Its running surprise. With too small a noise in the config, a fixed gate would reject
+    nearly everything; one that follows the level still rejects only the spikes."""
+    samples: int = 0
+    """Rejected in a row, from the stamp `since` on."""
+    since: int = 0
+
+    @property
+    def slack(self) -> float:
+        """The factor on the gate's threshold; an honest level stays under 2."""
+        return max(1.0, self.level - 1)
 
 
 Streaks = Mapping[str, Streak]
 """By sensor name. Never changed in place."""
 
 
+def limit(streaks: Streaks, measurement: Measurement, config: Config) -> float:
+    """The largest surprise (squared Mahalanobis length for each dimension) that passes."""
+    size, streak = len(measurement.components), streaks.get(measurement.sensor)
+    threshold = gate_threshold(config.sensor(measurement.sensor).gate, size) / size
+    return threshold * streak.slack if streak else threshold
+
+
 def passes(distance: float, measurement: Measurement, config: Config) -> bool:
-    """Whether a squared Mahalanobis length is inside the sensor's gate."""
-    probability = config.sensor(measurement.sensor).gate
-    return distance <= gate_threshold(probability, len(measurement.components))
+    """Whether a squared Mahalanobis length is inside the sensor's gate, with no slack."""
+    return distance <= limit({}, measurement, config) * len(measurement.components)
 
 
-def quantity(measurement: Measurement) -> str:
-    """What a measurement is mainly of: ``position``, or else its first component."""
-    return measurement.components[0] if POSITION.isdisjoint(measurement.components) else "position"
+def is_jolt(measurement: Measurement, expected: Array, config: Config) -> bool:
+    """Whether a surprising speed or turn rate is more likely true than the default noise is."""
+    model = config.model
+    return all(
+        abs(miss) < _JOLTS.get(name, 0.0)
+        and (model.turn_noise if name == "yaw_rate" else model.process_noise) is None
+        for name, miss in zip(measurement.components, measurement.value - expected, strict=True)
+    )
 
 
-def after_accepting(streaks: Streaks, measurement: Measurement) -> Streaks:
-    """An accepted sample vouches for the filter, which ends every streak about its quantity."""
-    if not streaks:
-        return streaks
-    vouched = {quantity(measurement), *measurement.components}
-    return {name: streak for name, streak in streaks.items() if streak.quantity not in vouched}
+def after_accepting(streaks: Streaks, measurement: Measurement, surprise: float = 1.0) -> Streaks:
+    """An accepted sample vouches for the filter, so rivals' rejections stop counting.
+
+    One range fits many positions: it cannot outvote most of the other position sensors.
+    """
+    own = _streak(streaks, measurement)
+    level = own.level + _ATTENTION * (surprise - own.level)
+    result = {**streaks, measurement.sensor: Streak(own.quantity, level)}
+    vouched = (own.quantity, *measurement.components)
+    rivals = [
+        name for name, streak in result.items() if streak.samples and streak.quantity in vouched
+    ]
+    if rivals and measurement.components == ("range",):
+        voters = sum(streak.quantity == "position" for streak in result.values())
+        if 2 * len(rivals) > voters:
+            return result
+    for name in rivals:
+        result[name] = result[name]._replace(samples=0)
+    return result
 
 
-def after_rejecting(streaks: Streaks, measurement: Measurement) -> tuple[Streaks, bool]:
-    """The streaks with one more rejection, and whether the filter should now give way."""
-    streak = streaks.get(measurement.sensor) or Streak(quantity(measurement), measurement.stamp, 0)
-    streak = streak._replace(samples=streak.samples + 1)
-    lost = streak.samples >= PATIENCE_SAMPLES and measurement.stamp - streak.since >= PATIENCE_TIME
-    return {**streaks, measurement.sensor: streak}, lost
+def after_rejecting(
+    streaks: Streaks, measurement: Measurement, excess: float = inf
+) -> tuple[Streaks, bool]:
+    """With one more rejection, and whether the filter should now give way.
+
+    ``excess`` is the surprise over its `limit`.
+    """
+    own = _streak(streaks, measurement)
+    since = own.since if own.samples else measurement.stamp
+    growth = 1.0 if excess > _GROSS else _GROWTH[bool(own.samples)]
+    own = Streak(own.quantity, max(own.level, 1.0) * growth, own.samples + 1, since)
+    lost = own.samples >= PATIENCE_SAMPLES and measurement.stamp - since >= PATIENCE_TIME
+    return {**streaks, measurement.sensor: own}, lost
+
+
+def forgiven(streaks: Streaks) -> Streaks:
+    """With no rejection held against any sensor."""
+    return {name: streak._replace(samples=0) for name, streak in streaks.items()}
+
+
+def _streak(streaks: Streaks, measurement: Measurement) -> Streak:
+    if measurement.sensor in streaks:
+        return streaks[measurement.sensor]
+    components = measurement.components
+    return Streak(components[0] if POSITION.isdisjoint(components) else "position")
 
 
 def widened(belief: Gaussian, sensor: Observation, value: Array) -> Gaussian:

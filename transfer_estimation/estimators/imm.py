@@ -12,7 +12,7 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.estimators import gating, readings
+from transfer_estimation.estimators import readings
 from transfer_estimation.estimators.multiple_model import ImmEstimator
 from transfer_estimation.estimators.recursive import Track
 from transfer_estimation.estimators.starting import POSE, Footing
@@ -112,10 +112,7 @@ class ModeTransferEstimator(ImmEstimator):
             join = track_fusion.fuse if fusing else track_fusion.add_mode
             belief = join(track.belief, sample.merged, sample.places, model.angles)
             track = track._replace(belief=belief)
-        if not gating.passes(surprise * len(fix.components), fix, self.config):
-            return self._rejected(state, fix, surprise)
-        track = track._replace(streaks=gating.after_accepting(track.streaks, fix))
-        return self._reviewed(track), Outcome("", surprise)
+        return self._gated(state, track, fix, surprise)
 
     def _transfer(self, state: Track, track: Track, sample: _Sample) -> tuple[Track, bool]:
         """The track after the transfer (13 to 21), and whether the screen objects to it."""

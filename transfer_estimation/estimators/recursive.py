@@ -101,46 +101,35 @@ class RecursiveEstimator(Estimator[Track]):
             state = track = self._with_moments(track, start.footing, start.belief)
             if start.taken or start.dropped:
                 return track, Outcome(start.dropped)
-        usable = readings.restricted(measurement, self.model(track.footing.kind))
+        model = self.model(track.footing.kind)
+        usable = readings.restricted(measurement, model)
         if usable is None:
             return state, Outcome("not_observable_by_model")
-        updated, surprise = self._through_gate(track, usable)
-        if updated is None:
-            return self._rejected(state, usable, surprise)
-        return self._reviewed(updated), Outcome("", surprise)
+        updated, distance = self._update(track, *readings.reading(usable, model))
+        return self._gated(state, updated, usable, distance / len(usable.components))
 
-    def _through_gate(self, track: Track, measurement: Measurement) -> tuple[Track | None, float]:
-        """The updated track, or None for a rejected measurement; and the surprise."""
-        model, components = self.model(track.footing.kind), measurement.components
-        updated, distance = self._update(track, *readings.reading(measurement, model))
-        if gating.passes(distance, measurement, self.config):
-            if track.streaks:
-                updated = updated._replace(
-                    streaks=gating.after_accepting(track.streaks, measurement)
-                )
-            return updated, distance / len(components)
-        # Wheels that skid in a turn still tell the speed.
-        if "vx" in components and "yaw_rate" in components:
-            rest = readings.without(measurement, "yaw_rate")
-            return self._through_gate(track, rest or measurement)[0], distance / len(components)
-        return None, distance / len(components)
-
-    def _rejected(
-        self, state: Track, measurement: Measurement, surprise: float
+    def _gated(
+        self, state: Track, updated: Track, measurement: Measurement, surprise: float
     ) -> tuple[Track, Outcome]:
-        """Leave the belief as it was, unless the sensor has disagreed alone for too long."""
-        streaks, lost = gating.after_rejecting(state.streaks, measurement)
+        """The updated track if the measurement passes its gate, and otherwise the old one."""
+        limit = gating.limit(state.streaks, measurement, self.config)
+        if surprise <= limit:
+            streaks = gating.after_accepting(state.streaks, measurement, surprise)
+            return self._reviewed(updated._replace(streaks=streaks)), Outcome("", surprise)
+        sensor, reading = readings.reading(measurement, self.model(state.footing.kind))
+        if gating.is_jolt(measurement, sensor.read(self._moments(state).mean), self.config):
+            streaks = gating.after_accepting(state.streaks, measurement, limit)
+            return updated._replace(streaks=streaks), Outcome("", surprise)
+        streaks, lost = gating.after_rejecting(state.streaks, measurement, surprise / limit)
         if not lost:
             return state._replace(streaks=streaks), Outcome("gated", surprise)
-        track = self._at(state, measurement.stamp)._replace(
-            streaks=gating.after_accepting(streaks, measurement), recoveries=state.recoveries + 1
-        )
-        if gating.quantity(measurement) == "position":
+        track = self._at(state, measurement.stamp)
+        track = track._replace(streaks=gating.forgiven(streaks), recoveries=state.recoveries + 1)
+        if not gating.POSITION.isdisjoint(measurement.components):
             return self._use(track._replace(footing=forgotten(track.footing)), measurement)
-        sensor, reading = readings.reading(measurement, self.model(track.footing.kind))
         belief = gating.widened(self._moments(track), sensor, reading.mean)
         track = self._update(self._with_moments(track, track.footing, belief), sensor, reading)[0]
-        return self._reviewed(track), Outcome("", surprise)
+        return track, Outcome("", surprise)
 
     def _reviewed(self, track: Track) -> Track:
         footing = track.footing
@@ -239,5 +228,10 @@ class RecursiveEstimator(Estimator[Track]):
                 values["heading"] = "unknown until the body has moved"
             if unused := sorted(footing.seen - used):
                 values["unused_components"] = ", ".join(unused)
-        advice = "not used: set yaw_offset, or name yaw in use"
-        return {"": values} | {sensor: {"yaw": advice} for sensor in state.unreferenced}
+        learned = {"": values}
+        for sensor in state.unreferenced:
+            learned[sensor] = {"yaw": "not used: set yaw_offset, or name yaw in use"}
+        for sensor, streak in state.streaks.items():
+            if streak.slack > 1:
+                learned.setdefault(sensor, {})["gate_widened_by"] = streak.slack
+        return learned
