@@ -14,6 +14,7 @@ offsets = st.tuples(st.floats(-5e4, 5e4), st.floats(-5e4, 5e4), st.floats(-500, 
 @given(datums, offsets)
 def test_enu_matches_pymap3d_and_inverts(datum, offset):
     place = to_geodetic(offset, datum)
+    assert pymap3d.geodetic2enu(*place, *datum) == pytest.approx(offset, abs=1e-5)
     assert to_enu(place, datum) == pytest.approx(pymap3d.geodetic2enu(*place, *datum), abs=1e-6)
     assert to_enu(place, datum) == pytest.approx(offset, abs=1e-4)
 

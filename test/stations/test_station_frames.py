@@ -120,6 +120,16 @@ def test_fault_27_an_imu_yaw_that_is_a_quarter_turn_off_is_estimated():
     assert float(reported) == pytest.approx(QUARTER, abs=0.05)
 
 
+def test_an_imu_that_gives_only_yaw_steers():
+    team = Team(["wheels", "imu"], sensors__imu__use=["yaw"])
+    for t in times(6, 10):
+        team.send("wheels", odometry(ns(t), (1, 0, 0), [1e-4, 1e-4, 0, 0, 0, 1e6]))
+        team.send("imu", imu(ns(t), (0, 0, 0), (0, 0, 0.3 * t)))
+    x, y, _, yaw = team.mean(ns(t))[:4]
+    assert yaw == pytest.approx(0.3 * t, abs=0.05)
+    assert (x, y) == pytest.approx((math.sin(yaw) / 0.3, (1 - math.cos(yaw)) / 0.3), abs=0.2)
+
+
 @pytest.mark.parametrize("child", ["base_link", "base_footprint"])
 def test_fault_28_with_a_driver_s_odom_to_base_only_map_to_odom_is_published(child):
     team, footprint = Team(["wheels", "camera"]), tf("base_footprint", "base_link", (0.2, 0, 0.1))

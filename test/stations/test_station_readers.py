@@ -127,6 +127,8 @@ def test_odometry_as_a_source_gives_its_pose_unless_that_drifts():
     for frame, expected in (("map", ("x", "y", "yaw")), ("odom", ("vx", "vy", "yaw_rate"))):
         message = odometry(0, (1, 0, 0), at=(1, 2, 1), frames=(frame, "base_link"))
         assert read(message, primary=(), sources=("s",))[0].components == expected
+    empty = [odometry(0, (speed, 0, 0), frames=("map", "base_link")) for speed in (1, 0)]
+    assert [values(m)["vx"] for m in read(*empty, primary=(), sources=("s",))] == [1, 0]
 
 
 def test_differential_poses_give_the_twist_of_a_circle_across_the_yaw_wrap():

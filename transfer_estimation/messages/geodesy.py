@@ -1,12 +1,16 @@
-"""Local east-north-up coordinates on WGS 84, through ECEF, so no zone or date line has an edge."""
+"""Local east-north-up coordinates on WGS 84, through ECEF, so no zone or date line has an edge.
+
+Every fix in and out passes through here. pymap3d, which the tests compare with, gives the same
+numbers, but its NumPy scalars would cost more than all the rest of the message's handling.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from math import cos, radians, sin, sqrt
+from math import atan2, cos, degrees, hypot, radians, sin, sqrt
 
-from transfer_estimation.messages.geometry import Transform, rotate
+from transfer_estimation.messages.geometry import Transform, rotate, transpose
 from transfer_estimation.values import Point
 
 _RADIUS = 6_378_137.0
@@ -29,10 +33,16 @@ def to_enu(place: Point, datum: Point) -> Point:
 
 def to_geodetic(position: Sequence[float], datum: Point) -> Point:
     """The inverse of `to_enu`, for a position's first three numbers."""
-    from pymap3d import enu2geodetic  # deferred: most runs have no GNSS
-
-    latitude, longitude, altitude = enu2geodetic(position[0], position[1], position[2], *datum)
-    return float(latitude), float(longitude), float(altitude)
+    axes, centre = _tangent_plane(datum)
+    x, y, z = Transform(transpose(axes), centre).apply(position[:3])
+    across = hypot(x, y)
+    latitude = atan2(z, across * (1.0 - _ECCENTRICITY_SQUARED))
+    for _ in range(4):  # each pass gains more than two digits
+        north = sin(latitude)
+        latitude = atan2(z + _ECCENTRICITY_SQUARED * _normal(north) * north, across)
+    north = sin(latitude)
+    altitude = across * cos(latitude) + z * north - _RADIUS**2 / _normal(north)
+    return degrees(latitude), degrees(atan2(y, x)), altitude
 
 
 @lru_cache(maxsize=128)
@@ -42,11 +52,15 @@ def between(parent: Point, child: Point) -> Transform:
     return Transform(axes.rotation, to_enu(child, parent))
 
 
+def _normal(north: float) -> float:
+    """The radius of curvature across the meridian, for the sine of a latitude."""
+    return _RADIUS / sqrt(1.0 - _ECCENTRICITY_SQUARED * north * north)
+
+
 def _ecef(place: Point) -> Point:
-    # Every fix comes through here; pymap3d gives the same numbers, but through NumPy scalars.
     latitude, longitude, altitude = radians(place[0]), radians(place[1]), place[2]
     north = sin(latitude)
-    normal = _RADIUS / sqrt(1.0 - _ECCENTRICITY_SQUARED * north * north)
+    normal = _normal(north)
     across = (normal + altitude) * cos(latitude)
     along = (normal * (1.0 - _ECCENTRICITY_SQUARED) + altitude) * north
     return across * cos(longitude), across * sin(longitude), along

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 from transfer_estimation.config.schema import SENSOR_TYPES
 
@@ -53,6 +54,7 @@ def is_output(name: str) -> bool:
     return _OUTPUT.fullmatch(name) is not None
 
 
+@lru_cache(maxsize=256)
 def is_component(name: str) -> bool:
     """Whether any sensor can measure a component of this name."""
     return name in COMPONENTS[ODOMETRY] or name in POLAR or is_output(name)

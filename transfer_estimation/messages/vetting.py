@@ -10,7 +10,7 @@ from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geodesy import is_place
 from transfer_estimation.messages.kinds import is_component
 from transfer_estimation.transfer.knowledge import ROLES, Knowledge
-from transfer_estimation.values import Array, Measurement
+from transfer_estimation.values import Measurement
 
 MOST_PARTS = 256
 MOST_COMPONENTS = 64
@@ -37,11 +37,17 @@ def vet(knowledge: Knowledge) -> None:
             raise Drop("future_stamp")
 
 
-def is_semidefinite(covariance: Array) -> bool:
-    """For a finite, symmetric ``(m, m)`` matrix: whether it is, up to rounding at any scale."""
-    variances = covariance.diagonal()
+def is_semidefinite(rows: list[list[float]]) -> bool:
+    """For a finite, symmetric matrix: whether it is, up to rounding at any scale."""
+    if len(rows) == 2:
+        (a, b), (_, c) = rows
+        return a >= 0.0 and c >= 0.0 and b * b <= a * c * (1.0 + _ROUNDING)
+    loaded = np.array(rows)
+    loaded.flat[:: len(rows) + 1] = [
+        row[i] * (1.0 + _ROUNDING) + _SMALLEST_VARIANCE for i, row in enumerate(rows)
+    ]
     try:
-        np.linalg.cholesky(covariance + np.diag(variances * _ROUNDING + _SMALLEST_VARIANCE))
+        np.linalg.cholesky(loaded)
     except np.linalg.LinAlgError:
         return False
     return True
@@ -71,5 +77,5 @@ def _vet_numbers(part: Measurement) -> None:
     if any(variance and variance < _SMALLEST_VARIANCE for variance in variances):
         raise Drop("bad_covariance")
     diagonal = spread.count(0.0) - variances.count(0.0) == len(spread) - len(variances)
-    if not (diagonal or is_semidefinite(part.covariance)):
+    if not (diagonal or is_semidefinite(part.covariance.tolist())):
         raise Drop("bad_covariance")

@@ -16,6 +16,7 @@ AHEAD = SECOND  # the most that a stamp may lead the time base
 SLACK = SECOND * 15 // 100  # lags within this are jitter, or a clock that ticks at 10 Hz
 _STRAY = SECOND // 2
 _SLIPS = 5
+_CONGESTED_REVIEWS = 8  # a link can be congested for this long; beyond it, a clock has stopped
 _REVIEW = 2 * SECOND
 _CALENDAR = 10**9 * SECOND  # smaller stamps count from a boot or a simulation's start
 
@@ -35,6 +36,7 @@ class TimeBase:
         """When `follow` is next due."""
         self.usual = self.late
         """Lags beyond this are worth showing to `keep_up`."""
+        self._behind = 0
         self._is_slow = False  # whether the clock has lost time, as a slow simulation's does
 
     @property
@@ -107,7 +109,9 @@ class TimeBase:
             return
         least = min(lags[stream] - stream.delay * self._is_foreign for stream in leaders)
         most = max(lags[stream] for stream in leaders)
-        if least > (SLACK if self._is_foreign else self.late):
+        behind = least > (SLACK if self._is_foreign else self.late)
+        self._behind = self._behind + 1 if behind else 0
+        if self._behind > (0 if self._is_foreign else _CONGESTED_REVIEWS):
             self.move(least)
         elif most < -SLACK:
             self.move(most)
@@ -120,8 +124,7 @@ class TimeBase:
         self.usual = 0 if self._is_slow else SLACK if self._is_foreign else self.late
         for stream in self.streams:
             stream.lag -= lag
-            stream.least -= lag
-            stream.least_before -= lag
+            stream.least = stream.least_before = inf
 
 
 def quickest(offsets: list[int]) -> int:

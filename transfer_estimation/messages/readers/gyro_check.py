@@ -8,8 +8,8 @@ from transfer_estimation.values import SECOND
 
 _WINDOW = SECOND // 5
 _MEMORY = 0.9
-_REAL_TURN = 0.5  # rad over the last ten or so windows: more than any bias gives
-_TOO_FAST, _AGREES = 5.0, 2.0  # the gyro's turn over the orientation's
+_REAL_TURN = 0.3  # rad over the last ten or so windows: more than any bias gives
+_TOO_FAR = 3.0  # the two turns' difference over the orientation's; a wrong sign gives only 2
 
 
 class GyroCheck:
@@ -18,7 +18,7 @@ class GyroCheck:
     def __init__(self) -> None:
         self._start: tuple[int, float] | None = None
         self._last = 0
-        self._swept = self._by_gyro = self._by_orientation = 0.0
+        self._swept = self._apart = self._turned = 0.0
         self._plausible = True
 
     def is_plausible(self, stamp: int, yaw: float, rate: float) -> bool:
@@ -29,16 +29,17 @@ class GyroCheck:
             return self._plausible
         self._swept += rate * step / SECOND
         if stamp - self._start[0] >= _WINDOW:
-            turned = abs(remainder(yaw - self._start[1], tau))
+            turned = remainder(yaw - self._start[1], tau)
             if turned:  # an orientation that has frozen says nothing about the gyro
-                self._judge(min(abs(self._swept), 2 * _REAL_TURN), min(turned, 2 * _REAL_TURN))
+                self._judge(min(abs(self._swept - turned), tau), abs(turned))
             self._start, self._swept = (stamp, yaw), 0.0
         return self._plausible
 
-    def _judge(self, swept: float, turned: float) -> None:
-        self._by_gyro = _MEMORY * self._by_gyro + swept
-        self._by_orientation = _MEMORY * self._by_orientation + turned
-        if self._by_gyro > max(_TOO_FAST * self._by_orientation, _REAL_TURN):
+    def _judge(self, apart: float, turned: float) -> None:
+        self._apart = _MEMORY * self._apart + apart
+        self._turned = _MEMORY * self._turned + turned
+        at_once = apart > max(2 * _TOO_FAR * turned, _REAL_TURN)
+        if at_once or self._apart > max(_TOO_FAR * self._turned, _REAL_TURN):
             self._plausible = False
-        elif self._by_orientation > max(self._by_gyro / _AGREES, _REAL_TURN):
+        elif self._turned > max(2 * self._apart, _REAL_TURN):
             self._plausible = True

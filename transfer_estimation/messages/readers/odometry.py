@@ -24,7 +24,7 @@ class OdometryReader(Reader):
     def start(self) -> None:
         self._twists, self._poses, self._differences = Twists(self), Poses(self), Differences(self)
         self._first: tuple[float, ...] | None = None
-        self._has_moved = False
+        self._has_moved = self._has_twist = False
         self._settled = self._mode_asked()
         self._offers_base = not self.settings.mount
 
@@ -59,17 +59,24 @@ class OdometryReader(Reader):
         pose, twist = message.pose, message.twist
         if pose.covariance[0] >= UNUSED_POSITION and pose.covariance[14] >= UNUSED_POSITION:
             return "twist"
-        drifts = self.world.is_odom(message.header.frame_id)
-        if not drifts and self.config.sources.count(self.sensor):
+        frame, place = message.header.frame_id, (*xyz(pose.pose.position), pose.pose.orientation.z)
+        drifts = self.world.is_odom(frame)
+        locates = not drifts and bool(any(place) or pose.covariance[0])
+        if locates and self.sensor in self.config.sources:
             self._settled = "pose"
             return self._instead("pose", "it is a source, in a frame that does not drift")
         marked = min(twist.covariance[0], twist.covariance[7], twist.covariance[35]) >= UNUSED_OTHER
         speeds = (*xyz(twist.twist.linear), *xyz(twist.twist.angular))
         if not marked and any(abs(speed) > 0.0 for speed in speeds):
-            self._settled = "twist"
+            if locates:
+                self.say(
+                    f"only its twist is used. For its pose in '{frame}', set {self.key('use')}."
+                )
+            self._settled = "twist" if drifts or locates else ""
+            self._has_twist = True
             self.remarks.pop("reads", None)
+        if self._has_twist:
             return "twist"
-        place = (*xyz(pose.pose.position), pose.pose.orientation.z)
         self._first = self._first or place
         self._has_moved = self._has_moved or not dist(place, self._first) < _MOVED
         if not (marked or self._has_moved) and (drifts or twist.covariance[0] > 0.0):

@@ -43,11 +43,12 @@ class Selection(NamedTuple):
     places: tuple[int, ...]
     """Of each component in the block's names."""
     covariance: Array
-    idle: tuple[int, ...]
-    """The message's axes, of six, that must be zeroed before they are turned."""
+    axes: tuple[int, ...]
+    """The message's axes, of six, that they are made from."""
 
     def cleaned(self, numbers: Sequence[float]) -> list[float]:
-        return [0.0 if axis in self.idle else number for axis, number in enumerate(numbers)]
+        """With the other axes zeroed, ready to be turned."""
+        return [number if axis in self.axes else 0.0 for axis, number in enumerate(numbers)]
 
 
 def packed(covariance: Any) -> bytes:
@@ -66,59 +67,64 @@ def select(
     """
     flat = array("d", raw or bytes(8 * 36))
     size = 3 if len(flat) == 9 else 6
-    variances = flat[:: size + 1]
-    mixes = {}
-    for place, name in enumerate(block.names):
-        mix = _mix(place, rotation, variances, block.unused) if name in wanted else None
-        if mix:
-            mixes[name] = mix
-    axes = sorted({axis for mix in mixes.values() for axis in mix})
-    if replaced or not axes:
-        covariance = np.zeros((len(mixes), len(mixes)))
+    limits = (block.unused,) * 3 + (UNUSED_OTHER,) * 3
+    marks = tuple(v >= limit for v, limit in zip(flat[:: size + 1], limits, strict=False))
+    plan = _plan(marks, block.names, wanted, rotation)
+    if flat[0] == inf and block.names[0] in wanted:
+        raise Drop("bad_covariance")  # on the first axis, infinity is a fault rather than a mark
+    if replaced or not plan.axes:
+        covariance = np.zeros((len(plan.places), len(plan.places)))
     else:
-        rows = [[flat[i * size + j] for j in axes] for i in axes]
-        weights = [[mix.get(axis, 0.0) for axis in axes] for mix in mixes.values()]
-        covariance = _turned(rows, weights, rotation == UNTURNED)
-    covariance.flags.writeable = False
-    places = tuple(block.names.index(name) for name in mixes)
-    idle = tuple(axis for axis in range(6) if axis not in axes)
-    return Selection(tuple(mixes), places, covariance, idle)
+        covariance = np.array(
+            _checked([[flat[i * size + j] for j in plan.axes] for i in plan.axes])
+        )
+        if rotation != UNTURNED:
+            covariance = _turned(covariance, plan.weights)
+    return Selection(plan.components, plan.places, covariance, plan.axes)
 
 
-def _mix(
-    place: int, rotation: Rotation, variances: Sequence[float], unused: float
-) -> dict[int, float]:
-    """The weight of each of the message's axes in one component; empty if it is not there."""
-    first, unused = (3, UNUSED_OTHER) if place == 3 else (0, unused)
-    mix, lost = {}, 0.0
-    for axis, weight in enumerate(rotation[min(place, 2)], first):
-        if abs(weight) < 1e-6:
+class _Plan(NamedTuple):
+    components: tuple[str, ...]
+    places: tuple[int, ...]
+    axes: tuple[int, ...]
+    weights: Array
+    """Of each of ``axes`` in each component."""
+
+
+@lru_cache(maxsize=256)
+def _plan(
+    unused: tuple[bool, ...], names: tuple[str, ...], wanted: tuple[str, ...], rotation: Rotation
+) -> _Plan:
+    mixes = {}
+    for place, name in enumerate(names):
+        if name not in wanted:
             continue
-        if variances[axis] == inf and place == 0 and abs(weight) > 0.5:
+        row = enumerate(rotation[min(place, 2)], 3 if place == 3 else 0)
+        mix = {axis: weight for axis, weight in row if abs(weight) > 1e-6}
+        if sum(weight**2 for axis, weight in mix.items() if unused[axis]) <= _LOST:
+            mixes[place] = {axis: weight for axis, weight in mix.items() if not unused[axis]}
+    axes = tuple(sorted({axis for mix in mixes.values() for axis in mix}))
+    weights = np.array([[mix.get(axis, 0.0) for axis in axes] for mix in mixes.values()])
+    return _Plan(tuple(names[place] for place in mixes), tuple(mixes), axes, weights)
+
+
+def _checked(rows: list[list[float]]) -> list[list[float]]:
+    """Made symmetric, with zeros for each axis of unknown variance. Raises `Drop` if unsound."""
+    correlated = False
+    for i, row in enumerate(rows):
+        if not (row[i] >= 0.0 and sum(map(abs, row)) < 1e13):
             raise Drop("bad_covariance")
-        if variances[axis] >= unused:
-            lost += weight * weight
-        else:
-            mix[axis] = weight
-    return mix if lost <= _LOST else {}
-
-
-def _turned(rows: list[list[float]], weights: list[list[float]], unturned: bool) -> Array:
-    """``weights @ rows @ weights'``, where whatever draws on an unknown variance is unknown."""
-    variances = [row[i] for i, row in enumerate(rows)]
-    if not all(abs(number) < 1e12 for row in rows for number in row) or min(variances) < 0.0:
+        row[i] = row[i] if row[i] >= _TINIEST else 0.0
+        for j in range(i):
+            row[j] = rows[j][i] = (row[j] + rows[j][i]) / 2 if row[i] and rows[j][j] else 0.0
+            correlated = correlated or bool(row[j])
+    if correlated and not is_semidefinite(rows):
         raise Drop("bad_covariance")
-    known = [variance >= _TINIEST for variance in variances]
-    covariance = np.array(rows)
-    if not all(known):
-        covariance *= np.outer(known, known)
-    if np.count_nonzero(covariance) > sum(known):
-        covariance = (covariance + covariance.T) / 2
-        if not is_semidefinite(covariance):
-            raise Drop("bad_covariance")
-    if unturned:
-        return covariance
-    turn = np.array(weights)
-    sure = (turn**2) @ np.logical_not(known) <= _LOST
-    covariance = turn @ covariance @ turn.T * np.outer(sure, sure)
-    return (covariance + covariance.T) / 2
+    return rows
+
+
+def _turned(covariance: Array, weights: Array) -> Array:
+    """Onto the components' axes. Whatever draws on an unknown variance is unknown."""
+    known = weights**2 @ (covariance.diagonal() == 0.0) <= _LOST
+    turned = weights @ covariance @ weights.T * np.outer(known, known)
+    return (turned + turned.T) / 2
