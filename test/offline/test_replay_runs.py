@@ -101,6 +101,38 @@ def test_fixes_give_latitude_and_longitude(tmp_path):
     assert summary["datum"] == [48, 11, 500]
 
 
+def test_smoothing_cuts_the_error_of_a_constant_velocity_track_by_35_percent(tmp_path):
+    fine = np.arange(0, 70, 0.01)
+    speeds = np.cumsum(np.random.default_rng(1).normal(0, 0.05, (2, len(fine))), axis=1)
+    path = np.cumsum(speeds, axis=1) * 0.01
+    times = fine[::20]
+
+    def place(t):
+        return path[:, round(100 * t)]
+
+    bag = write_bag(tmp_path / "in", poses("/fix", times, 0.5, place) + truth(times, place))
+    flags = ["--primary", "/fix", "--set", "rate=5", "--smooth", *TRUTH]
+    summary = replay(bag, tmp_path / "out", *flags)
+    assert summary["smoothed_position_rmse"] < 0.65 * summary["position_rmse"]
+
+
+def test_a_terminal_gets_a_progress_bar_and_a_log_does_not(tmp_path, capsys, monkeypatch):
+    bag = write_bag(tmp_path / "in", poses("/fix", range(11)))
+    replay(bag, tmp_path / "out", *FIX_ALONE)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    replay(bag, tmp_path / "out", *FIX_ALONE)
+    assert "/10 s of data" in capsys.readouterr().err
+
+
+def test_a_cut_bag_is_marked_partial(tmp_path):
+    bag = write_bag(tmp_path / "in", poses("/fix", np.arange(0, 40, 0.01)))
+    data = (bag / "in.mcap").read_bytes()
+    (bag / "in.mcap").write_bytes(data[: len(data) // 2])
+    summary = replay(bag, tmp_path / "out", *FIX_ALONE)
+    assert summary["partial"] is True and 0 < summary["sensors"]["/fix"]["received"] < 4000
+
+
 def test_a_sensor_that_is_never_used_is_named(tmp_path, capsys):
     broken = poses("/fix", range(5), value=lambda t: np.full(2, np.nan))
     bag = write_bag(tmp_path / "in", [*odom(5), *broken, *poses("/camera", range(5))])
@@ -143,7 +175,7 @@ def test_sources_are_left_out_singly_while_that_is_cheap(tmp_path, count, flags,
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_every_scenario_runs_through_simulate_and_the_command_it_prints(tmp_path, capsys, name):
-    assert run("simulate", name, "--out", tmp_path / "bag", "--duration", 25) == 0
+    assert run("simulate", name, "--out", tmp_path / "bag", "--duration", 60) == 0
     command = capsys.readouterr().out.splitlines()[-1].split()
     summary = replay(command[2], tmp_path / "bag_replay", *command[3:])
     assert summary["estimator"] == scenario(name).parameters["estimator"]

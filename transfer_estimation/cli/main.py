@@ -26,6 +26,7 @@ COMMANDS = {
 }
 BAD_INPUT = 2
 
+_BROKEN_PIPE = 141
 _CLEAN_UP_SECONDS = 5.0
 
 
@@ -42,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _run(list(sys.argv[1:] if argv is None else argv))
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 128 + signal.SIGPIPE
+            return _BROKEN_PIPE
         except (InputError, OSError) as error:
             print(f"{PROGRAM}: error: {_explain(error)}", file=sys.stderr)
             return BAD_INPUT
@@ -56,7 +57,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: list[str]) -> int:
     parser = _Parser(prog=PROGRAM, description="State estimation by knowledge transfer.")
-    parser.add_argument("--version", action="store_true", help="print the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, description in COMMANDS.items():
         command = commands.add_parser(name, help=description, description=description)
@@ -65,9 +65,6 @@ def _run(argv: list[str]) -> int:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
-    if arguments.version:
-        print(PROGRAM, import_module("importlib.metadata").version("transfer_estimation"))
-        return 0
     if not arguments.command:
         parser.print_help(sys.stderr)
         return BAD_INPUT

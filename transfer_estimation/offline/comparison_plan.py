@@ -11,7 +11,8 @@ from transfer_estimation.values import SECOND
 
 #: Unless asked for more, leaving out each source in turn covers at most this many seconds,
 LONGEST_SPAN = 180.0
-#: and costs at most about this many position updates. So time stays linear in sources.
+#: and costs at most about this many position updates, so that time stays linear in sources.
+#: With more updates of speed or turn rate than this, those are averaged.
 MOST_UPDATES = 10_000
 
 _SHORTEST_SPAN = 60.0
@@ -41,15 +42,17 @@ def plan_comparison(playback: Playback, thorough: bool) -> Plan:
     if thorough:
         return Plan(each)
     updates = sum(recording.topics[topic].count for topic in playback.recorded.values())
-    averaging = 0
+    rates = 0
     for sensor, topic in playback.topics.items():
         known = recording.topics.get(topic)
         if known and sensor in playback.config.primary and known.type in _CHEAP:
-            averaging = _AVERAGING
+            rates += known.count
         elif known:
             updates += known.count
     duration = (recording.end - recording.start) / SECOND
     span = min(duration * MOST_UPDATES / max(updates * len(sources), 1), LONGEST_SPAN)
     if span < min(duration, _SHORTEST_SPAN):
         return Plan((sources,), complete=False)
+    share = span / duration if span < duration else 1.0
+    averaging = _AVERAGING if rates * share * len(each) > MOST_UPDATES else 0
     return Plan(each, span, averaging, complete=span >= duration and not averaging)

@@ -90,7 +90,7 @@ class Outputs:
     def _commit(self) -> None:
         manifest = self._check()
         new = {n: [_fingerprint(self.path(n))] for n in self._names if self.path(n).exists()}
-        # While files move, the old and the new are both ours, in case the power fails.
+        # While files move, the old and the new are both ours, in case the process is killed.
         self._write_manifest(manifest | {name: manifest.get(name, []) + new[name] for name in new})
         for name in self._names:
             target = self.folder / name

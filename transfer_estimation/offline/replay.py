@@ -39,6 +39,10 @@ OUTPUTS = (
     "report.html",
     "summary.json",
 )
+_NO_ESTIMATE = (
+    "gave no estimate: too few messages were usable, or they cannot place the robot; "
+    "see the drops in summary.json, or add a sensor of position or range"
+)
 
 
 class Options(NamedTuple):
@@ -115,7 +119,7 @@ class _Replay:
             smoothed,
         )
         if not track.count:
-            findings.failures.append(self._why_no_estimate())
+            findings.failures.append(f"{self._playback.recording.path} {_NO_ESTIMATE}")
         else:
             self._assess(findings)
         summary = summarise(self._playback, findings, self._watcher.learned())
@@ -136,8 +140,7 @@ class _Replay:
         fixes = (topics[t].type == kinds.FIX for t in playback.topics.values() if t in topics)
         outputs = self._outputs
         paths = [outputs.path(name) if outputs and name else None for name in (csv, tum)]
-        geodetic = bool(playback.config.datum) or any(fixes)
-        return self._stack.enter_context(TrackWriter(paths[0], paths[1], geodetic))
+        return self._stack.enter_context(TrackWriter(paths[0], paths[1], any(fixes)))
 
     def _track(self) -> TrackWriter:
         station, recording = self._station, self._playback.recording
@@ -182,13 +185,6 @@ class _Replay:
         except InputError as error:
             findings.failures.append(str(error))
             findings.assess(rate, None)
-
-    def _why_no_estimate(self) -> str:
-        return (
-            f"{self._playback.recording.path} gave no estimate: too few messages were usable, or "
-            "they cannot place the robot; see the drops in summary.json, or add a sensor of "
-            "position or range"
-        )
 
     def _write(self, outputs: Outputs, summary: Summary, findings: Findings) -> None:
         if findings.truth and findings.window:

@@ -66,7 +66,7 @@ def interpolate(table: Spool, times: Array, width: int, largest_gap: float) -> A
 
 
 def score(track: Spool, truth: Spool, window: Window, largest_gap: float) -> Score | None:
-    """Score `track_writer.TRACK` rows against ``t, x, y`` rows; None if none are matched."""
+    """Score `TrackWriter.rows` against ``t, x, y`` rows; None if none are matched."""
     plot = Bins(min(track.span()[0], window.start), window.end, 2)
     samples, largest = 0, 0.0
     sums = np.zeros(6)  # matched, x error, y error, squared error, NEES, samples with a NEES

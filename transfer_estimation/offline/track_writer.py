@@ -7,11 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from transfer_estimation.messages.geodesy import to_geodetic
 from transfer_estimation.offline.spool import Spool
 from transfer_estimation.values import ESTIMATE_COMPONENTS, SECOND, Array, Estimate, Point
-
-#: The columns of `TrackWriter.rows`.
-TRACK = ("t", "x", "y", "var_x", "cov_xy", "var_y")
 
 _SPREADS = {
     "var_x": (0, 0),
@@ -23,10 +21,10 @@ _BLOCK = 1024
 
 
 class TrackWriter:
-    """A context manager. `rows` keeps the track since `start_anew`, for scoring."""
+    """A context manager. `rows` keeps ``t, x, y, var_x, cov_xy, var_y`` since `start_anew`."""
 
     def __init__(self, csv: Path | None, tum: Path | None, geodetic: bool) -> None:
-        """``geodetic`` adds latitude and longitude, which are ``nan`` until there is a datum."""
+        """``geodetic`` says that a datum may come; till then latitude and longitude are NaN."""
         self.rows = Spool()
         self.count = 0
         self.first: int | None = None
@@ -73,6 +71,7 @@ class TrackWriter:
 
     def _write_header(self, states: int) -> None:
         if self._csv and not self._started:
+            self._geodetic = self._geodetic or self._datum is not None
             names = ["t", *ESTIMATE_COMPONENTS, *_SPREADS, *(f"state_{i}" for i in range(states))]
             self._csv.write(",".join(names + ["latitude", "longitude"] * self._geodetic) + "\n")
             self._started = True
@@ -101,9 +100,7 @@ class TrackWriter:
     def _latitude_longitude(self, positions: Array) -> Array:
         if self._datum is None:
             return np.full((len(positions), 2), np.nan)
-        from pymap3d import enu2geodetic
-
-        return np.column_stack(enu2geodetic(*positions.T, *self._datum)[:2])
+        return np.array([to_geodetic(position, self._datum)[:2] for position in positions.tolist()])
 
 
 def tum_lines(stamps: list[str], positions: Array, yaws: Array) -> str:

@@ -41,8 +41,9 @@ class Charts:
         title: str,
         size: tuple[int, int] = WIDE,
         shaded_until: float | None = None,
+        extent: tuple[float, float, bool] | None = None,
     ) -> str:
-        """The axis fits what is not shaded, and is logarithmic if that spans decades."""
+        """With no ``extent``, the axis fits what is not shaded, in decades if that spans them."""
         points = np.vstack([np.empty((0, 2)), *(each.points for each in series)])
         points = points[np.isfinite(points[:, 1])]
         settled = points[points[:, 0] >= (-np.inf if shaded_until is None else shaded_until)]
@@ -50,7 +51,7 @@ class Charts:
         if not len(values):
             return ""
         x = Axis(0.0, self._length, LEFT, size[0] - RIGHT, "time (s)")
-        low, high, log = _extent(values)
+        low, high, log = extent or _extent(values)
         y = Axis(low, high, size[1] - BOTTOM, TOP, title, log)
         body = ""
         if shaded_until is not None:
@@ -75,9 +76,10 @@ def _extent(values: Array) -> tuple[float, float, bool]:
 
 
 def track_map(track: Array, lines: Sequence[Series], fixes: Sequence[Series]) -> str:
-    """``track`` has `track_writer.TRACK` rows. The view fits the lines, not the ``fixes``."""
+    """``track`` is like `TrackWriter.rows`. The view leaves out outliers among ``fixes``."""
     estimate = Series("estimate", track[:, 1:3], "c0")
-    points = np.vstack([each.points for each in (estimate, *lines)])
+    bulk = [np.quantile(each.points, (0.05, 0.95), axis=0) for each in fixes]
+    points = np.vstack([*bulk, *(each.points for each in (estimate, *lines))])
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points):
         return ""

@@ -12,11 +12,13 @@ from transfer_estimation.offline.report.axes import Series, colour
 from transfer_estimation.offline.report.charts import SMALL, Charts, track_map
 from transfer_estimation.offline.report.html import Markup, section, table, tag
 from transfer_estimation.offline.wording import compared, metres, number, percent, variant
+from transfer_estimation.values import Array
 
 _TRACK_POINTS = 2500
 _FIX_POINTS = 3000
 _CHART_POINTS = 1000
 _MOST_LEARNED = 24
+_TRUST_AXIS = (0.0, 1.06, False)
 #: The map starts this many seconds after the first position; before that, the track has no place.
 _PLACING = 0.5
 
@@ -47,7 +49,7 @@ class Figures:
             lines.append(Series("truth", truth[:, 1:3], "ink thin"))
         if found.smoothed:
             smoothed = found.smoothed.sample(_TRACK_POINTS, start)
-            lines.append(Series("smoothed", smoothed[:, 1:3], "c4"))
+            lines.append(Series("smoothed", smoothed[:, 1:3], "smooth"))
         if len(beacons := found.history.delays.beacons()):
             lines.append(Series("beacons", beacons, "c1 dots large"))
         positions = found.history.delays.positions(_FIX_POINTS)
@@ -83,7 +85,7 @@ class Figures:
             Series("expected from the covariance", found.score.over_time[:, ::2], "c1 dashed"),
         ]
         if found.smoothed_score:
-            series.append(Series("smoothed", found.smoothed_score.over_time[:, :2], "c4 thin"))
+            series.append(Series("smoothed", found.smoothed_score.over_time[:, :2], "smooth"))
         score = self._summary["score"]
         return section(
             "Error over time",
@@ -143,8 +145,9 @@ class Figures:
         traces, charts = self._findings.history.learned(), []
         for key in sorted(traces, key=lambda key: (key != "trust", key))[:_MOST_LEARNED]:
             series = [self._series(name, rows) for name, rows in traces[key].items()]
-            changes = key == "trust" or any(np.ptp(each.points[:, 1]) for each in series)
-            if changes and (chart := Markup(self._charts.over_time(series, "", SMALL))):
+            extent = _TRUST_AXIS if key == "trust" else None
+            if extent or any(np.ptp(each.points[:, 1]) for each in series):
+                chart = Markup(self._charts.over_time(series, "", SMALL, extent=extent))
                 charts.append(tag("div", tag("h3", key), chart))
         final = {"motion": self._summary["model"]}
         final |= {topic: sensor["learned"] for topic, sensor in self._summary["sensors"].items()}
@@ -160,7 +163,7 @@ class Figures:
             table(["", "At the end"], rows),
         )
 
-    def _series(self, name: str, points: Any, style: str = "") -> Series:
+    def _series(self, name: str, points: Array, style: str = "") -> Series:
         return Series(
             self._topics.get(name, name), points, f"{self._colours.get(name, 'soft')} {style}"
         )
