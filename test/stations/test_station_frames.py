@@ -185,6 +185,37 @@ def test_fault_28_no_frame_gets_two_parents(world, others, expected):
     assert team.said("no TF is published") == (not expected)
 
 
+def test_under_a_static_map_to_odom_the_estimate_goes_out_as_odom_to_base():
+    team, fixed = Team(["camera"]), tf("map", "odom", (3, 4), (0, 0, 1))
+    team.tf(fixed)
+    for t in times(2, 10):
+        team.send("camera", pose(ns(t), 7, 8, yaw=2))
+        _, sent = broadcast(team, ns(t))
+    assert links(sent) == {("odom", "base_link")}
+    assert looked_up([*sent, *fixed.transforms], "map", "base_link", 0) == pytest.approx((7, 8, 2))
+
+
+def test_map_to_odom_is_taken_over_from_a_localiser_that_has_stopped():
+    team, sent_at = Team(["camera"]), []
+    for t in times(9, 2):
+        team.tf(tf("odom", "base_link", stamp=ns(t)), static=False)
+        if t <= 2:
+            team.tf(tf("map", "odom", stamp=ns(t)), static=False)
+        team.send("camera", pose(ns(t), 7, 8))
+        sent_at += [t] * len(broadcast(team, ns(t))[1])
+    assert sent_at == [7.5, 8, 8.5]
+
+
+def test_mounts_may_come_on_tf_as_ros_1_sends_them():
+    team = Team(["gnss"])
+    for t in (0, 1):
+        team.tf(tf("base_footprint", "base_link", (0, 0, 0.5), stamp=ns(t)), static=False)
+        team.tf(tf("/base_footprint", "/gps", (1, 0, 2), stamp=ns(t)), static=False)
+    team.send("gnss", fix(ns(0.5), 0, 0, frame="gps"))
+    team.accounts()
+    assert team.seen[0].lever == (1, 0, 1.5)
+
+
 def test_the_base_is_the_odometry_s_child_when_tf_has_no_base_link():
     team = Team(["wheels"])
     team.send("wheels", odometry(ns(0), (1, 0, 0), frames=("r1/odom", "r1/base_link")))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left, insort
+from functools import lru_cache
 from math import copysign
 from typing import Any
 
@@ -48,6 +49,8 @@ class Edge:
         if place in (0, len(self.samples)):
             return _transform(self.samples[-1 if place else 0][1])
         (start, before), (end, after) = self.samples[place - 1 : place + 1]
+        if before == after:  # as from a static publisher of ROS 1, which uses /tf
+            return _transform(after)
         share = (stamp - start) / (end - start)
         side = copysign(1.0, sum(a * b for a, b in zip(before[3:], after[3:], strict=True)))
         after = (*after[:3], *(side * number for number in after[3:]))
@@ -109,6 +112,10 @@ class FrameTree:
         edge.add(stamp_of(stamped.header), (*position, *turn))
         return True
 
+    def remove(self, child: str) -> None:
+        del self._edges[child]
+        self.version += 1
+
     def ancestry(self, frame: str) -> list[Edge]:
         """The edges from a frame up to its root."""
         edges = []
@@ -131,6 +138,7 @@ class FrameTree:
         return Route(up, down[::-1])
 
 
+@lru_cache(maxsize=64)
 def _transform(numbers: _Numbers) -> Transform:
     x, y, z, *turn = numbers
     return Transform(from_quaternion(*turn) or IDENTITY.rotation, (x, y, z))

@@ -16,6 +16,7 @@ MOST_PARTS = 256
 MOST_COMPONENTS = 64
 LARGEST = 1e12
 _SMALLEST_VARIANCE = 1e-100
+_LONGEST_LEVER = 1e4
 _ROUNDING = 1e-6
 #: Roles that speak of a time after their message's stamp.
 FORECASTS = ("prediction", "state")
@@ -72,7 +73,7 @@ def _vet_numbers(part: Measurement) -> None:
     if max(map(abs, numbers)) > LARGEST or max(map(abs, spread)) > LARGEST**2:
         raise Drop("out_of_range")
     variances = spread[:: len(part.components) + 1]
-    if not 0.0 <= part.weight <= 1.0 + _ROUNDING:
+    if not 0.0 <= part.weight <= 1.0 + _ROUNDING or max(map(abs, part.lever)) > _LONGEST_LEVER:
         raise Drop("out_of_range")
     if any(variance and variance < _SMALLEST_VARIANCE for variance in variances):
         raise Drop("bad_covariance")

@@ -39,6 +39,10 @@ class World:
         elif self.tree.version != self._version:
             self._refresh()
 
+    def forget_transform(self, child: str) -> None:
+        self.tree.remove(child)
+        self._refresh()
+
     def offer_base(self, frame: str) -> None:
         """Odometry names a base frame. It stands in for a default that TF has never heard of."""
         if not self._offered_base and "base" in frame and self._given_base == FrameSettings.base:
@@ -65,7 +69,8 @@ class World:
 
     def _find_mount(self, frame: str) -> Route | None:
         route = self.tree.route(self.base, frame)
-        if route is None or not all(edge.static for edge in route.up):
+        # What moves above the base is the robot's pose, unless it joins two of the base's frames.
+        if route is None or not all(edge.static or "base" in edge.parent for edge in route.up):
             return None
         passed = {name for edge in route.up + route.down for name in (edge.parent, edge.child)}
         return None if passed & {self.name, self.odom} else route

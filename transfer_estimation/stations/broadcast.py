@@ -13,6 +13,7 @@ from transfer_estimation.messages.world import World
 from transfer_estimation.values import SECOND, Estimate
 
 _LISTEN = SECOND  # before claiming a frame, hear whether a driver has it
+_GONE = 5 * SECOND
 _LONGEST_STEP = SECOND // 2
 
 
@@ -29,6 +30,7 @@ class Broadcaster:
         self._first: int | None = None
         self._last: int | None = None
         self._reckoned = IDENTITY
+        self._rival = (0, 0)  # the stamp of another localiser's last transform, and ours by then
 
     def is_echo(self, stamped: Any) -> bool:
         """Whether a TransformStamped is one of those given here, come back on /tf."""
@@ -46,6 +48,7 @@ class Broadcaster:
     def transforms(self, estimate: Estimate) -> list[Fields]:
         """The TransformStamped messages for an estimate."""
         self._first = estimate.stamp if self._first is None else self._first
+        self._outlast_rival(estimate.stamp)
         edges = self._edges(estimate)
         fields = [planar_transform(estimate.stamp, *edge) for edge in edges]
         for (_, child, _), sent in zip(edges, fields, strict=True):
@@ -54,6 +57,16 @@ class Broadcaster:
                 (estimate.stamp, child, moved["translation"]["x"], moved["rotation"]["z"])
             )
         return fields
+
+    def _outlast_rival(self, stamp: int) -> None:
+        """Take over from another localiser that has stopped."""
+        world = self._world
+        for edge in world.tree.ancestry(world.base) or world.tree.ancestry(world.odom):
+            if edge.parent == world.name != world.odom and not edge.static:
+                if edge.samples[-1][0] != self._rival[0] or not self._rival[1]:
+                    self._rival = edge.samples[-1][0], stamp
+                elif stamp - self._rival[1] > _GONE:
+                    world.forget_transform(edge.child)
 
     def _edges(self, estimate: Estimate) -> list[tuple[str, str, Transform]]:
         world = self._world
@@ -70,8 +83,9 @@ class Broadcaster:
         if estimate.stamp - (self._first or 0) < _LISTEN:
             return []
         down, pose = route.at(estimate.stamp).inverse(), _pose(estimate, 0.0)
-        if world.name == world.odom:
-            return [(world.name, top, pose.then(down))]
+        above = world.tree.route(world.name, world.odom)
+        if above and above.newest is None:  # odom is the world, or is fixed in it
+            return [(world.odom, top, above.at(0).inverse().then(pose).then(down))]
         reckoned = self._reckon(estimate)
         edges = [(world.odom, top, reckoned.then(down))]
         if not world.tree.ancestry(world.odom):

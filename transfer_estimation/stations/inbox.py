@@ -19,6 +19,7 @@ from transfer_estimation.values import SECOND
 
 #: A forecast further ahead says nothing, and would sit in the timeline until then.
 _FURTHEST_FORECAST = 600 * SECOND
+_END_OF_TIME = 2**31 * SECOND
 
 
 class Inbox:
@@ -42,6 +43,8 @@ class Inbox:
             knowledge = unpack()
             if knowledge.source != source:
                 raise Drop("wrong_source", "its knowledge topic carries another source's name")
+            if abs(knowledge.stamp) >= _END_OF_TIME:
+                raise Drop("out_of_range", "its stamp does not fit a ROS header")
         except Drop as drop:
             stream.count, stream.heard = stream.count + 1, now
             stream.refuse(drop.reason)

@@ -10,7 +10,7 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages.drops import Drop
-from transfer_estimation.messages.geometry import IDENTITY, Transform, from_setting
+from transfer_estimation.messages.geometry import IDENTITY, Rotation, Transform, from_setting
 from transfer_estimation.messages.world import World
 from transfer_estimation.values import ZERO, Array, Measurement, Point
 
@@ -110,6 +110,10 @@ class Reader(ABC):
                 f"same. If they are not, publish a static transform or set {self.key('origin')}.",
             )
         return route.at(stamp)
+
+    def attitude(self, frame: str, stamp: int) -> Rotation:
+        """The rotation of `placement`, for uses to which the frame's place is no matter."""
+        return (self._given_origin or self.world.place(frame)[0].at(stamp)).rotation
 
     def _assume(self, subject: str, remark: str, sentence: str) -> None:
         self.remarks[subject] = remark

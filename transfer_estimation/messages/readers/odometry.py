@@ -39,7 +39,7 @@ class OdometryReader(Reader):
         mount = self.mount(message.child_frame_id, stamp)
         pose, twist = message.pose, message.twist
         if mode == "differential":
-            return self._differences.measure(pose.pose, stamp, mount)
+            return self._differences.measure(pose.pose, message.header.frame_id, stamp, mount)
         if mode != "pose":
             reading = self._twists.read(twist.twist, twist.covariance, mount.rotation)
         if mode != "twist":

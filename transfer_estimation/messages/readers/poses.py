@@ -11,7 +11,6 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geometry import (
     IDENTITY,
-    UNTURNED,
     Rotation,
     Transform,
     from_quaternion,
@@ -98,12 +97,14 @@ class Differences:
         self._reader = reader
         self._last: tuple[int, Point, float] | None = None
 
-    def measure(self, pose: Any, stamp: int, mount: Transform) -> Measurement:
+    def measure(self, pose: Any, frame: str, stamp: int, mount: Transform) -> Measurement:
         """Stamped half-way between the two. Its noise is unknown: a pose's grows without bound."""
-        reader, position = self._reader, position_of(pose)
+        reader = self._reader
+        attitude = reader.attitude(frame, stamp)
+        position = rotate(attitude, position_of(pose))
         if not all(map(isfinite, position)):
             raise Drop("not_finite")
-        facing = heading(pose, UNTURNED, mount.rotation)
+        facing = heading(pose, attitude, mount.rotation)
         if facing is None:
             raise Drop("no_orientation", "differential poses need a valid orientation.")
         if self._last and stamp <= self._last[0]:
@@ -138,7 +139,7 @@ class PoseReader(Reader):
         name = "" if self.type == kinds.POSE else message.header.frame_id
         mount = self.known_mount("", stamp) or IDENTITY
         if self.settings.differential:
-            return self._differences.measure(pose, stamp, mount)
+            return self._differences.measure(pose, name, stamp, mount)
         if not self.settings.origin and self.world.mount(name):
             self.say(
                 f"its frame '{name}' is on the robot, so its positions are taken to be those of "

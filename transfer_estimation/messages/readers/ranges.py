@@ -24,8 +24,8 @@ class RangeReader(Reader):
         distance, least, most = float(message.range), message.min_range, message.max_range
         if isnan(distance):
             raise Drop("not_finite")
-        if not 0.0 <= distance < inf or (most > least and not least <= distance <= most):
-            raise Drop("out_of_range")  # REP 117
+        if not 0.0 < distance < inf or (most > least and not least <= distance <= most):
+            raise Drop("out_of_range")  # REP 117; and zero is how many tags report a failure
         variance = 0.0 if self.settings.sigma else float(getattr(message, "variance", 0.0))
         if not 0.0 <= variance < 1e12:
             raise Drop("bad_covariance")
