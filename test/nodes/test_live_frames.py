@@ -31,7 +31,7 @@ def test_fault_28_with_a_driver_only_map_to_odom_is_published(graph, tf2):
     driven = lambda: tf2(transforms=[transform(graph, "odom", "base_link", 1.0, pi / 2)])  # noqa: E731
     graph.repeat("/tf", tf2, driven)
     heard = graph.collect("/tf", tf2)
-    graph.start_nodes(ONE_POSE)
+    graph.start_nodes({**ONE_POSE, "sensors.camera.use": ["x", "y", "yaw"]})
     graph.stand_at(3.0, 4.0)
     estimates = graph.collect()
     graph.wait(lambda: len(estimates) > 40 and ("map", "odom") in edges(heard))

@@ -58,6 +58,7 @@ def test_a_list_that_ros_cannot_parse_is_explained(domain, tmp_path):
     ("executable", "arguments", "words"),
     [
         ("source_node", ["sources:=[a]", "sensors.a.topic:=/a", "source:=b"], "source:=NAME"),
+        ("primary_node", ["primary:=[a]", "sensors.a.topic:=/3d/pose"], "/3d/pose"),
         ("simulator_node", ["senario:=multi_rate"], "did you mean scenario"),
         ("player_node", ["bag:=no_such_bag"], "no_such_bag"),
     ],
@@ -83,6 +84,7 @@ def test_noise_gate_and_enabled_change_while_running(graph):
     graph.wait(lambda: graph.count("camera", "used") > used)
 
     assert "at most 1" in graph.set("/primary_node", "sensors.camera.gate", 2.0).reason
+    assert "restart" in graph.set("/primary_node", "use_sim_time", True).reason
     assert not graph.set("/primary_node", "estimator", "kalman").successful
     assert not graph.set("/primary_node", "sensors.camera.gat", 0.9).successful
     names = ["sensors.camera.delay", "sensors.camera.gate"]

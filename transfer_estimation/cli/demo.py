@@ -21,7 +21,6 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.offline.outputs import Outputs
 from transfer_estimation.offline.scoring import DEFAULT_SETTLE, Score, score, scoring_window
 from transfer_estimation.offline.spool import Spool
-from transfer_estimation.offline.track_writer import TRACK
 from transfer_estimation.scenarios.registry import SCENARIOS, scenario
 from transfer_estimation.scenarios.scenario import START, TRUTH, Scenario
 from transfer_estimation.scenarios.studies.plots import figure
@@ -29,6 +28,7 @@ from transfer_estimation.values import SECOND, Array
 
 WITH, WITHOUT = "with_transfer", "without_transfer"
 _FILES = (f"{WITH}.csv", f"{WITHOUT}.csv", "config.yaml", "demo.png", "summary.json")
+_COLUMNS = ("t", "x", "y", "var_x", "cov_xy", "var_y")
 _LARGEST_GAP = 1.0
 
 
@@ -92,7 +92,7 @@ def _live(
         flush=True,
     )
     rows = run_live(name, configs, duration, scratch / "nodes.log")
-    return {key: np.array(track).reshape(-1, len(TRACK)) for key, track in rows.items()}
+    return {key: np.array(track).reshape(-1, len(_COLUMNS)) for key, track in rows.items()}
 
 
 def _offline(
@@ -107,7 +107,7 @@ def _offline(
     for key, config in configs.items():
         replay(scratch / "bag", config, scratch / key)
         table = np.genfromtxt(scratch / key / "estimate.csv", delimiter=",", names=True)
-        tracks[key] = np.column_stack([table[column] for column in TRACK])
+        tracks[key] = np.column_stack([table[column] for column in _COLUMNS])
     return tracks
 
 
@@ -130,7 +130,7 @@ def _write(
 ) -> None:
     for key, track in tracks.items():
         path = outputs.path(f"{key}.csv")
-        np.savetxt(path, track, "%.15g", ",", header=",".join(TRACK), comments="")
+        np.savetxt(path, track, "%.15g", ",", header=",".join(_COLUMNS), comments="")
     summary = {key: {"position_rmse": found.rmse} for key, found in scores.items()}
     outputs.path("summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     outputs.path("config.yaml").write_text(dump_config(config), encoding="utf-8")

@@ -25,7 +25,7 @@ from transfer_estimation.scenarios.scenario import START
 from transfer_estimation.values import SECOND
 
 Row = tuple[float, ...]
-"""As `offline.track_writer.TRACK`."""
+"""Time in seconds, x, y, and their covariance: xx, xy, yy."""
 
 _WALL_SECONDS = 15.0
 _FASTEST = 7.0

@@ -49,6 +49,8 @@ def offer_settings(node: Node, config: Config, apply: Callable[[Config], None]) 
     def on_set(changes: list[Parameter]) -> SetParametersResult:
         changed = {p.name: _plain(p.value) for p in changes if p.name in fields}
         try:
+            if any(change.name == "use_sim_time" for change in changes):
+                raise InputError("'use_sim_time' cannot change while running; restart the node")
             if changed:
                 apply(from_parameters(given_parameters(node) | changed))
         except InputError as error:

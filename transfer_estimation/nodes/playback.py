@@ -73,10 +73,11 @@ class PlaybackNode(BaseNode):
         if not self._playing:
             self._wait(wall)
             return
-        step, self._wall = wall - self._wall, wall
+        step, self._wall = min(wall - self._wall, _LONGEST_STEP), wall
         if self._clock_publisher:
-            step = min(step, _LONGEST_STEP)
-        self._time += round(step * self._rate * SECOND)
+            self._time += round(step * self._rate * SECOND)
+        else:
+            self._time = self.get_clock().now().nanoseconds
         while self._next is not None and self._next[0] <= self._time:
             (stamp, topic, message), self._next = self._next, next(self._stream, None)
             self._tell_time(stamp)

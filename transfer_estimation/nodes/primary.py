@@ -27,9 +27,10 @@ class PrimaryNode(StationNode[PrimaryStation]):
             )
         elif config.frames.publish_tf:
             self.outputs.advertise("/tf", kinds.TF)
+        # Best effort: on a lossy link, a repair would hold up newer knowledge until it is too late.
         for source in config.sources:
             receive = partial(self._on_knowledge, source)
-            self.listen(source, Wanted(wire.topic(source), (kinds.ARRAY,), "auto", receive))
+            self.listen(source, Wanted(wire.topic(source), (kinds.ARRAY,), "best_effort", receive))
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_pose, 1)
         self.create_timer(1 / config.rate, self._publish)
         self.serve(station, config.primary)

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 
 import rclpy
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import NameValidationException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -49,7 +50,10 @@ def spin(make_node: Callable[[], BaseNode], stopped: Callable[[], object]) -> No
     _initialise()
     with ExitStack() as stack:
         stack.callback(rclpy.try_shutdown)
-        node = make_node()
+        try:
+            node = make_node()
+        except NameValidationException as error:
+            raise InputError(f"ROS 2 refuses a name. {error}") from None
         stack.callback(node.destroy_node)
         stack.enter_context(node.resources)
         executor = SingleThreadedExecutor()

@@ -18,7 +18,7 @@ from transfer_estimation.nodes.publishing import (
     message_class,
 )
 from transfer_estimation.nodes.spinning import BaseNode
-from transfer_estimation.nodes.subscribing import PATIENCE, Listener, Wanted
+from transfer_estimation.nodes.subscribing import PATIENCE, Listener, Wanted, queued
 from transfer_estimation.stations.station import Station
 
 Kind = TypeVar("Kind", bound=Station)
@@ -39,6 +39,8 @@ class StationNode(BaseNode, Generic[Kind]):
         self._problems: dict[str, str] = {}
         self._notices_said = 0
         self._ticks = 0
+        # So far the only subscription is the one that rclpy makes for `use_sim_time`.
+        self._clock_subscription = next(iter(self.subscriptions), None)
 
     def serve(self, station: Kind, sensors: Iterable[str]) -> None:
         """Connect the station to its sensors and to everything else that both nodes have."""
@@ -59,6 +61,10 @@ class StationNode(BaseNode, Generic[Kind]):
         self._listeners[name] = Listener(self, wanted)
 
     def now(self) -> int:
+        """The node's time. Simulated time is brought up to date first, or data would lead it."""
+        if self._clock_subscription is not None:
+            for message in queued(self._clock_subscription):
+                self._clock_subscription.callback(message)
         return int(self.get_clock().now().nanoseconds)
 
     def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
+from rclpy.validate_topic_name import validate_topic_name
 
 from transfer_estimation.nodes.publishing import message_class
 
@@ -16,6 +17,16 @@ from transfer_estimation.nodes.publishing import message_class
 PATIENCE = 3.0
 #: Messages kept while the node is busy: the default history at 500 Hz.
 DEPTH = 1000
+
+
+def queued(subscription: Any) -> Iterator[Any]:
+    """Take the messages that are waiting, as the executor would."""
+    for _ in range(DEPTH):
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+        if taken is None:
+            return
+        yield taken[0]
 
 
 class Wanted(NamedTuple):
@@ -37,6 +48,7 @@ class Listener:
         self.connected = False
         self._node = node
         self._wanted = wanted
+        validate_topic_name(wanted.topic)
         self._name = node.resolve_topic_name(wanted.topic)
         self._subscription: Subscription | None = None
         self._chosen = ("", False)
@@ -46,7 +58,7 @@ class Listener:
 
     def check(self) -> str:
         """Look at the graph and adapt. Gives the problem in a sentence, or nothing."""
-        publishers = self._node.get_publishers_info_by_topic(self._name, no_mangle=False)
+        publishers = self._node.get_publishers_info_by_topic(self._wanted.topic)
         readable = [p for p in publishers if p.topic_type in self._wanted.types]
         self.connected = bool(readable)
         if not publishers:
@@ -76,14 +88,24 @@ class Listener:
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        receive = self._wanted.receive
         self._subscription = self._node.create_subscription(
             message_class(type_name),
             self._wanted.topic,
-            lambda message: receive(type_name, message),
+            self._on_message,
             QoSProfile(depth=DEPTH, reliability=policy),
         )
         self._chosen = type_name, reliable
+
+    def _on_message(self, message: Any) -> None:
+        """Take all that is queued.
+
+        The executor serves each topic once a round, so on a busy machine the fastest sensor would
+        fall ever further behind the others, and each estimate would cost a longer rewind.
+        """
+        type_name, receive = self._chosen[0], self._wanted.receive
+        receive(type_name, message)
+        for following in queued(self._subscription):
+            receive(type_name, following)
 
     def _no_publisher(self) -> str:
         return f"nothing publishes {self._name}; check the name, the namespace and ROS_DOMAIN_ID"

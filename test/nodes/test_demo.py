@@ -1,0 +1,38 @@
+"""`demo` over DDS. Its offline form is tested on the installed wheel, where rclpy is absent."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from transfer_estimation.scenarios.registry import SCENARIOS
+
+DEMO = [sys.executable, "-m", "transfer_estimation", "demo"]
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_every_scenario_runs_live_and_prints_both_errors(domain, tmp_path, name):
+    command = [*DEMO, name, "--duration", "4", "--out", tmp_path / "out"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    assert "over DDS" in done.stdout
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    for key in ("with_transfer", "without_transfer"):
+        assert f"{summary[key]['position_rmse']:.4g} m" in done.stdout
+    assert summary["with_transfer"] != summary["without_transfer"]
+
+
+def test_fault_32_an_interrupted_demo_leaves_no_node_and_no_file(graph, tmp_path):
+    demo = graph.start([*DEMO, "turning_robot", "--out", str(tmp_path / "out")])
+    estimates = graph.collect()
+    graph.wait(lambda: estimates)
+    nodes = psutil.Process(demo.pid).children()
+    demo.send_signal(signal.SIGINT)
+    demo.send_signal(signal.SIGINT)
+    assert demo.wait(60) == 128 + signal.SIGINT
+    assert len(nodes) == 4
+    assert not any(node.is_running() for node in nodes)
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,78 @@
+"""The launch files under the real `ros2 launch`. They need a sourced colcon build."""
+
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("launch_ros")  # not `launch`: this repository has a folder of that name
+
+from ament_index_python.packages import get_packages_with_prefixes
+from live_graph import is_at
+
+from transfer_estimation.offline.simulate import simulate
+from transfer_estimation.scenarios.registry import SCENARIOS, scenario
+
+pytestmark = pytest.mark.skipif(
+    "transfer_estimation" not in get_packages_with_prefixes(),
+    reason="build the package with colcon, and source it",
+)
+LAUNCH = ["ros2", "launch", "transfer_estimation"]
+
+
+def launch(graph, name, *arguments):
+    """In a process group of its own, as a shell starts it."""
+    return graph.start(["setsid", *LAUNCH, f"{name}.launch.py", *arguments])
+
+
+def assert_clean_end(graph, process):
+    graph.wait(lambda: process.poll() is not None)
+    assert process.returncode == 0
+    assert "[ERROR]" not in graph.log()
+    assert graph.log().count("process started") == graph.log().count("finished cleanly")
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_scenario_runs_until_ctrl_c(graph, name):
+    estimates = graph.collect("/team/odometry/filtered")
+    process = launch(graph, name, "namespace:=team")
+    source = scenario(name).parameters["sources"][0]
+    graph.wait(lambda: len(estimates) > 10 and graph.count(f"knowledge from {source}", "used"))
+    os.killpg(process.pid, signal.SIGINT)
+    assert_clean_end(graph, process)
+
+
+@pytest.mark.parametrize("name", ["multi_rate", "replay"])
+def test_a_bag_is_played_to_its_end(graph, tmp_path, name):
+    bag = tmp_path / "my bag"
+    simulate(scenario("multi_rate"), bag, duration=20.0)
+    estimates = graph.collect()
+    arguments = [f"bag:={bag}", f"config:={bag / 'config.yaml'}", "rate:=4", "estimator:=kalman"]
+    assert_clean_end(graph, launch(graph, name, *arguments))
+    assert estimates[-1].header.stamp.sec >= 1_700_000_015
+    assert graph.status("estimate")["estimator"] == "kalman"
+
+
+def test_a_robot_starts_from_a_file_that_ros_alone_would_refuse(graph, tmp_path):
+    config = tmp_path / "robot.yaml"
+    config.write_text(
+        "/**:\n  ros__parameters:\n    sources: [camera]\n    sensors:\n"
+        "      camera: {topic: /camera, use: [x, y], sigma: [1, 0.5]}\n"
+    )
+    estimates = graph.collect()
+    graph.stand_at(3.0, 4.0)
+    process = launch(graph, "robot", f"config:={config}")
+    graph.wait(is_at(estimates, 3.0, 4.0))
+    os.killpg(process.pid, signal.SIGINT)
+    assert_clean_end(graph, process)
+
+
+def test_a_bad_argument_is_named_before_any_node_starts(domain):
+    example = Path(__file__).parents[2] / "config" / "robot.yaml"
+    command = [*LAUNCH, "robot.launch.py", f"config:={example}", "estimator:=kalmann"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode != 0
+    assert "did you mean 'kalman'" in done.stdout + done.stderr
+    assert "process started" not in done.stdout

@@ -1,0 +1,73 @@
+"""The package as pip installs it, run outside the checkout and without ROS."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+NODES = ("primary_node", "source_node", "simulator_node", "player_node")
+ROS = re.compile(r"rclpy|ros_|rosidl|.*_(msgs|srvs|interfaces)\b|transfer_estimation|__editable__")
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """A new environment with this tree from a git URL, and our libraries but for ROS."""
+    if not shutil.which("git") or not find_spec("pip") or not (ROOT / ".git").exists():
+        pytest.skip("needs git, pip and a checkout")
+    folder = tmp_path_factory.mktemp("packaging")
+    repository, prefix = folder / "repository", folder / "environment"
+    git = ["git", "--git-dir", repository / ".git", "--work-tree", ROOT]
+    git += ["-c", "user.name=test", "-c", "user.email=test@example.com"]
+    run(["git", "init", repository])
+    run([*git, "add", ROOT])
+    run([*git, "commit", "--no-gpg-sign", "--no-verify", "-m", "The work tree"])
+    run([sys.executable, "-m", "venv", prefix])
+    run([prefix / "bin/pip", "install", "--no-deps", f"git+{repository.as_uri()}"])
+    libraries = next(prefix.glob("lib/python*/site-packages"))
+    for place in filter(re.compile(r".*-packages$").match, sys.path):
+        for library in Path(place).glob("*"):
+            link = libraries / library.name
+            if not (ROS.match(library.name) or library.suffix == ".pth" or link.exists()):
+                link.symlink_to(library)
+    return prefix
+
+
+def run(command, status=0):
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    done = subprocess.run(command, cwd="/", env=environment, capture_output=True, text=True)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def test_every_module_launch_file_and_config_is_installed(installed):
+    libraries = next(installed.glob("lib/python*/site-packages"))
+    share = installed / "share" / "transfer_estimation"
+    for folder, place in (("transfer_estimation", libraries), ("launch", share), ("config", share)):
+        for file in (ROOT / folder).rglob("*.*"):
+            assert file.suffix == ".pyc" or (place / file.relative_to(ROOT)).is_file()
+    assert (installed / "share/ament_index/resource_index/packages/transfer_estimation").is_file()
+
+
+def test_without_ros_the_demo_runs_offline_and_transfer_helps(installed):
+    said = run([installed / "bin/transfer-estimation", "demo", "--duration", "40"])
+    assert "rclpy is not installed" in said
+    without, with_transfer = map(float, re.findall(r"transfer: +(\S+) m", said))
+    assert with_transfer < without / 2
+
+
+@pytest.mark.parametrize("node", NODES)
+def test_without_ros_a_node_says_how_to_get_it(installed, node):
+    assert ".[ros]" in run([installed / "bin" / node], status=2)
+
+
+def test_everything_but_the_nodes_imports_without_ros(installed):
+    modules = (ROOT / "transfer_estimation").rglob("[a-z]*.py")
+    names = [".".join(module.relative_to(ROOT).with_suffix("").parts) for module in modules]
+    names = [name for name in names if ".nodes." not in name or name.endswith(".plan")]
+    assert run([installed / "bin/python", "-c", f"import {', '.join(names)}"]) == ""
