@@ -67,7 +67,7 @@ def endure(estimator: str, seconds: int = DAY) -> Endured:
     """Run a primary and a source, with stamps that jitter so that no step is like another."""
     topics = {f"sensors.{name}.topic": f"/{name}" for name in SIGMAS}
     roles = {"estimator": estimator, "primary": ["own"], "sources": ["other"]}
-    team, rng = Team(from_parameters(roles | topics)), np.random.default_rng(0)
+    team, rng = Team(from_parameters({**roles, **topics})), np.random.default_rng(0)
     steps, unsound, before = seconds // PERIOD, 0, 0
     errors = np.full(steps, np.inf)
     for step in range(steps):

@@ -104,3 +104,18 @@ def test_the_published_state_keeps_to_its_limits():
         team.add(sample(k, noise))
         found.append(team.primary.estimate(k * SECOND + SECOND // 2).state.mean[0])
     assert min(found) == pytest.approx(0.0, abs=1e-9) and min(found) >= 0 and max(found) > 0.1
+
+
+@pytest.mark.parametrize("name", ["horizon", "ufir"])
+@pytest.mark.parametrize("silence", [100, 1000, 100_000])
+def test_an_unstable_system_is_found_again_after_a_long_silence(name, silence):
+    a = turning(0.5, 1.1)
+    team = Team(from_parameters(parameters(a, np.eye(2), transfer=False) | {"estimator": name}))
+    for first in (0, silence):
+        state = np.ones(2)
+        for k in range(first, first + 15):
+            coasting = team.primary.estimate(k * SECOND)
+            assert coasting is None or np.isfinite(coasting.covariance).all()
+            state = a @ state
+            team.add(sample(k, state))
+    np.testing.assert_allclose(team.primary.estimate(k * SECOND).state.mean, state, atol=1e-2)

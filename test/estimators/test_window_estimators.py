@@ -150,3 +150,9 @@ def test_what_is_not_linear_is_counted():
 def test_what_cannot_work_is_refused_with_a_way_out(name, settings, words):
     with pytest.raises(InputError, match=words):
         Team(configured(name, **settings))
+
+
+def test_ufir_transfer_keeps_its_own_track_when_the_source_is_far_off():
+    stamps = range(0, 100 * TICK, TICK)
+    wrong = [fix._replace(value=fix.value + 500.0) for fix in fixes(stamps, "other")]
+    assert rmse(configured("ufir_transfer", **SOURCE), fixes(stamps) + wrong, stamps[50:]) < 0.7

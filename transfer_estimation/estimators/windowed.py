@@ -22,6 +22,7 @@ from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Measur
 
 #: A window lags in a manoeuvre, so it rejects only this many samples in a row.
 MOST_SPIKES = 2
+_HOPELESS = 1e100
 
 
 class Held(NamedTuple):
@@ -115,15 +116,21 @@ class WindowEstimator(Estimator[Held]):
     def _through_gate(self, state: Held, reading: Reading) -> tuple[Held, Outcome]:
         measurement = reading.measurement
         belief = self.belief(state, measurement.stamp)
+        if belief is None and state.belief is not None:
+            return _restarted(state._replace(belief=None)), Outcome()
         if belief is None or state.scales is None:
             return state, Outcome()
         # Learned noise only widens the gate: real errors have heavier tails than their mean shows.
         distance = float(reading.against(belief, max(state.scales[0], 1.0)).distance())
-        outcome = Outcome("", distance / len(reading.output))
-        if gating.passes(distance, measurement, self.config):
-            streaks = gating.after_accepting(state.streaks, measurement)
+        surprise = distance / len(reading.output)
+        outcome, limit = (
+            Outcome("", surprise),
+            gating.limit(state.streaks, measurement, self.config),
+        )
+        if surprise <= limit:
+            streaks = gating.after_accepting(state.streaks, measurement, surprise)
             return state._replace(streaks=streaks), outcome
-        streaks, lost = gating.after_rejecting(state.streaks, measurement)
+        streaks, lost = gating.after_rejecting(state.streaks, measurement, surprise / limit)
         if lost:
             return _restarted(state), outcome
         if streaks[measurement.sensor].samples <= MOST_SPIKES:
@@ -131,11 +138,14 @@ class WindowEstimator(Estimator[Held]):
         return state._replace(streaks=streaks), outcome
 
     def belief(self, state: Held, stamp: int) -> Gaussian | None:
-        """The belief predicted to a stamp; None until there is one."""
+        """The belief predicted to a stamp; None until there is one, or once it has blown up."""
         if state.belief is None or stamp <= state.stamp:
             return state.belief
-        transition, noise = self.model.matrices((stamp - state.stamp) / SECOND)
-        spread = symmetric(transition @ state.belief.covariance @ transition.T)
+        with np.errstate(over="ignore", invalid="ignore"):  # a user's system may be unstable
+            transition, noise = self.model.matrices((stamp - state.stamp) / SECOND)
+            spread = symmetric(transition @ state.belief.covariance @ transition.T)
+        if not spread.max() < _HOPELESS:
+            return None
         scale = state.scales[1] if state.scales else 1.0
         return Gaussian(transition @ state.belief.mean, spread + scale * noise)
 

@@ -176,5 +176,5 @@ STUDY = Study(
     run=_run,
     plot=_plot,
     averaging=Averaging(first_step=SETTLED),
-    batch=75,
+    batch=50,
 )
