@@ -173,6 +173,13 @@ def test_fault_16_late_fixes_give_the_time_sorted_state(as_source):
     assert account == (used, {**dropped, "too_late": 1})
 
 
+def test_a_spell_of_old_stamps_is_dropped_not_taken_for_another_clock():
+    team = robot()
+    estimates = drive(team, times(10, 10), camera=lambda t: ns(t - 5 * (6 <= t < 8)))
+    assert_on_track(estimates[-1], 9.9)
+    assert team.accounts()["camera"] == (80, {"too_late": 20})
+
+
 def test_a_sensor_that_is_always_too_late_is_named_not_shifted():
     team = robot()
     for second in range(8):

@@ -18,7 +18,7 @@ FAR = 30 * SECOND  # a steady lag beyond this is another clock, not latency
 _LEAP = 3600 * SECOND  # no estimate is carried across a longer gap
 _HOLD = 3 * SECOND // 2
 _EVIDENCE = SECOND // 2
-_SOURCE_EVIDENCE = 5 * SECOND
+_STRONG_EVIDENCE = 5 * SECOND
 
 
 class Clock:
@@ -130,12 +130,16 @@ class Clock:
     def _judge(self, stream: Stream, doubt: Doubt, now: int, full: bool) -> None:
         """Once a doubt has lasted, shift the stream or start time anew."""
         new, leads = stream.last is None, self._base.is_led_by(stream)
-        needed = (0 if full else _EVIDENCE) if stream.own or new or leads else _SOURCE_EVIDENCE
-        if doubt.count < (2 if new else 3) or (stream.heard or 0) - doubt.since < needed:
-            return
         peers = self._base.leaders(but=stream)
+        alone = not leads or any(peer.placed > doubt.since + SLACK for peer in peers)
+        # A source is not believed quickly, nor is a lag that a slow link could explain.
+        wary = alone and not new and (not stream.own or (0 < doubt.lag <= FAR and not stream.shift))
+        needed = _STRONG_EVIDENCE if wary else 0 if full else _EVIDENCE
+        enough = doubt.count >= (2 if new or doubt.lag > FAR else 3)
+        if not enough or (stream.heard or 0) - doubt.since < needed:
+            return
         silent = any(not peer.doubt and doubt.since - peer.placed < _HOLD for peer in peers)
-        if not leads or any(peer.placed > doubt.since + SLACK for peer in peers):
+        if alone:
             self._absorb(stream, doubt)
         elif silent and not full and now - doubt.since < AHEAD:
             return

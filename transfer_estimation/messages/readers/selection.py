@@ -20,6 +20,7 @@ from transfer_estimation.values import Array
 UNUSED_POSITION = 9e4
 UNUSED_OTHER = 999.0
 _TINIEST = 1e-30  # below this, a variance is a way of writing zero
+_ADVICE = "a covariance is negative, indefinite or not finite. If all are, set its `sigma`."
 _LOST = 0.1  # share of a turned axis that may come from unused axes, which count as zero
 
 
@@ -113,13 +114,13 @@ def _checked(rows: list[list[float]]) -> list[list[float]]:
     correlated = False
     for i, row in enumerate(rows):
         if not (row[i] >= 0.0 and sum(map(abs, row)) < 1e13):
-            raise Drop("bad_covariance")
+            raise Drop("bad_covariance", _ADVICE)
         row[i] = row[i] if row[i] >= _TINIEST else 0.0
         for j in range(i):
             row[j] = rows[j][i] = (row[j] + rows[j][i]) / 2 if row[i] and rows[j][j] else 0.0
             correlated = correlated or bool(row[j])
     if correlated and not is_semidefinite(rows):
-        raise Drop("bad_covariance")
+        raise Drop("bad_covariance", _ADVICE)
     return rows
 
 
