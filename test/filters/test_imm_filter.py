@@ -59,7 +59,7 @@ def test_fault_09_modes_of_different_sizes_mix_by_name():
         [Mode(CoordinatedTurn(0, 0)), Mode(ConstantVelocity(0)), Mode(ConstantAcceleration(0))]
     )
     assert model.names == ("x", "y", "vx", "vy", "yaw_rate", "ax", "ay")
-    start = imm.uniform(Gaussian(np.array([0, 0, 1, 0, np.pi, 2, 0]), np.eye(7)), 3)
+    start = imm.uniform(Gaussian(np.array([0, 0, 1, 0, np.pi, 2, 0]), 1e-12 * np.eye(7)), 3)
     moved = imm.predict(start, model, np.eye(3), 1.0)
     expected = [[0, 2 / np.pi, -1, 0, np.pi, 0, 0], [1, 0, 1, 0, 0, 0, 0], [2, 0, 3, 0, 0, 2, 0]]
     np.testing.assert_allclose(moved.modes.mean, expected, atol=1e-9)

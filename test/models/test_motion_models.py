@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -106,3 +108,16 @@ def test_the_heading_vector_has_the_moments_of_sampled_angles():
     vector, _ = vector_of(0.8, 1.44)
     np.testing.assert_allclose(vector.mean, samples.mean(1), atol=0.005)
     np.testing.assert_allclose(vector.covariance, np.cov(samples), atol=0.005)
+
+
+def test_the_manuals_example_is_a_sound_model():
+    page = Path(__file__).parents[2] / "docs" / "adding_a_model.md"
+    example = {}
+    exec(page.read_text(encoding="utf-8").split("```python")[1].split("```")[0], example)
+
+    def coasting(x, y, vx, vy):
+        return [vx, vy, *(-0.1 * np.hypot(vx, vy) * np.array([vx, vy]))]
+
+    state = np.array([1.0, 2.0, 3.0, -4.0])
+    moved = example["Coasting"](0.1, 1.0).move(state, 2.0)
+    assert moved == pytest.approx(integrated(coasting, state, 2.0))

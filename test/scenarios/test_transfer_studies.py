@@ -109,3 +109,15 @@ def test_the_multi_source_scenario_gains_from_transfer_from_a_cold_start(rule):
 
     config = from_parameters({**world.parameters, "transfer.rule": rule})
     assert error(config) < 0.8 * error(replace(config, sources=()))
+
+
+@pytest.mark.parametrize("estimator", ["kalman", "unscented", "imm"])
+def test_one_radar_finds_and_keeps_a_fast_turn(estimator):
+    world = scenario("multi_source")
+    config = from_parameters({**world.parameters, "estimator": estimator})
+    config = replace(config, primary=("source3",), sources=())
+    for seed in range(10):
+        stream = [measurement for _, measurement in world.measurements(seed, 30)]
+        truth = [each for each in stream if each.sensor == TRUTH][100::20]
+        track = engine.track(config, stream, [each.stamp for each in truth], ("x", "y"))
+        assert abs(track.mean - [each.value[:2] for each in truth]).max() < 150

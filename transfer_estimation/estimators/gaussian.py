@@ -12,14 +12,18 @@ from transfer_estimation.values import Array, Gaussian
 
 
 class GaussianEstimator(RecursiveEstimator):
-    """The unscented filter if the config names it, and otherwise the (extended) Kalman filter."""
+    """The unscented filter if the config names it, and otherwise the Kalman filter.
+
+    They differ in the update with a nonlinear sensor, which the Kalman filter linearises. Both
+    move a nonlinear model by sigma points, because a first-order prediction loses fast turns.
+    """
 
     def __init__(self, config: Config, source: str = "") -> None:
         super().__init__(config, source)
         self._filter = unscented if config.estimator == "unscented" else kalman
 
     def _predict(self, belief: Gaussian, model: MotionModel, dt: float) -> Gaussian:
-        return self._filter.predict(belief, model, dt)
+        return unscented.predict(belief, model, dt)
 
     def _update(self, track: Track, sensor: Observation, reading: Gaussian) -> tuple[Track, float]:
         (mean, covariance), innovation = self._filter.update(track.belief, sensor, reading)
@@ -31,7 +35,7 @@ class GaussianEstimator(RecursiveEstimator):
         return self._filter.expect(belief, sensor, noise)
 
     def _cross(self, belief: Gaussian, model: MotionModel, dt: float) -> Array:
-        return self._filter.cross(belief, model, dt)
+        return unscented.cross(belief, model, dt)
 
 
 def build(config: Config, source: str = "") -> GaussianEstimator:

@@ -145,8 +145,9 @@ def _first_motion(fix: Measurement, by_ranges: bool) -> dict[str, tuple[float, f
     Ranges are too nonlinear for a wide prior, and beacons serve slow bodies.
     """
     speed_variance = 4.0 if by_ranges else max(400.0, 100 * float(fix.covariance.max()))
+    turn_variance = min(0.25, 100.0 / speed_variance)  # about 1 g sideways
     moments = dict.fromkeys(("vx", "vy"), (0.0, speed_variance))
-    return moments | dict.fromkeys(("cos", "sin"), (0.0, 0.5)) | {"yaw_rate": (0.0, 0.25)}
+    return moments | dict.fromkeys(("cos", "sin"), (0.0, 0.5)) | {"yaw_rate": (0.0, turn_variance)}
 
 
 def _trilaterate(footing: Footing, measurement: Measurement) -> tuple[Footing, Measurement | None]:

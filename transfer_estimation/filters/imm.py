@@ -1,6 +1,7 @@
 """The interacting multiple-model filter. Equation numbers are those of Gao and others.
 
-The modes are one more batch axis of the Kalman filter.
+The modes are one more batch axis of the Kalman filter. Nonlinear modes move by sigma points: to
+first order, an uncertain turn rate costs no distance, and fast turns are then lost.
 """
 
 from __future__ import annotations
@@ -10,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.filters import kalman
+from transfer_estimation.filters import kalman, unscented
 from transfer_estimation.filters.numerics import Innovation, normalised, transposed
 from transfer_estimation.models.angles import unwrapped
 from transfer_estimation.models.modes import Modes
+from transfer_estimation.models.motion import MotionModel
 from transfer_estimation.models.observation import Observation
 from transfer_estimation.values import Array, Gaussian
 
@@ -26,6 +28,19 @@ class Mixture(NamedTuple):
 
     modes: Gaussian
     weights: Array
+
+
+class _SigmaPointModes(MotionModel):
+    """Moves ``(..., M, points, n)``, where `Modes` wants the modes next to last."""
+
+    def __init__(self, modes: Modes) -> None:
+        self._modes = modes
+
+    def move(self, state: Array, dt: float) -> Array:
+        return self._modes.move(state.swapaxes(-2, -3), dt).swapaxes(-2, -3)
+
+    def noise(self, state: Array, dt: float) -> Array:
+        return self._modes.noise(state, dt)
 
 
 def uniform(belief: Gaussian, count: int) -> Mixture:
@@ -71,7 +86,9 @@ def mix(mixture: Mixture, changes: Array, angles: tuple[int, ...] = ()) -> Mixtu
 def predict(mixture: Mixture, model: Modes, changes: Array, dt: float) -> Mixture:
     """Mix, then move each mode (16 to 19)."""
     modes, weights = mix(mixture, changes, model.angles)
-    return Mixture(kalman.predict(modes, model, dt), weights)
+    if model.linear:
+        return Mixture(kalman.predict(modes, model, dt), weights)
+    return Mixture(unscented.predict(modes, _SigmaPointModes(model), dt), weights)
 
 
 def cross(mixture: Mixture, model: Modes, changes: Array, dt: float) -> Array:

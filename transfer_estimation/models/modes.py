@@ -40,7 +40,7 @@ class Modes(MotionModel):
         self._scales = np.array([mode.noise_scale for mode in modes])[:, None, None]
         self._accelerations = np.array([mode.acceleration for mode in modes])
         self._alike = all(model is self._models[0] for model in self._models)
-        self._linear = all(isinstance(model, LinearMotion) for model in self._models)
+        self.linear = all(isinstance(model, LinearMotion) for model in self._models)
         self._input = lru_cache(64)(self._input_over)
         self._matrices = lru_cache(64)(self._matrices_over)
 
@@ -53,10 +53,10 @@ class Modes(MotionModel):
         return moved + self._input(dt)
 
     def noise(self, state: Array, dt: float) -> Array:
-        return self._matrices(dt)[1] if self._linear else self._noise(state, dt)
+        return self._matrices(dt)[1] if self.linear else self._noise(state, dt)
 
     def linearise(self, state: Array, dt: float) -> tuple[Array, Array]:
-        if not self._linear:
+        if not self.linear:
             return super().linearise(state, dt)
         transition = self._matrices(dt)[0]
         return (transition @ state[..., None])[..., 0] + self._input(dt), transition
