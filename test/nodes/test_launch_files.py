@@ -11,6 +11,7 @@ pytest.importorskip("launch_ros")  # not `launch`: this repository has a folder 
 
 from ament_index_python.packages import get_packages_with_prefixes
 from live_graph import is_at
+from std_srvs.srv import Trigger
 
 from transfer_estimation.offline.simulate import simulate
 from transfer_estimation.scenarios.registry import SCENARIOS, scenario
@@ -53,6 +54,14 @@ def test_a_bag_is_played_to_its_end(graph, tmp_path, name):
     assert_clean_end(graph, launch(graph, name, *arguments))
     assert estimates[-1].header.stamp.sec >= 1_700_000_015
     assert graph.status("estimate")["estimator"] == "kalman"
+
+
+def test_with_rviz_the_nodes_outlive_the_data(graph):
+    process = launch(graph, "multi_rate", "rviz:=true", "duration:=3", "rate:=3", "seed:=1")
+    graph.wait(lambda: "finished cleanly" in graph.log())
+    assert graph.call("/primary_node/reset", Trigger).success
+    os.killpg(process.pid, signal.SIGINT)
+    assert_clean_end(graph, process)
 
 
 def test_a_robot_starts_from_a_file_that_ros_alone_would_refuse(graph, tmp_path):

@@ -83,9 +83,7 @@ def test_husky_played_live_gives_the_track_of_replay(graph, recordings):
     }
     live, track, primary = play(graph, recordings / "husky.bag", parameters, rate=15.0)
     apart = distances(live, track)
-    print(
-        f"live against replay: median {np.median(apart):.4f} m, RMS {np.hypot(apart.mean(), apart.std()):.4f} m"
-    )
+    print(f"live against replay: median {np.median(apart):.3f} m, most {apart.max():.3f} m")
     assert stamp(live[-1]) - stamp(live[0]) > 0.95 * (track[-1].stamp - track[0].stamp)
     assert np.median(apart) < 0.25  # a live estimate lacks what is still on its way
     assert_same_state(live[-1], primary, 1e-6)

@@ -120,9 +120,9 @@ def _feeder(spec: plan.NodeSpec, values: Values) -> Any:
     return _node(spec, values, on_exit=_at_end(values))
 
 
-def _at_end(values: Values) -> list[Any]:
+def _at_end(values: Values) -> Any:
     """Everything ends with the data, unless someone is looking at the result."""
-    return [] if _flag(values, "rviz") else [Shutdown()]
+    return None if _flag(values, "rviz") else Shutdown()
 
 
 def _node(spec: plan.NodeSpec, values: Values, **more: Any) -> Any:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+import scipy.linalg  # noqa: F401 - the filters would load it at the first message, and stall
 from std_srvs.srv import Trigger
 
 from transfer_estimation.config.schema import Config
@@ -40,7 +41,7 @@ class StationNode(BaseNode, Generic[Kind]):
         self._notices_said = 0
         self._ticks = 0
         # So far the only subscription is the one that rclpy makes for `use_sim_time`.
-        self._clock_subscription = next(iter(self.subscriptions), None)
+        self._clock_subscription: Any = next(iter(self.subscriptions), None)
 
     def serve(self, station: Kind, sensors: Iterable[str]) -> None:
         """Connect the station to its sensors and to everything else that both nodes have."""

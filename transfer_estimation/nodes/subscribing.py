@@ -52,7 +52,7 @@ class Listener:
         self._name = node.resolve_topic_name(wanted.topic)
         self._subscription: Subscription | None = None
         self._chosen = ("", False)
-        self._last_seen = time.monotonic()
+        self._missing_since: float | None = None
         if len(wanted.types) == 1:
             self._subscribe(min(wanted.types), reliable=wanted.qos != "best_effort")
 
@@ -62,9 +62,9 @@ class Listener:
         readable = [p for p in publishers if p.topic_type in self._wanted.types]
         self.connected = bool(readable)
         if not publishers:
-            waited = time.monotonic() - self._last_seen
-            return self._no_publisher() if waited > PATIENCE else ""
-        self._last_seen = time.monotonic()
+            self._missing_since = self._missing_since or time.monotonic()
+            return self._no_publisher() if time.monotonic() > self._missing_since + PATIENCE else ""
+        self._missing_since = None
         if not readable:
             return self._wrong_type(publishers[0].topic_type)
         types = sorted({p.topic_type for p in readable})
