@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from cmath import phase, rect
-from math import sqrt
+from dataclasses import replace
+from math import cos, exp, expm1, sin, sqrt
 
 import numpy as np
 
@@ -26,7 +27,7 @@ Prior = dict[str, tuple[float, float]]
 """A mean and a variance by component."""
 
 _FOUND = 0.2**2  # heading variance at which the search ends
-LOST = 0.8**2  # and at which it begins again
+_LOST = 0.35**2  # and at which it begins again
 
 
 def is_driven(drive: Drive, config: Config) -> bool:
@@ -86,8 +87,16 @@ def direction_of(mean: Array, covariance: Array) -> tuple[float, float, Array]:
     return phase(vector), min(float(variance), UNKNOWN_ANGLE_VARIANCE), gradient
 
 
-def steered_if_found(plane: Plane) -> Plane:
-    """Leave the form SEEKING once the heading is sharp enough to linearise at."""
+def settled(plane: Plane) -> Plane:
+    """STEERED while the heading is sharp enough to linearise at, and SEEKING otherwise."""
+    if plane.form == SEEKING:
+        return _steered_if_found(plane)
+    if plane.form == STEERED and plane.anchored and plane.bank.covariance[2, 2] > _LOST:
+        return _unsteered(plane)
+    return plane
+
+
+def _steered_if_found(plane: Plane) -> Plane:
     bank = plane.bank
     yaw, variance, gradient = direction_of(bank.mean, bank.covariance)
     if variance > _FOUND or not 0.5 < abs(complex(*bank.mean[2:4])) < 2.0:
@@ -100,6 +109,19 @@ def steered_if_found(plane: Plane) -> Plane:
     return plane._replace(bank=bank.mapped(to, jacobian, CORE[STEERED] + bank.names[4:]))
 
 
+def _unsteered(plane: Plane) -> Plane:
+    """The heading as a unit vector, with the second moments that a Gaussian angle gives it."""
+    bank, variance = plane.bank, plane.bank.covariance[2, 2]
+    along = np.array((cos(bank.mean[2]), sin(bank.mean[2])))
+    jacobian = np.insert(np.eye(len(bank.names)), 3, 0.0, axis=0)
+    jacobian[2:4, 2] = np.array((-along[1], along[0])) * sqrt(-expm1(-2 * variance) / 2 / variance)
+    mean, noise = np.insert(bank.mean, 3, 0.0), np.zeros((len(jacobian),) * 2)
+    mean[2:4] = along
+    noise[2:4, 2:4] = np.outer(along, along) * (1.5 + exp(-2 * variance) / 2 - 2 * exp(-variance / 2))
+    names = CORE[SEEKING] + bank.names[3:]
+    return plane._replace(bank=bank.mapped(Gaussian(mean, noise), jacobian, names))
+
+
 def loosened(plane: Plane, factor: float) -> Plane:
     """The plane after a surprise: its motion less certain, and every noise level open again."""
     bank, core = plane.bank, len(CORE[plane.form])
@@ -107,3 +129,9 @@ def loosened(plane: Plane, factor: float) -> Plane:
     covariances[:, :core, :core] *= factor
     weights = 0.5 * (bank.weights + plane.grid.prior)
     return plane._replace(bank=Bank(bank.names, bank.means, covariances, weights))
+
+
+def blurred(plane: Plane, variance: float) -> Plane:
+    """The plane with more variance in x and in y."""
+    added = np.diag([variance] * 2 + [0.0] * (len(plane.bank.names) - 2))
+    return plane._replace(bank=replace(plane.bank, covariances=plane.bank.covariances + added))

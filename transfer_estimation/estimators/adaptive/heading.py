@@ -82,7 +82,8 @@ def compassed(track: Track, measurement: Measurement, place: int, config: Config
 def _with_offset(plane: Plane, sample: Sample, last: Compass | None) -> tuple[Plane, int]:
     """Update yaw and the IMU's offset together; also gives the rejections in a row."""
     if plane.form == SEEKING:
-        return (plane if last else forms.seeking(plane, {}, sample.value)), _STRIKES
+        unknown = not plane.bank.mean[2:4].any()
+        return (forms.seeking(plane, {}, sample.value) if unknown else plane), _STRIKES
     if last is None and not plane.anchored:  # the start's heading is the IMU's
         start = {"yaw": (sample.value, 1e-6), "compass_yaw": (0.0, sample.variance)}
         return plane._replace(bank=plane.bank.with_components(start)), 0

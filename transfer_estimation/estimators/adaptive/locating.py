@@ -19,7 +19,6 @@ from transfer_estimation.estimators.adaptive.parts import Sighting
 from transfer_estimation.estimators.adaptive.plane import (
     FREE,
     SEEKING,
-    STEERED,
     Plane,
     Wander,
     calibrating,
@@ -33,6 +32,10 @@ from transfer_estimation.values import SECOND, Array
 _NEW = Standing()
 _RESTART_STRIKES, _RESTART_AFTER = 5, 2 * SECOND
 _LOOSEN_WITHIN = (400.0, 50.0)  # squared innovation put down to overconfidence; if outvoted
+# Wander is never one smooth process. Where odometry supplies the quick motion it costs nothing to
+# count this share of it again as white, and that keeps a ripple from turning the heading.
+_RIPPLE = 0.3
+_GATE_AFTER_GAP = 0.99  # a wide prediction hides outliers, so a doubtful fix needs a second
 _CONFIRMED_FOR = 90 * SECOND
 _PINGS_LAST = 2 * SECOND
 _SPEED_FROM_POINTS, _SPEED_FROM_RANGES = 100.0, 3.0  # m/s; ranges need a start near the truth
@@ -95,10 +98,6 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
     settings = config.sensor(sensor)
     if plane.form != FREE and not track.drive.blend.moving:
         plane = forms.coasting(plane, {}, _SPEED_FROM_RANGES, config)
-    elif plane.form == STEERED and plane.bank.covariance[2, 2] > forms.LOST:
-        variance = plane.bank.covariance[:2, :2].trace()
-        vague = {name: (plane.bank.value(name), variance) for name in ("x", "y")}
-        plane = forms.seeking(plane, vague, plane.bank.value("yaw"))
     if components == ("range",):
         plane = calibrating(plane, "height", "range_offset", "range_gain")
         if track.height is not None:
@@ -114,6 +113,8 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
     plane = with_wander(plane, sensor, states, not _others_current(track, sensor, stamp))
     heading = known_heading(track) if any(measurement.lever[:2]) else None
     raw = observed(plane.bank, measurement, settings, heading)
+    if plane.form != FREE:
+        raw = raw._replace(noise=raw.noise + _RIPPLE * wander)
     return Trial(plane, raw, including_wander(raw, plane, sighting, wander), wander)
 
 
@@ -123,6 +124,10 @@ def _judged(
     stamp, sensor, components = sighting.measurement[:3]
     bank, fit = trial.plane.bank.updated(trial.reading, standing.outliers * (sighting.gate < 1))
     if is_outlier(fit, gate_threshold(sighting.gate, len(components)), doubted):
+        return Located(track, "gate", trial, fit)
+    if _breaks_silence(track, sighting, standing) and fit.distance > gate_threshold(
+        _GATE_AFTER_GAP, len(components)
+    ):
         return Located(track, "gate", trial, fit)
     size = standing.size
     if sensor in trial.plane.wanders and fit.inlier > 0.5 and not size.given:
@@ -135,9 +140,22 @@ def _judged(
         size, _outliers(standing, fit.inlier), stamp, sighting.interval, lasting, blur
     )
     plane = trial.plane._replace(bank=bank)
-    plane = forms.steered_if_found(plane) if plane.form == SEEKING else recentred(plane)
+    plane = recentred(forms.settled(plane))
     track = track._replace(plane=plane, standings={**track.standings, sensor: standing})
     return Located(track, "", trial, fit)
+
+
+def _breaks_silence(track: Track, sighting: Sighting, standing: Standing) -> bool:
+    """Whether this is the first word after a long stretch of dead reckoning."""
+    stamp = sighting.measurement.stamp
+    silence = max(5.0, 10 * sighting.interval) * SECOND
+    return (
+        sighting.gate < 1
+        and track.drive.blend.moving
+        and not standing.strikes
+        and bool(track.standings)
+        and all(stamp - other.accepted > silence for other in track.standings.values())
+    )
 
 
 def _outliers(standing: Standing, inlier: float) -> float:

@@ -16,7 +16,6 @@ from transfer_estimation.estimators.adaptive.plane import (
     CALIBRATIONS,
     FREE,
     SEEKING,
-    STEERED,
     Plane,
 )
 from transfer_estimation.filters.numerics import identity
@@ -24,9 +23,7 @@ from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import SECOND as NANOSECONDS
 from transfer_estimation.values import Array, Gaussian
 
-_BLIND_ACCELERATION = 0.3  # m²/s³ while the odometry is silent
-_UNSTEERED_DRIFT = 0.05  # rad²/s with no turn rate
-_SEEKING_DRIFT = 1e-3  # rad²/s for the calibration that waits for the heading
+_ANY_WAY = 0.5  # share of the drift of an unsure heading that has no known direction
 _SIDEWAYS = 0.3  # position drift across the direction of travel, relative to along it
 _CLIMBING = 0.03  # the height's drift in m²/s, relative to the acceleration density
 _DRIFT_BOUNDS = ((1e-5, 1.0), (1e-7, 0.1))
@@ -134,7 +131,6 @@ def _drive(
     """Dead reckoning over one stretch of the odometer."""
     mean, jacobian, noises = step
     start, end = stretch
-    travel = (end.position - start.position) * rect(1.0, -start.angle)
     slopes = [
         (at[name], slope)
         for name, slope in (
@@ -146,53 +142,46 @@ def _drive(
     ]
     correction = sum(mean[place] * slope for place, slope in slopes)
     angle = end.angle - start.angle + correction
-    travel *= rect(1.0, correction / 2)
-    active = end.active - start.active
-    unsteered = _UNSTEERED_DRIFT * (end.unsteered - start.unsteered)
-    (position_column, along), (heading_column, heading) = drift
-    if SEEKING in at:
-        direction, rotation = complex(mean[2], mean[3]), rect(1.0, angle)
-        moved = travel * direction
-        mean[2:4] = _parts(rotation * direction)
-        jacobian[:4, 2:4] = _matrix(travel) + _matrix(rotation)
-        noises[heading_column, 2, 2] = noises[heading_column, 3, 3] = heading * active
-        for place in (2, 3):
-            noises[FIXED, place, place] += unsteered + _SEEKING_DRIFT * active
-        noises[position_column, 0, 0] += along * active
-        noises[position_column, 1, 1] += along * active
-    else:
-        gain = at.get("speed_gain")
-        direction = rect(1.0, mean[2])
-        moved = travel * direction * (mean[gain] if gain else 1.0)
-        mean[2] = wrap(mean[2] + angle)
-        sx, sy = _parts(1j * moved)
-        jacobian[:2, 2] = sx, sy
-        if gain:
-            jacobian[:2, gain] = _parts(travel * direction)
-        for place, slope in slopes:
-            jacobian[:3, place] = sx * slope / 2, sy * slope / 2, slope
-        swing = np.array(
-            (
-                (sx * sx / 3, sx * sy / 3, sx / 2),
-                (sx * sy / 3, sy * sy / 3, sy / 2),
-                (sx / 2, sy / 2, 1),
-            )
-        )
-        noises[heading_column, :3, :3] = swing * (heading * active)
-        if unsteered:
-            noises[FIXED, :3, :3] += swing * unsteered
-        c, s = _parts(direction)
-        a, b = along * active * _SIDEWAYS, along * active * (1 - _SIDEWAYS)
-        noises[position_column, :2, :2] += (a + b * c * c, b * c * s), (b * c * s, a + b * s * s)
+    travel = (end.position - start.position) * rect(1.0, correction / 2 - start.angle)
+    gain = mean[at["speed_gain"]] if "speed_gain" in at else 1.0
+    direction = complex(mean[2], mean[3]) if SEEKING in at else rect(1.0, mean[2])
+    moved = gain * travel * direction
     mean[0] += moved.real
     mean[1] += moved.imag
-    if blind := _BLIND_ACCELERATION * (end.blind - start.blind):
-        noises[FIXED, :2, :2] += blind * identity(2)
+    if "speed_gain" in at:
+        jacobian[:2, at["speed_gain"]] = _parts(travel * direction)
+
+    # What a small turn in the middle of the stretch does to position and heading.
+    if SEEKING in at:
+        rotation = rect(1.0, angle)
+        mean[2:4] = _parts(rotation * direction)
+        jacobian[:4, 2:4] = _matrix(gain * travel) + _matrix(rotation)
+        effect = np.array(_parts(0.5j * moved) + _parts(1j * rotation * direction))
+        swing = np.diag((0.0, 0.0, 1.0, 1.0)) * _ANY_WAY + effect[:, None] * effect * (1 - _ANY_WAY)
+    else:
+        mean[2] = wrap(mean[2] + angle)
+        jacobian[:2, 2] = _parts(1j * moved)
+        effect = np.array((*_parts(0.5j * moved), 1.0))
+        swing = effect[:, None] * effect
+    core = len(effect)
+    for place, slope in slopes:
+        jacobian[:core, place] = slope * effect
+
+    active = end.active - start.active
+    (position_column, position), (heading_column, heading) = drift
+    noises[heading_column, :core, :core] = swing * (heading * active)
+    if unseen := end.unseen_turn - start.unseen_turn:
+        noises[FIXED, :core, :core] += swing * unseen
+    c, s = _parts(direction / max(abs(direction), 1.0))
+    a, b = position * active * _SIDEWAYS, position * active * (1 - _SIDEWAYS)
+    noises[position_column, :2, :2] += (a + b * c * c, b * c * s), (b * c * s, a + b * s * s)
+    if unseen := end.unseen_travel - start.unseen_travel:
+        noises[FIXED, :2, :2] += unseen * identity(2)
 
 
 def recentred(plane: Plane) -> Plane:
     """Move the drift grid by a level where most of the probability sits at its edge."""
-    if plane.form != STEERED:
+    if plane.form == FREE:
         return plane
     bank = plane.bank
     for axis, (low, high) in enumerate(_DRIFT_BOUNDS):

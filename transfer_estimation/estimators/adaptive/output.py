@@ -105,7 +105,7 @@ def described(track: Track, belief: Gaussian, drive: Drive, config: Config) -> E
         slopes[VX], slopes[VY] = -velocity.imag * slopes[YAW], velocity.real * slopes[YAW]
         if "speed_gain" in at:
             slopes[VX : VY + 1, at["speed_gain"]] = velocity.real / gain, velocity.imag / gain
-        overdue = max(drive.stamp - blend.due, 0.0) / SECOND
+        overdue = max(drive.stamp - blend.speed_due.stamp, 0.0) / SECOND
         turning = abs(velocity) ** 2 * min(extra[YAW] / UNKNOWN_ANGLE_VARIANCE, 1.0)
         extra[VX] = extra[VY] = blend.speed_variance + overdue + turning
     mean[YAW] = wrap(mean[YAW])

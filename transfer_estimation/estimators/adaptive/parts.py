@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.config.schema import SensorSettings
-from transfer_estimation.estimators.adaptive.drive import Rates
+from transfer_estimation.estimators.adaptive.rates import Rates
 from transfer_estimation.estimators.adaptive.noise import Noise
 from transfer_estimation.filters.numerics import identity
 from transfer_estimation.values import Array, Measurement

@@ -190,8 +190,7 @@ def _reviewed(state: State, stamp: int, config: Config) -> State:
         plane = own.plane._replace(epoch=fused.plane.epoch + 1)
         fused = own._replace(plane=plane, standings={**standings, **own.standings})
         return state._replace(fused=fused, doubt=0.0)
-    factor = 1 + bias / fused.plane.bank.covariance[:2, :2].trace()
-    return state._replace(fused=fused._replace(plane=forms.loosened(fused.plane, factor)))
+    return state._replace(fused=fused._replace(plane=forms.blurred(fused.plane, bias / 2)))
 
 
 def _is_placed(track: Track, stamp: int, but: str = "") -> bool:

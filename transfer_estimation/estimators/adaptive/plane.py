@@ -35,8 +35,8 @@ class Calibration(NamedTuple):
 
 
 CALIBRATIONS = {
-    "speed_gain": Calibration(1.0, 0.05, 1e-7),  # true speed over the reading
-    "turn_gain": Calibration(0.0, 0.05, 1e-7),  # true wheel turn over the reading, minus 1
+    "speed_gain": Calibration(1.0, 0.07, 1e-6),  # true speed over the reading
+    "turn_gain": Calibration(0.0, 0.07, 1e-6),  # true wheel turn over the reading, minus 1
     "veer": Calibration(0.0, 0.02, 1e-8),  # rad/m that the wheels do not see
     "gyro_bias": Calibration(0.0, 0.02, 1e-9),
     "compass_yaw": Calibration(0.0, 2.0, 1e-4),  # an IMU's yaw minus the true one

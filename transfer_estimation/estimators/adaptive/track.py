@@ -108,7 +108,7 @@ def driven(track: Track, drive: Drive, config: Config) -> Track:
     plane = predicted(plane, drive.stamp, drive.odometer, config)
     if moving and plane.form == FREE:
         plane = forms.seeking(plane, {}, track.compass_yaw())
-    track = track._replace(plane=calibrated(plane, drive, config))
+    track = track._replace(plane=calibrated(forms.settled(plane), drive, config))
     if plane.form != FREE and drive.odometer.both_time - track.compared.both_time > 0.5:
         return _gyro_against_wheels(track)
     return track
