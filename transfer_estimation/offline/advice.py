@@ -16,9 +16,7 @@ _HONEST_NEES = (0.2, 3.0)
 _HARMFUL = 0.9
 _REMEDIES = {
     "too_late": "Raise `history`, or correct `sensors.{name}.delay`.",
-    **dict.fromkeys(
-        ("gate", "gated"), "Check its frame and mount; to let more in, raise `sensors.{name}.gate`."
-    ),
+    "gated": "Check its frame and mount; to let more in, raise `sensors.{name}.gate`.",
     "distrusted": "It disagreed with the other sensors; check its frame and delay.",
     "frozen": "Its readings stood still while the robot moved.",
     "not_in_model": "The motion model has no place for it; see `model.type`.",

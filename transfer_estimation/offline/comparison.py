@@ -10,7 +10,7 @@ from transfer_estimation.offline.comparison_plan import Plan
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND, Array, Measurement
 
-_SAMPLES = 250
+_SAMPLES = 200
 #: Nanoseconds added to the sampling period, so that it keeps in step with no sensor.
 _OFF_BEAT = 12_345_678
 _RATES = frozenset(("vx", "vy", "vz", "yaw_rate"))

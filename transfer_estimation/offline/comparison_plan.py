@@ -10,7 +10,7 @@ from transfer_estimation.offline.playback import Playback
 from transfer_estimation.values import SECOND
 
 #: Unless asked for more, leaving out each source in turn covers at most this many seconds,
-LONGEST_SPAN = 180.0
+LONGEST_SPAN = 120.0
 #: and costs at most about this many position updates, so that time stays linear in sources.
 #: With more updates of speed or turn rate than this, those are averaged.
 MOST_UPDATES = 10_000

@@ -11,7 +11,7 @@ from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.values import SECOND, Estimate
 
 #: TF and fixes cost more than the estimate itself, and viewers interpolate them.
-TF_PERIOD = SECOND // 4
+TF_PERIOD = SECOND // 2
 
 _TOPIC = "odometry/filtered"
 _STAMP = Struct("=iI")
