@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import traceback
 from collections import Counter
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 
 import rclpy
 from rclpy.clock import Clock, ClockType
@@ -22,7 +22,8 @@ class BaseNode(Node):
     """A node that declares whatever parameters it is given, and survives a failed callback."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        with _starting():
+            super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.finished = False
         """Set it to end the process."""
         self.failures: Counter[str] = Counter()
@@ -47,7 +48,8 @@ class BaseNode(Node):
 
 def spin(make_node: Callable[[], BaseNode], stopped: Callable[[], object]) -> None:
     """Run a node until it is finished or ``stopped()`` is true."""
-    _initialise()
+    with _starting():
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     with ExitStack() as stack:
         stack.callback(rclpy.try_shutdown)
         try:
@@ -68,9 +70,11 @@ def spin(make_node: Callable[[], BaseNode], stopped: Callable[[], object]) -> No
                 node.on_failure(error)
 
 
-def _initialise() -> None:
+@contextmanager
+def _starting() -> Iterator[None]:
+    """What ROS refuses at the start is in the arguments or the environment: bad input."""
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        yield
     except RuntimeError as error:
         cause = str(error).partition(", at ")[0]
         if "Sequence should be of same type" in str(error):
