@@ -127,7 +127,7 @@ def read_twice(config: Config) -> Iterator[tuple[str, str]]:
     """Pairs of sensors that take the same values from one topic."""
     by_topic = defaultdict(list)
     for name, sensor in config.sensors.items():
-        if sensor.enabled:
+        if sensor.enabled and sensor.topic:
             by_topic[sensor.topic].append((name, set(sensor.use)))
     for readers in by_topic.values():
         for (one, ours), (other, theirs) in combinations(readers, 2):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 
+from transfer_estimation.config.consistency import read_twice
 from transfer_estimation.config.schema import Config
 from transfer_estimation.tracking.ledger import Ledger
 from transfer_estimation.tracking.tracker import Tracker
@@ -52,6 +53,8 @@ class Primary(Tracker):
         self.knowledge = Ledger()
         """Whole messages by source. Their parts are in `ledger`, by sensor."""
         self._seen: defaultdict[str, _Seen] = defaultdict(_Seen)
+        # A source may filter the primary's own topic in another way, but must not repeat it.
+        self._echoes = {sensor for pair in read_twice(config) for sensor in pair}
 
     def add(self, measurement: Measurement) -> None:
         """Take a measurement from one of the primary's own sensors."""
@@ -79,6 +82,8 @@ class Primary(Tracker):
         for part in parts:
             if not self.config.sensor(part.sensor).enabled:
                 self.ledger.count(part.sensor, "disabled")
+            elif part.sensor in self._echoes and part.role != "state":
+                self.ledger.count(part.sensor, "same_topic_as_primary")
             elif part.role == "increment" and not seen.is_new_part(part):
                 self.ledger.count(part.sensor, "repeated")
             else:

@@ -13,7 +13,6 @@ from transfer_estimation.estimators.adaptive.rates import Blend, Rates, blended
 from transfer_estimation.values import SECOND
 
 _STILL = 0.03  # m/s or rad/s, below which dead reckoning drifts less
-_LONGEST_RAMP = 0.25  # s
 _UNSTEERED = 0.05  # rad²/s in motion with no turn rate at all
 _UNSEEN_TURN = 4.0  # variance of a missed turn rate, over the mean square of those seen
 _UNSEEN_SPEED = 1.0
@@ -75,9 +74,11 @@ class Drive(NamedTuple):
         _, sensors, before, odometer = self.at(rates.stamp)
         sensors = {**sensors, sensor: rates}
         blend = blended(sensors, before)
-        if last is not None and rates.interval <= _LONGEST_RAMP:
+        if last is not None and last.expiry() >= rates.stamp:
             # Holding a reading lags by half an interval; this makes the integral a trapezoid.
-            position, angle, half = odometer[0], odometer[1], rates.interval / 2
+            half, gap = rates.interval / 2, (rates.stamp - last.stamp) / SECOND
+            half = gap / 2 if gap > 3 * rates.interval else half
+            position, angle = odometer[:2]
             position += (blend.velocity - before.velocity) * rect(half, angle)
             odometer = Odometer(position, angle + (blend.turn - before.turn) * half, *odometer[2:])
         return Drive(rates.stamp, sensors, blend, odometer), True

@@ -47,7 +47,7 @@ class Adaptive(Estimator[State]):
         return state, outcome
 
     def estimate(self, state: State, stamp: int) -> Estimate | None:
-        fused = self._estimate(state.fused, stamp)
+        fused = self._estimate(_fused(state), stamp)
         if fused is None or state.own is None or state.doubt < _LEAST_DOUBT:
             return fused
         own = self._estimate(state.own, stamp)
@@ -74,28 +74,18 @@ class Adaptive(Estimator[State]):
         )
         if "yaw" in given:
             track = headed(track, Sample(pose.stamp, *given["yaw"], 1.0, 0.0), self.config)[0]
-        return State(
-            track,
-            state.own and track,
-            state.noises,
-            Trust({}, {}),
-            state.weights,
-            0.0,
-            state.placed,
-        )
+        fresh = self.initial()._replace(noises=state.noises, weights=state.weights)
+        return fresh._replace(fused=track, own=state.own and track, placed=state.placed)
 
     def share(self, state: State, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
-        estimate, plane = self.estimate(state, ahead), state.fused.plane
-        increments = self.config.transfer.rule == "increment"
-        if estimate is None or plane is None or not (plane.anchored or increments):
+        increments, track = self.config.transfer.rule == "increment", state.fused
+        expected = output.expected(track, ahead, self.config, unplaced_too=increments)
+        if expected is None:
             return ()
-        covariance = estimate.covariance[:2, :2]
-        noise = state.noises.get(last.sensor)
-        if noise is not None and noise.components[:2] == ("x", "y"):
-            covariance = covariance + np.diag(noise.variances[:2])
-        prediction = Measurement(
-            ahead, last.sensor, ("x", "y"), estimate.mean[:2], covariance, role="prediction"
-        )
+        names, (mean, covariance) = expected
+        if (noise := state.noises.get(last.sensor)) and noise.components[: len(names)] == names:
+            covariance = covariance + np.diag(noise.variances[: len(names)])
+        prediction = Measurement(ahead, last.sensor, names, mean, covariance, role="prediction")
         return (prediction, last._replace(role="increment")) if increments else (prediction,)
 
     def learned(self, state: State) -> dict[str, dict[str, float | str]]:
@@ -137,12 +127,19 @@ class Adaptive(Estimator[State]):
                 own_drive = own.drive.fed(sensor, rates, bool(settings.sigma), settings.gate < 1)[0]
             own = driven(own, own_drive, config)
         return State(driven(fused, drive, config), own, *state[2:]), USED if believed else Outcome(
-            "gate"
+            "gated"
         )
 
 
+def _fused(state: State) -> Track:
+    """The fused track, with the node's own height where the sources spoil that."""
+    if state.own is not None and state.height_doubt > SETTLED_DOUBT / 2:
+        return state.fused._replace(height=state.own.height)
+    return state.fused
+
+
 def _smoothable(state: State) -> Track:
-    return state.own if state.own is not None and state.doubt > SETTLED_DOUBT else state.fused
+    return state.own if state.own is not None and state.doubt > SETTLED_DOUBT else _fused(state)
 
 
 def build(config: Config, source: str) -> Adaptive:

@@ -57,7 +57,7 @@ def _of_model(found: dict[str, float | str], plane: Plane, config: Config) -> No
     levels = {axis: plane.grid.typical(plane.bank.weights, axis) for axis in (FIRST, SECOND, FIXED)}
     if plane.form == FREE:
         pinned = config.model.process_noise
-        found["process_noise"] = levels[FIRST] if pinned is None else pinned
+        found["process_noise"] = sqrt(levels[FIRST] * levels[SECOND]) if pinned is None else pinned
         return
     names = "position_drift", "heading_drift"
     for name, (column, factor) in zip(names, drifts(plane, config), strict=True):

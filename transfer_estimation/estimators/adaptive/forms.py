@@ -117,7 +117,9 @@ def _unsteered(plane: Plane) -> Plane:
     jacobian[2:4, 2] = np.array((-along[1], along[0])) * sqrt(-expm1(-2 * variance) / 2 / variance)
     mean, noise = np.insert(bank.mean, 3, 0.0), np.zeros((len(jacobian),) * 2)
     mean[2:4] = along
-    noise[2:4, 2:4] = np.outer(along, along) * (1.5 + exp(-2 * variance) / 2 - 2 * exp(-variance / 2))
+    noise[2:4, 2:4] = np.outer(along, along) * (
+        1.5 + exp(-2 * variance) / 2 - 2 * exp(-variance / 2)
+    )
     names = CORE[SEEKING] + bank.names[3:]
     return plane._replace(bank=bank.mapped(Gaussian(mean, noise), jacobian, names))
 

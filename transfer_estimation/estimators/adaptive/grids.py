@@ -20,6 +20,8 @@ class _Axis(NamedTuple):
     prior: tuple[float, ...]
     rate: float
     """How often the truth moves to a neighbouring level, in 1/s."""
+    fall: float = 0.02
+    """The factor on that rate for each further level."""
 
 
 class Grid:
@@ -59,21 +61,23 @@ def _generator(axis: _Axis) -> Array:
     """Rates between levels that fall off with distance and leave the prior unchanged."""
     steps = np.arange(len(axis.levels))
     prior = np.array(axis.prior)
-    rates = axis.rate * _FALL ** (abs(steps[:, None] - steps) - 1.0)
+    rates = axis.rate * axis.fall ** (abs(steps[:, None] - steps) - 1.0)
     rates *= np.sqrt(prior / prior[:, None])
     np.fill_diagonal(rates, 0.0)
     return rates - np.diag(rates.sum(1))
 
 
-_FALL = 0.02
 _NONE = _Axis((1.0,), (1.0,), 0.0)
 _WANDER = _Axis(WANDERS, (0.25, 0.6, 0.15), 0.005)
-_ACCELERATION = _Axis(tuple(10.0**power for power in range(-5, 4)), (1.0,) * 9, 0.005)
+# Manoeuvres are rare and abrupt. Too little noise costs more than too much, hence the prior.
+_DENSITIES = tuple(10.0**power for power in range(-4, 4))
+_ACCELERATION = _Axis(_DENSITIES, tuple(min(q, 1.0) ** 0.25 for q in _DENSITIES), 0.0002, 0.6)
+_STRETCH = _Axis((1 / 3, 1.0, 3.0), (0.25, 0.5, 0.25), 0.0002)
 _DRIFT = _Axis((0.1, 1.0, 10.0), (0.35, 0.5, 0.15), 0.002)
 
-FREE = Grid(_ACCELERATION, _NONE, _WANDER)
-"""Without odometry: the acceleration density in m²/s³."""
-PINNED = Grid(_NONE, _NONE, _WANDER)
+FREE = Grid(_ACCELERATION, _STRETCH, _WANDER)
+"""Without odometry: the acceleration densities along x and y, in m²/s³."""
+FREE.levels[:, :2] = FREE.levels[:, :1] * FREE.levels[:, 1:2] ** np.array((1, -1))
 DRIVEN = Grid(_DRIFT, _DRIFT, _WANDER)
 """With odometry: position and heading drift, as factors on centres that move."""
 LINE = Grid(_ACCELERATION, _NONE, _NONE)

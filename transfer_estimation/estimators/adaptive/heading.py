@@ -9,15 +9,17 @@ import numpy as np
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive import forms
 from transfer_estimation.estimators.adaptive.bank import Fit, Reading, places
+from transfer_estimation.estimators.adaptive.drive import Drive
 from transfer_estimation.estimators.adaptive.line import HEADING, Sample, followed, is_outlier
 from transfer_estimation.estimators.adaptive.plane import FREE, SEEKING, STEERED, Plane
-from transfer_estimation.estimators.adaptive.track import Compass, Track, advanced
+from transfer_estimation.estimators.adaptive.rates import Rates
+from transfer_estimation.estimators.adaptive.track import Compass, Track, advanced, driven
 from transfer_estimation.filters.numerics import gate_threshold
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import SECOND, Measurement
 
 # An IMU's yaw errors last for seconds, so more samples than this would add nothing.
-_COMPASS_PERIOD = {True: SECOND, False: SECOND // 10}  # with and without odometry
+_COMPASS_PERIOD = {True: SECOND, False: SECOND // 11}  # by whether rates carry the heading between
 _COMPASS_VARIANCE = 0.1**2
 _STRIKES = 5
 _SHARP_COURSE = 0.3**2
@@ -56,15 +58,19 @@ def compassed(track: Track, measurement: Measurement, place: int, config: Config
     """The track after an IMU's yaw, which is component ``place`` of the measurement."""
     stamp, sensor, last = measurement.stamp, measurement.sensor, track.compass
     moved = track.plane is not None and track.plane.form != FREE
-    if last is not None and (
-        stamp - last.stamp < _COMPASS_PERIOD[moved] * (1 if sensor == last.sensor else 3)
-    ):
+    steers = moved and not _has_turn_rate(track.drive, measurement)
+    period = _COMPASS_PERIOD[moved and not steers]
+    if last is not None and stamp - last.stamp < period * (1 if sensor == last.sensor else 3):
         return track
     settings = config.sensor(sensor)
     yaw = wrap(measurement.value.item(place) - (settings.yaw_offset or 0.0))
     declared = measurement.covariance.item(place, place)
     variance = declared if settings.sigma else max(declared, _COMPASS_VARIANCE)
     sample = Sample(stamp, yaw, variance, settings.gate, 0.0)
+    if steers and last is not None and last.sensor == sensor and stamp - last.stamp < SECOND:
+        turn = wrap(yaw - last.yaw) * SECOND / (stamp - last.stamp)
+        rates = Rates(stamp, (None, None, None, turn), True, 0j, (1.0, 1.0))
+        track = driven(track, track.drive.fed(sensor, rates, False, True)[0], config)
     compass = Compass(sensor, stamp, yaw, track.drive.at(stamp).odometer.angle)
     if not moved:
         askew, course = last.askew if last else 0j, _course(track.plane)
@@ -75,11 +81,19 @@ def compassed(track: Track, measurement: Measurement, place: int, config: Config
         return headed(track._replace(compass=compass), sample, config)[0]
     track = advanced(track, stamp, config)
     assert track.plane is not None
-    plane, strikes = _with_offset(track.plane, sample, last)
+    plane, strikes = _with_offset(track.plane, sample, last, steers)
     return track._replace(plane=plane, compass=compass._replace(strikes=strikes))
 
 
-def _with_offset(plane: Plane, sample: Sample, last: Compass | None) -> tuple[Plane, int]:
+def _has_turn_rate(drive: Drive, measurement: Measurement) -> bool:
+    """Whether anything but differences of this yaw tells how fast the robot turns."""
+    others = (rates for name, rates in drive.sensors.items() if name != measurement.sensor)
+    return "yaw_rate" in measurement.components or any(r.values[3] is not None for r in others)
+
+
+def _with_offset(
+    plane: Plane, sample: Sample, last: Compass | None, steers: bool
+) -> tuple[Plane, int]:
     """Update yaw and the IMU's offset together; also gives the rejections in a row."""
     if plane.form == SEEKING:
         unknown = not plane.bank.mean[2:4].any()
@@ -88,6 +102,9 @@ def _with_offset(plane: Plane, sample: Sample, last: Compass | None) -> tuple[Pl
         start = {"yaw": (sample.value, 1e-6), "compass_yaw": (0.0, sample.variance)}
         return plane._replace(bank=plane.bank.with_components(start)), 0
     strikes = last.strikes if last else 0
+    if strikes >= _STRIKES and steers and not plane.anchored:  # nothing else knows the heading
+        yaw = {"yaw": (wrap(sample.value - plane.bank.value("compass_yaw")), sample.variance)}
+        plane, strikes = plane._replace(bank=plane.bank.with_components(yaw)), 0
     if strikes >= _STRIKES or "compass_yaw" not in plane.bank.names:
         offset = {"compass_yaw": (wrap(sample.value - plane.bank.value("yaw")), 4.0)}
         plane, strikes = plane._replace(bank=plane.bank.with_components(offset)), 0

@@ -32,9 +32,6 @@ from transfer_estimation.values import SECOND, Array
 _NEW = Standing()
 _RESTART_STRIKES, _RESTART_AFTER = 5, 2 * SECOND
 _LOOSEN_WITHIN = (400.0, 50.0)  # squared innovation put down to overconfidence; if outvoted
-# Wander is never one smooth process. Where odometry supplies the quick motion it costs nothing to
-# count this share of it again as white, and that keeps a ripple from turning the heading.
-_RIPPLE = 0.3
 _GATE_AFTER_GAP = 0.99  # a wide prediction hides outliers, so a doubtful fix needs a second
 _CONFIRMED_FOR = 90 * SECOND
 _PINGS_LAST = 2 * SECOND
@@ -114,7 +111,9 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
     heading = known_heading(track) if any(measurement.lever[:2]) else None
     raw = observed(plane.bank, measurement, settings, heading)
     if plane.form != FREE:
-        raw = raw._replace(noise=raw.noise + _RIPPLE * wander)
+        # Real wander has quick ripples too. Odometry supplies the quick motion, so counting the
+        # wander again as white noise costs little, and keeps a ripple from turning the heading.
+        raw = raw._replace(noise=raw.noise + wander)
     return Trial(plane, raw, including_wander(raw, plane, sighting, wander), wander)
 
 
@@ -124,23 +123,24 @@ def _judged(
     stamp, sensor, components = sighting.measurement[:3]
     bank, fit = trial.plane.bank.updated(trial.reading, standing.outliers * (sighting.gate < 1))
     if is_outlier(fit, gate_threshold(sighting.gate, len(components)), doubted):
-        return Located(track, "gate", trial, fit)
+        return Located(track, "gated", trial, fit)
     if _breaks_silence(track, sighting, standing) and fit.distance > gate_threshold(
         _GATE_AFTER_GAP, len(components)
     ):
-        return Located(track, "gate", trial, fit)
+        return Located(track, "gated", trial, fit)
     size = standing.size
     if sensor in trial.plane.wanders and fit.inlier > 0.5 and not size.given:
         size = size.learned(trial.plane, fit, sighting)
     # A receiver whose error wanders more than it jitters also has an error that outlasts any run.
-    blur = (trial.wander.trace() + trial.raw.noise.trace()) / len(components)
-    smooth = trial.wander.trace() > trial.raw.noise.trace()
+    white = sighting.measurement.covariance.trace()
+    blur, smooth = (trial.wander.trace() + white) / len(components), trial.wander.trace() > white
     lasting = max(sighting.lasting - trial.wander.trace() / len(components), 0.0) if smooth else 0.0
     standing = Standing(
         size, _outliers(standing, fit.inlier), stamp, sighting.interval, lasting, blur
     )
-    plane = trial.plane._replace(bank=bank)
-    plane = recentred(forms.settled(plane))
+    plane = recentred(forms.settled(trial.plane._replace(bank=bank)))
+    if plane.drift[0] > trial.plane.drift[0] and not size.given:
+        standing = standing._replace(size=size.explaining(plane.drift[0], track.drive, sighting))
     track = track._replace(plane=plane, standings={**track.standings, sensor: standing})
     return Located(track, "", trial, fit)
 

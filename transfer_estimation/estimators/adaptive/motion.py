@@ -115,9 +115,10 @@ def _coast(step: Step, at: dict[str, int], dt: float, turned: float, config: Con
     for place, slope in slopes:
         jacobian[:4, place] = _parts(0.5j * slope * moved) + _parts(1j * slope * velocity)
     pinned = config.model.process_noise
-    column, density = (FIRST, 1.0) if pinned is None else (FIXED, pinned)
-    a, b, c = density * dt**3 / 3, density * dt * dt / 2, density * dt
-    noises[column, :4, :4] = (a, 0, b, 0), (0, a, 0, b), (b, 0, c, 0), (0, b, 0, c)
+    density = 1.0 if pinned is None else pinned
+    noise = (density * dt**3 / 3, density * dt * dt / 2), (density * dt * dt / 2, density * dt)
+    noises[FIRST if pinned is None else FIXED, 0:4:2, 0:4:2] = noise
+    noises[SECOND if pinned is None else FIXED, 1:4:2, 1:4:2] = noise
     if "height" in at:
         noises[FIRST, at["height"], at["height"]] = _CLIMBING * dt
 

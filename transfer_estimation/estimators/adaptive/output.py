@@ -115,6 +115,24 @@ def described(track: Track, belief: Gaussian, drive: Drive, config: Config) -> E
     return Estimate(drive.stamp, np.array(mean), covariance)
 
 
+def expected(
+    track: Track, stamp: int, config: Config, unplaced_too: bool
+) -> tuple[tuple[str, ...], Gaussian] | None:
+    """What a source predicts: its position, or its height if it tracks nothing else."""
+    plane, drive, line = track.plane, track.drive.at(stamp), track.height
+    if plane is not None and (plane.anchored or unplaced_too):
+        mean, covariance = _block(belief_at(track, drive, config), 0, 2)
+        unseen = _lasting(track) if plane.anchored else _UNPLACED
+        return ("x", "y"), Gaussian(mean, covariance + unseen * np.eye(2))
+    if line is None or track.pings:
+        return None
+    belief, seconds = (
+        Gaussian(line.bank.mean, line.bank.covariance),
+        (stamp - line.last.stamp) / SECOND,
+    )
+    return ("z",), _block(line.extrapolated(belief, seconds, 0.0)[0], 0, 1)
+
+
 def blended(first: Estimate, second: Estimate, share: float) -> Estimate:
     """The mixture that is ``second`` with probability ``share``."""
     gap = second.mean - first.mean

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.config.schema import SensorSettings
-from transfer_estimation.estimators.adaptive.rates import Rates
 from transfer_estimation.estimators.adaptive.noise import Noise
+from transfer_estimation.estimators.adaptive.rates import Rates
 from transfer_estimation.filters.numerics import identity
 from transfer_estimation.values import Array, Measurement
 
@@ -105,7 +105,7 @@ def white_variances(noise: Noise, absolute: Measurement, given: bool) -> list[fl
 
 
 def sighting_of(
-    absolute: Measurement, count: int, white: list[float], noise: Noise, settings: SensorSettings
+    absolute: Measurement, count: int, white: list[float], noise: Noise, gate: float
 ) -> Sighting:
     """The first ``count`` components as a sighting.
 
@@ -145,7 +145,6 @@ def sighting_of(
         absolute.stamp, absolute.sensor, names, value, covariance, *absolute[5:]
     )
     maturity = (noise.samples + 1) / (noise.samples + _SEASONED)
-    gate = settings.gate if noise.known else 1.0
     return Sighting(measurement, wander, seconds, noise.step or 0.1, gate, lasting, maturity)
 
 

@@ -27,8 +27,9 @@ from transfer_estimation.estimators.adaptive.track import Standing, Track, advan
 from transfer_estimation.estimators.adaptive.wander import Size
 from transfer_estimation.values import Array, Measurement, Outcome
 
-MOST_DOUBT = 14.0
+_MOST_DOUBT = 14.0
 _MOST_DOUBT_AT_ONCE = 4.0
+_WILD = 8.0**2
 _FROZEN = 2  # exact repeats
 
 
@@ -42,8 +43,7 @@ class Fix(NamedTuple):
 
 class _Used(NamedTuple):
     result: Located
-    evidence: float
-    """Log-likelihood of the fix."""
+    height: Fit | None
 
     @property
     def outcome(self) -> Outcome:
@@ -65,7 +65,7 @@ def placed(
         white = [variance * len(config.sources) for variance in white]
     if measurement.source and settings.trust:
         white = [variance / settings.trust for variance in white]
-    gate = settings.gate if noise.known else 1.0
+    gate = settings.gate if noise.known or (measurement.source and state.placed) else 1.0
     samples = {
         name: Sample(measurement.stamp, absolute.value.item(place), white[place], gate, 0.0)
         for place, name in enumerate(layout.names[layout.planar :], layout.planar)
@@ -74,9 +74,7 @@ def placed(
         variance, lasting = height_noise(absolute, height.variance)
         value = height.value - measurement.lever[2]
         height = height._replace(value=value, variance=variance, lasting=lasting)
-    sighting = (
-        sighting_of(absolute, layout.planar, white, noise, settings) if layout.planar else None
-    )
+    sighting = sighting_of(absolute, layout.planar, white, noise, gate) if layout.planar else None
     fix = Fix(sighting, height, samples.get("yaw"))
     if not measurement.source:
         return _from_own(state, fix, config)
@@ -103,16 +101,28 @@ def _from_own(state: State, fix: Fix, config: Config) -> tuple[State, Outcome]:
         size = Size(standing.size.factor * level, given=True)
     used = _used(state.fused, fix, config, size)
     state = state._replace(fused=used.result.track, own=own, placed=True)
-    if not alone.result.dropped and alone.evidence and used.evidence:
-        gain = min(max(alone.evidence - used.evidence, -_MOST_DOUBT_AT_ONCE), _MOST_DOUBT_AT_ONCE)
-        if fix.sighting and alone.result.trial:  # only white noise makes a fair judge
-            white, wander = alone.result.trial.raw.noise.trace(), alone.result.trial.wander.trace()
-            gain *= fix.sighting.maturity * white / (white + wander)
-        state = state._replace(doubt=min(max(state.doubt + gain, 0.0), MOST_DOUBT))
+    if fix.sighting and alone.result.trial and not alone.result.dropped:
+        white = fix.sighting.measurement.covariance.trace()  # only white noise makes a fair judge
+        say = fix.sighting.maturity * white / (white + alone.result.trial.wander.trace())
+        state = state._replace(doubt=_doubt(state.doubt, alone.result.fit, used.result.fit, say))
+    if fix.height:
+        say = 1 - fix.height.lasting / fix.height.variance
+        state = state._replace(
+            height_doubt=_doubt(state.height_doubt, alone.height, used.height, say)
+        )
     if fix.sighting and standing and used.result.trial and not alone.result.dropped:
         trust = state.trust.heard(fix.sighting, used.result.trial, standing.lasting)
         state = _reviewed(state._replace(trust=trust), fix.sighting.measurement.stamp, config)
     return state, used.outcome
+
+
+def _doubt(doubt: float, alone: Fit | None, fused: Fit | None, say: float) -> float:
+    """A cumulative sum of how much better the own track foresaw an own sensor."""
+    if alone is None or fused is None:
+        return doubt
+    gain = log((alone.likelihood + 1e-300) / (fused.likelihood + 1e-300))
+    gain = min(max(gain, -_MOST_DOUBT_AT_ONCE), _MOST_DOUBT_AT_ONCE)
+    return min(max(doubt + say * gain, 0.0), _MOST_DOUBT)
 
 
 def _from_source(
@@ -130,6 +140,8 @@ def _from_source(
             trial = tried(advanced(fused, stamp, config), fix.sighting, standing, config)
     else:
         used = _used(fused, fix, config)
+        if _is_wild(used.result, state.own):
+            return state, Outcome("gated"), 0.0
         fused, dropped, trial, fit = used.result
         outcome, weight = used.outcome, 0.0 if dropped else fit.inlier if fit else 1.0
         if dropped and trial:
@@ -145,6 +157,17 @@ def _from_source(
     return _reviewed(state, stamp, config), outcome, weight
 
 
+def _is_wild(result: Located, own: Track | None) -> bool:
+    """Whether a source has moved the track further than the primary can be wrong."""
+    after = result.track.plane
+    if own is None or own.plane is None or after is None or not _is_placed(own, after.stamp):
+        return False
+    before = result.trial.plane if result.trial else own.plane
+    moved = after.bank.mean[:2] - before.bank.mean[:2]
+    spread = own.plane.bank.covariance[:2, :2].trace() + before.bank.covariance[:2, :2].trace()
+    return not result.dropped and after.stamp == before.stamp and moved.dot(moved) > _WILD * spread
+
+
 def _jump(state: State, standing: Standing, trial: Trial) -> Array | None:
     """How far a source has jumped, if the primary can tell when that is over."""
     own, step = state.own, trial.raw.residual
@@ -157,23 +180,18 @@ def _jump(state: State, standing: Standing, trial: Trial) -> Array | None:
 
 def _used(track: Track, fix: Fix, config: Config, size: Size | None = None) -> _Used:
     """One track after a fix. The sighting, if there is one, decides whether it is used."""
-    result, fits = Located(track), list[Fit | None]()
-    if fix.sighting:
-        result = located(track, fix.sighting, config, size)
-        track = result.track
-        fits.append(result.fit)
-    if fix.height and result.dropped != "gate":
+    result, height = located(track, fix.sighting, config, size) if fix.sighting else None, None
+    track = result.track if result else track
+    if fix.height and not (result and result.dropped == "gated"):
         total = track.drive.at(fix.height.stamp).odometer.height
-        line, fit = followed(track.height, HEIGHT, fix.height._replace(total=total))
+        line, height = followed(track.height, HEIGHT, fix.height._replace(total=total))
         track = track._replace(height=line)
-        result = result if fits else Located(track, "gate" if line.strikes else "", None, fit)
-        fits.append(fit)
-    if fix.heading and not (fix.sighting and result.dropped):
+        result = result or Located(track, "gated" if line.strikes else "", None, height)
+    if fix.heading and not (fix.sighting and result and result.dropped):
         track, fit, taken = headed(track, fix.heading, config)
-        result = result if fits else Located(track, "" if taken else "gate", None, fit)
-        fits.append(fit)
-    evidence = sum(log(fit.likelihood + 1e-300) for fit in fits if fit)
-    return _Used(result._replace(track=track), evidence if all(fits) else 0.0)
+        result = result or Located(track, "" if taken else "gated", None, fit)
+    assert result is not None
+    return _Used(result._replace(track=track), height)
 
 
 def _reviewed(state: State, stamp: int, config: Config) -> State:

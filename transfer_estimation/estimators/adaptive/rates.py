@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from transfer_estimation.values import SECOND
 
-_PATIENCE = 1.0  # s that a reading outlives three of its usual intervals
+# Seconds that a reading outlives three of its usual intervals. The wheels can stand in for a gyro.
+_PATIENCE = (5.0, 0.5)
 # The most that vx, vy, vz and the yaw rate can change: at once, and then in each second.
 _STEPS, _ACCELERATIONS = (3.0, 3.0, 3.0, 3.0), (20.0, 20.0, 20.0, 50.0)
 _STRIKES = 3
@@ -31,7 +32,7 @@ class Rates(NamedTuple):
 
     def expiry(self) -> float:
         """When the sample stops counting."""
-        return self.stamp + (_PATIENCE + 3 * self.interval) * SECOND
+        return self.stamp + (_PATIENCE[self.gyro] + 3 * self.interval) * SECOND
 
     def rules_out(self, new: Rates) -> bool:
         """Whether no vehicle could change its motion so fast, unless it keeps saying so."""

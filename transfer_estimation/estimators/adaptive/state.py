@@ -25,5 +25,7 @@ class State(NamedTuple):
     """For each sensor of a source, the mean weight that its recent samples got."""
     doubt: float = 0.0
     """Log-likelihood by which `own` has lately beaten `fused` on the node's own sensors."""
+    height_doubt: float = 0.0
+    """The same for their heights."""
     placed: bool = False
     """Whether one of the node's own sensors has measured a position, height or heading."""

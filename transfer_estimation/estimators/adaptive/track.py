@@ -105,9 +105,13 @@ def driven(track: Track, drive: Drive, config: Config) -> Track:
         return track._replace(plane=_at_origin(track, config)) if moving else track
     if drive.stamp - plane.stamp < _STRETCH and not (moving and plane.form == FREE):
         return track
+    if moving and plane.form == FREE and not track.standings:
+        plane = _rolling(track, plane)._replace(
+            odometer=drive.odometer
+        )  # placed by hand; it waited
     plane = predicted(plane, drive.stamp, drive.odometer, config)
     if moving and plane.form == FREE:
-        plane = forms.seeking(plane, {}, track.compass_yaw())
+        plane = _rolling(track, plane)
     track = track._replace(plane=calibrated(forms.settled(plane), drive, config))
     if plane.form != FREE and drive.odometer.both_time - track.compared.both_time > 0.5:
         return _gyro_against_wheels(track)
@@ -129,6 +133,14 @@ def calibrated(plane: Plane, drive: Drive, config: Config) -> Plane:
         if rates.gyro and settings.offset is None:
             wanted.append("gyro_bias")
     return calibrating(plane, *wanted)
+
+
+def _rolling(track: Track, plane: Plane) -> Plane:
+    """The plane once odometry has come, with a pose's heading if that is known."""
+    line = track.heading
+    if line is None or track.compass is not None or plane.stamp - line.last.stamp > _STRETCH:
+        return forms.seeking(plane, {}, track.compass_yaw())
+    return forms.reformed(plane, STEERED, {"yaw": (line.bank.mean[0], line.bank.covariance[0, 0])})
 
 
 def _at_origin(track: Track, config: Config) -> Plane:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.bank import Bank, Fit, Reading, places
+from transfer_estimation.estimators.adaptive.drive import Drive
 from transfer_estimation.estimators.adaptive.grids import WANDER, WANDERS
 from transfer_estimation.estimators.adaptive.parts import Sighting
 from transfer_estimation.estimators.adaptive.plane import Plane, Wander
@@ -21,6 +22,7 @@ _UP, _DOWN = 3.0, 3.0  # log-likelihood ratios that change a size
 _SIGNIFICANT = 3.5  # standard deviations of the slope that do
 _MEMORY = 0.998  # per sample
 _STRIDE, _LEAP, _MOST = 5**0.5, 20.0, 1e6
+_LIKELY_DRIFT = 0.005  # m²/s: the most that odometry drifts at 1 m/s
 _LEAST = 1e-3  # of the white variance
 
 
@@ -58,6 +60,19 @@ class Size(NamedTuple):
             least = _LEAST * sighting.measurement.covariance.trace() / sighting.wander.trace()
             return Size(max(self.factor / _STRIDE, min(float(least), self.factor)))
         return Size(self.factor, False, down, up, score, information)
+
+    def explaining(self, drift: float, drive: Drive, sighting: Sighting) -> Size:
+        """At least the wander that looks like this drift, if that is more than odometry has.
+
+        The two differ only over minutes. Blaming the sensor keeps the covariance safe till then.
+        """
+        if (
+            drift < _LIKELY_DRIFT * max(drive.blend.speed_due.square, 1.0)
+            or len(sighting.wander) < 2
+        ):
+            return self
+        factor = drift * sighting.seconds / sighting.wander.trace()
+        return Size(min(float(factor), _MOST)) if factor > self.factor else self
 
 
 def with_wander(plane: Plane, sensor: str, wander: Wander, alone: bool) -> Plane:
