@@ -156,3 +156,13 @@ def test_ufir_transfer_keeps_its_own_track_when_the_source_is_far_off():
     stamps = range(0, 100 * TICK, TICK)
     wrong = [fix._replace(value=fix.value + 500.0) for fix in fixes(stamps, "other")]
     assert rmse(configured("ufir_transfer", **SOURCE), fixes(stamps) + wrong, stamps[50:]) < 0.7
+
+
+@pytest.mark.parametrize("name", ["ufir", "ufir_transfer"])
+def test_stamps_that_come_in_a_burst_give_no_wild_velocity(name):
+    stamps = range(0, 300 * TICK, TICK)
+    measurements = fixes(stamps, sigma=0.001, stated=False)
+    for k in range(200, 208):
+        measurements[k] = measurements[k]._replace(stamp=stamps[207] - (207 - k) * TICK // 100)
+    found = track(configured(name), measurements, stamps[100:], ("vx", "vy"))
+    assert np.hypot(*found.mean.T).max() < 10.0

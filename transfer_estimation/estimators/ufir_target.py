@@ -26,6 +26,14 @@ class Borrowed(NamedTuple):
     factor: ufir_transfer.Factor = ufir_transfer.Factor()
     offers: Mapping[str, Measurement] = {}
     """By source, the predicted state that waits for the next measurement."""
+    stamp: int | None = None
+    """Of the last transfer."""
+    pace: float = 0.0
+    """The running mean of the time between transfers, in nanoseconds."""
+
+    def spent(self) -> Borrowed:
+        """With no offer waiting."""
+        return self._replace(offers={})
 
 
 class TransferKalman(GaussianEstimator):
@@ -49,35 +57,43 @@ class TransferKalman(GaussianEstimator):
             return self._offered(state, measurement)
         track, outcome = super().step(state, measurement)
         if outcome.dropped == "gated" and state.notes.offers:  # it may be the source that is wrong
-            return super().step(state._replace(notes=Borrowed(state.notes.factor)), measurement)
+            return super().step(state._replace(notes=state.notes.spent()), measurement)
         return track, outcome
 
     def _offered(self, state: Track, measurement: Measurement) -> tuple[Track, Outcome]:
         if measurement.components != self._motion.names:
             return state, Outcome("other_model")
-        factor, offers = state.notes
+        offers = state.notes.offers
         if measurement.source in offers and state.footing.placed:
             # The primary has been silent for a whole period of the source: follow the source.
             belief = Gaussian(measurement.value, measurement.covariance)
             state = state._replace(stamp=measurement.stamp, belief=belief)
-        notes = Borrowed(factor, {**offers, measurement.source: measurement})
+        notes = state.notes._replace(offers={**offers, measurement.source: measurement})
         return state._replace(notes=notes), Outcome()
 
     def _update(self, track: Track, sensor: Observation, reading: Gaussian) -> tuple[Track, float]:
-        factor, offers = track.notes
-        if not offers or not isinstance(sensor, LinearObservation):
-            return super()._update(track._replace(notes=Borrowed(factor)), sensor, reading)
-        offer = self._pooled(offers, track.stamp)
-        prior = Gaussian(offer.mean, track.belief.covariance)
-        (mean, covariance), factor = ufir_transfer.transfer_update(
-            prior, factor, sensor.matrix, reading, self._tuning
+        notes: Borrowed = track.notes
+        if not notes.offers or not isinstance(sensor, LinearObservation):
+            return super()._update(track._replace(notes=notes.spent()), sensor, reading)
+        offer = self._pooled(notes.offers, track.stamp)
+        prior, factor = Gaussian(offer.mean, track.belief.covariance), notes.factor
+        waited = 0 if notes.stamp is None else track.stamp - notes.stamp
+        if waited < notes.pace / 2:
+            # The factor is for a whole step. It would compound over samples that come in a burst.
+            posterior = kalman.update(prior, sensor, reading)[0]
+        else:
+            posterior, factor = ufir_transfer.transfer_update(
+                prior, factor, sensor.matrix, reading, self._tuning
+            )
+        covariance, repairs = repair(posterior.covariance)
+        track = track._replace(
+            belief=Gaussian(posterior.mean, covariance),
+            repairs=track.repairs + repairs,
+            notes=Borrowed(factor, {}, track.stamp, notes.pace + (waited - notes.pace) / 10),
         )
-        covariance, repairs = repair(covariance)
         # Only the gate sees the source's covariance.
         doubt = Gaussian(offer.mean, prior.covariance + offer.covariance)
-        distance = float(kalman.update(doubt, sensor, reading)[1].distance())
-        track = track._replace(belief=Gaussian(mean, covariance), repairs=track.repairs + repairs)
-        return track._replace(notes=Borrowed(factor)), distance
+        return track, float(kalman.update(doubt, sensor, reading)[1].distance())
 
     def _pooled(self, offers: Mapping[str, Measurement], stamp: int) -> Gaussian:
         """The sources' states at a stamp, each weighted by its information."""

@@ -11,7 +11,7 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.estimators.windowed import Held, Reading, WindowEstimator
 from transfer_estimation.filters import ufir, ufir_tuning
 from transfer_estimation.filters.numerics import repair
-from transfer_estimation.values import SECOND, ZERO, Gaussian, Measurement
+from transfer_estimation.values import SECOND, ZERO, Array, Gaussian, Measurement
 
 #: Residuals to see before a picked horizon, or a learned noise, is relied on.
 _ENOUGH_RESIDUALS = 20
@@ -29,6 +29,8 @@ class Window(NamedTuple):
     """The noise variance of a sample with weight 1."""
     horizon: int = 0
     samples: int = 0
+    steps: Array = np.zeros(0)
+    """Seconds between the samples, newest first."""
 
 
 class UfirEstimator(WindowEstimator):
@@ -67,25 +69,33 @@ class UfirEstimator(WindowEstimator):
         window: Window = state.window or self._empty(reading, variance)
         ratio = min(max(variance / window.unit, 1 / _MOST_SPREAD), _MOST_SPREAD)
         spread = ratio if self._weighs else 1.0
-        bank = ufir.predict(window.bank, *self.model.matrices((stamp - window.stamp) / SECOND))
+        dt = (stamp - window.stamp) / SECOND
+        bank = ufir.predict(window.bank, *self.model.matrices(dt))
         record = window.record
         if window.horizon and (self._learns or not self._fixed):
             record = ufir_tuning.note(record, bank, output, value, spread)
         bank = ufir.update(bank, output, value, spread)
-        window = Window(stamp, bank, record, window.unit, 0, window.samples + 1)
-        determined = bank.determined()
+        steps = np.append(dt, window.steps)[: min(window.samples, self._longest)]
+        window = Window(stamp, bank, record, window.unit, 0, window.samples + 1, steps)
+        return self._concluded(state, window, reading.noise_is_stated)
+
+    def _concluded(self, state: Held, window: Window, noise_is_stated: bool) -> Held:
+        """The state with a new window, and the belief of that window's horizon."""
+        determined, record = window.bank.determined(), window.record
         if not determined[-1]:
             return state._replace(window=window, scales=None)
-        horizon = self._fixed or int(ufir_tuning.best_horizon(record, determined))
-        scales = (1.0, 1.0)
+        horizon, scales = self._fixed, (1.0, 1.0)
+        if not horizon:
+            allowed = determined & ufir_tuning.spread_out(window.steps, self._longest)
+            horizon = int(ufir_tuning.best_horizon(record, allowed))
         if self._learns:
             scales = ufir_tuning.noise_scales(record, horizon, self._pinned)
-        mean, covariance = bank.belief(horizon, scales)
-        unsure = self._learns or not reading.noise_is_stated
+        mean, covariance = window.bank.belief(horizon, scales)
+        unsure = self._learns or not noise_is_stated
         return state._replace(
             window=window._replace(horizon=horizon),
             belief=Gaussian(mean, repair(covariance)[0]),
-            stamp=stamp,
+            stamp=window.stamp,
             scales=None if unsure and record.samples < _ENOUGH_RESIDUALS else scales,
         )
 

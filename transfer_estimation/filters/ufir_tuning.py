@@ -20,6 +20,8 @@ MEMORY = 400
 
 _OUTLIER = 10.0  # a squared residual counts for at most this many times the mean
 _LEAST_SCALE = 1e-12
+_GAPS = 3  # the longest steps in a window may be outages
+_LEAST_SPAN = 0.3  # of the time that so many samples usually take
 
 
 class Record(NamedTuple):
@@ -60,6 +62,20 @@ def best_horizon(record: Record, allowed: Array) -> Array:
     """The horizon ``(...)`` that has predicted best, of those ``allowed``; the longest on a tie."""
     costs = np.where(allowed, record.seen, np.inf)[..., ::-1]
     return len(allowed) - costs.argmin(-1)
+
+
+def spread_out(steps: Array, longest: int) -> Array:
+    """For each horizon, whether its samples span enough time; ``steps`` are newest first.
+
+    Stamps taken on arrival come in bursts, and a horizon inside one would see a wild velocity.
+    """
+    usual = np.sort(steps)[:-_GAPS]
+    allowed = np.ones(longest, bool)
+    if len(usual):
+        spans = np.cumsum(steps)[: longest - 2]
+        enough = _LEAST_SPAN * usual.mean() * np.arange(1, len(spans) + 1)
+        allowed[1 : len(spans) + 1] = spans >= enough
+    return allowed
 
 
 def noise_scales(record: Record, horizon: int, noise_is_known: bool) -> tuple[float, float]:
