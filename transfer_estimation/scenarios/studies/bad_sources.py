@@ -1,0 +1,84 @@
+"""A source ten times better than the primary goes wrong, at the moment that scoring starts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from transfer_estimation.scenarios.studies import plots, tracks
+from transfer_estimation.scenarios.studies.scores import Averaging, Errors, errors
+from transfer_estimation.scenarios.studies.study import Results, Study
+from transfer_estimation.scenarios.studies.tracks import SETTLED, STEP, Stream
+from transfer_estimation.values import Array
+
+STEPS = 1200
+DENSITY = 0.1  # m²/s³
+PRIMARY_SIGMA, SOURCE_SIGMA, SOURCE_EVERY = 1.0, 0.1, 2
+
+_SINCE = STEP * np.maximum(np.arange(STEPS) - SETTLED, 0)[:, None]  # seconds since the fault
+_AFTER = _SINCE > 0
+_WAY = np.array((0.6, 0.8))
+
+Fault = Callable[[Array, Array], Array]
+"""From the true positions and a good source's noise to what the source reports."""
+
+FAULTS: dict[str, Fault] = {
+    "jumps": lambda true, noise: true + noise + 5.0 * _WAY * _AFTER,
+    "drifts": lambda true, noise: true + noise + 0.2 * _WAY * _SINCE,
+    "freezes": lambda true, noise: np.where(_AFTER, (true + noise)[:, [SETTLED]], true + noise),
+    "overstates": lambda true, noise: true + noise * np.where(_AFTER, 30.0, 1.0),
+    "recovers": lambda true, noise: true + noise + 5.0 * _WAY * (_AFTER & (_SINCE < 30)),
+    "sticks": lambda true, noise: np.where(_AFTER, true[:, [SETTLED]], true) + noise,
+    "jumps_slightly": lambda true, noise: true + noise + 0.5 * _WAY * _AFTER,
+    "drifts_slowly": lambda true, noise: true + noise + 0.02 * _WAY * _SINCE,
+}
+#: The number of good sources and the fault of one more, by case.
+CASES: dict[str, tuple[int, str]] = {
+    "good": (1, ""),
+    "three_good": (3, ""),
+    **{fault: (0, fault) for fault in FAULTS},
+    "one_of_three_drifts": (2, "drifts"),
+}
+
+
+def run(case: str, runs: int, rng: np.random.Generator) -> dict[str, Errors]:
+    """Errors with all sources, with no bad one, and of the oracle, which has only good ones."""
+    count, fault = CASES[case]
+    states = tracks.simulate(DENSITY, runs, STEPS, rng)
+    own = tracks.seen(states, PRIMARY_SIGMA, rng)
+    sound = {"primary": Stream(own, PRIMARY_SIGMA)}
+    for number in range(count):
+        positions = tracks.seen(states, SOURCE_SIGMA, rng)
+        sound[f"good{number}"] = Stream(positions, SOURCE_SIGMA, SOURCE_EVERY)
+    every = dict(sound)
+    if fault:
+        positions = FAULTS[fault](states[..., :2], SOURCE_SIGMA * rng.standard_normal(own.shape))
+        every["bad"] = Stream(positions, SOURCE_SIGMA, SOURCE_EVERY)
+    beliefs = {
+        "adaptive": tracks.tracked(every),
+        "without": tracks.tracked(sound if fault else {"primary": sound["primary"]}),
+        "kalman": tracks.tracked(every, {"estimator": "kalman", "model.process_noise": DENSITY}),
+        "oracle": tracks.oracle(DENSITY, list(sound.values())),
+    }
+    return {name: errors(belief, states) for name, belief in beliefs.items()}
+
+
+def _plot(results: Results, folder: Path) -> None:
+    title = "A source goes wrong at 30 s; 'without' is adaptive without that source"
+    with plots.figure(folder / "error_over_time.png", title, len(results)) as panels:
+        for panel, (case, scores) in zip(panels, results.items(), strict=True):
+            plots.error_over_time(panel, scores, STEP)
+            panel.set(title=case, yscale="log", ylim=(0.02, 20))
+
+
+STUDY = Study(
+    description="Sources that jump, drift, freeze or overstate their accuracy.",
+    cases=tuple(CASES),
+    runs=10,
+    run=run,
+    plot=_plot,
+    averaging=Averaging(first_step=SETTLED),
+    batch=20,
+)
