@@ -52,7 +52,7 @@ class Timeline:
         if stamp > self._present and measurement.role not in ("prediction", "state"):
             self._present = stamp
         keys = self._keys
-        if keys and (self._present - keys[0][0] > 1.5 * history or len(keys) >= MOST_ENTRIES):
+        if keys and (self._present - keys[0][0] > 1.1 * history or len(keys) >= MOST_ENTRIES):
             expired = bisect_right(keys, (min(stamp, self._present - history) - 1, True, ""))
             self._settle(max(expired, len(keys) - MOST_ENTRIES * 3 // 4))
         key = (stamp, not measurement.source, measurement.sensor)

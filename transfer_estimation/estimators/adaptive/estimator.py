@@ -8,30 +8,38 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.estimators.adaptive import forms, output
+from transfer_estimation.estimators.adaptive import beliefs, output
 from transfer_estimation.estimators.adaptive.drive import Drive
 from transfer_estimation.estimators.adaptive.findings import findings
 from transfer_estimation.estimators.adaptive.heading import compassed, headed
 from transfer_estimation.estimators.adaptive.line import Sample
 from transfer_estimation.estimators.adaptive.parts import Layout, layout_of, rates_of
 from transfer_estimation.estimators.adaptive.placing import placed
+from transfer_estimation.estimators.adaptive.plane import SLOW_SPEED
+from transfer_estimation.estimators.adaptive.starting import ANY_SPEED, at_position
 from transfer_estimation.estimators.adaptive.state import SETTLED_DOUBT, State
-from transfer_estimation.estimators.adaptive.track import Track, advanced, calibrated, driven
+from transfer_estimation.estimators.adaptive.track import Track, advanced, driven
 from transfer_estimation.estimators.adaptive.trust import Trust
 from transfer_estimation.estimators.base import Estimator, Link
+from transfer_estimation.estimators.model_choice import build_model, initial_belief
 from transfer_estimation.values import USED, Estimate, Gaussian, Measurement, Outcome
 
 _LEAST_DOUBT = 2.5  # from which the output leans towards the primary's own track
-_PLACED_SPEED = 3.0  # m/s
 
 
 class Adaptive(Estimator[State]):
     """Robust banks of Kalman filters that learn their noise, calibration and trust."""
 
+    def __init__(self, config: Config, source: str = "") -> None:
+        super().__init__(config, source)
+        self._start = _given_start(config)
+
     def initial(self) -> State:
         return State(Track(Drive(0, {}), {}, {}), None, {}, Trust({}, {}), {})
 
     def step(self, state: State, measurement: Measurement) -> tuple[State, Outcome]:
+        if self._start is not None and state.fused.plane is None:
+            state = self.place(state, self._start._replace(stamp=measurement.stamp), ANY_SPEED)
         layout = layout_of(measurement.components, measurement.kind)
         outcome = Outcome("not_in_model") if layout.compass is None else USED
         if layout.rates:
@@ -58,20 +66,12 @@ class Adaptive(Estimator[State]):
         even = min(_LEAST_DOUBT + log(max(gain, 8.0)), SETTLED_DOUBT)
         return output.blended(fused, own, 1 / (1 + exp(2 * (even - state.doubt))))
 
-    def place(self, state: State, pose: Measurement) -> State:
+    def place(self, state: State, pose: Measurement, speed: float = SLOW_SPEED) -> State:
         variances = np.maximum(pose.covariance.diagonal(), 1e-6).tolist()
-        given = dict(
-            zip(pose.components, zip(pose.value.tolist(), variances, strict=True), strict=True)
-        )
-        track = advanced(state.own or state.fused, pose.stamp, self.config)
-        plane = track.plane or forms.blank(track.drive)
-        position = {name: given[name] for name in ("x", "y")}
-        plane = forms.restarted(plane, position, track.drive, _PLACED_SPEED, self.config)
-        if state.fused.plane is not None:
-            plane = plane._replace(epoch=state.fused.plane.epoch + 1)
-        track = Track(
-            track.drive, {}, {}, calibrated(plane, track.drive, self.config), track.height
-        )
+        given = {name: (pose.value.item(i), variances[i]) for i, name in enumerate(pose.components)}
+        track = advanced(state.fused, pose.stamp, self.config)
+        track = Track(track.drive, {}, {}, track.plane, track.height)
+        track = at_position(track, {"x": given["x"], "y": given["y"]}, speed, self.config)
         if "yaw" in given:
             track = headed(track, Sample(pose.stamp, *given["yaw"], 1.0, 0.0), self.config)[0]
         fresh = self.initial()._replace(noises=state.noises, weights=state.weights)
@@ -79,7 +79,7 @@ class Adaptive(Estimator[State]):
 
     def share(self, state: State, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
         increments, track = self.config.transfer.rule == "increment", state.fused
-        expected = output.expected(track, ahead, self.config, unplaced_too=increments)
+        expected = beliefs.expected(track, ahead, self.config, unplaced_too=increments)
         if expected is None:
             return ()
         names, (mean, covariance) = expected
@@ -93,7 +93,7 @@ class Adaptive(Estimator[State]):
 
     def link(self, state: State, stamp: int, later: int) -> Link | None:
         track = _smoothable(state)
-        return track.plane and output.link_of(track, stamp, later, self.config)
+        return track.plane and beliefs.link_of(track, stamp, later, self.config)
 
     def describe(self, state: State, belief: Gaussian, stamp: int) -> Estimate:
         track = _smoothable(state)
@@ -104,7 +104,7 @@ class Adaptive(Estimator[State]):
             return None
         drive = track.drive.at(stamp)
         estimate = output.described(
-            track, output.belief_at(track, drive, self.config), drive, self.config
+            track, beliefs.belief_at(track, drive, self.config), drive, self.config
         )
         return estimate if estimate.stamp == stamp else estimate._replace(stamp=stamp)
 
@@ -140,6 +140,18 @@ def _fused(state: State) -> Track:
 
 def _smoothable(state: State) -> Track:
     return state.own if state.own is not None and state.doubt > SETTLED_DOUBT else _fused(state)
+
+
+def _given_start(config: Config) -> Measurement | None:
+    """The pose in ``model.initial_state``, if that is set."""
+    if not config.model.initial_state:
+        return None
+    model = build_model(config.model)
+    belief = initial_belief(config.model, model)
+    assert belief is not None
+    names = tuple(name for name in ("x", "y", "yaw") if name in model.names)
+    places = [model.names.index(name) for name in names]
+    return Measurement(0, "", names, belief.mean[places], belief.covariance[places][:, places])
 
 
 def build(config: Config, source: str) -> Adaptive:

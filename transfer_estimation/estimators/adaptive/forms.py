@@ -64,14 +64,6 @@ def seeking(plane: Plane, fresh: Prior, hint: float | None = None) -> Plane:
     return reformed(plane, SEEKING, {**fresh, **unknown})
 
 
-def restarted(plane: Plane, position: Prior, drive: Drive, speed: float, config: Config) -> Plane:
-    """The plane at a new position, with heading or velocity unknown and calibration kept."""
-    plane = plane._replace(anchored=True, epoch=plane.epoch + 1)
-    if is_driven(drive, config):
-        return seeking(plane, position)
-    return coasting(plane, position, speed, config)
-
-
 def direction_of(mean: Array, covariance: Array) -> tuple[float, float, Array]:
     """The angle of components 2 and 3 as a vector, its variance, and its gradient ``(2,)``."""
     vector = complex(mean[2], mean[3])

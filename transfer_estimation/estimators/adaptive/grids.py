@@ -30,7 +30,8 @@ class Grid:
     def __init__(self, *axes: _Axis) -> None:
         self.shape = tuple(len(axis.levels) for axis in axes)
         self.levels = np.array([(*row, 1.0) for row in product(*(axis.levels for axis in axes))])
-        self.prior = reduce(np.kron, (np.array(axis.prior) / sum(axis.prior) for axis in axes))
+        self.prior = np.prod(list(product(*(axis.prior for axis in axes))), axis=1)
+        self.prior /= self.prior.sum()
         self._stay = np.eye(len(self.prior))
         self._generator = sum(
             reduce(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from cmath import rect
+from functools import lru_cache
 from math import exp, sin
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import SECOND as NANOSECONDS
 from transfer_estimation.values import Array, Gaussian
 
-_ANY_WAY = 0.5  # share of the drift of an unsure heading that has no known direction
+_ANY_WAY = np.diag((0.0, 0.0, 1.0, 1.0))  # an unsure heading also drifts in no known direction
 _SIDEWAYS = 0.3  # position drift across the direction of travel, relative to along it
 _CLIMBING = 0.03  # the height's drift in m²/s, relative to the acceleration density
 _DRIFT_BOUNDS = ((1e-5, 1.0), (1e-7, 0.1))
@@ -44,31 +45,26 @@ def predicted(plane: Plane, stamp: int, odometer: Odometer, config: Config) -> P
     if seconds <= 0:
         return plane
     bank = plane.bank.mixed(plane.grid.transition(seconds))
-    step = motion(plane, plane.bank.mean, seconds, (plane.odometer, odometer), config)
+    step = moved(plane, plane.bank.mean, seconds, (plane.odometer, odometer), config)
+    age(step, plane, seconds, config)
     noise = plane.grid.levels.dot(step.noises.reshape(4, -1)).reshape(bank.covariances.shape)
     bank = bank.mapped(Gaussian(np.array(step.mean), noise), step.jacobian)
     return Plane(stamp, bank, plane.grid, odometer, *plane[4:])
 
 
-def extrapolated(
-    plane: Plane,
-    belief: Gaussian,
-    seconds: float,
-    stretch: tuple[Odometer, Odometer],
-    config: Config,
-) -> tuple[Gaussian, Array]:
-    """One Gaussian moved on with the bank's expected noise, and the Jacobian of that."""
-    step = motion(plane, belief.mean, seconds, stretch, config)
+def extrapolated(plane: Plane, covariance: Array, step: Step) -> Gaussian:
+    """One Gaussian after a step, with the noise that the bank expects."""
+    mean, jacobian, noises = step
+    covariance = jacobian.dot(covariance).dot(jacobian.T)
     levels = plane.bank.weights.dot(plane.grid.levels)
-    covariance = step.jacobian.dot(belief.covariance).dot(step.jacobian.T)
-    covariance += levels.dot(step.noises.reshape(4, -1)).reshape(covariance.shape)
-    return Gaussian(np.array(step.mean), covariance), step.jacobian
+    covariance += levels.dot(noises.reshape(4, -1)).reshape(covariance.shape)
+    return Gaussian(np.array(mean), covariance)
 
 
-def motion(
+def moved(
     plane: Plane, mean: Array, seconds: float, stretch: tuple[Odometer, Odometer], config: Config
 ) -> Step:
-    """The step over ``seconds``, in which the odometer went from one reading to the other."""
+    """The robot's step over ``seconds``, between two readings of the odometer."""
     names = plane.bank.names
     size, at = len(names), places(names)
     step = Step(mean.tolist(), identity(size).copy(), np.zeros((4, size, size)))
@@ -76,11 +72,13 @@ def motion(
         _coast(step, at, seconds, stretch[1].angle - stretch[0].angle, config)
     else:
         _drive(step, at, stretch, drifts(plane, config))
-    for name, place in at.items():
-        if name in CALIBRATIONS:
-            step.noises[FIXED, place, place] = CALIBRATIONS[name].walk * seconds
-    if "turn_rate" in at and config.model.turn_noise is not None:
-        step.noises[FIXED, at["turn_rate"], at["turn_rate"]] = config.model.turn_noise * seconds
+    return step
+
+
+def age(step: Step, plane: Plane, seconds: float, config: Config) -> None:
+    """Add to a step what time does to calibration and wander. An estimate needs none of it."""
+    at = places(plane.bank.names)
+    step.noises[FIXED] += _walks(plane.bank.names, config.model.turn_noise) * seconds
     for wander in plane.wanders.values():
         first = at[wander.names[0]]
         last = first + len(wander.names)
@@ -89,7 +87,14 @@ def motion(
             step.mean[place] *= decay
             step.jacobian[place, place] = decay
         step.noises[wander.column, first:last, first:last] = wander.covariance * (1 - decay * decay)
-    return step
+
+
+@lru_cache(maxsize=64)
+def _walks(names: tuple[str, ...], turn_noise: float | None) -> Array:
+    walks = {name: calibration.walk for name, calibration in CALIBRATIONS.items()}
+    if turn_noise is not None:
+        walks["turn_rate"] = turn_noise
+    return np.diag([walks.get(name, 0.0) for name in names])
 
 
 def drifts(plane: Plane, config: Config) -> tuple[tuple[int, float], tuple[int, float]]:
@@ -109,11 +114,11 @@ def _coast(step: Step, at: dict[str, int], dt: float, turned: float, config: Con
     chord = rect(dt * (sin(angle / 2) / (angle / 2) if angle else 1.0), angle / 2)
     rotation = rect(1.0, angle)
     velocity = complex(mean[2], mean[3])
-    moved, velocity = chord * velocity, rotation * velocity
-    mean[:4] = mean[0] + moved.real, mean[1] + moved.imag, velocity.real, velocity.imag
+    shift, velocity = chord * velocity, rotation * velocity
+    mean[:4] = mean[0] + shift.real, mean[1] + shift.imag, velocity.real, velocity.imag
     jacobian[:4, 2:4] = _matrix(chord) + _matrix(rotation)
     for place, slope in slopes:
-        jacobian[:4, place] = _parts(0.5j * slope * moved) + _parts(1j * slope * velocity)
+        jacobian[:4, place] = _parts(0.5j * slope * shift) + _parts(1j * slope * velocity)
     pinned = config.model.process_noise
     density = 1.0 if pinned is None else pinned
     noise = (density * dt**3 / 3, density * dt * dt / 2), (density * dt * dt / 2, density * dt)
@@ -146,38 +151,47 @@ def _drive(
     travel = (end.position - start.position) * rect(1.0, correction / 2 - start.angle)
     gain = mean[at["speed_gain"]] if "speed_gain" in at else 1.0
     direction = complex(mean[2], mean[3]) if SEEKING in at else rect(1.0, mean[2])
-    moved = gain * travel * direction
-    mean[0] += moved.real
-    mean[1] += moved.imag
-    if "speed_gain" in at:
-        jacobian[:2, at["speed_gain"]] = _parts(travel * direction)
-
-    # What a small turn in the middle of the stretch does to position and heading.
-    if SEEKING in at:
-        rotation = rect(1.0, angle)
-        mean[2:4] = _parts(rotation * direction)
-        jacobian[:4, 2:4] = _matrix(gain * travel) + _matrix(rotation)
-        effect = np.array(_parts(0.5j * moved) + _parts(1j * rotation * direction))
-        swing = np.diag((0.0, 0.0, 1.0, 1.0)) * _ANY_WAY + effect[:, None] * effect * (1 - _ANY_WAY)
-    else:
-        mean[2] = wrap(mean[2] + angle)
-        jacobian[:2, 2] = _parts(1j * moved)
-        effect = np.array((*_parts(0.5j * moved), 1.0))
-        swing = effect[:, None] * effect
-    core = len(effect)
-    for place, slope in slopes:
-        jacobian[:core, place] = slope * effect
+    shift = gain * travel * direction
+    mean[0] += shift.real
+    mean[1] += shift.imag
+    if place := at.get("speed_gain"):
+        jacobian[0, place], jacobian[1, place] = shift.real / gain, shift.imag / gain
 
     active = end.active - start.active
     (position_column, position), (heading_column, heading) = drift
+    effect = _turn(step, angle, gain * travel, direction, SEEKING in at)
+    core = len(effect)
+    for place, slope in slopes:
+        jacobian[:core, place] = slope * effect
+    swing = effect[:, None] * effect
+    if SEEKING in at:
+        swing = (swing + _ANY_WAY) / 2
     noises[heading_column, :core, :core] = swing * (heading * active)
     if unseen := end.unseen_turn - start.unseen_turn:
         noises[FIXED, :core, :core] += swing * unseen
+
     c, s = _parts(direction / max(abs(direction), 1.0))
     a, b = position * active * _SIDEWAYS, position * active * (1 - _SIDEWAYS)
-    noises[position_column, :2, :2] += (a + b * c * c, b * c * s), (b * c * s, a + b * s * s)
+    noise = noises[position_column]
+    noise[0, 0] += a + b * c * c
+    noise[1, 1] += a + b * s * s
+    noise[0, 1] = noise[1, 0] = noise[0, 1] + b * c * s
     if unseen := end.unseen_travel - start.unseen_travel:
         noises[FIXED, :2, :2] += unseen * identity(2)
+
+
+def _turn(step: Step, angle: float, travel: complex, direction: complex, seeking: bool) -> Array:
+    """Turn the heading. Gives what a small turn in mid-stretch does to position and heading."""
+    mean, jacobian, _ = step
+    swung = 1j * travel * direction
+    if not seeking:
+        mean[2] = wrap(mean[2] + angle)
+        jacobian[0, 2], jacobian[1, 2] = swung.real, swung.imag
+        return np.array((swung.real / 2, swung.imag / 2, 1.0))
+    rotation = rect(1.0, angle)
+    mean[2:4] = _parts(rotation * direction)
+    jacobian[:4, 2:4] = _matrix(travel) + _matrix(rotation)
+    return np.array(_parts(swung / 2) + _parts(1j * rotation * direction))
 
 
 def recentred(plane: Plane) -> Plane:

@@ -1,4 +1,4 @@
-"""From a track to an estimate, and to the links of a backward pass."""
+"""From a track's belief to an estimate."""
 
 from __future__ import annotations
 
@@ -8,129 +8,97 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive.bank import places
+from transfer_estimation.estimators.adaptive.beliefs import names_of
 from transfer_estimation.estimators.adaptive.drive import Drive
 from transfer_estimation.estimators.adaptive.forms import direction_of
-from transfer_estimation.estimators.adaptive.line import Line
-from transfer_estimation.estimators.adaptive.motion import extrapolated
-from transfer_estimation.estimators.adaptive.plane import FREE, STEERED
+from transfer_estimation.estimators.adaptive.plane import FREE, UNPLACED
 from transfer_estimation.estimators.adaptive.track import Track
-from transfer_estimation.estimators.base import Link
 from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE, wrap
-from transfer_estimation.values import SECOND, Array, Estimate, Gaussian
+from transfer_estimation.values import SECOND, Estimate, Gaussian
 
 X, Y, Z, YAW, VX, VY, VZ, YAW_RATE = range(8)
-_UNPLACED = 1e4  # m²: the position's variance while sources have yet to say where the robot is
 
 
-def names_of(track: Track) -> tuple[str, ...]:
-    """The components of the plane, then of each line."""
-    assert track.plane is not None
-    return sum((line.bank.names for line, _ in _lines(track)), track.plane.bank.names)
+class _Map:
+    """An estimate under construction, as a linear function of a state."""
 
+    def __init__(self, names: tuple[str, ...], belief: Gaussian) -> None:
+        self.at, self.belief, self.state = places(names), belief, belief.mean.tolist()
+        self.mean = [0.0] * 8
+        self.slopes = np.zeros((8, len(names)))
+        self.extra = np.zeros((8, 8))
+        """Covariance that the state does not hold."""
 
-def belief_at(track: Track, drive: Drive, config: Config) -> Gaussian:
-    """The mixture's mean and covariance over `names_of`, at the drive's stamp."""
-    plane = track.plane
-    assert plane is not None
-    belief = Gaussian(plane.bank.mean, plane.bank.covariance)
-    if drive.stamp > plane.stamp:
-        seconds, stretch = (drive.stamp - plane.stamp) / SECOND, (plane.odometer, drive.odometer)
-        belief = extrapolated(plane, belief, seconds, stretch, config)[0]
-    for line, total in _lines(track):
-        seconds = max(drive.stamp - line.last.stamp, 0) / SECOND
-        gained = getattr(drive.odometer, total) - line.last.total
-        part = line.extrapolated(Gaussian(line.bank.mean, line.bank.covariance), seconds, gained)[0]
-        belief = _joined(belief, part)
-    return belief
-
-
-def link_of(track: Track, stamp: int, later: int, config: Config) -> Link:
-    """The belief at ``stamp`` and its prediction to ``later``."""
-    plane, start = track.plane, track.drive.at(stamp)
-    assert plane is not None
-    end, seconds = start.at(later), (later - stamp) / SECOND
-    now, first = belief_at(track, start, config), len(plane.bank.names)
-    stretch = start.odometer, end.odometer
-    after, jacobian = extrapolated(plane, _block(now, 0, first), seconds, stretch, config)
-    for line, total in _lines(track):
-        gained = getattr(end.odometer, total) - getattr(start.odometer, total)
-        part, slopes = line.extrapolated(_block(now, first, first + 2), seconds, gained)
-        after, jacobian, first = _joined(after, part), _diagonal(jacobian, slopes), first + 2
-    return Link(names_of(track), now, after, now.covariance.dot(jacobian.T), plane.epoch)
+    def take(self, row: int, name: str, factor: float = 1.0) -> bool:
+        """Add a multiple of a component, if the state has it."""
+        if (place := self.at.get(name)) is not None:
+            self.mean[row] += factor * self.state[place]
+            self.slopes[row, place] = factor
+        return place is not None
 
 
 def described(track: Track, belief: Gaussian, drive: Drive, config: Config) -> Estimate:
     """A belief over `names_of` as an estimate at the drive's stamp."""
-    plane = track.plane
+    plane, blend = track.plane, drive.blend
     assert plane is not None
-    at, state = places(names_of(track)), belief.mean.tolist()
-    mean, extra = [0.0] * 8, [0.0] * 8  # extra: variance that the state does not hold
-    slopes = np.zeros((8, len(state)))
-
-    def take(row: int, name: str, factor: float = 1.0) -> None:
-        if name in at:
-            mean[row] += factor * state[at[name]]
-            slopes[row, at[name]] = factor
-
-    for row, name in ((X, "x"), (Y, "y"), (Z, "z" if "z" in at else "height"), (VZ, "vz")):
-        take(row, name)
-    blend = drive.blend
-    mean[YAW_RATE] = blend.turn
-    extra[YAW_RATE] = blend.gyro_variance or blend.wheel_variance
-    if track.height is not None:
-        mean[VZ] += blend.climb
-        extra[Z] = track.height.last.lasting
-    if plane.form == STEERED or "free_yaw" in at:
-        take(YAW, "yaw")
-        take(YAW, "free_yaw")
+    out = _Map(names_of(track), belief)
+    out.take(X, "x")
+    out.take(Y, "y")
+    if plane.anchored or config.sources:
+        out.extra[:2, :2] = plane.unseen if plane.anchored else UNPLACED
+    if track.height is None:
+        out.take(Z, "height")
     else:
-        mean[YAW], variance, gradient = direction_of(*belief)
-        slopes[YAW, 2:4] = gradient
-        extra[YAW] = max(variance - gradient.dot(belief.covariance[2:4, 2:4]).dot(gradient), 0.0)
-    if plane.form == FREE:
-        take(VX, "vx")
-        take(VY, "vy")
-        take(YAW_RATE, "free_rate" if "free_rate" in at else "turn_rate")
-        if "free_rate" not in at and not blend.turn:
-            mean[YAW_RATE] += config.model.turn_rate or 0.0
+        out.mean[VZ], out.extra[Z, Z] = blend.climb, track.height.last.lasting
+        out.take(Z, "z")
+        out.take(VZ, "vz")
+    vagueness = 0.0 if out.take(YAW, "yaw") or out.take(YAW, "free_yaw") else _take_direction(out)
+    out.mean[YAW] = wrap(out.mean[YAW])
+    out.mean[YAW_RATE] = blend.turn
+    out.extra[YAW_RATE, YAW_RATE] = blend.gyro_variance or blend.wheel_variance
+    if plane.form != FREE:
+        _take_odometry(out, drive, vagueness)
     else:
-        if blend.gyro is not None:
-            take(YAW_RATE, "gyro_bias", -1.0)
-        elif blend.wheels is not None:
-            take(YAW_RATE, "turn_gain", blend.wheels)
-            take(YAW_RATE, "veer", blend.velocity.real)
-        gain = state[at["speed_gain"]] if "speed_gain" in at else 1.0
-        velocity = blend.velocity * rect(gain, mean[YAW])
-        mean[VX], mean[VY] = velocity.real, velocity.imag
-        slopes[VX], slopes[VY] = -velocity.imag * slopes[YAW], velocity.real * slopes[YAW]
-        if "speed_gain" in at:
-            slopes[VX : VY + 1, at["speed_gain"]] = velocity.real / gain, velocity.imag / gain
-        overdue = max(drive.stamp - blend.speed_due.stamp, 0.0) / SECOND
-        turning = abs(velocity) ** 2 * min(extra[YAW] / UNKNOWN_ANGLE_VARIANCE, 1.0)
-        extra[VX] = extra[VY] = blend.speed_variance + overdue + turning
-    mean[YAW] = wrap(mean[YAW])
-    extra[X] = extra[Y] = _lasting(track) if plane.anchored else _UNPLACED * bool(config.sources)
-    covariance = slopes.dot(belief.covariance).dot(slopes.T)
-    covariance.flat[::9] += extra
-    return Estimate(drive.stamp, np.array(mean), covariance)
+        out.take(VX, "vx")
+        out.take(VY, "vy")
+        if not out.take(YAW_RATE, "free_rate") and blend.gyro is None:
+            out.mean[YAW_RATE] += config.model.turn_rate or 0.0
+            out.take(YAW_RATE, "turn_rate")
+    covariance = out.slopes.dot(belief.covariance).dot(out.slopes.T) + out.extra
+    return Estimate(drive.stamp, np.array(out.mean), covariance)
 
 
-def expected(
-    track: Track, stamp: int, config: Config, unplaced_too: bool
-) -> tuple[tuple[str, ...], Gaussian] | None:
-    """What a source predicts: its position, or its height if it tracks nothing else."""
-    plane, drive, line = track.plane, track.drive.at(stamp), track.height
-    if plane is not None and (plane.anchored or unplaced_too):
-        mean, covariance = _block(belief_at(track, drive, config), 0, 2)
-        unseen = _lasting(track) if plane.anchored else _UNPLACED
-        return ("x", "y"), Gaussian(mean, covariance + unseen * np.eye(2))
-    if line is None or track.pings:
-        return None
-    belief, seconds = (
-        Gaussian(line.bank.mean, line.bank.covariance),
-        (stamp - line.last.stamp) / SECOND,
-    )
-    return ("z",), _block(line.extrapolated(belief, seconds, 0.0)[0], 0, 1)
+def _take_direction(out: _Map) -> float:
+    """Yaw as the angle of the velocity or the heading vector. Gives its nonlinear variance."""
+    out.mean[YAW], variance, gradient = direction_of(*out.belief)
+    out.slopes[YAW, 2:4] = gradient
+    linear = gradient.dot(out.belief.covariance[2:4, 2:4]).dot(gradient)
+    out.extra[YAW, YAW] = vagueness = max(variance - float(linear), 0.0)
+    return vagueness
+
+
+def _take_odometry(out: _Map, drive: Drive, vagueness: float) -> None:
+    """The measured rates, calibrated and turned into the world frame."""
+    blend, slopes = drive.blend, out.slopes
+    if blend.gyro is not None:
+        out.take(YAW_RATE, "gyro_bias", -1.0)
+    elif blend.wheels is not None:
+        out.take(YAW_RATE, "turn_gain", blend.wheels)
+        out.take(YAW_RATE, "veer", blend.velocity.real)
+    velocity = blend.velocity * rect(1.0, out.mean[YAW])
+    if not (
+        out.take(VX, "speed_gain", velocity.real) and out.take(VY, "speed_gain", velocity.imag)
+    ):
+        out.mean[VX], out.mean[VY] = velocity.real, velocity.imag
+    slopes[VX, 2], slopes[VY, 2] = -out.mean[VY] * slopes[YAW, 2], out.mean[VX] * slopes[YAW, 2]
+    if "sin" in out.at:
+        slopes[VX, 3], slopes[VY, 3] = -out.mean[VY] * slopes[YAW, 3], out.mean[VX] * slopes[YAW, 3]
+    variance = blend.speed_variance + abs(velocity) ** 2 * vagueness / UNKNOWN_ANGLE_VARIANCE
+    if drive.stamp > blend.speed_due.stamp:
+        variance += blend.speed_due.square * min(
+            (drive.stamp - blend.speed_due.stamp) / SECOND, 1.0
+        )
+    out.extra[VX, VX] = out.extra[VY, VY] = variance
 
 
 def blended(first: Estimate, second: Estimate, share: float) -> Estimate:
@@ -141,33 +109,3 @@ def blended(first: Estimate, second: Estimate, share: float) -> Estimate:
     mean[YAW] = wrap(mean[YAW])
     covariance = (1 - share) * first.covariance + share * second.covariance
     return Estimate(first.stamp, mean, covariance + share * (1 - share) * np.outer(gap, gap))
-
-
-def _lasting(track: Track) -> float:
-    """The unseen error of the best sensor that last placed the robot."""
-    standings = track.standings.values()
-    newest = max((standing.accepted for standing in standings), default=0)
-    errors = ((s.lasting + s.blur, s.lasting) for s in standings if s.is_current(newest))
-    return min(errors, default=(0.0, 0.0))[1]
-
-
-def _lines(track: Track) -> list[tuple[Line, str]]:
-    """The lines in use, each with the odometer's total that drives it."""
-    lines = [] if track.height is None else [(track.height, "height")]
-    if track.heading is not None and track.plane is not None and track.plane.form == FREE:
-        lines.append((track.heading, "angle"))
-    return lines
-
-
-def _block(belief: Gaussian, first: int, last: int) -> Gaussian:
-    return Gaussian(belief.mean[first:last], belief.covariance[first:last, first:last])
-
-
-def _joined(a: Gaussian, b: Gaussian) -> Gaussian:
-    return Gaussian(np.concatenate((a.mean, b.mean)), _diagonal(a.covariance, b.covariance))
-
-
-def _diagonal(a: Array, b: Array) -> Array:
-    matrix = np.zeros((len(a) + len(b),) * 2)
-    matrix[: len(a), : len(a)], matrix[len(a) :, len(a) :] = a, b
-    return matrix

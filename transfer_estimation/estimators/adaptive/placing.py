@@ -12,7 +12,7 @@ from transfer_estimation.estimators.adaptive.drive import Drive
 from transfer_estimation.estimators.adaptive.grids import WANDER
 from transfer_estimation.estimators.adaptive.heading import headed
 from transfer_estimation.estimators.adaptive.line import HEIGHT, Sample, followed
-from transfer_estimation.estimators.adaptive.locating import Located, Trial, located, tried
+from transfer_estimation.estimators.adaptive.locating import Located, located
 from transfer_estimation.estimators.adaptive.noise import listen
 from transfer_estimation.estimators.adaptive.parts import (
     Layout,
@@ -24,6 +24,7 @@ from transfer_estimation.estimators.adaptive.parts import (
 )
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.estimators.adaptive.track import Standing, Track, advanced
+from transfer_estimation.estimators.adaptive.trial import Trial, tried
 from transfer_estimation.estimators.adaptive.wander import Size
 from transfer_estimation.values import Array, Measurement, Outcome
 
@@ -160,7 +161,7 @@ def _from_source(
 def _is_wild(result: Located, own: Track | None) -> bool:
     """Whether a source has moved the track further than the primary can be wrong."""
     after = result.track.plane
-    if own is None or own.plane is None or after is None or not _is_placed(own, after.stamp):
+    if own is None or own.plane is None or after is None or not own.is_placed(after.stamp):
         return False
     before = result.trial.plane if result.trial else own.plane
     moved = after.bank.mean[:2] - before.bank.mean[:2]
@@ -173,7 +174,7 @@ def _jump(state: State, standing: Standing, trial: Trial) -> Array | None:
     own, step = state.own, trial.raw.residual
     if standing.strikes < 2 or standing.growing or len(step) != 2:
         return None
-    if own is None or own.plane is None or not _is_placed(own, trial.plane.stamp):
+    if own is None or own.plane is None or not own.is_placed(trial.plane.stamp):
         return None
     return step if step.dot(step) > own.plane.bank.covariance[:2, :2].trace() else None
 
@@ -196,23 +197,19 @@ def _used(track: Track, fix: Fix, config: Config, size: Size | None = None) -> _
 
 def _reviewed(state: State, stamp: int, config: Config) -> State:
     """Review the sources. What a newly distrusted one did to the track is undone."""
-    own, fused = state.own, state.fused
-    if fused.plane is None or not state.trust.is_due(stamp):
+    own, fused, plane = state.own, state.fused, state.fused.plane
+    if plane is None or not state.trust.is_due(stamp):
         return state
-    trust, bias = state.trust.review(stamp, fused.plane.bank.covariance[:2, :2])
+    trust, bias = state.trust.review(stamp, plane.bank.covariance[:2, :2])
     state = state._replace(trust=trust)
     if not bias:
         return state
-    if own is not None and own.plane is not None and _is_placed(own, stamp):
+    if own is not None and own.plane is not None and own.is_placed(stamp):
         standings = {name: Standing(s.size) for name, s in fused.standings.items()}
-        plane = own.plane._replace(epoch=fused.plane.epoch + 1)
+        plane = own.plane._replace(epoch=plane.epoch + 1)
         fused = own._replace(plane=plane, standings={**standings, **own.standings})
         return state._replace(fused=fused, doubt=0.0)
-    return state._replace(fused=fused._replace(plane=forms.blurred(fused.plane, bias / 2)))
-
-
-def _is_placed(track: Track, stamp: int, but: str = "") -> bool:
-    return any(s.is_current(stamp) for name, s in track.standings.items() if name != but)
+    return state._replace(fused=fused._replace(plane=forms.blurred(plane, bias / 2)))
 
 
 def _can_do_without(state: State, measurement: Measurement) -> bool:
@@ -220,7 +217,7 @@ def _can_do_without(state: State, measurement: Measurement) -> bool:
     return (
         state.placed
         or state.fused.drive.blend.moving
-        or _is_placed(state.fused, measurement.stamp, but=measurement.sensor)
+        or state.fused.is_placed(measurement.stamp, but=measurement.sensor)
     )
 
 

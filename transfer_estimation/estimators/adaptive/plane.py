@@ -15,6 +15,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.drive import Odometer
 from transfer_estimation.estimators.adaptive.grids import Grid
@@ -23,6 +25,10 @@ from transfer_estimation.values import Array
 FREE, SEEKING, STEERED = "vx", "cos", "yaw"
 """Each form goes by the name of its third component."""
 CORE = {FREE: ("x", "y", "vx", "vy"), SEEKING: ("x", "y", "cos", "sin"), STEERED: ("x", "y", "yaw")}
+SLOW_SPEED = 3.0
+"""Standard deviation in m/s of a velocity that is unknown, but a robot's."""
+UNPLACED = 1e4 * np.eye(2)
+"""The position's covariance while sources have yet to say where the robot is."""
 
 
 class Calibration(NamedTuple):
@@ -73,6 +79,8 @@ class Plane(NamedTuple):
     anchored: bool = True
     """False while only dead reckoning from the start."""
     epoch: int = 0
+    unseen: Array = np.zeros((2, 2))
+    """Covariance of the position's errors that are too slow for the filter to see."""
     refusals: int = 0
     """Measured yaws rejected in a row."""
 

@@ -84,6 +84,10 @@ class Track(NamedTuple):
     compared: Odometer = Odometer()
     """The odometer when wheels and gyro were last compared."""
 
+    def is_placed(self, stamp: int, but: str = "") -> bool:
+        """Whether some sensor's sightings are being accepted."""
+        return any(s.is_current(stamp) for name, s in self.standings.items() if name != but)
+
     def compass_yaw(self) -> float | None:
         """The IMU's yaw, carried on to the drive's stamp."""
         compass = self.compass

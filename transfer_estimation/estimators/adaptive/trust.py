@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive.locating import Trial
 from transfer_estimation.estimators.adaptive.parts import Sighting
+from transfer_estimation.estimators.adaptive.trial import Trial
 from transfer_estimation.filters.numerics import apply, identity, inverse
 from transfer_estimation.values import SECOND, Array
 
@@ -165,7 +165,7 @@ def _means(parties: list[Party]) -> tuple[Array, Array]:
 
 
 def _against_others(means: Array, covariances: Array, jury: Array) -> tuple[Array, Array]:
-    """Each party's mean minus the pooled mean of the rest of the jury, and that gap's covariance."""
+    """Each party's mean minus that of the rest of the jury, and that gap's covariance."""
     precisions = inverse(covariances) * jury[:, None, None, None]
     pulls = apply(precisions, means)
     total = precisions.sum(0)
