@@ -97,6 +97,7 @@ class Site:
         print(f"{event}: both sources in use and accurate within {time.time() - since:.1f} s")
 
     def measure(self, label, seconds):
+        self.observe(2)  # discovery goes on for a moment after a start
         before = self.hosts["east"].bytes_sent()
         since = self.observe(seconds)
         sent = (self.hosts["east"].bytes_sent() - before) / (time.time() - since)
@@ -130,7 +131,7 @@ def test_loss_partition_and_restarts(site):
     site.measure("no loss", 5)
 
     site.lose(30)
-    _, used, rmse = site.measure("30 % loss", 15)
+    _, used, rmse = site.measure("30 % loss", 10)
     assert used > 4
     assert rmse < ACCURATE
 

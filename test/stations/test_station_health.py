@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import pytest
-from station_rig import Team, ns, odometry, pose, statuses, times, to_message
+from station_rig import Team, ns, odometry, pose, statuses, tf, times, to_message
 
 OK, WARN, ERROR = 0, 1, 2
 
@@ -83,6 +83,17 @@ def test_an_initial_pose_moves_the_robot_before_or_after_its_sensors_start(when)
     assert team.mean(ns(4 + 1e5))[:2] == pytest.approx([10, 24 - when], abs=0.2)
     assert team.said("initial pose was ignored") == 2
     assert team.accounts()["wheels"] == (40, {})
+
+
+def test_an_initial_pose_for_the_localiser_above_does_not_make_odom_jump():
+    team = Team(["wheels"], frames__world="odom")
+    for t in times(4, 10):
+        team.tf(tf("map", "odom", stamp=ns(t)), static=False)
+        if t == 2:
+            team.station.on_initial_pose(pose(0, 10, 20, frame="map"), ns(t))
+        team.send("wheels", odometry(ns(t), (1, 0, 0)), ns(t))
+    assert team.mean(ns(4))[:2] == pytest.approx([4, 0], abs=0.2)
+    assert team.said("initial pose was ignored") == 1
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.frames import frame_name
 from transfer_estimation.messages.geometry import UNTURNED
 from transfer_estimation.messages.readers.poses import heading, position_of
 from transfer_estimation.messages.readers.selection import POSES, packed, select
@@ -20,6 +21,10 @@ _UNUSED = (1e6, 1e6, 10.0)
 
 def read_initial_pose(message: Any, stamp: int, world: World) -> Measurement:
     """The pose over ``x``, ``y`` and ``yaw`` in the world. Raises `Drop` if there is none."""
+    given_in = frame_name(message.header.frame_id)
+    if world.name == world.odom and given_in not in ("", world.name):
+        # It is meant for the localiser above, such as AMCL, and odom must not jump (REP 105).
+        raise Drop("other_frame", f"it is in '{given_in}', and the estimate in '{world.name}'")
     route, top = world.place(message.header.frame_id)
     if top != world.name:
         raise Drop("no_transform", f"give it in '{world.name}', not in '{top}'")
