@@ -97,6 +97,12 @@ def test_fault_08_an_unknown_heading_never_flips_the_mean(estimator):
 
 
 @each
+def test_odometry_alone_covers_the_distance_that_it_measures(estimator):
+    estimates = drive(primary(estimator), seconds(0, 101), lambda time: None, speed=2.0)
+    assert estimates[100].mean[:2] == pytest.approx([200, 0], abs=0.01)
+
+
+@each
 @pytest.mark.parametrize("heading", [0.3, 1.6, np.pi, -2.2])
 def test_fault_08_heading_is_found_from_motion(estimator, heading):
     rng, way = np.random.default_rng(0), np.array([np.cos(heading), np.sin(heading)])

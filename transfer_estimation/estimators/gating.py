@@ -60,11 +60,6 @@ def limit(streaks: Streaks, measurement: Measurement, config: Config) -> float:
     return threshold * streak.slack if streak else threshold
 
 
-def passes(distance: float, measurement: Measurement, config: Config) -> bool:
-    """Whether a squared Mahalanobis length is inside the sensor's gate, with no slack."""
-    return distance <= limit({}, measurement, config) * len(measurement.components)
-
-
 def is_jolt(measurement: Measurement, expected: Array, config: Config) -> bool:
     """Whether a surprising speed or turn rate is more likely true than the default noise is."""
     model = config.model

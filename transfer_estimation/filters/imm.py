@@ -34,7 +34,7 @@ class _SigmaPointModes(MotionModel):
     """Moves ``(..., M, points, n)``, where `Modes` wants the modes next to last."""
 
     def __init__(self, modes: Modes) -> None:
-        self._modes = modes
+        self._modes, self.reckons = modes, modes.reckons
 
     def move(self, state: Array, dt: float) -> Array:
         return self._modes.move(state.swapaxes(-2, -3), dt).swapaxes(-2, -3)

@@ -67,7 +67,7 @@ def predict(belief: Gaussian, model: MotionModel, dt: float) -> Gaussian:
     rule, points, times = _draw(belief)
     moved = model.move(points, dt)
     covariance = gram(times(rule.spread, moved)) + model.noise(belief.mean, dt)
-    return Gaussian(times(rule.weights, moved), covariance)
+    return Gaussian(moved[..., 0, :] if model.reckons else times(rule.weights, moved), covariance)
 
 
 def cross(belief: Gaussian, model: MotionModel, dt: float) -> Array:

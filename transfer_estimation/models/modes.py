@@ -35,7 +35,7 @@ class Modes(MotionModel):
         self.count = len(modes)
         self._models = [mode.model for mode in modes]
         self.names = tuple(dict.fromkeys(name for model in self._models for name in model.names))
-        self.outputs = self._models[0].outputs
+        self.outputs, self.reckons = self._models[0].outputs, self._models[0].reckons
         self._places = [[self.names.index(name) for name in model.names] for model in self._models]
         self._scales = np.array([mode.noise_scale for mode in modes])[:, None, None]
         self._accelerations = np.array([mode.acceleration for mode in modes])

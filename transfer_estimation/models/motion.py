@@ -27,6 +27,9 @@ class MotionModel(ABC):
     """How a state moves over any time step ``dt >= 0``, in seconds."""
 
     names: tuple[str, ...]
+    reckons: bool = False
+    """Whether a predicted mean is the moved mean. Averaged over an uncertain heading, a vehicle
+    would fall short of the distance that its odometry has measured."""
     outputs: Array | None = None
     """For a user's linear system, the matrix whose rows are the outputs ``y0, y1, ...``."""
 

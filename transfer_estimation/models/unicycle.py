@@ -19,6 +19,7 @@ class Unicycle(MotionModel):
     """Speed and turn rate are random walks, of ``density`` m²/s³ and ``turn_density`` rad²/s³."""
 
     names: tuple[str, ...] = ("x", "y", "yaw", "speed", "yaw_rate")
+    reckons = True
 
     def __init__(self, density: float, turn_density: float) -> None:
         self._density, self._turn_density = density, turn_density
