@@ -10,17 +10,17 @@ from transfer_estimation.estimators.base import AnyEstimator
 # Modules are imported on demand, so a node loads only what it runs.
 _MODULES = {
     "adaptive": "adaptive.estimator",
-    "kalman": "gaussian",
-    "unscented": "gaussian",
-    "imm": "imm",
-    "imm_transfer": "imm",
-    "imm_fusion": "imm",
-    "variable_structure": "imm",
-    "ufir": "ufir",
-    "ufir_transfer": "ufir",
-    "fusion": "ufir",
-    "horizon": "horizon",
-    "horizon_transfer": "horizon",
+    "kalman": "recursive.gaussian",
+    "unscented": "recursive.gaussian",
+    "imm": "recursive.imm",
+    "imm_transfer": "recursive.imm_transfer",
+    "imm_fusion": "recursive.imm_transfer",
+    "variable_structure": "recursive.imm_transfer",
+    "ufir": "windowed.ufir",
+    "ufir_transfer": "windowed.ufir_pairs",
+    "fusion": "windowed.ufir_pairs",
+    "horizon": "windowed.horizon",
+    "horizon_transfer": "windowed.horizon",
 }
 
 

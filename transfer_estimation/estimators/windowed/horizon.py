@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.config.schema import Config
-from transfer_estimation.estimators import horizon_setup
 from transfer_estimation.estimators.model_choice import initial_belief
-from transfer_estimation.estimators.windowed import (
+from transfer_estimation.estimators.windowed import horizon_setup
+from transfer_estimation.estimators.windowed.estimator import (
     Held,
     Reading,
     WindowEstimator,

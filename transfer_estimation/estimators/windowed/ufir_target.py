@@ -10,9 +10,9 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.base import Estimator, Link
-from transfer_estimation.estimators.gaussian import GaussianEstimator
-from transfer_estimation.estimators.recursive import Track
-from transfer_estimation.estimators.windowed import linear_settings
+from transfer_estimation.estimators.recursive.estimator import Track
+from transfer_estimation.estimators.recursive.gaussian import GaussianEstimator
+from transfer_estimation.estimators.windowed.estimator import linear_settings
 from transfer_estimation.filters import kalman
 from transfer_estimation.filters.numerics import inverse, repair, solve
 from transfer_estimation.models.observation import LinearObservation, Observation

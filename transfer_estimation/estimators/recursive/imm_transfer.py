@@ -1,6 +1,6 @@
-"""``imm``, and the estimators whose sources send their posterior in each mode.
+"""``imm_transfer`` and its baselines, ``imm_fusion`` and ``variable_structure``.
 
-Those are ``imm_transfer`` and its baselines, ``imm_fusion`` and ``variable_structure``.
+Their sources send their posterior in each mode.
 """
 
 from __future__ import annotations
@@ -13,9 +13,9 @@ import numpy as np
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.estimators import readings
-from transfer_estimation.estimators.multiple_model import ImmEstimator
-from transfer_estimation.estimators.recursive import Track
-from transfer_estimation.estimators.starting import POSE, Footing
+from transfer_estimation.estimators.recursive.estimator import Track
+from transfer_estimation.estimators.recursive.imm import ImmEstimator
+from transfer_estimation.estimators.recursive.starting import POSE, Footing
 from transfer_estimation.filters import imm, kalman
 from transfer_estimation.filters.imm import Mixture
 from transfer_estimation.models.observation import Observation
@@ -185,10 +185,8 @@ def _noted(track: Track, **changes: object) -> Track:
     return track._replace(notes=track.notes._replace(**changes))
 
 
-def build(config: Config, source: str = "") -> ImmEstimator:
+def build(config: Config, source: str = "") -> ModeTransferEstimator:
     """Raises `InputError` for settings that do not fit together."""
-    if config.estimator == "imm":
-        return ImmEstimator(config, source)
     if config.sources and config.transfer.rule != "increment":
         raise InputError(
             f"estimator '{config.estimator}' makes sources send their state, which transfer.rule "

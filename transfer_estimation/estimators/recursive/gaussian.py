@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from transfer_estimation.config.schema import Config
-from transfer_estimation.estimators.recursive import RecursiveEstimator, Track
+from transfer_estimation.estimators.recursive.estimator import RecursiveEstimator, Track
 from transfer_estimation.filters import kalman, unscented
 from transfer_estimation.filters.numerics import repair
 from transfer_estimation.models.motion import MotionModel

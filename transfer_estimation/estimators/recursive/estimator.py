@@ -14,7 +14,7 @@ from transfer_estimation.estimators.base import Estimator, Link
 from transfer_estimation.estimators.description import as_estimate
 from transfer_estimation.estimators.model_choice import build_model
 from transfer_estimation.estimators.priors import prior
-from transfer_estimation.estimators.starting import Footing, Starter, forgotten
+from transfer_estimation.estimators.recursive.starting import Footing, Starter, forgotten
 from transfer_estimation.models.motion import MotionModel
 from transfer_estimation.models.observation import Observation, has_heading, observable
 from transfer_estimation.transfer.multi_source import pooled_noise

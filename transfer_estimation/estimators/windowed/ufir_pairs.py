@@ -1,4 +1,4 @@
-"""``ufir``, and the two estimators that pair it with a Kalman filter."""
+"""``ufir_transfer`` and ``fusion``: a UFIR filter paired with a Kalman filter."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.estimators.base import AnyEstimator, Estimator
 from transfer_estimation.estimators.description import as_estimate
-from transfer_estimation.estimators.gaussian import GaussianEstimator
-from transfer_estimation.estimators.recursive import Track
-from transfer_estimation.estimators.ufir_target import TransferKalman
-from transfer_estimation.estimators.ufir_window import UfirEstimator
-from transfer_estimation.estimators.windowed import Held, linear_settings
+from transfer_estimation.estimators.recursive.estimator import Track
+from transfer_estimation.estimators.recursive.gaussian import GaussianEstimator
+from transfer_estimation.estimators.windowed.estimator import Held, linear_settings
+from transfer_estimation.estimators.windowed.ufir import UfirEstimator
+from transfer_estimation.estimators.windowed.ufir_target import TransferKalman
 from transfer_estimation.transfer import ufir_transfer
 from transfer_estimation.values import Array, Estimate, Gaussian, Measurement, Outcome
 
@@ -113,8 +113,8 @@ class Fusion(LocalTransfer):
 
 def build(config: Config, source: str = "") -> AnyEstimator:
     """Raises `InputError` for a model or a sensor that is not linear."""
-    window = UfirEstimator(config, source)
-    if source or config.estimator == "ufir":
+    window = UfirEstimator(config, source)  # also where unused, for what it refuses
+    if source:
         return window
     if config.estimator == "fusion":
         return Fusion(config)

@@ -7,8 +7,8 @@ from dataclasses import replace
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.estimators.model_choice import build_model
-from transfer_estimation.estimators.recursive import RecursiveEstimator, Track
-from transfer_estimation.estimators.starting import Footing
+from transfer_estimation.estimators.recursive.estimator import RecursiveEstimator, Track
+from transfer_estimation.estimators.recursive.starting import Footing
 from transfer_estimation.filters import imm, kalman
 from transfer_estimation.filters.imm import Mixture
 from transfer_estimation.filters.numerics import Innovation, repair
@@ -100,3 +100,8 @@ class ImmEstimator(RecursiveEstimator):
             if self.config.imm.models:
                 values[""]["model"] = ", ".join(self.config.imm.models)
         return values
+
+
+def build(config: Config, source: str = "") -> ImmEstimator:
+    """Raises `InputError` for settings that do not fit together."""
+    return ImmEstimator(config, source)

@@ -8,7 +8,7 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.estimators.windowed import Held, Reading, WindowEstimator
+from transfer_estimation.estimators.windowed.estimator import Held, Reading, WindowEstimator
 from transfer_estimation.filters import ufir, ufir_tuning
 from transfer_estimation.filters.numerics import repair
 from transfer_estimation.values import SECOND, ZERO, Array, Gaussian, Measurement
@@ -132,3 +132,8 @@ class UfirEstimator(WindowEstimator):
         if self._learns and state.scales:
             values["measurement_noise_factor"], values["process_noise_factor"] = state.scales
         return {"": values}
+
+
+def build(config: Config, source: str = "") -> UfirEstimator:
+    """Raises `InputError` for a model or a sensor that is not linear."""
+    return UfirEstimator(config, source)

@@ -1,0 +1,1 @@
+"""Estimators that carry one belief forward, with the noise that the config states."""

@@ -1,0 +1,1 @@
+"""Estimators that fit a linear model to their last few samples."""
