@@ -173,6 +173,15 @@ def test_too_small_a_noise_does_not_shut_the_gate(estimator, density, sigma, sta
     assert 1 <= node.ledger["fix"].dropped["gated"] < 40
 
 
+@pytest.mark.parametrize("estimator", ["kalman", "imm", "horizon"])
+@pytest.mark.parametrize(("stated", "warned"), [(25.0, False), (0.25, True)])
+def test_too_small_a_noise_is_warned_of(estimator, stated, warned):
+    rng, node = np.random.default_rng(0), primary(estimator)
+    for step in range(200):
+        node.add(sample(step / 10, "fix", XY, rng.normal([step / 10, 0], 5.0), stated))
+    assert ("sigma" in node.learned().get("fix", {}).get("warning", "")) == warned
+
+
 @each
 def test_a_sudden_turn_passes_the_gate_and_an_impossible_speed_does_not(estimator):
     node = primary(estimator)
@@ -205,7 +214,7 @@ def test_it_starts_from_ranges_with_their_pinned_calibration(estimator):
         value = 0.5 + 1.1 * np.linalg.norm(np.subtract(origin, (3, 4, 0)))
         node.add(sample(step / 10, "uwb", ("range",), value, 0.01, origin=origin))
     assert node.estimate(6 * SECOND).mean[:2] == pytest.approx([3, 4], abs=0.02)
-    assert set(node.ledger["uwb"].dropped) == {"waiting_for_position"}
+    assert set(node.ledger["uwb"].dropped) == {"waiting_for_start"}
 
 
 @each
@@ -237,7 +246,7 @@ def test_what_the_model_cannot_observe_is_dropped_and_named(estimator):
     node = primary(estimator, model=ModelSettings("constant_velocity"))
     drive(node, seconds(0, 2), lambda time: [time, 0])
     node.finish()
-    assert node.ledger["wheels"].dropped == {"not_observable_by_model": 4}
+    assert node.ledger["wheels"].dropped == {"not_in_model": 4}
 
 
 @each

@@ -133,6 +133,7 @@ def test_influence_screens_a_source_that_overstates_its_accuracy(alone):
         ("imm_transfer", {"transfer__rule": "tempered"}, "kalman, unscented or imm"),
         ("kalman", {"model__type": "linear"}, "square matrix"),
         ("kalman", {"model__type": "linear", "model__transition": [1.0]}, "model.step"),
+        ("kalman", {"model__transition": [1.0]}, "set model.type to linear"),
         ("kalman", {"model__type": "unicycle"}, "5 values: x, y, yaw"),
         ("kalman", {"model__type": "unicycle", "model__noise": [1.0] * 5}, "constant_velocity"),
         ("kalman", {"model__noise": [1.0, 1.0, -1.0, 1.0]}, "negative variance"),
@@ -144,3 +145,39 @@ def test_influence_screens_a_source_that_overstates_its_accuracy(alone):
 def test_impossible_settings_are_refused_with_advice(estimator, changes, advice):
     with pytest.raises(InputError, match=advice):
         build_estimator(config(estimator, **changes))
+
+
+@pytest.mark.parametrize("estimator", ["imm_transfer", "imm_fusion", "variable_structure"])
+def test_a_source_helps_a_users_linear_system(estimator):
+    turn = np.array([[0.8, -0.6], [0.6, 0.8]])
+    system = {"model.type": "linear", "model.step": 1.0, "model.noise": [0.01, 0.01]}
+    system |= {"model.transition": turn.ravel().tolist(), "model.observation": [1.0, 1.0]}
+    system |= {"model.states": ["p", "q"], "imm.noise_scales": [0.5, 2.0]}
+    system |= {"sensors.own.topic": "/own", "sensors.a.topic": "/a", "estimator": estimator}
+
+    def error(*sensors):
+        team = Team(from_parameters({**system, "primary": ["own"], "sources": ["a"]}))
+        rng, state, misses = np.random.default_rng(0), np.array([30.0, 0.0]), []
+        for stamp in range(0, 200 * SECOND, SECOND):
+            state = rng.normal(turn @ state, 0.1)
+            for name, sigma in (("a", 0.1), ("own", 2.0)):
+                value = rng.normal([state.sum()], sigma)
+                if name in sensors:
+                    team.add(Measurement(stamp, name, ("y0",), value, np.array([[sigma**2]])))
+            misses.append(team.primary.estimate(stamp).state.mean - state)
+        return np.sqrt(np.mean(np.square(misses[20:])))
+
+    assert max(error("own", "a"), error("a")) < 0.85 * error("own")
+
+
+def test_a_good_source_is_not_screened_because_all_the_noise_is_understated():
+    team = Team(config("imm_transfer", sensors__own__gate=0.999, sensors__a__gate=0.999))
+    rng, misses = np.random.default_rng(0), []
+    for second in range(150):
+        truth = np.array([second, 0.0])
+        for name, sigma in (("a", 3.0), ("own", 20.0)):
+            value = rng.normal(truth, sigma)
+            team.add(Measurement(second * SECOND, name, ("x", "y"), value, np.zeros((2, 2))))
+        misses.append(team.primary.estimate(second * SECOND).mean[:2] - truth)
+    assert team.primary.ledger["a"].dropped["influence_too_large"] < 50
+    assert np.sqrt(np.mean(np.square(misses[30:]))) < 15

@@ -130,7 +130,7 @@ def test_what_is_not_linear_is_counted():
     team = Team(configured("ufir"))
     team.add(Measurement(0, "own", ("range",), np.ones(1), np.eye(1)))
     assert team.primary.estimate(0) is None
-    assert team.primary.ledger["own"].dropped == {"not_a_position_or_linear_output": 1}
+    assert team.primary.ledger["own"].dropped == {"not_in_model": 1}
 
 
 @pytest.mark.parametrize(

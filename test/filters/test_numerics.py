@@ -22,7 +22,9 @@ def test_inverses_and_likelihoods_match_the_libraries(n, batch, seed):
     np.testing.assert_allclose(covariance @ numerics.solve(covariance, roots), roots, atol=1e-8)
     one = (0,) * len(batch)
     expected = stats.multivariate_normal.logpdf(residual[one], cov=covariance[one])
-    assert numerics.log_likelihood(residual, covariance)[one] == pytest.approx(expected)
+    assert numerics.innovation(residual, covariance).log_likelihood()[one] == pytest.approx(
+        expected
+    )
 
 
 @pytest.mark.parametrize("matrix", [np.zeros((1, 1)), np.ones((2, 2)), np.ones((9, 2, 2))])

@@ -29,6 +29,8 @@ _ATTENTION = 0.1
 _GROWTH = (1.5, 3.0)
 # A sample this many times outside the gate is no sign of too small a noise.
 _GROSS = 100.0
+# A gate this many times wider than it was set is worth a warning.
+_ALARMING = 10.0
 
 
 class Streak(NamedTuple):
@@ -109,6 +111,20 @@ def after_rejecting(
 def forgiven(streaks: Streaks) -> Streaks:
     """With no rejection held against any sensor."""
     return {name: streak._replace(samples=0) for name, streak in streaks.items()}
+
+
+def findings(streaks: Streaks) -> dict[str, dict[str, float | str]]:
+    """What there is to show of each sensor whose gate has widened."""
+    found: dict[str, dict[str, float | str]] = {}
+    for sensor, streak in streaks.items():
+        if streak.slack > 1:
+            found[sensor] = {"gate_widened_by": streak.slack}
+        if streak.slack > _ALARMING:
+            found[sensor]["warning"] = (
+                "it is far from its predictions, so the covariance is too small; raise its sigma "
+                "or model.process_noise, or use the estimator adaptive"
+            )
+    return found
 
 
 def _streak(streaks: Streaks, measurement: Measurement) -> Streak:

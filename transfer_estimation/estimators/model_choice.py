@@ -50,6 +50,11 @@ def build_model(settings: ModelSettings, kind: str = "") -> MotionModel:
     kind = kind or choose_model(settings, frozenset(), heading_known=True)
     if kind == "linear":
         return _linear_system(settings)
+    if settings.transition or settings.observation or settings.states:
+        raise InputError(
+            "model.transition, model.observation and model.states describe a linear system; "
+            "set model.type to linear, or remove them"
+        )
     model = _named_model(settings, kind)
     if not settings.noise:
         return model
@@ -59,7 +64,7 @@ def build_model(settings: ModelSettings, kind: str = "") -> MotionModel:
             "constant_velocity_3d, constant_acceleration, linear, or coordinated_turn with "
             "model.turn_rate; otherwise use model.process_noise"
         )
-    noise = covariance_setting("model.noise", settings.noise, len(model.names))
+    noise = _covariance("model.noise", settings.noise, len(model.names))
     return GivenNoise(model, noise / (settings.step or 1.0))
 
 
@@ -73,11 +78,11 @@ def initial_belief(settings: ModelSettings, model: MotionModel) -> Gaussian | No
     if len(settings.initial_state) != n:
         raise InputError(f"model.initial_state needs {n} values: {', '.join(model.names)}")
     given = settings.initial_covariance or (1.0,) * n
-    covariance = covariance_setting("model.initial_covariance", given, n)
+    covariance = _covariance("model.initial_covariance", given, n)
     return Gaussian(np.array(settings.initial_state, float), covariance)
 
 
-def covariance_setting(key: str, values: tuple[float, ...], n: int) -> Array:
+def _covariance(key: str, values: tuple[float, ...], n: int) -> Array:
     """A covariance ``(n, n)`` from a setting that holds its diagonal or its rows."""
     if len(values) not in (n, n * n):
         raise InputError(f"{key} has {len(values)} values; give {n} (the diagonal) or {n * n}")
@@ -88,8 +93,12 @@ def covariance_setting(key: str, values: tuple[float, ...], n: int) -> Array:
     return matrix
 
 
+def _density(settings: ModelSettings) -> float:
+    return DEFAULT_PROCESS_NOISE if settings.process_noise is None else settings.process_noise
+
+
 def _named_model(settings: ModelSettings, kind: str) -> MotionModel:
-    density = DEFAULT_PROCESS_NOISE if settings.process_noise is None else settings.process_noise
+    density = _density(settings)
     turn_density = DEFAULT_TURN_NOISE if settings.turn_noise is None else settings.turn_noise
     step = settings.step or 0.0
     if kind.startswith("constant_velocity"):
@@ -118,8 +127,8 @@ def _linear_system(settings: ModelSettings) -> LinearSystem:
     names = settings.states or ("x", "vx", *(f"s{place}" for place in range(2, n)))[:n]
     if len(names) != n or len(set(names)) != n:
         raise InputError(f"model.states needs {n} different names")
-    density = DEFAULT_PROCESS_NOISE if settings.process_noise is None else settings.process_noise
-    noise = covariance_setting("model.noise", settings.noise or (density * settings.step,) * n, n)
+    given = settings.noise or (_density(settings) * settings.step,) * n
+    noise = _covariance("model.noise", given, n)
     transition = np.array(settings.transition, float).reshape(n, n)
     outputs = np.array(settings.observation, float).reshape(-1, n)
     return LinearSystem(names, (transition, noise), settings.step, outputs)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.filters.horizon_limits import Limits, constrain
+from transfer_estimation.filters.kalman import propagate
 from transfer_estimation.filters.numerics import identity, symmetric
 from transfer_estimation.values import Array, Gaussian
 
@@ -60,9 +61,8 @@ def slide(window: Window, last: Fit | None, sample: Sample, length: int) -> Wind
     samples = (*window.samples, sample)
     if last is None or len(samples) <= length + 1:
         return Window(window.prior, samples)
-    transition, process_noise = samples[1][:2]
-    covariance = transition @ last.start.covariance @ transition.T + process_noise
-    return Window(Gaussian(last.start.mean @ transition.T, covariance), samples[1:])
+    first = samples[1]
+    return Window(propagate(last.start, first.transition, first.process_noise), samples[1:])
 
 
 def responses(transitions: Sequence[Array], outputs: Sequence[Array]) -> tuple[Array, Array]:

@@ -29,6 +29,12 @@ def predict(belief: Gaussian, model: MotionModel, dt: float) -> Gaussian:
     return Gaussian(mean, spread + model.noise(belief.mean, dt))
 
 
+def propagate(belief: Gaussian, transition: Array, noise: Array) -> Gaussian:
+    """The prediction from plain matrices ``(n, n)``."""
+    spread = symmetric(transition @ belief.covariance @ transition.T)
+    return Gaussian(belief.mean @ transition.T, spread + noise)
+
+
 def cross(belief: Gaussian, model: MotionModel, dt: float) -> Array:
     """The covariance of the state now with the state ``dt`` later: ``P F'``."""
     return belief.covariance @ transposed(model.linearise(belief.mean, dt)[1])

@@ -129,11 +129,6 @@ def _small_determinant(matrix: Array) -> Array:
     return matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]
 
 
-def log_likelihood(residual: Array, covariance: Array) -> Array:
-    """The log density ``(...)`` of residuals ``(..., m)`` under a zero-mean Gaussian."""
-    return innovation(residual, covariance).log_likelihood()
-
-
 def normalised(log_weights: Array) -> Array:
     """Probabilities along the last axis from their unnormalised logs, however small."""
     weights = np.exp(log_weights - log_weights.max(-1, keepdims=True))

@@ -38,6 +38,11 @@ class MotionModel(ABC):
         """The places of the state's angles. `move` leaves them unwrapped."""
         return tuple(place for place, name in enumerate(self.names) if name == "yaw")
 
+    @cached_property
+    def output_names(self) -> tuple[str, ...]:
+        """The components that the rows of `outputs` give."""
+        return () if self.outputs is None else tuple(f"y{row}" for row in range(len(self.outputs)))
+
     @abstractmethod
     def move(self, state: Array, dt: float) -> Array:
         """States ``(..., n)`` after ``dt``, without noise."""

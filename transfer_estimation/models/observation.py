@@ -132,8 +132,7 @@ def observable(model: MotionModel, components: tuple[str, ...]) -> tuple[int, ..
         known.add("vx")
     if {"vx", "vy", "yaw", "yaw_rate"} <= names:
         known |= {"vx", "vy"} | (names & {"vz"})
-    if model.outputs is not None:
-        known |= {f"y{row}" for row in range(len(model.outputs))}
+    known.update(model.output_names)
     return tuple(place for place, name in enumerate(components) if name in known)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.filters import horizon
+from transfer_estimation.filters import horizon, kalman
 from transfer_estimation.filters.horizon import Design, Fit, Sample, Window
 from transfer_estimation.values import Array, Gaussian
 
@@ -64,7 +64,8 @@ def borrow(state: Borrowing, sample: Sample, twin: Twin, design: Design) -> Borr
         twins = twins[1:]
         ours, noise = window.samples[0][:2]
         drift = state.fit.start.mean @ (ours - twins[0].transition).T
-        gap = Gaussian(gap.mean @ ours.T + drift, ours @ gap.covariance @ ours.T + 2 * noise)
+        carried = kalman.propagate(gap, ours, 2 * noise)  # both systems are disturbed
+        gap = Gaussian(carried.mean + drift, carried.covariance)
     return Borrowing(window, gap, twins, horizon.fit(window, design, _weights(window, twins)))
 
 

@@ -47,9 +47,8 @@ def smoothed_prediction(
     start = imm.uniform(last, model.count).modes
     predicted = kalman.predict(start, model, dt)
     carried = predicted.covariance - model.noise(start.mean, dt)
-    angles = tuple(i for i, place in enumerate(places) if place in model.angles)
-    gap = difference(source, predicted.mean[..., places], angles)
-    pull = solve(block(predicted.covariance, places), gap[..., None])[..., 0]
+    apart = gap(source, predicted.mean, places, model.angles)
+    pull = solve(block(predicted.covariance, places), apart[..., None])[..., 0]
     return predicted.mean + apply(carried[..., places], pull)
 
 
@@ -97,6 +96,12 @@ def screen(level: Array | float, sample: Influence) -> tuple[Array, Array]:
     # One spike shuts a source out for a few samples, not for minutes.
     after = before + _ATTENTION * (np.minimum(sample.ratio, 1 / _ATTENTION) - before)
     return after, (after <= 1) & (sample.stated <= 1)
+
+
+def gap(source: Array, target: Array, places: list[int], angles: tuple[int, ...]) -> Array:
+    """A source's mean less the target's at ``places``; ``angles`` are places in the target."""
+    wrapping = tuple(i for i, place in enumerate(places) if place in angles)
+    return difference(source, target[..., places], wrapping)
 
 
 def block(covariance: Array, places: list[int]) -> Array:

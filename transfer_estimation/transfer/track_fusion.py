@@ -17,8 +17,7 @@ from transfer_estimation.filters.numerics import (
     symmetric,
     transposed,
 )
-from transfer_estimation.models.angles import difference
-from transfer_estimation.transfer.multi_rate import block
+from transfer_estimation.transfer.multi_rate import block, gap
 from transfer_estimation.values import Array, Gaussian
 
 # The shares of the target that covariance intersection tries.
@@ -38,9 +37,9 @@ def fuse(target: Mixture, source: Gaussian, places: list[int], angles: tuple[int
     information += (n - len(places)) * np.log(shares[..., 0, 0])
     share = _SHARES[information.argmax(0)][..., None, None, None]
     source = imm.for_each_mode(source)
-    gap = _gap(source.mean, mean, places, angles)
+    apart = gap(source.mean, mean, places, angles)
     prior = Gaussian(mean, covariance / share)
-    fused = kalman.correct(prior, gap, identity(n)[places], source.covariance / (1 - share))[0]
+    fused = kalman.correct(prior, apart, identity(n)[places], source.covariance / (1 - share))[0]
     return Mixture(fused, target.weights)
 
 
@@ -54,7 +53,7 @@ def add_mode(
     mean, covariance = imm.merge(target, angles)
     ours = block(covariance, places)
     gain = covariance[..., places] @ inverse(ours)
-    mean = mean + apply(gain, _gap(source.mean, mean, places, angles))
+    mean = mean + apply(gain, gap(source.mean, mean, places, angles))
     covariance = symmetric(covariance + gain @ (source.covariance - ours) @ transposed(gain))
     extra = imm.for_each_mode(Gaussian(mean, covariance))
     modes = Gaussian(
@@ -71,8 +70,3 @@ def with_added_modes(changes: Array, count: int) -> Array:
     if count == modes:
         return changes
     return np.vstack([changes, np.full((count - modes, modes), 1 / modes)])
-
-
-def _gap(source: Array, target: Array, places: list[int], angles: tuple[int, ...]) -> Array:
-    wrapping = tuple(i for i, place in enumerate(places) if place in angles)
-    return difference(source, target[..., places], wrapping)

@@ -104,7 +104,7 @@ class RecursiveEstimator(Estimator[Track]):
         model = self.model(track.footing.kind)
         usable = readings.restricted(measurement, model)
         if usable is None:
-            return state, Outcome("not_observable_by_model")
+            return state, Outcome("not_in_model")
         updated, distance = self._update(track, *readings.reading(usable, model))
         return self._gated(state, updated, usable, distance / len(usable.components))
 
@@ -169,10 +169,13 @@ class RecursiveEstimator(Estimator[Track]):
             reckons and (alone or stamp - track.began >= _WAIT_FOR_POSITION)
         )
 
+    def belief(self, state: Track, stamp: int) -> Gaussian | None:
+        """The belief predicted to a stamp; None until there is one."""
+        return self._moments(self._at(state, stamp)) if self._has_estimate(state, stamp) else None
+
     def estimate(self, state: Track, stamp: int) -> Estimate | None:
-        if not self._has_estimate(state, stamp):
-            return None
-        return self.describe(state, self._moments(self._at(state, stamp)), stamp)
+        belief = self.belief(state, stamp)
+        return None if belief is None else self.describe(state, belief, stamp)
 
     def describe(self, state: Track, belief: Gaussian, stamp: int) -> Estimate:
         return as_estimate(self.model(state.footing.kind), belief, stamp)
@@ -228,10 +231,7 @@ class RecursiveEstimator(Estimator[Track]):
                 values["heading"] = "unknown until the body has moved"
             if unused := sorted(footing.seen - used):
                 values["unused_components"] = ", ".join(unused)
-        learned = {"": values}
+        learned = {"": values, **gating.findings(state.streaks)}
         for sensor in state.unreferenced:
-            learned[sensor] = {"yaw": "not used: set yaw_offset, or name yaw in use"}
-        for sensor, streak in state.streaks.items():
-            if streak.slack > 1:
-                learned.setdefault(sensor, {})["gate_widened_by"] = streak.slack
+            learned.setdefault(sensor, {})["yaw"] = "not used: set yaw_offset, or name yaw in use"
         return learned

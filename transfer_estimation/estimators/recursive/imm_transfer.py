@@ -18,7 +18,8 @@ from transfer_estimation.estimators.recursive.imm import ImmEstimator
 from transfer_estimation.estimators.recursive.starting import POSE, Footing
 from transfer_estimation.filters import imm, kalman
 from transfer_estimation.filters.imm import Mixture
-from transfer_estimation.models.observation import Observation
+from transfer_estimation.models.modes import Modes
+from transfer_estimation.models.observation import LinearObservation, Observation
 from transfer_estimation.transfer import multi_rate, track_fusion
 from transfer_estimation.values import SECOND, USED, Gaussian, Measurement, Outcome
 
@@ -46,7 +47,7 @@ class _Sample(NamedTuple):
     merged: Gaussian
     places: list[int]
     fix: Measurement
-    """The merged position alone."""
+    """The merged position alone; for a user's linear system, the merged outputs."""
 
 
 class ModeTransferEstimator(ImmEstimator):
@@ -63,8 +64,7 @@ class ModeTransferEstimator(ImmEstimator):
         if measurement.role == "mode":
             return self._collect(state, measurement)
         track, outcome = super().step(state, measurement)
-        components = set(measurement.components)
-        if not outcome.dropped and (components & {"x", "y"} or components >= {"range", "bearing"}):
+        if not outcome.dropped and _locates(measurement):
             track = _noted(track, own_fix=readings.calibrated(measurement, self.config))
         return track, outcome
 
@@ -77,8 +77,8 @@ class ModeTransferEstimator(ImmEstimator):
         state = _noted(track, waiting=())
         sample = self._sample(state, parts)
         if sample is None:
-            return state, Outcome("not_observable_by_model")
-        if not state.footing.known.issuperset(sample.fix.components):
+            return state, Outcome("not_in_model")
+        if not state.footing.known.issuperset(POSE.intersection(sample.fix.components)):
             return self._use(state, sample.fix)
         return self._take(state, sample)
 
@@ -94,7 +94,7 @@ class ModeTransferEstimator(ImmEstimator):
         mixture = Mixture(Gaussian(means, covariances), weights / weights.sum())
         merged = imm.merge(mixture, tuple(i for i, name in enumerate(names) if name == "yaw"))
         whole = parts[0]._replace(components=names, value=merged[0], covariance=merged[1])
-        fix = readings.part(whole, [i for i, name in enumerate(names) if name in ("x", "y")])
+        fix = _fix(whole, model)
         return fix and _Sample(mixture, merged, [model.names.index(name) for name in names], fix)
 
     def _take(self, state: Track, sample: _Sample) -> tuple[Track, Outcome]:
@@ -117,12 +117,7 @@ class ModeTransferEstimator(ImmEstimator):
     def _transfer(self, state: Track, track: Track, sample: _Sample) -> tuple[Track, bool]:
         """The track after the transfer (13 to 21), and whether the screen objects to it."""
         model, notes, name = self._modes(track), track.notes, sample.fix.sensor
-        own = (
-            notes.own_fix
-            if notes.own_fix and track.stamp - notes.own_fix.stamp < _OWN_FIX_AGE
-            else None
-        )
-        like = own and readings.part(own, _position_places(own, sample.fix))
+        like = _comparable(notes.own_fix, sample.fix)
         sensor, (_, noise) = readings.reading(like or sample.fix, model)
         dt = (track.stamp - state.stamp) / SECOND
         moved = multi_rate.smoothed_prediction(
@@ -132,6 +127,8 @@ class ModeTransferEstimator(ImmEstimator):
         slope = sensor.linearise(moved[0])[1][:, sample.places]
         stated = slope @ sample.merged.covariance @ slope.T
         pull = multi_rate.influence(track.belief, sensor, knowledge, stated)
+        if like and like.sensor in track.streaks:  # too small a noise inflates its own pull alike
+            pull = pull._replace(ratio=pull.ratio / track.streaks[like.sensor].slack)
         level, allowed = multi_rate.screen(notes.influence.get(name, (0.0, np.nan))[1], pull)
         first = notes.before is None or notes.before[0] != track.stamp
         track = _noted(
@@ -155,18 +152,18 @@ class ModeTransferEstimator(ImmEstimator):
 
     def _revealed(self, state: Track, used: Measurement) -> tuple[Measurement, ...]:
         """Each mode's posterior, over the components that are tied to the world frame."""
-        names, footing = self._modes(state).names, state.footing
-        unknown = (POSE - footing.known) | {"cos", "sin"}
-        places = [place for place, name in enumerate(names) if name not in unknown]
+        model, footing = self._modes(state), state.footing
+        if not (footing.placed or model.output_names):
+            return ()
+        names, unknown = model.names, (POSE - footing.known) | {"cos", "sin"}
+        places = [i for i, name in enumerate(names) if model.output_names or name not in unknown]
         (means, covariances), weights = state.belief
-        blank = Measurement(state.stamp, used.sensor, names, means[0], covariances[0], role="mode")
-        modes = (
-            readings.part(
-                blank._replace(value=mean, covariance=spread, weight=float(weight)), places
-            )
-            for mean, spread, weight in zip(means, covariances, weights, strict=True)
+        shared = tuple(names[place] for place in places)
+        modes = means[:, places], multi_rate.block(covariances, places), weights.tolist()
+        return tuple(
+            Measurement(state.stamp, used.sensor, shared, mean, spread, role="mode", weight=weight)
+            for mean, spread, weight in zip(*modes, strict=True)
         )
-        return tuple(mode for mode in modes if mode and footing.placed)
 
     def learned(self, state: Track) -> dict[str, dict[str, float | str]]:
         values = super().learned(state)
@@ -175,10 +172,28 @@ class ModeTransferEstimator(ImmEstimator):
         return values
 
 
-def _position_places(own: Measurement, fix: Measurement) -> list[int]:
-    """Where the target's own reading says something that the source's position does too."""
-    told = {*fix.components, *(("range", "bearing") if len(fix.components) == 2 else ())}
-    return [place for place, name in enumerate(own.components) if name in told]
+def _locates(measurement: Measurement) -> bool:
+    """Whether it gives a position or a linear system's output."""
+    names = set(measurement.components)
+    return names >= {"range", "bearing"} or any(n in ("x", "y") or n[1:].isdigit() for n in names)
+
+
+def _fix(state: Measurement, model: Modes) -> Measurement | None:
+    """The part of a source's state that a target's sensor could have read."""
+    names = state.components
+    if model.outputs is None or not model.output_names or names != model.names:
+        return readings.part(state, [i for i, name in enumerate(names) if name in ("x", "y")])
+    belief = Gaussian(state.value, state.covariance)
+    mean, covariance = kalman.expect(belief, LinearObservation(model.outputs), np.zeros(()))
+    return state._replace(components=model.output_names, value=mean, covariance=covariance)
+
+
+def _comparable(own: Measurement | None, fix: Measurement) -> Measurement | None:
+    """The part of a recent reading of the target's that tells what a source's fix does too."""
+    if own is None or fix.stamp - own.stamp >= _OWN_FIX_AGE:
+        return None
+    told = {*fix.components, *(("range", "bearing") if fix.components == ("x", "y") else ())}
+    return readings.part(own, [place for place, name in enumerate(own.components) if name in told])
 
 
 def _noted(track: Track, **changes: object) -> Track:

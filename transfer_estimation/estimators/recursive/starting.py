@@ -92,7 +92,7 @@ class Starter:
         if polar and not footing.placed and polar != _POLAR:
             footing, fix = _trilaterate(footing, measurement)
             if fix is None:
-                return Start(*self._refit(footing, belief), dropped="waiting_for_position")
+                return Start(*self._refit(footing, belief), dropped="waiting_for_start")
             measurement = fix
         guess = _first_guess(footing, measurement)
         footing, belief = self._refit(footing._replace(known=footing.known.union(guess)), belief)

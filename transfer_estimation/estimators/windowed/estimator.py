@@ -16,6 +16,7 @@ from transfer_estimation.estimators import gating, priors, readings
 from transfer_estimation.estimators.base import Estimator
 from transfer_estimation.estimators.description import as_estimate
 from transfer_estimation.estimators.model_choice import build_model
+from transfer_estimation.filters.kalman import propagate
 from transfer_estimation.filters.numerics import Innovation, innovation, symmetric
 from transfer_estimation.models.motion import LinearMotion
 from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Measurement, Outcome
@@ -23,6 +24,8 @@ from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Measur
 #: A window lags in a manoeuvre, so it rejects only this many samples in a row.
 MOST_SPIKES = 2
 _HOPELESS = 1e100
+
+Values = dict[str, float | str]
 
 
 class Held(NamedTuple):
@@ -74,13 +77,20 @@ class WindowEstimator(Estimator[Held]):
                 "or else the estimator adaptive, kalman, unscented or imm"
             )
         self.model = model
-        outputs = () if model.outputs is None else range(len(model.outputs))
-        self._linear = {"x", "y", "z"}.intersection(model.names) | {f"y{row}" for row in outputs}
+        self._linear = {"x", "y", "z"}.intersection(model.names) | set(model.output_names)
+        names = config.members(source) if source else config.sensors
+        self._sensors = [config.sensor(name) for name in names]
+        # One topic's samples count alike, as in the papers; several topics count by their noise.
+        self._weighs = len({sensor.topic for sensor in self._sensors}) > 1
         self._check_sensors()
 
     @abstractmethod
     def _add(self, state: Held, reading: Reading) -> Held:
         """The state with one more sample in its window."""
+
+    @abstractmethod
+    def _findings(self, state: Held) -> Values:
+        """What the filter adds to `learned`."""
 
     def initial(self) -> Held:
         return Held()
@@ -102,7 +112,7 @@ class WindowEstimator(Estimator[Held]):
     def step(self, state: Held, measurement: Measurement) -> tuple[Held, Outcome]:
         reading = self.read(measurement)
         if reading is None:
-            return state, Outcome("not_a_position_or_linear_output")
+            return state, Outcome("not_in_model")
         if state.began is None:
             state = state._replace(began=measurement.stamp)
         state, outcome = self._through_gate(state, reading)
@@ -123,10 +133,8 @@ class WindowEstimator(Estimator[Held]):
         # Learned noise only widens the gate: real errors have heavier tails than their mean shows.
         distance = float(reading.against(belief, max(state.scales[0], 1.0)).distance())
         surprise = distance / len(reading.output)
-        outcome, limit = (
-            Outcome("", surprise),
-            gating.limit(state.streaks, measurement, self.config),
-        )
+        outcome = Outcome("", surprise)
+        limit = gating.limit(state.streaks, measurement, self.config)
         if surprise <= limit:
             streaks = gating.after_accepting(state.streaks, measurement, surprise)
             return state._replace(streaks=streaks), outcome
@@ -141,13 +149,11 @@ class WindowEstimator(Estimator[Held]):
         """The belief predicted to a stamp; None until there is one, or once it has blown up."""
         if state.belief is None or stamp <= state.stamp:
             return state.belief
+        scale = state.scales[1] if state.scales else 1.0
         with np.errstate(over="ignore", invalid="ignore"):  # a user's system may be unstable
             transition, noise = self.model.matrices((stamp - state.stamp) / SECOND)
-            spread = symmetric(transition @ state.belief.covariance @ transition.T)
-        if not spread.max() < _HOPELESS:
-            return None
-        scale = state.scales[1] if state.scales else 1.0
-        return Gaussian(transition @ state.belief.mean, spread + scale * noise)
+            belief = propagate(state.belief, transition, scale * noise)
+        return belief if belief.covariance.max() < _HOPELESS else None
 
     def estimate(self, state: Held, stamp: int) -> Estimate | None:
         belief = self.belief(state, stamp)
@@ -159,6 +165,10 @@ class WindowEstimator(Estimator[Held]):
         given = dict(zip(pose.components, moments, strict=True))
         belief = priors.replaced(priors.prior(self.model), self.model.names, given)
         return Held(None, belief, pose.stamp, began=state.began, recoveries=state.recoveries)
+
+    def learned(self, state: Held) -> dict[str, Values]:
+        values: Values = {"recoveries": state.recoveries}
+        return {"": values | self._findings(state), **gating.findings(state.streaks)}
 
     def _parts(self, last: Measurement, expected: Gaussian, ahead: int) -> list[Measurement]:
         """A source's prediction of its next reading, and that source's last one as an increment."""

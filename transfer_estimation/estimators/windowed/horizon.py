@@ -13,10 +13,12 @@ from transfer_estimation.estimators.windowed import horizon_setup
 from transfer_estimation.estimators.windowed.estimator import (
     Held,
     Reading,
+    Values,
     WindowEstimator,
     linear_settings,
 )
 from transfer_estimation.filters.horizon import Sample, Window, responses
+from transfer_estimation.filters.kalman import propagate
 from transfer_estimation.transfer.horizon_transfer import Borrowing, Twin, beliefs, borrow
 from transfer_estimation.values import SECOND, Array, Gaussian, Measurement
 
@@ -47,7 +49,6 @@ class HorizonEstimator(WindowEstimator):
         self._similar = horizon_setup.similar_system(config, self.model)
         self._given = initial_belief(linear_settings(config), self.model)
         self._period = None if self.model.outputs is None else config.model.step
-        self._weighs = len(config.members(source) if source else config.sensors) > 1
         if source and self._similar is not None:  # the limits are the target's
             self._design = self._design._replace(limits=None)
         self._guarantee = (
@@ -160,21 +161,18 @@ class HorizonEstimator(WindowEstimator):
         """From the first sample on, so that the primary's window misses none."""
         window, reading = state.window, self.read(last)
         assert reading is not None
-        mean, covariance = beliefs(window.borrowing)[1]
         upcoming = reading._replace(measurement=reading.measurement._replace(stamp=ahead))
         sample, _ = self._sample(window, upcoming, self._steps(window, ahead, ""))
-        spread = sample.transition @ covariance @ sample.transition.T + sample.process_noise
-        belief = Gaussian(sample.transition @ mean, spread)
+        belief = propagate(beliefs(window.borrowing)[1], sample.transition, sample.process_noise)
         expected = reading._replace(output=sample.output).expected(belief)
         prediction, increment = self._parts(last, expected, ahead)
         return prediction, increment._replace(role=self.roles[0])
 
-    def learned(self, state: Held) -> dict[str, dict[str, float | str]]:
+    def _findings(self, state: Held) -> Values:
         guarantee, transfer = self._guarantee, self._similar is not None
-        values: dict[str, float | str] = {"recoveries": state.recoveries}
         if isinstance(guarantee, str):
-            return {"": values | {"bound_assumptions": guarantee}}
-        values["steady_error_bound"] = guarantee.at_end(guarantee.steady(transfer))
+            return {"bound_assumptions": guarantee}
+        values: Values = {"steady_error_bound": guarantee.at_end(guarantee.steady(transfer))}
         if transfer:
             values["tighter_bound"] = "source" if guarantee.transfer_is_tighter else "target"
         if state.window is None or state.window.bound is None:
@@ -182,7 +180,7 @@ class HorizonEstimator(WindowEstimator):
         else:
             values["bound_assumptions"] = "met"
             values["error_bound"] = guarantee.at_end(state.window.bound)
-        return {"": values}
+        return values
 
 
 def build(config: Config, source: str = "") -> HorizonEstimator:

@@ -8,10 +8,10 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.estimators.windowed.estimator import Held, Reading, WindowEstimator
+from transfer_estimation.estimators.windowed.estimator import Held, Reading, Values, WindowEstimator
 from transfer_estimation.filters import ufir, ufir_tuning
 from transfer_estimation.filters.numerics import repair
-from transfer_estimation.values import SECOND, ZERO, Array, Gaussian, Measurement
+from transfer_estimation.values import SECOND, Array, Gaussian, Measurement
 
 #: Residuals to see before a picked horizon, or a learned noise, is relied on.
 _ENOUGH_RESIDUALS = 20
@@ -34,7 +34,7 @@ class Window(NamedTuple):
 
 
 class UfirEstimator(WindowEstimator):
-    """One sensor's samples count alike, as in the paper; several sensors count by their noise."""
+    """Runs every horizon up to the longest, and publishes the one that is set or predicts best."""
 
     def __init__(self, config: Config, source: str = "") -> None:
         super().__init__(config, source)
@@ -46,9 +46,7 @@ class UfirEstimator(WindowEstimator):
             )
         self._longest = self._fixed or ufir_tuning.LONGEST
         self._learns = config.model.process_noise is None and not config.model.noise
-        names = config.members(source) if source else tuple(config.sensors)
-        self._weighs = len({config.sensor(name).topic for name in names}) > 1
-        self._pinned = any(config.sensor(name).sigma for name in names)
+        self._pinned = any(sensor.sigma for sensor in self._sensors)
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -123,15 +121,15 @@ class UfirEstimator(WindowEstimator):
         belief = self.belief(state, at.stamp)
         if belief is None or not self.is_full(state):
             return None
-        return Measurement(at.stamp, at.sensor, self.model.names, *belief, ZERO, role="state")
+        return Measurement(at.stamp, at.sensor, self.model.names, *belief, role="state")
 
-    def learned(self, state: Held) -> dict[str, dict[str, float | str]]:
-        values: dict[str, float | str] = {"recoveries": state.recoveries}
+    def _findings(self, state: Held) -> Values:
+        values: Values = {}
         if state.window is not None and state.window.horizon:
             values["ufir_horizon"] = state.window.horizon
         if self._learns and state.scales:
             values["measurement_noise_factor"], values["process_noise_factor"] = state.scales
-        return {"": values}
+        return values
 
 
 def build(config: Config, source: str = "") -> UfirEstimator:

@@ -29,8 +29,8 @@ class Pair(NamedTuple):
     """For ``fusion``, of the Kalman filter against the UFIR filter, once both have predicted."""
 
 
-class LocalTransfer(Estimator[Pair]):
-    """``ufir_transfer`` with no source node: the primary runs the UFIR filter too."""
+class _Paired(Estimator[Pair]):
+    """A primary that runs both filters. Subclasses say how a step joins them."""
 
     def __init__(self, config: Config, recursive: GaussianEstimator) -> None:
         super().__init__(config)
@@ -38,23 +38,6 @@ class LocalTransfer(Estimator[Pair]):
 
     def initial(self) -> Pair:
         return Pair(self._kalman.initial(), self._ufir.initial())
-
-    def step(self, state: Pair, measurement: Measurement) -> tuple[Pair, Outcome]:
-        track = state.track
-        if (offer := self._ufir.offer(state.held, measurement)) is not None:
-            track, _ = self._kalman.step(track, offer)
-        track, outcome = self._kalman.step(track, self._with_learned_noise(state.held, measurement))
-        return Pair(track, self._ufir.step(state.held, measurement)[0]), outcome
-
-    def _with_learned_noise(self, held: Held, measurement: Measurement) -> Measurement:
-        """A sensor that states no noise gets the noise that the UFIR filter has found."""
-        reading = self._ufir.read(measurement)
-        if reading is None or reading.noise_is_stated or held.scales is None:
-            return measurement
-        covariance = measurement.covariance.copy()
-        places = [measurement.components.index(name) for name in reading.measurement.components]
-        covariance[np.ix_(places, places)] = held.scales[0] * reading.measurement.covariance
-        return measurement._replace(covariance=covariance)
 
     def estimate(self, state: Pair, stamp: int) -> Estimate | None:
         return self._kalman.estimate(state.track, stamp)
@@ -73,7 +56,28 @@ class LocalTransfer(Estimator[Pair]):
         return values
 
 
-class Fusion(LocalTransfer):
+class LocalTransfer(_Paired):
+    """``ufir_transfer`` with no source node."""
+
+    def step(self, state: Pair, measurement: Measurement) -> tuple[Pair, Outcome]:
+        track = state.track
+        if (offer := self._ufir.offer(state.held, measurement)) is not None:
+            track, _ = self._kalman.step(track, offer)
+        track, outcome = self._kalman.step(track, self._with_learned_noise(state.held, measurement))
+        return Pair(track, self._ufir.step(state.held, measurement)[0]), outcome
+
+    def _with_learned_noise(self, held: Held, measurement: Measurement) -> Measurement:
+        """A sensor that states no noise gets the noise that the UFIR filter has found."""
+        reading = self._ufir.read(measurement)
+        if reading is None or reading.noise_is_stated or held.scales is None:
+            return measurement
+        covariance = measurement.covariance.copy()
+        places = [measurement.components.index(name) for name in reading.measurement.components]
+        covariance[np.ix_(places, places)] = held.scales[0] * reading.measurement.covariance
+        return measurement._replace(covariance=covariance)
+
+
+class Fusion(_Paired):
     """``fusion``: the two filters' estimates, weighted by their recent residuals' likelihood."""
 
     def __init__(self, config: Config) -> None:
@@ -96,13 +100,13 @@ class Fusion(LocalTransfer):
         return ufir_transfer.weigh(log_odds, *both, self.config.ufir.forgetting)
 
     def _beliefs(self, state: Pair, stamp: int) -> tuple[Gaussian, Gaussian] | None:
-        link, belief = (
-            self._kalman.link(state.track, stamp, stamp),
+        plain, window = (
+            self._kalman.belief(state.track, stamp),
             self._ufir.belief(state.held, stamp),
         )
-        if link is None or belief is None or not self._ufir.is_full(state.held):
+        if plain is None or window is None or not self._ufir.is_full(state.held):
             return None
-        return link.now, belief
+        return plain, window
 
     def estimate(self, state: Pair, stamp: int) -> Estimate | None:
         beliefs = self._beliefs(state, stamp)
