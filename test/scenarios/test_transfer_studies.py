@@ -85,6 +85,7 @@ def test_multi_rate_meets_the_papers_table_and_screens_a_poor_source():
     for case, figure in table.items():
         assert results[case]["imm_transfer"].position_rmse == pytest.approx(figure, rel=0.05)
     poor = {name: score.position_rmse for name, score in results["source_variance=1000"].items()}
+    assert poor["increment"] == pytest.approx(poor["oracle"], rel=1e-8)
     assert poor["imm_influence"] < 1.03 * poor["imm"] < 0.8 * poor["imm_transfer"]
 
 
@@ -93,6 +94,7 @@ def test_multi_source_shows_that_only_the_product_is_unsafe():
     scores = run_study(replace(multi_source.STUDY, cases=(case,)), 60)[case]
     error = {name: score.position_rmse for name, score in scores.items()}
     assert 4 * error["increment"] < error["tempered"] < error["unscented"]
+    assert error["increment"] == pytest.approx(error["oracle"], rel=0.01)
     assert error["product"] > 1.15 * error["tempered"]
     assert scores["product"].nees > 2.5 * scores["tempered"].nees
 

@@ -14,7 +14,7 @@ from transfer_estimation.models.kinematic import ConstantVelocity
 from transfer_estimation.models.modes import Mode, Modes
 from transfer_estimation.models.observation import observation
 from transfer_estimation.scenarios import multi_rate as world
-from transfer_estimation.scenarios.studies import plots
+from transfer_estimation.scenarios.studies import oracle, plots
 from transfer_estimation.scenarios.studies.scores import Averaging, Errors, errors, over_time
 from transfer_estimation.scenarios.studies.study import Results, Study
 from transfer_estimation.transfer import multi_rate, track_fusion
@@ -93,7 +93,7 @@ def _baseline(name: str, predicted: Mixture, step: Step) -> Mixture:
     """The prediction after what an estimator other than the transfer does with a sample."""
     if name == "imm":
         return predicted
-    if name in ("increment", "oracle"):
+    if name == "increment":
         return _where(step.sampled, imm.update(predicted, _POSITION, step.slow)[0], predicted)
     source = imm.merge(step.source)
     if name == "imm_fusion":
@@ -123,6 +123,9 @@ def track(name: str, steps: list[Step]) -> Iterator[tuple[Gaussian, Array]]:
             taken = step.sampled & allowed if name == "imm_influence" else step.sampled
             helped = _where(taken, multi_rate.transfer(predicted, _POSITION, knowledge), predicted)
             belief = multi_rate.update(helped, predicted, _POSITION, step.own)[0]
+        elif name == "oracle":
+            joint = imm.update(predicted, _POSITION, oracle.pooled([step.own, step.slow]))[0]
+            belief = _where(step.sampled, joint, imm.update(predicted, _POSITION, step.own)[0])
         else:
             belief = imm.update(_baseline(name, predicted, step), _POSITION, step.own)[0]
         last = imm.merge(belief)

@@ -11,7 +11,7 @@ import numpy as np
 from transfer_estimation.filters import unscented
 from transfer_estimation.filters.numerics import square_root
 from transfer_estimation.scenarios.multi_source import MODEL, RADAR, START, UNIT_NOISE
-from transfer_estimation.scenarios.studies import plots
+from transfer_estimation.scenarios.studies import oracle, plots
 from transfer_estimation.scenarios.studies.scores import Averaging, Errors, errors, over_time
 from transfer_estimation.scenarios.studies.study import Results, Study
 from transfer_estimation.transfer.multi_source import pooled_noise
@@ -103,10 +103,10 @@ def estimates(flight: Flight) -> Iterator[tuple[str, Gaussian]]:
             for step in predictions
         )
         yield rule, primary(pooled)
-    # An increment travels as the reading whose factor it is, so these two are one filter.
-    centralised = primary(zip(*map(_each_step, flight.sources), strict=True))
-    yield "increment", centralised
-    yield "oracle", centralised
+    # An increment travels as the reading whose factor it is.
+    yield "increment", primary(zip(*map(_each_step, flight.sources), strict=True))
+    joint = _each_step(oracle.pooled([flight.primary, *flight.sources]))
+    yield "oracle", over_time(list(track(flight.start, ([reading] for reading in joint))))
 
 
 def _run(case: str, runs: int, rng: np.random.Generator) -> dict[str, Errors]:

@@ -48,7 +48,7 @@ def error_over_time(
     panel: Any, scores: Mapping[str, Score], period: float = 1.0, of: str = "position"
 ) -> None:
     """Each estimator's RMSE of ``position`` or ``velocity``, with ``period`` seconds a step."""
-    for place, (name, found) in enumerate(_shown(scores).items()):
+    for place, (name, found) in enumerate(scores.items()):
         curve = getattr(found, of)
         panel.plot(period * np.arange(1, len(curve) + 1), curve, **style(name, place))
     panel.set(xlabel="time (s)", ylabel=f"{of} RMSE ({'m' if of == 'position' else 'm/s'})")
@@ -58,7 +58,7 @@ def against(
     panel: Any, results: Results, cases: Mapping[str, float], of: str = "position_rmse"
 ) -> None:
     """A column of ``study.csv`` against the number that ``cases`` gives each case."""
-    for place, name in enumerate(_shown(results[next(iter(cases))])):
+    for place, name in enumerate(results[next(iter(cases))]):
         figures = [getattr(results[case][name], of) for case in cases]
         panel.plot(list(cases.values()), figures, marker="o", markersize=4, **style(name, place))
     units = {"position_rmse": "position RMSE (m)", "velocity_rmse": "velocity RMSE (m/s)"}
@@ -69,7 +69,3 @@ def sweep(cases: Sequence[str], key: str) -> dict[str, float]:
     """The cases that read ``key=number``, each with its number."""
     values = {case: case.removeprefix(f"{key}=") for case in cases if case.startswith(f"{key}=")}
     return {case: float(text) for case, text in values.items() if text.replace(".", "").isdigit()}
-
-
-def _shown(scores: Mapping[str, Score]) -> dict[str, Score]:
-    return {name: found for name, found in scores.items() if not name.startswith("_")}

@@ -89,11 +89,16 @@ def _plot(results: Results, folder: Path) -> None:
             plots.against(panel, results, plots.sweep(list(results), key))
             panel.set(xlabel=labels.get(key, "disturbance bound"), ylabel="RMSE of x₁")
             panel.set(xscale="linear" if key == "beta" else "log", yscale="log")
+    cases, title = plots.sweep(list(results), "delta"), "Error in x₁ at the window's start"
+    with plots.figure(folder / "error_over_time.png", title, len(cases)) as panels:
+        for panel, case in zip(panels, cases, strict=True):
+            plots.error_over_time(panel, results[case], STEP)
+            panel.set(title=case, ylabel="RMSE of x₁")
     time = STEP * np.arange(STEPS)
     title = "The target and its estimate from the source's output (mean of the runs)"
     with plots.figure(folder / "states.png", title, 2) as panels:
         for panel, name in zip(panels, ("x1", "x2"), strict=True):
-            for case in plots.sweep(list(results), "delta"):
+            for case in cases:
                 traces = results[case]["horizon_transfer"].traces
                 panel.plot(time, traces[name], label=case)
             panel.plot(time, traces[f"true {name}"], "k--", label="truth")

@@ -29,10 +29,7 @@ class Study:
     runs: int
     """The default number of runs of each case."""
     run: Callable[[str, int, np.random.Generator], Mapping[str, Errors]]
-    """From a case and a number of runs to errors by estimator.
-
-    Names that start with ``_`` reach the plots but not ``study.csv``.
-    """
+    """From a case and a number of runs to errors by estimator."""
     plot: Callable[[Results, Path], None]
     """Writes PNG files into a folder."""
     averaging: Averaging = field(default_factory=Averaging)
@@ -49,10 +46,8 @@ def run_study(study: Study, runs: int | None = None, seed: int = 0) -> Results:
             progress.set_description(case)
             batches: defaultdict[str, list[Errors]] = defaultdict(list)
             for done in range(0, runs, study.batch):
-                size = min(study.batch, runs - done)
-                for name, found in study.run(
-                    case, size, np.random.default_rng([seed, done])
-                ).items():
+                size, rng = min(study.batch, runs - done), np.random.default_rng([seed, done])
+                for name, found in study.run(case, size, rng).items():
                     batches[name].append(found)
                 progress.update(size)
             results[case] = {name: score(found, study.averaging) for name, found in batches.items()}
@@ -65,7 +60,6 @@ def rows(results: Results) -> list[tuple[str, ...]]:
         (case, name, *(f"{figure:.6g}" for figure in found[:3]))
         for case, scores in results.items()
         for name, found in scores.items()
-        if not name.startswith("_")
     ]
 
 

@@ -49,9 +49,7 @@ def simulate(robot: Robot, runs: int, rng: np.random.Generator) -> tuple[Array, 
 
 
 def _predicted(belief: Gaussian, robot: Robot) -> Gaussian:
-    transition = robot.transition
-    spread = transition @ belief.covariance @ transition.T + robot.process_noise
-    return Gaussian(belief.mean @ transition.T, spread)
+    return kalman.propagate(belief, robot.transition, robot.process_noise)
 
 
 def _corrected(prior: Gaussian, reading: Gaussian) -> tuple[Gaussian, Innovation]:
