@@ -17,6 +17,7 @@ from transfer_estimation.values import Array, Gaussian
 
 _LEAST_WEIGHT = 1e-12
 _TAIL_WIDTH = 4.0  # of the outliers' Cauchy density, in standard deviations of the innovation
+_COMMON = 0.02  # share of outliers
 _ROUNDING = 1e-10  # no reading counts as this much sharper than its prediction
 
 
@@ -44,6 +45,8 @@ class Fit(NamedTuple):
     """Squared Mahalanobis length of the innovation under the whole bank."""
     inlier: float
     """Probability that the reading was no outlier."""
+    sharpness: float
+    """From 0 to 1: how far the sensor, not the prediction, may be blamed for a surprise."""
     likelihood: float
     likelihoods: Array
     """One for each hypothesis."""
@@ -152,6 +155,9 @@ class Bank:
         distance = float(inverse(spread).dot(residual).dot(residual))
         tail = (1 + distance / _TAIL_WIDTH**2) ** (-(dimension + 1) / 2) / _TAIL_WIDTH**dimension
         tail *= float(np.exp(-0.5 * log_determinant(spread)))
+        # A sensor far sharper than the prediction is rarely the one at fault, unless it often is.
+        sharpness = max(float(noise.trace() / spread.trace()), min(outliers / _COMMON, 1.0) ** 2)
+        outliers *= sharpness
         if not outliers and not good.max() > 0:
             good = np.ones(count)  # far beyond every hypothesis, and the gate is open
         likelihoods = good + outliers * tail
@@ -165,7 +171,8 @@ class Bank:
         weights /= weights.sum()
         means = self.means + (inliers * steps)[:, :, 0]
         bank = Bank(self.names, means, self.covariances - inliers * change, weights)
-        return bank, Fit(distance, float(weights.dot(inliers[:, 0, 0])), likelihood, likelihoods)
+        inlier = float(weights.dot(inliers[:, 0, 0]))
+        return bank, Fit(distance, inlier, sharpness, likelihood, likelihoods)
 
 
 @lru_cache(maxsize=4)

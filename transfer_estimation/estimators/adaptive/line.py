@@ -76,9 +76,8 @@ def followed(line: Line | None, names: tuple[str, str], sample: Sample) -> tuple
 
 def is_outlier(fit: Fit, threshold: float, doubted: bool = True) -> bool:
     """Beyond the gate and most likely bad, or (if ``doubted``) far beyond it."""
-    return fit.distance > threshold and (
-        fit.inlier < 0.1 or (doubted and fit.distance > 3 * threshold)
-    )
+    far = threshold * (3 if fit.sharpness > 0.1 else 6)
+    return fit.distance > threshold and (fit.inlier < 0.1 or (doubted and fit.distance > far))
 
 
 def _matrices(dt: float) -> tuple[Array, Array]:

@@ -71,7 +71,7 @@ def _judged(
     size = standing.size
     if sensor in trial.plane.wanders and fit.inlier > 0.5 and not size.given:
         size = size.learned(trial.plane, fit, sighting)
-    lasting, blur = lasting_error(sighting, trial.wander)
+    lasting, blur = lasting_error(sighting, trial.wander.covariance)
     standing = Standing(
         size, _outliers(standing, fit.inlier), stamp, sighting.interval, lasting, blur
     )

@@ -18,6 +18,7 @@ _RATIOS = 10.0 ** np.arange(-7.0, 6.1, 0.5)[:, None]  # q · step³ / r
 _MEMORY = 600.0  # samples
 _MATURE = 12  # samples until the driver's figure no longer counts, except as a prior
 _SPIKE = 16.0  # squared normalised innovation
+_RISEN, _FALLEN = 3.0, 0.2  # recent means of it that show a change
 _LEAST_VARIANCE = 1e-8
 _LIKELY_ABOVE = log(0.005**2)  # where the data cannot tell, noise is taken to be above this
 _ANGLES = ("yaw", "bearing")
@@ -139,13 +140,14 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
         best = (logs + memory * np.log(squares)).argmin(0).tolist()
         surprises = [float(normalised[k, i] / scales[k, i]) for i, k in enumerate(best)]
         level = tuple(0.93 * a + 0.07 * min(b, 9.0) for a, b in zip(level, surprises, strict=True))
-        spiked = max(surprises) > _SPIKE and max(level) < 3.0
-        normalised = np.minimum(normalised, _SPIKE * scales)
-    if spiked and noise.spikes < 2:
+        limit = _SPIKE if max(level) < _RISEN else _SPIKE**2
+        spiked = max(surprises) > limit
+        normalised = np.minimum(normalised, limit * scales)
+    if spiked and noise.spikes < 2 - (max(level) > _RISEN):
         filters = _Filters(position, velocity, pp, pv, vv, squares, logs)
         return noise._replace(filters=filters, spikes=noise.spikes + 1, level=level)
 
-    changed = max(level) > 3.0 or min(level) < 0.2
+    changed = max(level) > _RISEN or min(level) < _FALLEN
     keep = min(1.0, 8.0 / memory) if changed else 1 - 1 / _MEMORY
     gain, rest = pv / spread, relative / spread
     filters = _Filters(

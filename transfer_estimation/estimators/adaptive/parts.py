@@ -50,7 +50,7 @@ class Sighting(NamedTuple):
     interval: float
     gate: float
     lasting: float
-    """Variance of an error too slow for any filter to see."""
+    """For a receiver, the variance of all its slow errors, however slow; otherwise 0."""
     maturity: float
     """From 0 to 1: how well the sensor's noise is known."""
 
@@ -118,7 +118,7 @@ def sighting_of(
         covariance = declared * factors * factors[:, None]
         excess = max(1 - 2 * sum(white[:count]) / sum(variances), 0.0)
         wander = excess * declared + _LEAST_WANDER * covariance
-        lasting = gnss * excess * sum(variances) / count
+        lasting = gnss * max(excess, _LEAST_WANDER) * sum(variances) / count
     else:
         covariance = np.diag(white[:count])
         wander = (

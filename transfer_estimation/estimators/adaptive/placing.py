@@ -104,7 +104,7 @@ def _from_own(state: State, fix: Fix, config: Config) -> tuple[State, Outcome]:
     state = state._replace(fused=used.result.track, own=own, placed=True)
     if fix.sighting and alone.result.trial and not alone.result.dropped:
         white = fix.sighting.measurement.covariance.trace()  # only white noise makes a fair judge
-        say = fix.sighting.maturity * white / (white + alone.result.trial.wander.trace())
+        say = fix.sighting.maturity * white / (white + alone.result.trial.wander.covariance.trace())
         state = state._replace(doubt=_doubt(state.doubt, alone.result.fit, used.result.fit, say))
     if fix.height:
         say = 1 - fix.height.lasting / fix.height.variance

@@ -21,7 +21,9 @@ from transfer_estimation.estimators.adaptive.plane import (
 from transfer_estimation.estimators.adaptive.track import Standing, Track
 from transfer_estimation.estimators.adaptive.wander import including_wander, with_wander
 from transfer_estimation.filters.numerics import identity
-from transfer_estimation.values import Array
+
+_WIDEST = 4.0  # a receiver's wander, over the variance that it declares or is assumed to have
+_ALWAYS_POSSIBLE = 8.0  # m²
 
 
 class Trial(NamedTuple):
@@ -31,7 +33,7 @@ class Trial(NamedTuple):
     raw: Reading
     """Without the sensor's wander."""
     reading: Reading
-    wander: Array
+    wander: Wander
 
 
 def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) -> Trial:
@@ -49,11 +51,22 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
             measured = {"height": (level.mean[0], level.covariance[0, 0])}
             plane = plane._replace(bank=plane.bank.with_components(measured))
     wander = standing.size.factor * sighting.wander
+    seconds = sighting.seconds
+    if (
+        sighting.lasting
+        and (
+            excess := wander.trace()
+            / len(wander)
+            / max(_WIDEST * sighting.lasting, _ALWAYS_POSSIBLE)
+        )
+        > 1
+    ):
+        wander, seconds = wander / excess, seconds / excess  # as quick, but no wider
     if settings.wander is not None:
         wander = settings.wander**2 * identity(len(components))
     names = tuple(f"{sensor}/{component}" for component in components)
     column = FIXED if standing.size.given or settings.wander is not None else WANDER
-    states = Wander(names, wander, sighting.seconds, stamp, column)
+    states = Wander(names, wander, seconds, stamp, column)
     plane = with_wander(plane, sensor, states, not track.is_placed(stamp, but=sensor))
     heading = known_heading(track) if any(measurement.lever[:2]) else None
     raw = observed(plane.bank, measurement, settings, heading)
@@ -61,4 +74,4 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
         # Real wander has quick ripples too. Odometry supplies the quick motion, so counting the
         # wander again as white noise costs little, and keeps a ripple from turning the heading.
         raw = raw._replace(noise=raw.noise + wander)
-    return Trial(plane, raw, including_wander(raw, plane, sighting, wander), wander)
+    return Trial(plane, raw, including_wander(raw, plane, sighting, wander), states)

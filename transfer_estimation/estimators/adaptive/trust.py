@@ -23,6 +23,7 @@ _SILENT = 5 * SECOND
 _LONGEST_WAIT = 30.0  # s
 _FORGIVEN = 120 * SECOND
 _OUT, _IN = 20.0, 9.0  # squared distances at which a source goes out, and comes back
+_OUT_OF_MANY = 15.0
 _VAGUE = 1e-9 * identity(2)
 
 
@@ -80,15 +81,15 @@ class Trust(NamedTuple):
         spread = noise + slopes.dot(trial.plane.bank.covariance[:2, :2]).dot(slopes.T)
         weighted = slopes.T.dot(inverse(spread))
         pull, information = weighted.dot(residual), weighted.dot(slopes)
-        variance = trial.wander.trace() / (slopes * slopes).sum()
-        wander = lasting + variance * sighting.seconds / (sighting.seconds + _SPANS)
+        variance, seconds = trial.wander.covariance.trace(), trial.wander.seconds
+        wander = lasting + variance / (slopes * slopes).sum() * seconds / (seconds + _SPANS)
         old = self.parties[name].faded(stamp) if name in self.parties else _NOBODY
         party = Party(
             stamp,
             old.pull + pull,
             old.information + information,
             old.scatter + information / sighting.maturity,
-            wander / sighting.maturity,
+            wander / sighting.maturity**0.5,
             stamp + _SILENT + int(3 * sighting.interval * SECOND),
         )
         return Trust({**self.parties, name: party}, *self[1:])
@@ -104,7 +105,7 @@ class Trust(NamedTuple):
         return stamp - self.reviewed >= _PERIOD
 
     def review(self, stamp: int, spread: Array) -> tuple[Trust, float]:
-        """Decide anew. Also gives the squared bias of any newly left out.
+        """Decide anew. Also gives how far, squared, any newly left out has pulled the track.
 
         ``spread`` is the covariance of the track's position.
         """
@@ -126,7 +127,8 @@ class Trust(NamedTuple):
             if not was_out[i]:
                 span = int(_distances(gaps[i], spreads[i]).argmax())
                 verdicts[name] = _verdict(last, stamp, gaps[i, span])
-                bias = max(bias, float(gaps[i, span].dot(gaps[i, span])), 1e-9)
+                pulled = means[i, span] - gaps[i, span]
+                bias = max(bias, float(pulled.dot(pulled)), 1e-9)
             elif not out[i] and last and last.is_served(stamp, gaps[i], spreads[i]):
                 continue
             else:
@@ -185,7 +187,8 @@ def _disagreeing(means: Array, covariances: Array, was_out: Array, has_primary: 
         out = _distances(means - means[0], covariances + covariances[0]).max(1) > limits
     while (~out).sum() > 1 + has_primary:
         distances = _distances(*_against_others(means, covariances, ~out)).max(1)
-        guilt = (distances - limits) * ~out
+        spare = (~out).sum() > 2 + has_primary  # then a false alarm costs little
+        guilt = (distances - np.minimum(limits, _OUT_OF_MANY if spare else _OUT)) * ~out
         guilt[0] *= not has_primary
         if guilt.max() <= 0:
             break
