@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from transfer_estimation.estimators.base import Link
+from transfer_estimation.filters.numerics import symmetric
+from transfer_estimation.models.angles import wrap
 from transfer_estimation.tracking.timeline import Timeline
-from transfer_estimation.values import Estimate, Gaussian, Measurement, Outcome
+from transfer_estimation.values import Array, Estimate, Gaussian, Measurement, Outcome
 
 _CHUNK = 512
 
@@ -93,23 +95,34 @@ class Smoother:
                 continue
             belief = link.now
             if after and after[1].epoch == link.epoch:
-                belief = _step_back(link, after[1].names, after[2])
+                belief = _step_back(link, after[1], after[2])
             after = stamp, link, belief
             if stamp in rows:
                 yield estimator.describe(state, belief, stamp)
 
 
-def _step_back(link: Link, names: tuple[str, ...], smoothed: Gaussian) -> Gaussian:
+def _step_back(link: Link, after: Link, smoothed: Gaussian) -> Gaussian:
     """Correct ``link.now`` by the smoothed later belief, over the components both have."""
-    variances = link.later.covariance.diagonal()
+    variances, names = link.later.covariance.diagonal(), after.names
     ours = [i for i, name in enumerate(link.names) if name in names and variances[i] > 0]
     theirs = [names.index(link.names[i]) for i in ours]
-    predicted = link.later.covariance[ours][:, ours]
+    predicted = _at_least(
+        link.later.covariance[ours][:, ours], after.now.covariance[theirs][:, theirs]
+    )
     shift = smoothed.mean[theirs] - link.later.mean[ours]
     for place, i in enumerate(ours):
         if link.names[i].endswith("yaw"):
-            shift[place] = (shift[place] + np.pi) % (2 * np.pi) - np.pi
+            shift[place] = wrap(shift[place])
     loaded = predicted + np.diag(1e-12 * variances[ours])  # a prediction may be singular
     gain = np.linalg.solve(loaded, link.cross[:, ours].T).T
     change = gain @ (smoothed.covariance[theirs][:, theirs] - predicted) @ gain.T
-    return Gaussian(link.now.mean + gain @ shift, link.now.covariance + (change + change.T) / 2)
+    return Gaussian(link.now.mean + gain @ shift, link.now.covariance + symmetric(change))
+
+
+def _at_least(predicted: Array, filtered: Array) -> Array:
+    """The prediction, plus whatever the filter added to it after a surprise."""
+    if (filtered.diagonal() <= 1.001 * predicted.diagonal()).all():
+        return predicted
+    scales = np.sqrt(np.outer(predicted.diagonal(), predicted.diagonal()))
+    values, vectors = np.linalg.eigh((filtered - predicted) / scales)
+    return predicted + scales * ((vectors * np.maximum(values, 0.0)) @ vectors.T)

@@ -13,14 +13,19 @@ from transfer_estimation.estimators.adaptive.drive import Drive
 from transfer_estimation.estimators.adaptive.line import HEADING, Sample, followed, is_outlier
 from transfer_estimation.estimators.adaptive.plane import FREE, SEEKING, STEERED, Plane
 from transfer_estimation.estimators.adaptive.rates import Rates
-from transfer_estimation.estimators.adaptive.track import Compass, Track, advanced, driven
+from transfer_estimation.estimators.adaptive.track import (
+    COMPASS_VARIANCE,
+    Compass,
+    Track,
+    advanced,
+    driven,
+)
 from transfer_estimation.filters.numerics import gate_threshold
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import SECOND, Measurement
 
 # An IMU's yaw errors last for seconds, so more samples than this would add nothing.
 _COMPASS_PERIOD = {True: SECOND, False: SECOND // 11}  # by whether rates carry the heading between
-_COMPASS_VARIANCE = 0.1**2
 _STRIKES = 5
 _SHARP_COURSE = 0.3**2
 
@@ -65,7 +70,7 @@ def compassed(track: Track, measurement: Measurement, place: int, config: Config
     settings = config.sensor(sensor)
     yaw = wrap(measurement.value.item(place) - (settings.yaw_offset or 0.0))
     declared = measurement.covariance.item(place, place)
-    variance = declared if settings.sigma else max(declared, _COMPASS_VARIANCE)
+    variance = declared if settings.sigma else max(declared, COMPASS_VARIANCE)
     sample = Sample(stamp, yaw, variance, settings.gate, 0.0)
     if steers and last is not None and last.sensor == sensor and stamp - last.stamp < SECOND:
         turn = wrap(yaw - last.yaw) * SECOND / (stamp - last.stamp)
@@ -99,7 +104,7 @@ def _with_offset(
         unknown = not plane.bank.mean[2:4].any()
         return (forms.seeking(plane, {}, sample.value) if unknown else plane), _STRIKES
     if last is None and not plane.anchored:  # the start's heading is the IMU's
-        start = {"yaw": (sample.value, 1e-6), "compass_yaw": (0.0, sample.variance)}
+        start = {"yaw": (sample.value, sample.variance), "compass_yaw": (0.0, 1e-6)}
         return plane._replace(bank=plane.bank.with_components(start)), 0
     strikes = last.strikes if last else 0
     if strikes >= _STRIKES and steers and not plane.anchored:  # nothing else knows the heading

@@ -18,6 +18,8 @@ from transfer_estimation.estimators.adaptive.plane import FREE, STEERED, Plane, 
 from transfer_estimation.estimators.adaptive.wander import Size
 from transfer_estimation.values import SECOND, Array, Measurement
 
+COMPASS_VARIANCE = 0.1**2
+"""The least that an IMU's yaw is taken to have, in rad²."""
 _STRETCH = SECOND  # longest piece of dead reckoning taken as one step
 _SLIP_TURNING, _SLIP_ROLLING = 0.3, 0.01  # rad per rad and rad per m between wheels and gyro
 
@@ -152,6 +154,9 @@ def _at_origin(track: Track, config: Config) -> Plane:
     yaw = np.angle(rect(1.0, track.compass_yaw() or 0.0)).item()
     start = {"x": (0.0, 1e-6), "y": (0.0, 1e-6), "yaw": (yaw, 1e-6)}
     plane = forms.reformed(forms.blank(track.drive), STEERED, start)._replace(anchored=False)
+    if track.compass is not None:  # which then defines the frame
+        aligned = {"yaw": (yaw, COMPASS_VARIANCE), "compass_yaw": (0.0, 1e-6)}
+        plane = plane._replace(bank=plane.bank.with_components(aligned))
     return calibrated(plane, track.drive, config)
 
 

@@ -67,7 +67,9 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
     names = tuple(f"{sensor}/{component}" for component in components)
     column = FIXED if standing.size.given or settings.wander is not None else WANDER
     states = Wander(names, wander, seconds, stamp, column)
-    plane = with_wander(plane, sensor, states, not track.is_placed(stamp, but=sensor))
+    rethought = not standing.size.information  # the size is new, rather than the driver's figure
+    alone = not track.is_placed(stamp, but=sensor)
+    plane = with_wander(plane, sensor, states, rethought and alone)
     heading = known_heading(track) if any(measurement.lever[:2]) else None
     raw = observed(plane.bank, measurement, settings, heading)
     if plane.form != FREE:

@@ -75,10 +75,10 @@ class Size(NamedTuple):
         return Size(min(float(factor), _MOST)) if factor > self.factor else self
 
 
-def with_wander(plane: Plane, sensor: str, wander: Wander, alone: bool) -> Plane:
+def with_wander(plane: Plane, sensor: str, wander: Wander, all_along: bool) -> Plane:
     """The plane with states for a sensor's wander, if there is room.
 
-    When the wander of the only sensor turns out larger, the position is that much less known.
+    With ``all_along``, a larger wander has been in the position unnoticed, so that widens too.
     """
     old, size = plane.wanders.get(sensor), wander.covariance.trace()
     before = 0.0 if old is None else old.covariance.trace()
@@ -94,7 +94,9 @@ def with_wander(plane: Plane, sensor: str, wander: Wander, alone: bool) -> Plane
         bank = plane.bank.with_components(dict.fromkeys(wander.names, (0.0, 0.0)))
         plane = _widened(plane._replace(bank=bank), wander, 1.0, False)
     elif size > 1.5 * before:
-        plane = _widened(plane, wander, 1 - before / size, alone and len(wander.names) == 2)
+        held = sum(plane.bank.covariance.diagonal()[places(plane.bank.names)[n]] for n in old.names)
+        share = 1 - max(before, min(held, size)) / size
+        plane = _widened(plane, wander, share, all_along and len(wander.names) == 2)
     return plane._replace(wanders={**plane.wanders, sensor: wander})
 
 
