@@ -105,9 +105,10 @@ def test_an_initial_pose_moves_the_estimate(name):
     np.testing.assert_allclose(team.primary.estimate(fix.stamp).mean[:2], [3, 4], atol=1e-3)
 
 
-def test_ufir_transfer_follows_its_source_while_the_primary_is_silent():
+@pytest.mark.parametrize("own", [slice(50), slice(0), slice(100, 120)])
+def test_ufir_transfer_follows_its_source_while_the_primary_is_silent(own):
     stamps = range(0, 200 * TICK, TICK)
-    measurements = fixes(stamps[:50]) + fixes(stamps, "other")
+    measurements = fixes(stamps[own]) + fixes(stamps, "other")
     assert rmse(configured("ufir_transfer", **SOURCE), measurements, stamps[150:]) < 0.7
 
 

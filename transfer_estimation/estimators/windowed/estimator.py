@@ -188,14 +188,14 @@ class WindowEstimator(Estimator[Held]):
             raise InputError(
                 f"estimator '{config.estimator}' needs its sources' measurements, which "
                 f"transfer.rule '{config.transfer.rule}' keeps back; use the rule increment, "
-                "or the estimator adaptive, kalman, unscented or ufir_transfer"
+                "or the estimator adaptive, kalman, unscented, imm or ufir_transfer"
             )
         for name, sensor in config.sensors.items():
             if sensor.enabled and sensor.use and self._linear.isdisjoint(sensor.use):
                 raise InputError(
                     f"estimator '{config.estimator}' takes only {', '.join(sorted(self._linear))}, "
                     f"and sensors.{name}.use names none of those; remove that sensor, or use the "
-                    "estimator adaptive, kalman or unscented"
+                    "estimator adaptive, kalman, unscented or imm"
                 )
 
 

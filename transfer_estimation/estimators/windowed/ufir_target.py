@@ -12,6 +12,7 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.base import Estimator, Link
 from transfer_estimation.estimators.recursive.estimator import Track
 from transfer_estimation.estimators.recursive.gaussian import GaussianEstimator
+from transfer_estimation.estimators.recursive.starting import POSE
 from transfer_estimation.estimators.windowed.estimator import linear_settings
 from transfer_estimation.filters import kalman
 from transfer_estimation.filters.numerics import inverse, repair, solve
@@ -64,10 +65,11 @@ class TransferKalman(GaussianEstimator):
         if measurement.components != self._motion.names:
             return state, Outcome("other_model")
         offers = state.notes.offers
-        if measurement.source in offers and state.footing.placed:
+        if measurement.source in offers:
             # The primary has been silent for a whole period of the source: follow the source.
+            state = self._at(state, measurement.stamp)
             belief = Gaussian(measurement.value, measurement.covariance)
-            state = state._replace(stamp=measurement.stamp, belief=belief)
+            state = self._with_moments(state, state.footing._replace(known=POSE), belief)
         notes = state.notes._replace(offers={**offers, measurement.source: measurement})
         return state._replace(notes=notes), Outcome()
 
