@@ -94,6 +94,7 @@ def test_underwater_follows_its_depth_and_its_navigation_system(recordings):
     depth = run.rows("/coug2/depth_data", lambda message: position(message.pose.pose))[20:]
     assert np.interp(depth[:, 0], *run.track[:, [0, 3]].T) == pytest.approx(depth[:, 3], abs=0.1)
     reckoned = run.rows("/coug2/dvl/dead_reckoning", lambda message: position(message.pose.pose))
+    reckoned = reckoned[reckoned[:, 0] >= run.track[0, 0]]
     theirs, ours = (rows[-1, 1:3] - rows[0, 1:3] for rows in (reckoned, run.track))
     assert math.dist(ours, theirs) < 0.25 * math.hypot(*theirs)
     assert run.accounts["/coug2/fix"].dropped == {"no_fix": 26, "not_finite": 3}

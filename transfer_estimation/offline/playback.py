@@ -45,6 +45,8 @@ class Playback:
             self._add_source(source)
         for sensor in config.primary:
             self._subscribe(sensor, partial(self.primary.on_message, sensor))
+        types = (recording.topics[t].type for t in self.topics.values() if t in recording.topics)
+        self.primary.opening.expects_datum = kinds.FIX in types
         self._context: dict[str, Subscriber] = {
             topic: subscriber
             for topic, kind, subscriber in (

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.messages import kinds
 from transfer_estimation.offline.bag_writer import BagWriter
 from transfer_estimation.offline.comparison_plan import Plan, plan_comparison
 from transfer_estimation.offline.estimate_bag import EstimateBag
@@ -136,11 +135,9 @@ class _Replay:
         return self._stack.enter_context(closing(truth))
 
     def _writer(self, csv: str, tum: str = "") -> TrackWriter:
-        playback, topics = self._playback, self._playback.recording.topics
-        fixes = (topics[t].type == kinds.FIX for t in playback.topics.values() if t in topics)
         outputs = self._outputs
         paths = [outputs.path(name) if outputs and name else None for name in (csv, tum)]
-        return self._stack.enter_context(TrackWriter(paths[0], paths[1], any(fixes)))
+        return self._stack.enter_context(TrackWriter(paths[0], paths[1]))
 
     def _track(self) -> TrackWriter:
         station, recording = self._station, self._playback.recording

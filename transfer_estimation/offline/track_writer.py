@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import numpy as np
 
@@ -23,15 +24,14 @@ _BLOCK = 1024
 class TrackWriter:
     """A context manager. `rows` keeps ``t, x, y, var_x, cov_xy, var_y`` since `start_anew`."""
 
-    def __init__(self, csv: Path | None, tum: Path | None, geodetic: bool) -> None:
-        """``geodetic`` says that a datum may come; till then latitude and longitude are NaN."""
+    def __init__(self, csv: Path | None, tum: Path | None) -> None:
         self.rows = Spool()
         self.count = 0
         self.first: int | None = None
         """The stamp of the first of `rows`."""
         self.last: int | None = None
         self._paths = csv, tum
-        self._geodetic = geodetic
+        self._geodetic = False
         self._datum: Point | None = None
         self._waiting: list[Estimate] = []
         self._started = False
@@ -40,7 +40,7 @@ class TrackWriter:
         csv, tum = self._paths
         with ExitStack() as stack:
             stack.callback(self.rows.close)
-            self._csv = stack.enter_context(csv.open("w", encoding="ascii")) if csv else None
+            self._csv = stack.enter_context(csv.open("w+", encoding="ascii")) if csv else None
             self._tum = stack.enter_context(tum.open("w", encoding="ascii")) if tum else None
             self._files = stack.pop_all()
         return self
@@ -49,11 +49,14 @@ class TrackWriter:
         self._files.close()
 
     def add(self, estimate: Estimate, datum: Point | None = None) -> None:
+        """The first ``datum`` adds latitude and longitude, which are NaN in the rows before it."""
         if self.first is None:
             self.first = estimate.stamp
         if datum != self._datum or len(self._waiting) == _BLOCK:
             self._write()
             self._datum = datum
+            if datum is not None and not self._geodetic:
+                self._add_geodetic_columns()
         self._waiting.append(estimate)
         self.last = estimate.stamp
         self.count += 1
@@ -69,9 +72,19 @@ class TrackWriter:
         self._write()
         self._write_header(0)
 
+    def _add_geodetic_columns(self) -> None:
+        self._geodetic = True
+        if self._csv and self._started:
+            with TemporaryFile("w+", encoding="ascii") as wider:
+                self._csv.seek(0)
+                wider.write(self._csv.readline()[:-1] + ",latitude,longitude\n")
+                wider.writelines(line[:-1] + ",nan,nan\n" for line in self._csv)
+                wider.seek(0)
+                self._csv.seek(0)
+                self._csv.writelines(wider)
+
     def _write_header(self, states: int) -> None:
         if self._csv and not self._started:
-            self._geodetic = self._geodetic or self._datum is not None
             names = ["t", *ESTIMATE_COMPONENTS, *_SPREADS, *(f"state_{i}" for i in range(states))]
             self._csv.write(",".join(names + ["latitude", "longitude"] * self._geodetic) + "\n")
             self._started = True

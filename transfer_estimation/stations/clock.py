@@ -26,8 +26,8 @@ class Clock:
 
     def __init__(self, history: float, notices: Notices, on_jump: Callable[[], None]) -> None:
         self.streams: list[Stream] = []
-        self.waits = True
-        """Whether the choice of time base may wait a moment for more messages."""
+        self.is_final = True
+        """False in a source: the primary judges its clock in turn, so it need not wait or say."""
         self.most_held = 2000
         self._base = TimeBase(self.streams, int(max(history, 2.0) * SECOND))
         self._notices, self._on_jump = notices, on_jump
@@ -116,7 +116,7 @@ class Clock:
     def _resolve(self, now: int) -> None:
         full = len(self._held) >= self.most_held
         if self._base.offset is None:
-            hurried = not self.waits and any(held.stamp is not None for held in self._held)
+            hurried = not self.is_final and any(held.stamp is not None for held in self._held)
             final = full or hurried or now - self._held[0].now >= _HOLD
             self._open(self._base.choose(self._held, final))
             return
@@ -162,7 +162,7 @@ class Clock:
     def _open(self, offset: int | None) -> None:
         if offset is None:
             return
-        if offset and self._base.offset is None and self._now:
+        if offset and self._base.offset is None and self._now and self.is_final:
             self._notices.say(
                 f"Stamps are {_apart(offset)} the receive time. Estimates keep to the stamps."
             )
@@ -189,7 +189,9 @@ class Clock:
         for stream in self.streams:
             stream.forget()
         if jump:
-            self._notices.say(f"Time jumped {'back' if jump < 0 else 'far ahead'}: starting anew.")
+            what = "Time" if self.is_final else f"{self.streams[0].name}: its time"
+            way = "back" if jump < 0 else "far ahead"
+            self._notices.say(f"{what} jumped {way}: starting anew.")
         self._on_jump()
 
 

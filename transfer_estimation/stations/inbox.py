@@ -25,8 +25,11 @@ _END_OF_TIME = 2**31 * SECOND
 class Inbox:
     """Each message is counted once in ``primary.knowledge``."""
 
-    def __init__(self, primary: Primary, world: World, clock: Clock) -> None:
-        self._primary, self._world, self._clock = primary, world, clock
+    def __init__(
+        self, primary: Primary, world: World, clock: Clock, accept: Callable[[Knowledge], None]
+    ) -> None:
+        """``accept`` hands knowledge to the primary."""
+        self._primary, self._world, self._clock, self._accept = primary, world, clock, accept
         self._streams = {
             source: Stream(source, self._deliver, partial(primary.knowledge.count, source), False)
             for source in primary.config.sources
@@ -62,7 +65,7 @@ class Inbox:
             parts = [part._replace(stamp=part.stamp + shift) for part in parts]
             knowledge = knowledge._replace(stamp=stamp, parts=tuple(parts))
         frame = self._frame(knowledge)
-        self._primary.receive(knowledge if frame == IDENTITY else reframed(knowledge, frame))
+        self._accept(knowledge if frame == IDENTITY else reframed(knowledge, frame))
 
     def _frame(self, knowledge: Knowledge) -> Transform:
         """The knowledge's frame in the world. A datum says that better than a name does."""

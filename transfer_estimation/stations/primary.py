@@ -16,6 +16,7 @@ from transfer_estimation.messages.readers.initial_pose import read_initial_pose
 from transfer_estimation.messages.vetting import vet
 from transfer_estimation.stations.broadcast import Broadcaster
 from transfer_estimation.stations.inbox import Inbox
+from transfer_estimation.stations.opening import Opening
 from transfer_estimation.stations.station import Station
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.transfer.knowledge import Knowledge
@@ -29,7 +30,8 @@ class PrimaryStation(Station):
         self.primary = Primary(config)
         super().__init__(self.primary, config.primary)
         self.monitor.knowledge = self.primary.knowledge
-        self._inbox = Inbox(self.primary, self.world, self.clock)
+        self.opening = Opening(self.primary, self.world)
+        self._inbox = Inbox(self.primary, self.world, self.clock, self._receive)
         self._broadcaster = Broadcaster(self.world)
         self._last: int | None = None
         self._initial_pose: Measurement | None = None
@@ -69,7 +71,8 @@ class PrimaryStation(Station):
     def estimate(self, now: int) -> Estimate | None:
         """The estimate for a receive time, on the sensors' time base. Stamps strictly increase.
 
-        None before there is one, and while time stands still. After time jumps back, so do they.
+        None before there is one, for a moment while it has no place in the world, and while time
+        stands still. After time jumps back, so do they.
         """
         self.clock.tick(now)
         stamp, newest = self.clock.time(now), self.primary.timeline.newest
@@ -81,9 +84,14 @@ class PrimaryStation(Station):
                 return None
             stamp = newest  # the clock ticks more slowly than the sensors
         estimate = self.primary.estimate(stamp)
-        if estimate is not None:
-            self._last = stamp
+        if estimate is None or not self.opening.admits(stamp):
+            return None
+        self._last = stamp
         return estimate
+
+    def reset(self) -> None:
+        super().reset()
+        self.opening.forget()
 
     def geodetic(self, estimate: Estimate) -> Point | None:
         """The estimate's latitude, longitude and altitude; None without a datum."""
@@ -119,13 +127,26 @@ class PrimaryStation(Station):
     def _add(self, measurement: Measurement) -> None:
         if self._initial_pose:
             self._place(measurement.stamp)
+        if not self.opening.is_open:
+            self.opening.hear([measurement])
         self.primary.add(measurement)
+
+    def _receive(self, knowledge: Knowledge) -> None:
+        if not self.opening.is_open:
+            self.opening.hear(knowledge.parts)
+        self.primary.receive(knowledge)
+
+    def _drop(self, sensor: str, drop: Drop) -> None:
+        super()._drop(sensor, drop)
+        if (reader := self._readers.get(sensor)) and reader.type == kinds.FIX:
+            self.opening.hear_bad_fix(sensor)
 
     def _place(self, stamp: int) -> None:
         """Apply the initial pose, if one is waiting to learn what time it is."""
         pose, self._initial_pose = self._initial_pose, None
         if pose:
             self.primary.place(pose._replace(stamp=stamp))
+            self.opening.is_open = True
 
     def _on_jump(self) -> None:
         super()._on_jump()

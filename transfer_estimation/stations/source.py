@@ -22,7 +22,7 @@ class SourceStation(Station):
     def __init__(self, config: Config, name: str) -> None:
         self.source = Source(config, name)
         super().__init__(self.source, config.members(name))
-        self.clock.waits = False  # the primary judges this source's clock in its turn
+        self.clock.is_final = False
         self.clock.most_held = MOST_PARTS // 2
         self._ready: Knowledge | None = None
         self._shared_datum: Point | None = None
