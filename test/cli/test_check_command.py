@@ -55,7 +55,7 @@ def test_what_cannot_run_is_refused(check, text, cause):
     ("text", "warning"),
     [
         (ROBOT + "    sensors.rtk.use: [x, y]\n", "line 7: ROS does not read y"),
-        (ROBOT.replace("/fix", "/odom"), "count twice"),
+        (ROBOT.replace("/fix", "/odom"), "source's are not used"),
         (ROBOT.replace("/fix", "/3d/fix"), "only in replay"),
         (ROBOT + "source_rtk:\n  ros__parameters:\n    rate: 5\n", "/source_rtk is for other"),
     ],

@@ -47,7 +47,6 @@ def test_values_as_rclpy_and_launch_give_them():
         ({"groups.rtk": ["rtk"]}, "both a sensor and a group"),
         ({"sources": ["rtk", "b"], "sensors.b.topic": "/fix"}, "count twice"),
         ({"sensors.rtk.use": ["x", "y"], "sensors.rtk.sigma": [1, 2, 3]}, "3 values.*2 comp"),
-        ({"sensors.rtk.sigma": [1, 2]}, "name a component for each"),
         ({"sensors.rtk.sigma": -1}, "at least"),
         ({"sensors.rtk.mount": [1, 2]}, "takes 3 or 6 values"),
         ({"sensors.rtk.enabled": 1}, "true or false"),

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from station_rig import Team, imu, ns, odometry, pose, times
+from station_rig import Team, imu, ns, odometry, point, pose, times
 
 
 def test_fault_01_a_covariance_of_zeros_is_unknown_not_perfect():
@@ -65,3 +65,20 @@ def test_fault_03_bad_samples_are_counted_and_leave_the_state_as_it_was(as_sourc
     used, dropped = clean.accounts()["camera"]
     expected = {**dropped, "not_finite": 2, "out_of_range": 1, "bad_covariance": 4}
     assert dirty.accounts()["camera"] == (used, expected)
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        (point(ns(0), 1, 2, 3), {"x": 1, "y": 2, "z": 3}),
+        (point(ns(0), 1, 2), {"x": 1, "y": 2}),
+        (pose(ns(0), 1, 2, yaw=0.5), {"x": 1, "y": 2, "yaw": 3}),
+        (odometry(ns(0), (1, 0, 0.1), [1, 1e6, 1e6, 1e6, 1e6, 1]), {"vx": 1, "yaw_rate": 3}),
+    ],
+)
+def test_fault_30_a_list_of_sigmas_needs_no_use(message, expected):
+    team = Team(["sensor"], sensors__sensor__sigma=[1, 2, 3])
+    team.send("sensor", message)
+    team.accounts()
+    (seen,) = team.seen
+    assert dict(zip(seen.components, seen.covariance.diagonal() ** 0.5, strict=True)) == expected

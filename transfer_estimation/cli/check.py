@@ -75,7 +75,7 @@ def _topics(config: Config, names: tuple[str, ...]) -> str:
 def _warnings(path: Path, config: Config) -> Iterator[str]:
     if config.estimator not in SELF_TRANSFER:
         for one, other in read_twice(config):
-            yield f"'{one}' and '{other}' read the same values, which then count twice"
+            yield f"'{one}' and '{other}' read the same values, so the source's are not used"
     for name, sensor in config.sensors.items():
         if any(word[:1].isdigit() for word in sensor.topic.split("/")):
             yield f"'{name}' works only in replay: no word of a ROS 2 topic starts with a digit"

@@ -13,7 +13,7 @@ from transfer_estimation.config.schema import Config, SensorSettings
 from transfer_estimation.errors import InputError
 
 #: Estimators whose source is meant to filter the primary's own measurements in another way.
-SELF_TRANSFER = ("ufir_transfer", "fusion")
+SELF_TRANSFER = ("ufir_transfer",)
 _WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 _TOPIC = re.compile(r"(~?/)?\w+(/\w+)*", re.ASCII)  # ROS 1 bags have words that start with a digit
 
@@ -116,7 +116,7 @@ def _check_sensor(name: str, sensor: SensorSettings) -> None:
             "words of letters, digits and underscores joined by '/', such as /imu/data"
         )
     _refuse_repeats(f"{key}.use", sensor.use)
-    if len(sensor.sigma) not in (0, 1, len(sensor.use)):
+    if sensor.use and len(sensor.sigma) not in (0, 1, len(sensor.use)):
         raise InputError(
             f"'{key}.sigma' has {len(sensor.sigma)} values but '{key}.use' names "
             f"{len(sensor.use)} components; give one value, or name a component for each"

@@ -89,7 +89,7 @@ class SensorSettings:
     ignore_status: bool = setting(False, "Use a GNSS fix whatever its status says.", live=True)
     sigma: tuple[float, ...] = setting(
         (),
-        "Noise standard deviation: one value, or one for each entry of `use`. "
+        "Noise standard deviation: one value, or one for each component, in the order of `use`. "
         "Replaces the message's covariance, and is not learned.",
         low=1e-9,
         live=True,

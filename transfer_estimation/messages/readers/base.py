@@ -11,6 +11,7 @@ import numpy as np
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geometry import IDENTITY, Rotation, Transform, from_setting
+from transfer_estimation.messages.kinds import POSE_COMPONENTS
 from transfer_estimation.messages.world import World
 from transfer_estimation.values import ZERO, Array, Measurement, Point
 
@@ -132,7 +133,7 @@ class Reader(ABC):
     def _given_noise(self, components: tuple[str, ...]) -> Array:
         if components not in self._noise:
             sigma = self.settings.sigma
-            names = self.named(self.settings.use) or components
+            names = self.named(self.settings.use) or _unnamed(len(sigma), components)
             if len(sigma) not in (1, len(names)):
                 raise Drop(
                     "bad_settings",
@@ -145,3 +146,11 @@ class Reader(ABC):
     def named(self, use: tuple[str, ...]) -> tuple[str, ...]:
         """The components that the entries of ``use`` stand for."""
         return use
+
+
+def _unnamed(count: int, components: tuple[str, ...]) -> tuple[str, ...]:
+    """What so many values of ``sigma`` stand for with no ``use``, where some axes may be unused."""
+    for names in (components, POSE_COMPONENTS[:count], ("vx", "vy", "yaw_rate")):
+        if len(names) == count and set(components) <= set(names):
+            return names
+    return components
