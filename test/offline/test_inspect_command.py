@@ -122,6 +122,13 @@ def test_a_bag_without_sensors_is_listed(run, recordings):
     assert "not written" in run("inspect", talker, "--write", "robot.yaml", status=2)
 
 
+def test_positions_in_different_frames_are_not_mixed(run, recordings):
+    said = run("inspect", recordings / "underwater")
+    assert "/coug2/depth_data" in values(command(said), "--primary")
+    assert values(command(said), "--source") == []
+    assert "from /coug2/depth_data, as if in another frame" in said
+
+
 def test_the_drones_tag_is_chosen_and_its_delay_found(run, recordings):
     said = run("inspect", recordings / "drone.bag")
     assert values(command(said), "--primary") == ["/dwm1001/tag/D3B8/position"]

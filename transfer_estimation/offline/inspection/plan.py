@@ -10,6 +10,7 @@ from transfer_estimation.config.consistency import is_topic
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages import kinds
 from transfer_estimation.offline.inspection.tally import Tally
+from transfer_estimation.offline.wording import metres
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -21,6 +22,7 @@ _MOTION_CAPTURE = _words("mocap|vicon|vrpn|optitrack|qualisys")
 _ESTIMATE = _words("filtered|fused|[eu]?kf|estimate|smoothed|prediction|datum")
 _COMMAND = _words("cmd|command|goal|setpoint|initialpose|clicked")
 _FEWEST = 5
+_OTHER_FRAME = 50.0  # m; further than a second of driving and a bad fix
 
 
 class Plan(NamedTuple):
@@ -56,6 +58,9 @@ def make_plan(tallies: list[Tally]) -> Plan:
         for tally in alike[1:]:
             left_out[tally.topic] = f"it may repeat {alike[0].topic}"
             chosen.remove(tally)
+    strangers = _strangers(chosen)
+    left_out |= strangers
+    chosen = [tally for tally in chosen if tally.topic not in strangers]
     if not any(map(_tracks, chosen)):
         left_out |= {tally.topic: "it gives no position or speed" for tally in chosen}
         return Plan([], [], None, left_out)
@@ -110,6 +115,21 @@ def _doubts() -> Iterator[tuple[str, Callable[[Tally], object], Callable[[Tally]
     yield "it has too few usable messages", lambda t: t.readable < _FEWEST, _tracks
     yield "its position is fixed, like a beacon's", lambda t: t.stands_still, lambda t: t.locates
     yield "its poses are dead reckoning", lambda t: t.locates and t.drifts, _tracks
+
+
+def _strangers(tallies: list[Tally]) -> dict[str, str]:
+    """With the reason, each topic whose positions never come near those of an earlier one."""
+    found: dict[str, str] = {}
+    for place, tally in enumerate(tallies):
+        for other in tallies[:place]:
+            apart = tally.distances.get(other.topic, 0.0)
+            if apart > _OTHER_FRAME and other.topic not in found:
+                cure = "datum" if kinds.FIX in (tally.type, other.type) else "its origin"
+                found[tally.topic] = (
+                    f"it is always {metres(apart)} or more from {other.topic}, as if in another "
+                    f"frame; to use both, set {cure}"
+                )
+    return found
 
 
 def _tracks(tally: Tally) -> bool:

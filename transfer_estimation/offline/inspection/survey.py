@@ -38,6 +38,7 @@ class _Surveyor(PrimaryStation):
     def _add(self, measurement: Measurement) -> None:
         sensor = measurement.sensor
         self._tallies[sensor].take(measurement, self._sensors[sensor].lag)
+        self._tallies[sensor].compare(self._tallies.values())
         self.finder.add(measurement)
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from math import log2
+from math import dist, inf, log2
 
+from transfer_estimation.messages import kinds
 from transfer_estimation.values import SECOND, Measurement
 
 _BINS_PER_DOUBLING = 16
@@ -33,6 +35,10 @@ class Tally:
     without_noise: Counter[str] = field(default_factory=Counter)
     dropped: Counter[str] = field(default_factory=Counter)
     notices: list[str] = field(default_factory=list)
+    distances: dict[str, float] = field(default_factory=dict)
+    """By topic, the least distance between its positions and this one's at about the same time."""
+    _position: dict[str, float] = field(default_factory=dict)
+    _compared: int | None = None
     _steps: Counter[int] = field(default_factory=Counter)
     _lags: Counter[int] = field(default_factory=Counter)
     _places: set[tuple[float, ...]] = field(default_factory=set)
@@ -55,10 +61,24 @@ class Tally:
         self._stamp = measurement.stamp
         if len(self._places) <= _FEW_PLACES:
             self._places.add(tuple(measurement.value[:2].round(3).tolist()))
+        values = zip(measurement.components, measurement.value.tolist(), strict=True)
+        self._position = {name: value for name, value in values if name in kinds.POSITION}
         variances = measurement.covariance.diagonal().tolist()
         for name, variance in zip(measurement.components, variances, strict=True):
             self.components[name] += 1
             self.without_noise[name] += not variance
+
+    def compare(self, others: Iterable[Tally]) -> None:
+        """About once a second, note how far the last position is from each other topic's."""
+        if not self._position or self._compared == self._stamp // SECOND:
+            return
+        self._compared = self._stamp // SECOND
+        for other in others:
+            axes = self._position.keys() & other._position.keys()
+            if axes and other is not self and abs(self._stamp - other._stamp) < SECOND:
+                apart = dist(*([each._position[axis] for axis in axes] for each in (self, other)))
+                least = min(apart, self.distances.get(other.topic, inf))
+                self.distances[other.topic] = other.distances[self.topic] = least
 
     @property
     def rate(self) -> float | None:
