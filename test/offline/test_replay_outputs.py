@@ -119,10 +119,10 @@ def test_uncommenting_the_pins_sets_what_was_learned(done, tmp_path):
 def test_the_comparison_agrees_with_a_real_run_without_the_source(done):
     config = config_from_flags(None, ["/odom", "/fix"])
     alone = library.replay(done.bag, config, truth="/ground_truth")["position_rmse"]
-    full, without = done.summary["comparison"]["runs"]
-    assert (full["without"], without["without"]) == ([], ["camera"])
+    (without,) = done.summary["comparison"]["runs"]
+    assert (without["without"], without["share"]) == (["camera"], 1)
     assert without["position_rmse"] == pytest.approx(alone, rel=0.1)
-    assert full["position_rmse"] < alone / 2
+    assert without["error_ratio"] == pytest.approx(alone / done.summary["position_rmse"], rel=0.3)
 
 
 def test_smoothing_helps_and_keeps_the_columns(done):

@@ -160,7 +160,7 @@ def test_a_table_and_a_file_of_truth_need_no_topics(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("count", "flags", "runs"), [(2, [], 4), (24, [], 2), (3, ["--compare"], 5)]
+    ("count", "flags", "runs"), [(2, [], 3), (24, [], 1), (3, ["--compare"], 4)]
 )
 def test_sources_are_left_out_singly_while_that_is_cheap(tmp_path, count, flags, runs):
     topics = [f"/s{i}" for i in range(count)]
@@ -171,6 +171,39 @@ def test_sources_are_left_out_singly_while_that_is_cheap(tmp_path, count, flags,
     ]
     assert len(comparison["runs"]) == runs and comparison["complete"] == (runs > 2)
     assert comparison["runs"][-1]["available"] == 0
+
+
+def test_a_source_that_comes_late_is_left_out_where_it_speaks(tmp_path):
+    late = poses("/late", np.arange(130, 150, 0.5), 0.02)
+    messages = poses("/early", np.arange(0, 150, 0.5), 1.0) + late + truth(np.arange(0, 150, 0.2))
+    flags = ["--source", "/early", "--source", "/late", "--set", "estimator=kalman", *TRUTH]
+    summary = replay(write_bag(tmp_path / "in", messages), tmp_path / "out", *flags)
+    early, late, _ = summary["comparison"]["runs"]
+    assert early["share"] == pytest.approx(120 / 150, abs=0.02) and early["available"] == 0
+    assert late["start"] > START + 130 and late["share"] == 1 and late["error_ratio"] > 3
+
+
+def test_named_arrays_take_their_model_from_the_bag(tmp_path):
+    assert run("simulate", "similar_system", "--out", tmp_path / "in", "--duration", 5) == 0
+    summary = replay(tmp_path / "in", tmp_path / "out", "--source", "/similar/output")
+    assert summary["estimator"] == "horizon_transfer"
+    assert summary["sensors"]["/similar/output"]["used"]
+
+
+@pytest.mark.parametrize(("first_fix", "first_row"), [(1.0, 1.0), (4.0, 1.5), (None, 1.5)])
+def test_rows_have_a_latitude_from_the_first_fix_on(tmp_path, first_fix, first_row):
+    messages = odom(8)
+    for t in np.arange(first_fix or 4.0, 8):
+        now = START * SECOND + round(t * SECOND)
+        place = (48.0 + t * 1e-5, 11.0, 0.0) if first_fix else (0.0, 0.0, 0.0)
+        messages.append((now, Outgoing("/fix", kinds.FIX, fix(now, "base_link", place))))
+    replay(write_bag(tmp_path / "in", messages), tmp_path / "out", *TOPICS[:4])
+    rows = read_csv(tmp_path / "out" / "estimate.csv")
+    assert rows["t"] - START == pytest.approx(np.arange(first_row, 7.91, 0.05), abs=1e-5)
+    if first_fix:
+        assert (np.isfinite(rows["latitude"]) == (rows["t"] >= START + first_fix)).all()
+    else:
+        assert "latitude" not in rows.dtype.names
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -14,7 +14,16 @@ from transfer_estimation.offline.recording import open_recording
 from transfer_estimation.offline.replay import Options, ReplayError, replay_recording
 from transfer_estimation.offline.request import Request, resolve
 from transfer_estimation.offline.scoring import DEFAULT_SETTLE
-from transfer_estimation.offline.wording import compared, drops, metres, number, percent, variant
+from transfer_estimation.offline.wording import (
+    FOR_MORE,
+    drops,
+    metres,
+    number,
+    percent,
+    stretch,
+    times,
+    variant,
+)
 
 Summary = Mapping[str, Any]
 
@@ -103,7 +112,9 @@ def _result(summary: Summary) -> Iterator[str]:
     if "smoothed_position_rmse" in summary:
         yield f"Smoothed RMSE {metres(summary['smoothed_position_rmse'])}."
     if summary["comparison"]:
-        yield f"Sources ({compared(summary)}):"
+        yield "How the error changes:"
         for run in summary["comparison"]["runs"]:
-            error = metres(run["position_rmse"]) if run["available"] else "no estimate"
-            yield f"  {error:>11}  {variant(run['without'])}"
+            change = times(run["error_ratio"]) if run["available"] else "no estimate"
+            yield f"  {change:>11}  {variant(run['without'])} ({stretch(run, summary['start'])})"
+        if not summary["comparison"]["complete"]:
+            yield f"{FOR_MORE}."

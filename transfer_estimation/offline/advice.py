@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from math import hypot
 from typing import Any
 
-from transfer_estimation.offline.wording import drops, metres, number, percent
+from transfer_estimation.offline.wording import drops, metres, number, percent, stretch, variant
 
 Summary = Mapping[str, Any]
 
@@ -19,7 +19,10 @@ _REMEDIES = {
     "gated": "Check its frame and mount; to let more in, raise `sensors.{name}.gate`.",
     "distrusted": "It disagreed with the other sensors; check its frame and delay.",
     "frozen": "Its readings stood still while the robot moved.",
-    "not_in_model": "The motion model has no place for it; see `model.type`.",
+    "same_topic_as_primary": "The primary reads that topic itself; it must not count twice.",
+    "source_not_tracking": "It cannot track alone; make it `--primary`, or join it to others.",
+    "not_in_model": "An array needs `model.type` linear, with its matrices. `ufir`, `fusion` and "
+    "the `horizon` estimators take only positions; the others take speeds and ranges too.",
     "other_rule_or_estimator": "Set `transfer.rule` and `estimator` as they were when recording.",
 }
 
@@ -91,7 +94,7 @@ def _timing(summary: Summary) -> Iterator[str]:
 def _health(name: str, learned: Summary) -> Iterator[str]:
     trust = learned.get("trust")
     if learned.get("warning"):
-        yield f"{name}, at the end: {learned['warning']}."
+        yield f"{name} ended with a warning ({learned['warning']})."
     elif isinstance(trust, float) and trust < _LOW_TRUST:
         yield (
             f"{name} ended with a trust of {trust:.2f}: it disagrees with the other sensors, "
@@ -102,11 +105,9 @@ def _health(name: str, learned: Summary) -> Iterator[str]:
 def _sources(summary: Summary) -> Iterator[str]:
     if "position_rmse" not in summary or not summary["comparison"]:
         return
-    full, *others = summary["comparison"]["runs"]
-    for run in others:
-        ours, theirs = full["position_rmse"], run["position_rmse"]
-        if ours and theirs and theirs < _HARMFUL * ours and run["available"] >= full["available"]:
+    for run in summary["comparison"]["runs"]:
+        if (ratio := run["error_ratio"]) and ratio < _HARMFUL and run["available"] == 1:
             yield (
-                f"The error is lower without {', '.join(run['without'])}: {metres(theirs)} "
-                f"against {metres(ours)}. Check for a delay or another frame, or leave it out."
+                f"The error is {percent(1 - ratio)} lower {variant(run['without'])} "
+                f"({stretch(run, summary['start'])}). Check for a delay or another frame."
             )

@@ -26,7 +26,7 @@ class Plan(NamedTuple):
     left_out: tuple[tuple[str, ...], ...] = ()
     """For each run, the sources that it lacks."""
     span: float = inf
-    """The runs end this many seconds after the first position or range."""
+    """A run that keeps some sources ends this many seconds after the one it lacks first spoke."""
     averaging: int = 0
     """Speeds and turn rates are averaged over this many nanoseconds."""
     complete: bool = True
@@ -54,5 +54,6 @@ def plan_comparison(playback: Playback, thorough: bool) -> Plan:
     if span < min(duration, _SHORTEST_SPAN):
         return Plan((sources,), complete=False)
     share = span / duration if span < duration else 1.0
-    averaging = _AVERAGING if rates * share * len(each) > MOST_UPDATES else 0
+    many = rates * (share * len(sources) + 1) > MOST_UPDATES
+    averaging = min(_AVERAGING, int(playback.config.history * SECOND)) if many else 0
     return Plan(each, span, averaging, complete=span >= duration and not averaging)

@@ -23,13 +23,19 @@ _LARGEST_GAP = 3
 
 
 class Worth(NamedTuple):
-    """How a run without some sources did, at the comparison's sample times within the window."""
+    """How a run without some sources did, at its sample times within the window."""
 
     without: tuple[str, ...]
+    start: float
+    end: float
+    share: float
+    """Of the samples of those sources, the share that came before ``end``."""
     available: float
     """The share of the times at which it had an estimate."""
     rmse: float | None
     """Against the truth; with no truth, against the run with every source."""
+    ratio: float | None
+    """That, over the error of the run with every source at the same times."""
     spread: float | None
     """The RMS error that it predicted for itself."""
     over_time: Array
@@ -54,8 +60,6 @@ class Findings:
     smoothed_score: Score | None = None
     delays: dict[str, SensorDelay] = field(default_factory=dict)
     worths: list[Worth] = field(default_factory=list)
-    compared: tuple[float, float] | None = None
-    """The times between which `worths` are scored."""
 
     def assess(self, rate: float, truth: Truth | None) -> None:
         """The track must have a row. Raises `InputError` if the truth does not overlap it."""
@@ -71,7 +75,8 @@ class Findings:
             self._score(self.truth, scoring_window(start, end, settle), _LARGEST_GAP / rate)
             opening = self.truth.opening(history.first - 2 * LONGEST, SPACING / 2)
             self.delays = history.delays.against_truth(opening)
-        self.worths = self._worths(history.comparison.variants())
+        worths = (self._worth(variant) for variant in history.comparison.variants())
+        self.worths = [worth for worth in worths if worth]
 
     def predicted_rmse(self) -> float | None:
         """The horizontal RMS error that the covariance expects within the window."""
@@ -93,33 +98,33 @@ class Findings:
         if self.smoothed:
             self.smoothed_score = score(self.smoothed, truth.rows, window, largest_gap)
 
-    def _worths(self, variants: list[Variant]) -> list[Worth]:
-        if not variants or self.window is None:
-            return []
-        times, reference = variants[0].rows[:, 0], variants[0].rows[:, 1:3]
+    def _worth(self, variant: Variant) -> Worth | None:
+        rows = variant.rows
+        times, full = rows[:, 0], rows[:, 4:6]
+        reference = full
         if self.truth:
             steps = np.diff(next(self.truth.rows.blocks())[:, 0])
             gap = _LARGEST_GAP * float(np.median(steps)) if len(steps) else 0.0
             reference = interpolate(self.truth.rows, times, 2, max(gap, 0.5))
-        start = min(self.window.start, (times[0] + times[-1]) / 2)
-        counted = (times >= start) & np.isfinite(reference[:, 0])
+        settled = self.window.start if self.window else times[0]
+        start = min(max(settled, times[0]), (times[0] + times[-1]) / 2)
+        counted = (times >= start) & np.isfinite(reference[:, 0] + full[:, 0])
         if not counted.any():
-            return []
-        self.compared = float(start), float(times[-1])
-        worths = []
-        for without, rows in variants:
-            distances = np.hypot(*(rows[:, 1:3] - reference).T)
-            kept = counted & np.isfinite(distances)
-            worths.append(
-                Worth(
-                    without,
-                    float(kept.sum() / counted.sum()),
-                    _rms(distances[kept]),
-                    _rms(rows[kept, 3]),
-                    np.column_stack([times, distances]),
-                )
-            )
-        return worths
+            return None
+        distances = np.hypot(*(rows[:, 1:3] - reference).T)
+        kept = counted & np.isfinite(distances)
+        rmse, usual = _rms(distances[kept]), _rms(np.hypot(*(full - reference)[kept].T))
+        return Worth(
+            variant.without,
+            float(start),
+            float(times[-1]),
+            variant.share,
+            available=float(kept.sum() / counted.sum()),
+            rmse=rmse,
+            ratio=rmse / usual if rmse is not None and usual else None,
+            spread=_rms(rows[kept, 3]),
+            over_time=np.column_stack([times, distances]),
+        )
 
 
 def _rms(values: Array) -> float | None:

@@ -13,12 +13,12 @@ from transfer_estimation.offline.comparison_plan import Plan
 from transfer_estimation.offline.scoring import Bins
 from transfer_estimation.offline.sensor_delays import DelayFinder
 from transfer_estimation.offline.spool import Spool
+from transfer_estimation.stations.opening import locates
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND, Array, Measurement, Outcome
 
 Learned = Mapping[str, Mapping[str, float | str]]
 
-_RELATIVE = frozenset(("yaw", "vx", "vy", "vz", "yaw_rate"))
 _SAMPLES = 150
 _LONGEST_PERIOD = 10.0
 #: One outlier counts for no more than this in a mean surprise.
@@ -50,8 +50,7 @@ class History:
             self._extend(measurement)
         else:
             self.in_source(measurement)
-        if measurement.stamp / SECOND <= self.first_absolute + self.comparison.plan.span:
-            self.comparison.add(measurement, state)
+        self.comparison.add(measurement, state)
 
     def in_source(self, measurement: Measurement) -> None:
         """Take a settled measurement of a source."""
@@ -102,7 +101,7 @@ class History:
         time = measurement.stamp / SECOND
         if time < self.first_absolute:
             self.first = min(self.first, time)
-            if not _RELATIVE.issuperset(measurement.components):
+            if locates(measurement):
                 self.first_absolute = time
         if time > self.last and measurement.role not in ("prediction", "state"):
             self.last = time

@@ -33,19 +33,20 @@ class Request(NamedTuple):
 def resolve(request: Request, recording: Recording) -> tuple[Config, Path | None]:
     """The config, and the file that it came from.
 
-    With no sensor named, a bag's own config is used, or else every track of a table.
+    With no sensor named, a bag's own config is used, or else every track of a table. That config
+    also serves named arrays, which mean nothing without their model.
     """
     file, primary, sources, overrides, truth = request
-    if not (file or primary or sources) and (recording.path / BAG_CONFIG).is_file():
-        file = recording.path / BAG_CONFIG
-    flat = read_parameters(file) if file else {}
-    named = (
-        primary or sources or any(key in {**flat, **overrides} for key in ("primary", "sources"))
-    )
-    if not named and recording.is_table:
-        primary = [topic for topic in recording.usable if topic[1:] != (truth or "").lstrip("/")]
     recorded = _recorded_sources(recording, sources)
     sources = [topic for topic in sources if topic not in recorded]
+    unnamed = not (primary or sources or recorded)
+    needs_file = unnamed or _has_array(recording, [*primary, *sources])
+    if not file and needs_file and (recording.path / BAG_CONFIG).is_file():
+        file = recording.path / BAG_CONFIG
+    flat = read_parameters(file) if file else {}
+    named = not unnamed or any(key in {**flat, **overrides} for key in ("primary", "sources"))
+    if not named and recording.is_table:
+        primary = [topic for topic in recording.usable if topic[1:] != (truth or "").lstrip("/")]
     if recorded:
         plain = with_topics(flat, primary, sources)["sources"] if sources else ()
         overrides = {**_parameters(recorded, plain), **overrides}
@@ -57,6 +58,11 @@ def resolve(request: Request, recording: Recording) -> tuple[Config, Path | None
             f"'transfer-estimation inspect {recording.path}' suggests a command"
         )
     return config, file
+
+
+def _has_array(recording: Recording, flags: Sequence[str]) -> bool:
+    topics = ("/" + topic.strip().lstrip("/") for flag in flags for topic in flag.split(","))
+    return any(t in recording.topics and recording.topics[t].type == kinds.ARRAY for t in topics)
 
 
 def _recorded_sources(

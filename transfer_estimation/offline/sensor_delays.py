@@ -17,6 +17,7 @@ MOST_SAMPLES = 30_000
 SPACING = 0.04
 #: A sensor further than this ahead of the base, in metres, would seem early by its position.
 _LONGEST_LEVER = 0.05
+_MOST_BEACONS = 32  # of one sensor; a moving beacon is a new one each time
 
 
 class SensorDelay(NamedTuple):
@@ -35,6 +36,7 @@ class _Readings:
     def __init__(self) -> None:
         self.kind = ""
         self.origin: Point = ZERO
+        self.beacons: set[Point] = set()
         self.on_lever = False
         self._rows = array("d")
         self._newest = -np.inf
@@ -44,6 +46,8 @@ class _Readings:
 
     def add(self, measurement: Measurement) -> None:
         time = measurement.stamp / SECOND
+        if measurement.components == ("range",) and len(self.beacons) < _MOST_BEACONS:
+            self.beacons.add(measurement.origin)
         if abs(time - self._newest) < SPACING or len(self._rows) >= 3 * MOST_SAMPLES:
             return
         kind, first, second = _reading(measurement)
@@ -94,8 +98,8 @@ class DelayFinder:
 
     def beacons(self) -> Array:
         """The ``x, y`` that each range is measured from."""
-        ranges = [each for each in self._sensors.values() if each.kind == "range"]
-        return np.array([each.origin[:2] for each in ranges]).reshape(-1, 2)
+        places = sorted(place[:2] for each in self._sensors.values() for place in each.beacons)
+        return np.array(places).reshape(-1, 2)
 
     def against_truth(self, truth: Array) -> dict[str, SensorDelay]:
         """``truth`` has rows of ``t, x, y, z``."""

@@ -111,16 +111,19 @@ def _delay(playback: Playback, findings: Findings, name: str) -> Summary:
 
 
 def _comparison(findings: Findings) -> Summary | None:
-    if findings.compared is None:
+    if not findings.worths:
         return None
-    distance = "position_rmse" if findings.score else "distance_from_full_run"
-    runs = [
-        {"without": without, distance: rmse, "predicted_rmse": spread, "available": available}
-        for without, available, rmse, spread, _ in findings.worths
-    ]
-    (start, end), plan = findings.compared, findings.history.comparison.plan
-    method = {"complete": plan.complete, "averaging": plan.averaging / SECOND}
-    return {"start": start, "end": end, **method, "runs": runs}
+    runs = []
+    for worth in findings.worths:
+        run: Summary = {"without": worth.without, "start": worth.start, "end": worth.end}
+        run |= {"share": worth.share, "available": worth.available}
+        if findings.score:
+            run |= {"position_rmse": worth.rmse, "error_ratio": worth.ratio}
+        else:
+            run["distance_from_full_run"] = worth.rmse
+        runs.append(run | {"predicted_rmse": worth.spread})
+    plan = findings.history.comparison.plan
+    return {"complete": plan.complete, "averaging": plan.averaging / SECOND, "runs": runs}
 
 
 def _notices(playback: Playback, findings: Findings) -> Iterator[str]:

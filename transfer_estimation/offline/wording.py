@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+FOR_MORE = "--compare leaves out each source over the whole recording"
+
 
 def metres(value: float | None) -> str:
     return "–" if value is None else f"{number(value)} m"
@@ -31,16 +33,14 @@ def drops(dropped: Mapping[str, int]) -> str:
 
 def variant(without: Sequence[str]) -> str:
     """The name of a run of the comparison."""
-    if len(without) == 1:
-        return f"without {without[0]}"
-    return "without any source" if without else "with every source"
+    return f"without {without[0] if len(without) == 1 else 'any source'}"
 
 
-def compared(summary: Mapping[str, Any]) -> str:
-    """The stretch that the comparison covers, and how to get more of it."""
-    comparison, start = summary["comparison"], summary["start"]
-    first, last = max(comparison["start"] - start, 0), comparison["end"] - start
-    text = f"sampled from {first:.0f} to {last:.0f} s"
-    if not comparison["complete"]:
-        text += "; --compare leaves out each in turn over the whole run"
-    return text
+def times(ratio: float | None) -> str:
+    return "–" if ratio is None else f"× {ratio:.2f}" if ratio < 10 else f"× {number(ratio)}"
+
+
+def stretch(run: Mapping[str, Any], origin: float) -> str:
+    """The part of the recording that a run of the comparison covers, counted from ``origin``."""
+    text = f"{max(run['start'] - origin, 0):.0f} to {run['end'] - origin:.0f} s"
+    return text if run["share"] > 0.99 else f"{text}, {percent(run['share'])} of its samples"

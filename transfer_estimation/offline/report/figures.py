@@ -11,7 +11,15 @@ from transfer_estimation.offline.findings import Findings
 from transfer_estimation.offline.report.axes import Series, colour
 from transfer_estimation.offline.report.charts import SMALL, Charts, track_map
 from transfer_estimation.offline.report.html import Markup, section, table, tag
-from transfer_estimation.offline.wording import compared, metres, number, percent, variant
+from transfer_estimation.offline.wording import (
+    FOR_MORE,
+    metres,
+    number,
+    percent,
+    stretch,
+    times,
+    variant,
+)
 from transfer_estimation.values import Array
 
 _TRACK_POINTS = 2500
@@ -96,34 +104,38 @@ class Figures:
         )
 
     def _sources(self) -> Markup:
-        worths, scored = self._findings.worths, self._findings.score is not None
+        worths, score = self._findings.worths, self._findings.score
         if not worths:
             return Markup()
-        title = "Error" if scored else "Distance from the full run"
+        comparison = self._summary["comparison"]
         rows = [
-            [variant(w.without), metres(w.rmse), metres(w.spread), percent(w.available)]
-            for w in worths
+            [
+                variant(worth.without),
+                stretch(run, self._span[0]),
+                times(worth.ratio) if score else metres(worth.rmse),
+                metres(worth.spread),
+                percent(worth.available),
+            ]
+            for worth, run in zip(worths, comparison["runs"], strict=True)
         ]
         series = [
             Series(variant(worth.without), worth.over_time, self._variant_style(worth.without))
-            for worth in reversed(worths if scored else worths[1:])
+            for worth in reversed(worths)
             if worth.available
         ]
-        method = f"The same recording with sources left out, {compared(self._summary)}."
-        if averaging := self._summary["comparison"]["averaging"]:
-            method += f" For speed, these runs average odometry over {averaging:g} s."
-        charts = Charts(self._span[0], self._summary["comparison"]["end"])
-        chart = charts.over_time(series, f"{title.lower()} (m)", shaded_until=self._settled)
-        return section(
-            "With and without each source",
-            method,
-            table(["Run", f"{title} (RMS)", "Expected error", "Time with an estimate"], rows),
-            Markup(chart),
-        )
+        series += [Series("with every source", score.over_time[:, :2], "c0")] if score else []
+        method = "Each run begins when the source that it lacks first spoke."
+        if averaging := comparison["averaging"]:
+            method += f" For speed, odometry is averaged over up to {averaging:g} s."
+        if not comparison["complete"]:
+            method += f" The flag {FOR_MORE}."
+        title = "error" if score else "distance from the full run"
+        chart = self._charts.over_time(series, f"{title} (m)", shaded_until=self._settled)
+        effect = "Error, against the full run's" if score else "Distance from the full run"
+        header = ["Run", "Covers", effect, "Expected error", "Time with an estimate"]
+        return section("With and without each source", method, table(header, rows), Markup(chart))
 
     def _variant_style(self, without: tuple[str, ...]) -> str:
-        if not without:
-            return "c0"
         return f"{self._colours.get(without[0], 'ink') if len(without) == 1 else 'soft'} thin"
 
     def _innovations(self) -> Markup:
