@@ -6,6 +6,7 @@ from math import isqrt
 
 import numpy as np
 
+from transfer_estimation.config.limits import MOST_STATES
 from transfer_estimation.config.model_settings import ModelSettings
 from transfer_estimation.errors import InputError
 from transfer_estimation.models.kinematic import ConstantAcceleration, ConstantVelocity, FreeHeading
@@ -18,7 +19,6 @@ from transfer_estimation.values import Array, Gaussian
 #: Used when the config sets none: enough for a ground robot's changes of speed and turn rate.
 DEFAULT_PROCESS_NOISE = 0.5
 DEFAULT_TURN_NOISE = 0.1
-MOST_STATES = 64
 
 
 def choose_model(settings: ModelSettings, seen: frozenset[str], heading_known: bool) -> str:
