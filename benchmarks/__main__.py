@@ -12,8 +12,12 @@ from importlib.metadata import version
 
 from benchmarks import sections
 from benchmarks.measure import Row, Skipped
+from transfer_estimation.threads import default_to_one_thread
 
-_LINE = "{:<46}{:>12}  {:<28}{:<18}{:<11}{}"
+#: Sections that take minutes each, and so run only when asked for.
+LONG = ("endurance", "study")
+
+_LINE = "{:<48}{:>12}  {:<28}{:<18}{:<11}{}"
 
 
 def _show(row: Row) -> bool:
@@ -29,12 +33,15 @@ def main() -> int:
     """The exit status is 1 if a target is missed."""
     known = [module.name for module in pkgutil.iter_modules(sections.__path__)]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("section", nargs="*", help=f"{', '.join(known)}; by default, all")
-    chosen = parser.parse_args().section or known
+    about = f"{', '.join(known)}; by default, all but {' and '.join(LONG)}"
+    parser.add_argument("section", nargs="*", help=about)
+    parser.add_argument("--all", action="store_true", help="run every section")
+    arguments = parser.parse_args()
+    usual = [name for name in known if name not in LONG]
+    chosen = known if arguments.all else arguments.section or usual
     if unknown := set(chosen) - set(known):
         parser.error(f"no section {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    default_to_one_thread()
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     print(f"Python {platform.python_version()}, NumPy {version('numpy')}, {machine}")
@@ -46,6 +53,8 @@ def main() -> int:
                 met &= _show(row)
         except (Skipped, ModuleNotFoundError) as reason:
             print(f"{name}: skipped: {reason}")
+    if chosen is usual:
+        print(f"Not run, as they take minutes: {', '.join(LONG)}. Name them, or give --all.")
     return 0 if met else 1
 
 

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+Result = TypeVar("Result")
 
 
 class Skipped(Exception):
@@ -50,3 +56,19 @@ def seconds_each(*works: Callable[[], object], rounds: int = 15) -> list[float]:
             work()
             best[place] = min(best[place], time.process_time() - start)
     return best
+
+
+def megabytes(peak: bool = False) -> float:
+    """This process's resident memory, now or at its greatest. Needs Linux."""
+    status = Path("/proc/self/status")
+    field = "VmHWM" if peak else "VmRSS"
+    found = re.search(rf"{field}:\s*(\d+)", status.read_text()) if status.exists() else None
+    if found is None:
+        raise Skipped("memory is read from /proc, which this system lacks")
+    return int(found[1]) / 1024
+
+
+def in_new_process(work: Callable[[], Result]) -> Result:
+    """So that memory which earlier work has taken or freed does not count."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(work).result()

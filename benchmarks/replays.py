@@ -15,10 +15,12 @@ TRUTH = "/ground_truth"
 
 # The child reads its own peak memory: what the kernel tells a parent includes the parent's.
 _MEASURED = """
-import re, sys, time
+import sys, time
 from transfer_estimation.cli.main import main
 status = main(sys.argv[1:])
-print(time.process_time(), re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+seconds = time.process_time()
+from benchmarks.measure import megabytes
+print(seconds, megabytes(peak=True))
 sys.exit(status)
 """
 
@@ -71,5 +73,5 @@ def replay_cost(bag: Path, flags: list[str]) -> tuple[float, float]:
     with TemporaryDirectory() as out:
         command = [sys.executable, "-c", _MEASURED, "replay", str(bag), "--out", out, *flags]
         printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-    seconds, kilobytes = printed.split()[-2:]
-    return float(seconds), int(kilobytes) / 1024
+    seconds, megabytes = map(float, printed.split()[-2:])
+    return seconds, megabytes

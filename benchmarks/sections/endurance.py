@@ -5,11 +5,12 @@ from __future__ import annotations
 import gc
 import sys
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.measure import Row
+from benchmarks.measure import Row, in_new_process, megabytes
 from transfer_estimation.config.parameters import from_parameters
 from transfer_estimation.config.schema import ESTIMATORS
 from transfer_estimation.scenarios.studies.engine import Team
@@ -21,6 +22,8 @@ PERIOD = 5
 SIGMAS = {"own": 2.0, "other": 0.5}
 #: Caches and pools may settle by this many objects; a leak of one a sample is far above it.
 MOST_NEW_OBJECTS = 1000
+#: A leak of one 8 by 8 matrix a sample would be about ten times this.
+MOST_NEW_MEGABYTES = 1.0
 _EPOCH = 1_700_000_000 * SECOND
 
 
@@ -31,6 +34,8 @@ class Endured(NamedTuple):
     """Estimates that were missing, not finite, or had a negative variance in some direction."""
     new_objects: int
     """Python's allocated blocks at the end, less those a quarter of the way in."""
+    new_megabytes: float
+    """The same for resident memory, which includes NumPy's buffers."""
     median_error: float
     """In metres, over the last quarter."""
 
@@ -58,9 +63,9 @@ def _is_sound(estimate: Estimate | None) -> bool:
     return bool(variances[0] >= -1e-9 * variances[-1])
 
 
-def _objects() -> int:
+def _memory() -> tuple[int, float]:
     gc.collect()
-    return sys.getallocatedblocks()
+    return sys.getallocatedblocks(), megabytes()
 
 
 def endure(estimator: str, seconds: int = DAY) -> Endured:
@@ -68,7 +73,7 @@ def endure(estimator: str, seconds: int = DAY) -> Endured:
     topics = {f"sensors.{name}.topic": f"/{name}" for name in SIGMAS}
     roles = {"estimator": estimator, "primary": ["own"], "sources": ["other"]}
     team, rng = Team(from_parameters({**roles, **topics})), np.random.default_rng(0)
-    steps, unsound, before = seconds // PERIOD, 0, 0
+    steps, unsound, before = seconds // PERIOD, 0, _memory()
     errors = np.full(steps, np.inf)
     for step in range(steps):
         stamp = _EPOCH + step * PERIOD * SECOND + int(rng.integers(SECOND // 10))
@@ -80,13 +85,16 @@ def endure(estimator: str, seconds: int = DAY) -> Endured:
         elif step >= 3:
             unsound += 1
         if step == steps // 4:
-            before = _objects()
-    return Endured(unsound, _objects() - before, float(np.median(errors[-steps // 4 :])))
+            before = _memory()
+    after, error = _memory(), float(np.median(errors[-steps // 4 :]))
+    return Endured(unsound, after[0] - before[0], after[1] - before[1], error)
 
 
 def run() -> Iterator[Row]:
     for estimator in ESTIMATORS:
-        found, work = endure(estimator), f"24 h of {estimator}"
+        found, work = in_new_process(partial(endure, estimator)), f"24 h of {estimator}"
         yield Row(f"{work}: unsound estimates", found.unsound, unit="", at_most=0)
         yield Row(f"{work}: new objects", found.new_objects, unit="", at_most=MOST_NEW_OBJECTS)
+        growth = found.new_megabytes
+        yield Row(f"{work}: memory growth", growth, unit="MB", at_most=MOST_NEW_MEGABYTES)
         yield Row(f"{work}: median error", found.median_error, unit="m")
