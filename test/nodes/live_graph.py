@@ -25,7 +25,7 @@ ONE_POSE = {"primary": ["camera"], "sensors.camera.topic": "/camera"}
 
 class Graph:
     def __init__(self, stack, folder):
-        self._stack, self._log = stack, folder / "nodes.log"
+        self.stack, self._log = stack, folder / "nodes.log"
         self._log.touch()
         context = rclpy.Context()
         context.init(args=[], initialize_logging=False)
@@ -39,7 +39,7 @@ class Graph:
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
 
     def start(self, command):
-        return self._stack.enter_context(running(command, self._log))
+        return self.stack.enter_context(running(command, self._log))
 
     def start_nodes(self, parameters, namespace="", use_sim_time=False):
         """The primary's process, then the sources'."""

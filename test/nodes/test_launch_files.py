@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,15 @@ LAUNCH = ["ros2", "launch", "transfer_estimation"]
 
 def launch(graph, name, *arguments):
     """In a process group of its own, as a shell starts it."""
-    return graph.start(["setsid", *LAUNCH, f"{name}.launch.py", *arguments])
+    process = graph.start(["setsid", *LAUNCH, f"{name}.launch.py", *arguments])
+    graph.stack.callback(end_group, process.pid)
+    return process
+
+
+def end_group(leader):
+    """After a failed test, since `ros2 launch` leaves its nodes running when it is terminated."""
+    with suppress(ProcessLookupError):
+        os.killpg(leader, signal.SIGTERM)
 
 
 def assert_clean_end(graph, process):
