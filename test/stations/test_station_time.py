@@ -132,6 +132,31 @@ def test_fault_14_the_second_lap_equals_the_first(as_source, clock_loops_too):
     assert second[-1].covariance == pytest.approx(first[-1].covariance, abs=1e-9)
 
 
+@pytest.mark.parametrize("rate", [1, 10])
+def test_fault_14_a_lap_from_stamp_zero_loses_nothing(rate):
+    team, laps = Team(["camera"]), []
+    for start in (0, 12):
+        for t in times(12, rate):
+            team.send("camera", pose(ns(t, 0), t, 2 + t % 0.3), ns(t, start))
+            estimate = team.station.estimate(ns(t, start))
+        laps.append(estimate)
+    assert team.accounts()["camera"] == (24 * rate, {}) and not team.said("zero or stuck")
+    assert laps[1].mean == pytest.approx(laps[0].mean, abs=1e-9)
+
+
+@either_role
+def test_fault_12_a_lag_that_may_be_latency_is_named_once(as_source):
+    team = robot(as_source)
+    drive(team, times(4, 10), camera=lambda t: ns(t - 10 - t / 10))
+    assert team.said("camera", "after their stamps") == team.said("camera", "10.0 s after") == 1
+
+
+def test_stamps_that_stop_are_named():
+    team = robot()
+    drive(team, times(6, 10), camera=lambda t: ns(min(t, 2)))
+    assert team.said("camera", "stamps have stopped")
+
+
 @either_role
 def test_fault_14_one_late_message_resets_nothing(as_source):
     team = robot(as_source)

@@ -10,13 +10,13 @@ from collections.abc import Callable
 from typing import Any
 
 from transfer_estimation.messages.notices import Notices
-from transfer_estimation.stations.streams import Doubt, Held, Stream
-from transfer_estimation.stations.timebase import AHEAD, SLACK, TimeBase, quickest
+from transfer_estimation.stations.streams import HOLD, Doubt, Held, Stream
+from transfer_estimation.stations.timebase import AHEAD, CALENDAR, SLACK, TimeBase, quickest
 from transfer_estimation.values import SECOND
 
 FAR = 30 * SECOND  # a steady lag beyond this is another clock, not latency
 _LEAP = 3600 * SECOND  # no estimate is carried across a longer gap
-_HOLD = 3 * SECOND // 2
+_OVERDUE = 5
 _EVIDENCE = SECOND // 2
 _STRONG_EVIDENCE = 5 * SECOND
 
@@ -31,6 +31,8 @@ class Clock:
         self.most_held = 2000
         self._base = TimeBase(self.streams, int(max(history, 2.0) * SECOND))
         self._notices, self._on_jump = notices, on_jump
+        self._history = max(int(history * SECOND), SLACK)
+        self._named: set[Stream] = set()
         self._held: list[Held] = []
         self._now: int | None = None
 
@@ -62,8 +64,10 @@ class Clock:
         self.tick(now)
         stream.count += 1
         stream.heard = now
+        is_zero = stamp == 0
         if not stream.is_running(stamp, now):
             stamp = self._unstamped(stream, stamp, now)
+        stream.was_zero = is_zero
         if self._base.offset is None or not self._place(stream, stamp, now, message):
             self._held.append(Held(stream, stamp, now, message))
             self._resolve(now)
@@ -75,9 +79,11 @@ class Clock:
         self._refuse(lambda held: True)
 
     def _unstamped(self, stream: Stream, stamp: int | None, now: int) -> int | None:
-        if stamp == 0 and stream.last is None and not stream.has_been_zero:
-            stream.has_been_zero = True  # legal once, at a simulation's start
-            return 0 if 0 <= now - (self._base.offset or 0) < AHEAD else None
+        if stamp == 0 and not stream.was_zero:  # one is legal, as a simulation starts or loops
+            if stream.last is None:
+                return 0 if 0 <= now - (self._base.offset or 0) < AHEAD else None
+            if stream.last < CALENDAR and not stream.unstamped:
+                return 0
         if not stream.unstamped:
             stream.unstamped = True
             what = "have no header" if stamp is None else "have stamps that are zero or stuck"
@@ -99,9 +105,23 @@ class Clock:
             lag = now - (base.offset or 0) - stream.corrected(stamp)
         if stream.doubt:
             self._refuse(lambda held: held.stream is stream)
+        stream.overdue = stream.overdue + 1 if lag > self._history else 0
+        if stream.overdue == _OVERDUE:
+            self._name_lateness(stream, stamp, lag)
         stream.accept(stamp, lag, now)
         stream.deliver(message, stream.corrected(stamp))
         return True
+
+    def _name_lateness(self, stream: Stream, stamp: int, lag: int) -> None:
+        if stamp == stream.last:
+            self._notices.say(f"{stream.name}: its stamps have stopped, though its messages go on.")
+        elif stream not in self._named:
+            self._named.add(stream)
+            self._notices.say(
+                f"{stream.name}: its messages come {lag / SECOND:.1f} s after their stamps, later "
+                "than `history` allows. Raise that; or, if its clock is behind, give it a negative "
+                "`delay`."
+            )
 
     def _fits(self, stream: Stream, stamp: int, lag: int, now: int) -> bool:
         """For an unusual lag: whether the message still belongs to the time base."""
@@ -117,15 +137,16 @@ class Clock:
         full = len(self._held) >= self.most_held
         if self._base.offset is None:
             hurried = not self.is_final and any(held.stamp is not None for held in self._held)
-            final = full or hurried or now - self._held[0].now >= _HOLD
+            final = full or hurried or now - self._held[0].now >= HOLD
             self._open(self._base.choose(self._held, final))
             return
         for stream in self.streams:
             if stream.doubt and self._held:
                 self._judge(stream, stream.doubt, now, full)
-        if self._held and (now - self._held[0].now > _HOLD or len(self._held) >= self.most_held):
-            oldest = self._held[0]
-            self._refuse(lambda held: now - held.now > _HOLD or held is oldest)
+        oldest = self._held[0] if self._held else None
+        full = len(self._held) >= self.most_held
+        if oldest and (full or now - oldest.now > oldest.stream.patience):
+            self._refuse(lambda held: now - held.now > held.stream.patience or held is oldest)
 
     def _judge(self, stream: Stream, doubt: Doubt, now: int, full: bool) -> None:
         """Once a doubt has lasted, shift the stream or start time anew."""
@@ -138,7 +159,7 @@ class Clock:
         enough = doubt.count >= (2 if new or doubt.lag > FAR else 3)
         if not enough or (stream.heard or 0) - doubt.since < needed:
             return
-        silent = any(not peer.doubt and doubt.since - peer.placed < _HOLD for peer in peers)
+        silent = any(not peer.doubt and doubt.since - peer.placed < HOLD for peer in peers)
         if alone:
             self._absorb(stream, doubt)
         elif silent and not full and now - doubt.since < AHEAD:

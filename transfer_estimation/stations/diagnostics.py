@@ -97,7 +97,6 @@ class Monitor:
             verdict = OK, "disabled"
         else:
             verdict = self._silence(stream, label, where, now) or _use(recent, extra)
-            self._advise_on_lateness(stream, recent)
         return self._status(label, where, verdict, {**values, **extra})
 
     def _relayed(self, sensor: str, learned: Values, now: int) -> Fields:
@@ -123,13 +122,6 @@ class Monitor:
         if now - stream.heard > max(_SILENCE, 3 * self._intervals.get(label, 0.0)):
             return WARN, f"{where} has been silent for {(now - stream.heard) / SECOND:.0f} s"
         return None
-
-    def _advise_on_lateness(self, stream: Stream, recent: _Counts) -> None:
-        if recent.dropped["too_late"] > max(recent.used, 2):
-            self._notices.say(
-                f"{stream.name}: its messages come later than `history` allows. Raise that; or, "
-                "if its clock is behind, give it a negative `delay`."
-            )
 
     def _since_earlier(self, label: str, messages: int, account: Account, now: int) -> _Counts:
         recent = self._recent.setdefault(label, deque(maxlen=_REPORTS_COMPARED + 1))

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 from transfer_estimation.values import SECOND
 
+HOLD = 3 * SECOND // 2
 _STUCK = SECOND
+_SLOWEST = 2 * SECOND
 
 
 @dataclass
@@ -42,7 +44,8 @@ class Stream:
     shift: int = 0
     """What takes its stamps to the time base; not zero if it has a clock of its own."""
     unstamped: bool = False
-    has_been_zero: bool = False
+    was_zero: bool = False
+    """Whether the last message's stamp was zero."""
 
     last: int | None = None
     """The latest stamp that fitted the time base."""
@@ -51,6 +54,8 @@ class Stream:
     """How many messages in a row were each later than the one before."""
     placed: int = 0
     """When a message last fitted it."""
+    overdue: int = 0
+    """How many messages in a row came later than the history allows."""
     doubt: Doubt | None = None
     least: float = inf
     """The smallest lag since the clock last looked."""
@@ -66,6 +71,11 @@ class Stream:
         self._first = self._first or (stamp, now)
         self._ticks = stamp != self._first[0]
         return self._ticks or now - self._first[1] < _STUCK
+
+    @property
+    def patience(self) -> int:
+        """How long a doubtful message is held: until two more should have come."""
+        return HOLD + 2 * min(self.step, _SLOWEST)
 
     def corrected(self, stamp: int) -> int:
         """One of its stamps on the time base."""
@@ -92,7 +102,7 @@ class Stream:
         """Time has started anew."""
         self.last = self.doubt = self._first = None
         self.shift = self.step = 0
-        self.has_been_zero = False
+        self.was_zero = False
         self.least = self.least_before = inf
 
 

@@ -18,7 +18,7 @@ _STRAY = SECOND // 2
 _SLIPS = 5
 _CONGESTED_REVIEWS = 8  # a link can be congested for this long; beyond it, a clock has stopped
 _REVIEW = 2 * SECOND
-_CALENDAR = 10**9 * SECOND  # smaller stamps count from a boot or a simulation's start
+CALENDAR = 10**9 * SECOND  # smaller stamps count from a boot or a simulation's start
 
 
 class TimeBase:
@@ -58,7 +58,7 @@ class TimeBase:
         for stream, stamp, now, _ in held:
             if stamp is not None:
                 offsets.setdefault(stream, []).append(now - stamp)
-        uptime = {s: (s.heard or 0) - found[-1] < _CALENDAR for s, found in offsets.items()}
+        uptime = {s: (s.heard or 0) - found[-1] < CALENDAR for s, found in offsets.items()}
         preferred = [stream for stream in offsets if stream.own and not uptime[stream]]
         for stream, found in offsets.items():
             if -AHEAD <= found[-1] + stream.delay <= self.late and (stream.own or not preferred):
