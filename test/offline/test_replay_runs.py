@@ -183,6 +183,15 @@ def test_a_source_that_comes_late_is_left_out_where_it_speaks(tmp_path):
     assert late["start"] > START + 130 and late["share"] == 1 and late["error_ratio"] > 3
 
 
+@pytest.mark.parametrize(("error", "reason"), [(3600, "future_stamp"), (-3600, "too_late")])
+def test_fault_13_a_stray_time_in_a_table_is_dropped(tmp_path, error, reason):
+    rows = [f"{START + k / 10 + error * (k == 30)},{k / 10},1" for k in range(60)]
+    (tmp_path / "track.csv").write_text("\n".join(["t,x,y", *rows, ""]))
+    summary = replay(tmp_path / "track.csv", tmp_path / "out")
+    assert summary["sensors"]["/track"]["dropped"] == {reason: 1}
+    assert summary["end"] - summary["start"] == pytest.approx(5.9, abs=0.1)
+
+
 def test_named_arrays_take_their_model_from_the_bag(tmp_path):
     assert run("simulate", "similar_system", "--out", tmp_path / "in", "--duration", 5) == 0
     summary = replay(tmp_path / "in", tmp_path / "out", "--source", "/similar/output")

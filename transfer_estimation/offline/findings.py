@@ -29,7 +29,7 @@ class Worth(NamedTuple):
     start: float
     end: float
     share: float
-    """Of the samples of those sources, the share that came before ``end``."""
+    """Of the samples of those sources, the share that the run covers."""
     available: float
     """The share of the times at which it had an estimate."""
     rmse: float | None
@@ -117,7 +117,7 @@ class Findings:
         return Worth(
             variant.without,
             float(start),
-            float(times[-1]),
+            float(times[counted][-1]),
             variant.share,
             available=float(kept.sum() / counted.sum()),
             rmse=rmse,

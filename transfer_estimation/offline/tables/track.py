@@ -25,8 +25,7 @@ from transfer_estimation.offline.tables.cells import (
 )
 from transfer_estimation.offline.tables.columns import TIME_UNITS
 from transfer_estimation.offline.tables.layout import Row, find_layout, rows
-
-Sample = tuple[int, str, poses.Values]
+from transfer_estimation.offline.tables.strays import Sample, received
 
 
 class Track(Storage):
@@ -53,12 +52,14 @@ class Track(Storage):
             raise InputError(f"cannot read {path}: {error}") from None
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
-        samples = (sample for sample in self._samples() if sample[1] in topics)
-        for stamp, topic, values in (
-            samples if self._ordered else sorted(samples, key=itemgetter(0))
+        samples = self._samples()
+        timed = received(samples) if self._ordered else ((each[0], each) for each in samples)
+        wanted = ((time, sample) for time, sample in timed if sample[1] in topics)
+        for time, (stamp, topic, values) in (
+            wanted if self._ordered else sorted(wanted, key=itemgetter(0))
         ):
             type_name = self.topics[topic].type
-            yield stamp, topic, poses.as_message(type_name, stamp, values, topic in self._turning)
+            yield time, topic, poses.as_message(type_name, stamp, values, topic in self._turning)
 
     def _time_scale(self) -> int:
         """Nanoseconds in one unit of the time column."""
@@ -81,10 +82,11 @@ class Track(Storage):
         columns = self._layout.columns
         counts: Counter[str] = Counter()
         facing: dict[str, tuple[float, ...]] = {}
-        widest_yaw = 0.0
-        for stamp, topic, values in self._samples():
-            self._ordered &= self.end is None or stamp >= self.end
-            self.cover(stamp, stamp)
+        widest_yaw, first, last = 0.0, LAST_STAMP, 0
+        for time, (stamp, topic, values) in received(self._samples()):
+            self._ordered &= self.end is None or time >= self.end
+            self.cover(time, time)
+            first, last = min(first, stamp), max(last, stamp)
             counts[topic] += 1
             widest_yaw = max(widest_yaw, abs(values.get("yaw", 0.0)))
             if (now := poses.orientation(values)) and facing.setdefault(topic, now) != now:
@@ -101,6 +103,7 @@ class Track(Storage):
         if self._layout.separator == "," and (cell := self._numbers.doubtful()):
             raise InputError(f"the comma in '{cell}' may separate thousands; use decimal points")
         if not self._ordered:
+            self.cover(first, last)
             self.remarks.append("is not in time order; its rows are sorted")
         if facing.keys() - self._turning:
             self.remarks.append("has an orientation that never changes; only positions are used")
