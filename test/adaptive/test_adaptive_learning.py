@@ -84,3 +84,15 @@ def test_a_model_it_does_not_have_is_refused_with_those_that_do():
     flat = {"primary": ["a"], "sensors.a.topic": "/a", "model.type": "constant_acceleration"}
     with pytest.raises(InputError, match="kalman, unscented"):
         Primary(from_parameters(flat))
+
+
+@pytest.mark.parametrize("layout", ["one_topic", "one_source", "a_source_each"])
+def test_beacons_may_share_a_topic_or_each_be_a_source(layout):
+    robot = Robot(25)
+    ranges = robot.ranges()
+    if layout != "a_source_each":
+        ranges = [each._replace(sensor="uwb") for each in ranges]
+    sources = sorted({each.sensor for each in ranges}) if layout != "one_topic" else []
+    result = run(robot, ranges + robot.odometry(), sources)
+    assert result.rmse(10) < 0.06
+    assert result.learned[ranges[0].sensor]["sigma"] == pytest.approx(0.05, rel=0.25)

@@ -8,7 +8,7 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive.drive import Drive
 from transfer_estimation.estimators.adaptive.line import Line
 from transfer_estimation.estimators.adaptive.motion import age, extrapolated, moved
-from transfer_estimation.estimators.adaptive.plane import FREE, UNPLACED
+from transfer_estimation.estimators.adaptive.plane import FREE
 from transfer_estimation.estimators.adaptive.track import Track
 from transfer_estimation.estimators.base import Link
 from transfer_estimation.values import SECOND, Array, Gaussian
@@ -53,25 +53,6 @@ def link_of(track: Track, stamp: int, later: int, config: Config) -> Link:
         part, slopes = line.extrapolated(_block(now, first, first + 2), seconds, gained)
         after, jacobian, first = _joined(after, part), _diagonal(jacobian, slopes), first + 2
     return Link(names_of(track), now, after, now.covariance.dot(jacobian.T), plane.epoch)
-
-
-def expected(
-    track: Track, stamp: int, config: Config, unplaced_too: bool
-) -> tuple[tuple[str, ...], Gaussian] | None:
-    """What a source predicts: its position, or its height if it tracks nothing else."""
-    plane, drive, line = track.plane, track.drive.at(stamp), track.height
-    if plane is not None and (plane.anchored or unplaced_too):
-        mean, covariance = _block(belief_at(track, drive, config), 0, 2)
-        return ("x", "y"), Gaussian(
-            mean, covariance + (plane.unseen if plane.anchored else UNPLACED)
-        )
-    if line is None or track.pings:
-        return None
-    belief, seconds = (
-        Gaussian(line.bank.mean, line.bank.covariance),
-        (stamp - line.last.stamp) / SECOND,
-    )
-    return ("z",), _block(line.extrapolated(belief, seconds, 0.0)[0], 0, 1)
 
 
 def _lines(track: Track) -> list[tuple[Line, str]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import exp, log
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
@@ -16,6 +17,7 @@ from transfer_estimation.estimators.adaptive.line import Sample
 from transfer_estimation.estimators.adaptive.parts import Layout, layout_of, rates_of
 from transfer_estimation.estimators.adaptive.placing import placed
 from transfer_estimation.estimators.adaptive.plane import SLOW_SPEED
+from transfer_estimation.estimators.adaptive.sharing import is_for_the_primary, predicted_reading
 from transfer_estimation.estimators.adaptive.starting import ANY_SPEED, at_position
 from transfer_estimation.estimators.adaptive.state import SETTLED_DOUBT, State
 from transfer_estimation.estimators.adaptive.track import Track, advanced, driven
@@ -35,9 +37,24 @@ class Adaptive(Estimator[State]):
         self._start = _given_start(config)
 
     def initial(self) -> State:
-        return State(Track(Drive(0, {}), {}, {}), None, {}, Trust({}, {}), {})
+        return State(Track(Drive(0, {}), {}, {}), None, {}, Trust({}, {}), {}, {})
 
     def step(self, state: State, measurement: Measurement) -> tuple[State, Outcome]:
+        try:
+            return self._step(state, measurement)
+        except (LinAlgError, ArithmeticError):
+            return self._recovered(state), Outcome("numerical_failure")
+
+    def _recovered(self, state: State) -> State:
+        """After a failure, which would only repeat: the node's own track, or else a new start."""
+        if state.own is not None and state.own is not state.fused:
+            return state._replace(fused=state.own, doubt=0.0)
+        plane = state.fused.plane
+        if plane is None or not plane.anchored:
+            return state
+        return self.initial()._replace(fused=Track(state.fused.drive, {}, {}))
+
+    def _step(self, state: State, measurement: Measurement) -> tuple[State, Outcome]:
         if self._start is not None and state.fused.plane is None:
             state = self.place(state, self._start._replace(stamp=measurement.stamp), ANY_SPEED)
         layout = layout_of(measurement.components, measurement.kind)
@@ -52,6 +69,8 @@ class Adaptive(Estimator[State]):
             state = State(fused, own, *state[2:])
         if layout.absolute:
             state, outcome = placed(state, measurement, layout, self.config)
+        if self.source and outcome.dropped and is_for_the_primary(state, outcome, self.config):
+            return state, outcome._replace(dropped="")
         return state, outcome
 
     def estimate(self, state: State, stamp: int) -> Estimate | None:
@@ -74,18 +93,15 @@ class Adaptive(Estimator[State]):
         track = at_position(track, {"x": given["x"], "y": given["y"]}, speed, self.config)
         if "yaw" in given:
             track = headed(track, Sample(pose.stamp, *given["yaw"], 1.0, 0.0), self.config)[0]
-        fresh = self.initial()._replace(noises=state.noises, weights=state.weights)
+        fresh = self.initial()._replace(
+            noises=state.noises, weights=state.weights, beacons=state.beacons
+        )
         return fresh._replace(fused=track, own=state.own and track, placed=state.placed)
 
     def share(self, state: State, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
-        increments, track = self.config.transfer.rule == "increment", state.fused
-        expected = beliefs.expected(track, ahead, self.config, unplaced_too=increments)
-        if expected is None:
+        if (prediction := predicted_reading(state, last, ahead, self.config)) is None:
             return ()
-        names, (mean, covariance) = expected
-        if (noise := state.noises.get(last.sensor)) and noise.components[: len(names)] == names:
-            covariance = covariance + np.diag(noise.variances[: len(names)])
-        prediction = Measurement(ahead, last.sensor, names, mean, covariance, role="prediction")
+        increments = self.config.transfer.rule == "increment"
         return (prediction, last._replace(role="increment")) if increments else (prediction,)
 
     def learned(self, state: State) -> dict[str, dict[str, float | str]]:
@@ -103,9 +119,8 @@ class Adaptive(Estimator[State]):
         if track.plane is None:
             return None
         drive = track.drive.at(stamp)
-        estimate = output.described(
-            track, beliefs.belief_at(track, drive, self.config), drive, self.config
-        )
+        belief = beliefs.belief_at(track, drive, self.config)
+        estimate = output.described(track, belief, drive, self.config)
         return estimate if estimate.stamp == stamp else estimate._replace(stamp=stamp)
 
     def _moved(
@@ -126,9 +141,8 @@ class Adaptive(Estimator[State]):
             if own.drive.sensors is not fused.drive.sensors:
                 own_drive = own.drive.fed(sensor, rates, bool(settings.sigma), settings.gate < 1)[0]
             own = driven(own, own_drive, config)
-        return State(driven(fused, drive, config), own, *state[2:]), USED if believed else Outcome(
-            "gated"
-        )
+        outcome = USED if believed else Outcome("gated")
+        return State(driven(fused, drive, config), own, *state[2:]), outcome
 
 
 def _fused(state: State) -> Track:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from math import degrees, sqrt
 
 from transfer_estimation.config.schema import Config
+from transfer_estimation.estimators.adaptive.beacons import sensor_of
 from transfer_estimation.estimators.adaptive.grids import FIRST, FIXED, SECOND
 from transfer_estimation.estimators.adaptive.motion import drifts
 from transfer_estimation.estimators.adaptive.plane import FREE, SEEKING, STEERED, Plane
@@ -37,7 +38,7 @@ def findings(state: State, config: Config) -> dict[str, dict[str, float | str]]:
             found[sensor]["trust"] = state.weights[sensor] if pinned is None else pinned
             if source in state.trust.excluded:
                 found[sensor]["warning"] = "left out: it disagrees with the other sensors"
-    return dict(found)
+    return {name: values for name, values in found.items() if name == sensor_of(name)}
 
 
 def _of_noise(found: Findings, state: State, config: Config) -> None:

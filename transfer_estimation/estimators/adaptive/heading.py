@@ -21,7 +21,7 @@ from transfer_estimation.estimators.adaptive.track import (
     driven,
 )
 from transfer_estimation.filters.numerics import gate_threshold
-from transfer_estimation.models.angles import wrap
+from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE, wrap
 from transfer_estimation.values import SECOND, Measurement
 
 # An IMU's yaw errors last for seconds, so more samples than this would add nothing.
@@ -43,6 +43,8 @@ def known_heading(track: Track) -> float | None:
 
 def headed(track: Track, sample: Sample, config: Config) -> tuple[Track, Fit | None, bool]:
     """The track after an absolute yaw, the fit if there was one, and whether it was used."""
+    if sample.variance > UNKNOWN_ANGLE_VARIANCE:  # it says nothing
+        return track, None, True
     if track.plane is None or track.plane.form == FREE:
         total = track.drive.at(sample.stamp).odometer.angle
         line, fit = followed(track.heading, HEADING, sample._replace(total=total))
@@ -56,7 +58,7 @@ def headed(track: Track, sample: Sample, config: Config) -> tuple[Track, Fit | N
             return now._replace(plane=plane._replace(refusals=plane.refusals + 1)), fit, False
         return now._replace(plane=updated._replace(refusals=0)), fit, True
     plane = forms.reformed(plane, STEERED, {"yaw": (wrap(sample.value), sample.variance)})
-    return now._replace(plane=plane._replace(refusals=0)), None, True
+    return now._replace(plane=forms.settled(plane._replace(refusals=0))), None, True
 
 
 def compassed(track: Track, measurement: Measurement, place: int, config: Config) -> Track:

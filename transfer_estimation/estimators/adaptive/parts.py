@@ -22,7 +22,7 @@ _SEASONED = 30  # samples
 _LEAST_WANDER = 0.01  # of the white variance, where nothing suggests more
 _GNSS_WANDER = 2.0  # m², for a receiver that declares nothing; four times that in height
 _RANGE_WANDER = 0.02**2  # m²: multipath
-_WANDER_SECONDS = {"gnss": 60.0, "range": 1.0, "": 15.0}
+_WANDER_SECONDS = {"gnss": 25.0, "range": 1.0, "": 15.0}
 
 
 class Layout(NamedTuple):
@@ -33,8 +33,6 @@ class Layout(NamedTuple):
     absolute: list[int]
     """The planar components, then z, then yaw unless that is an IMU's."""
     names: tuple[str, ...]
-    planar: int
-    """How many of them are planar."""
     compass: int | None
 
 
@@ -63,7 +61,7 @@ def layout_of(components: tuple[str, ...], kind: str) -> Layout:
     planar = [name for name in _PLANAR[:2] if name in at] or [n for n in _PLANAR if n in at]
     names = (*planar, *(name for name in ("z", "yaw") if name in at))
     rates = tuple(at.get(name) for name in _RATES) if at.keys() & _RATES else ()
-    return Layout(rates, [at[name] for name in names], names, len(planar), compass)
+    return Layout(rates, [at[name] for name in names], names, compass)
 
 
 def rates_of(measurement: Measurement, layout: Layout, settings: SensorSettings) -> Rates:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from transfer_estimation.estimators.adaptive.beacons import Beacons
 from transfer_estimation.estimators.adaptive.noise import Noise
 from transfer_estimation.estimators.adaptive.track import Track
 from transfer_estimation.estimators.adaptive.trust import Trust
@@ -23,6 +24,7 @@ class State(NamedTuple):
     trust: Trust
     weights: dict[str, float]
     """For each sensor of a source, the mean weight that its recent samples got."""
+    beacons: dict[str, Beacons]
     doubt: float = 0.0
     """Log-likelihood by which `own` has lately beaten `fused` on the node's own sensors."""
     height_doubt: float = 0.0

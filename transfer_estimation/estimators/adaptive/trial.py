@@ -7,6 +7,7 @@ from typing import NamedTuple
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive import forms
 from transfer_estimation.estimators.adaptive.bank import Reading
+from transfer_estimation.estimators.adaptive.beacons import sensor_of
 from transfer_estimation.estimators.adaptive.grids import FIXED, WANDER
 from transfer_estimation.estimators.adaptive.heading import known_heading
 from transfer_estimation.estimators.adaptive.observe import observed
@@ -22,6 +23,7 @@ from transfer_estimation.estimators.adaptive.track import Standing, Track
 from transfer_estimation.estimators.adaptive.wander import including_wander, with_wander
 from transfer_estimation.filters.numerics import identity
 
+_RIPPLE = (1.0, 0.2)  # less for a receiver, which smooths its own output
 _WIDEST = 4.0  # a receiver's wander, over the variance that it declares or is assumed to have
 _ALWAYS_POSSIBLE = 8.0  # m²
 
@@ -41,7 +43,7 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
     plane, measurement = track.plane, sighting.measurement
     assert plane is not None
     stamp, sensor, components = measurement[:3]
-    settings = config.sensor(sensor)
+    settings = config.sensor(sensor_of(sensor))
     if plane.form != FREE and not track.drive.blend.moving:
         plane = forms.coasting(plane, {}, SLOW_SPEED, config)
     if components == ("range",):
@@ -75,5 +77,5 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
     if plane.form != FREE:
         # Real wander has quick ripples too. Odometry supplies the quick motion, so counting the
         # wander again as white noise costs little, and keeps a ripple from turning the heading.
-        raw = raw._replace(noise=raw.noise + wander)
+        raw = raw._replace(noise=raw.noise + _RIPPLE[measurement.kind == "gnss"] * wander)
     return Trial(plane, raw, including_wander(raw, plane, sighting, wander), states)

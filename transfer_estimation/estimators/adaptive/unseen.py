@@ -15,14 +15,14 @@ _LEAST_SPREAD = 1e-4  # of the beacons' directions, in rad²
 def lasting_error(sighting: Sighting, wander: Array) -> tuple[float, float]:
     """The variance of a sensor's lasting error, and that of the rest of its error.
 
-    A beacon's own offset is taken to be as large as its multipath. A receiver whose error wanders
-    more than it jitters also has the rest of the error that it declares.
+    A beacon's own offset is taken to be as large as its multipath. A receiver whose error is
+    seen to wander also has the rest of the error that it declares.
     """
     count = len(wander)
     white, slow = sighting.measurement.covariance.trace() / count, wander.trace() / count
     if sighting.measurement.components == ("range",):
         return slow, white + slow
-    return max(sighting.lasting - slow, 0.0) * (slow > white), white + slow
+    return max(sighting.lasting - slow, 0.0) * (slow > 0.3 * white), white + slow
 
 
 def unseen(track: Track) -> Array:
