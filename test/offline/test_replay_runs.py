@@ -192,6 +192,19 @@ def test_fault_13_a_stray_time_in_a_table_is_dropped(tmp_path, error, reason):
     assert summary["end"] - summary["start"] == pytest.approx(5.9, abs=0.1)
 
 
+@pytest.mark.parametrize("pace", [0.25, 0.98, 3.0])
+def test_rows_are_evenly_spaced_however_fast_the_sensors_clock_runs(tmp_path, pace):
+    messages = [
+        (round((now - START * SECOND) / pace) + 1000 * SECOND, message)
+        for now, message in poses("/fix", np.arange(0, 20, 0.1), 0.01)
+    ]
+    replay(write_bag(tmp_path / "in", messages), tmp_path / "out", *FIX_ALONE)
+    rows = read_csv(tmp_path / "out" / "estimate.csv")
+    assert np.diff(rows["t"]) == pytest.approx(0.05, abs=1e-5)
+    assert rows["t"][-1] - START == pytest.approx(19.9, abs=0.3)
+    assert rows["x"][-1] == pytest.approx(position(rows["t"][-1] - START)[0], abs=0.1)
+
+
 def test_named_arrays_take_their_model_from_the_bag(tmp_path):
     assert run("simulate", "similar_system", "--out", tmp_path / "in", "--duration", 5) == 0
     summary = replay(tmp_path / "in", tmp_path / "out", "--source", "/similar/output")

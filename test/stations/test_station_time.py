@@ -151,6 +151,12 @@ def test_fault_12_a_lag_that_may_be_latency_is_named_once(as_source):
     assert team.said("camera", "after their stamps") == team.said("camera", "10.0 s after") == 1
 
 
+def test_a_backlog_of_all_sensors_is_not_called_too_late():
+    team = robot()
+    drive(team, times(8, 10), receive=lambda t: ns(7 if 3 < t < 7 else t))
+    assert team.accounts()["camera"] == (80, {}) and not team.said("after their stamps")
+
+
 def test_stamps_that_stop_are_named():
     team = robot()
     drive(team, times(6, 10), camera=lambda t: ns(min(t, 2)))

@@ -40,6 +40,8 @@ class Playback:
         """By sensor, the topic it is read from."""
         self.recorded: dict[str, str] = {}
         """By source, the knowledge topic that stands in for its sensors."""
+        self._row: int | None = None  # the last stamp given
+        self._lap = 0
         self._subscribers: defaultdict[str, list[Subscriber]] = defaultdict(list)
         for source in config.sources:
             self._add_source(source)
@@ -61,7 +63,7 @@ class Playback:
         """Each tick of the output timer, and the estimate from what was received by then.
 
         Ticks fall on multiples of the period, from the first sensor message on, so
-        topics that are not read have no effect.
+        topics that are not read have no effect. The estimates' stamps are one period apart.
         """
         period = self.period
         tick: int | None = None
@@ -72,7 +74,7 @@ class Playback:
             subscribers = self._subscribers.get(topic)
             if tick is not None and abs(now - heard) <= _LONGEST_SILENCE:
                 while tick < now:
-                    yield tick, self._tick(tick)
+                    yield from self._tick(tick)
                     tick += period
             elif subscribers:
                 tick = now + -now % period
@@ -83,13 +85,24 @@ class Playback:
         for station in self.sources:
             self._send(station.flush(), heard)
         if tick is not None and tick < heard + period:
-            yield tick, self._tick(tick)
+            yield from self._tick(tick)
 
-    def _tick(self, now: int) -> Estimate | None:
+    def _tick(self, now: int) -> Iterator[tuple[int, Estimate | None]]:
+        """Usually one row; none or several where the sensors' clock loses or gains time."""
         if self.config.transfer.rate:
             for station in self.sources:
                 self._send(station.due(now), now)
-        return self.primary.estimate(now)
+        primary = self.primary
+        primary.clock.tick(now)
+        present = primary.clock.time(now)
+        if self._row is None or present is None or self._lap != primary.restarts:
+            estimate = primary.estimate(now)
+            self._lap, self._row = primary.restarts, estimate.stamp if estimate else None
+            yield now, estimate
+            return
+        while self._row < present:
+            self._row += self.period
+            yield now, primary.estimate_at(self._row)
 
     def _add_source(self, name: str) -> None:
         members = self.config.members(name)

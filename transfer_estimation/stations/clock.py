@@ -105,12 +105,20 @@ class Clock:
             lag = now - (base.offset or 0) - stream.corrected(stamp)
         if stream.doubt:
             self._refuse(lambda held: held.stream is stream)
-        stream.overdue = stream.overdue + 1 if lag > self._history else 0
+        is_overdue = lag > self._history and self._is_passed(stream, stamp)
+        stream.overdue = stream.overdue + 1 if is_overdue else 0
         if stream.overdue == _OVERDUE:
             self._name_lateness(stream, stamp, lag)
         stream.accept(stamp, lag, now)
         stream.deliver(message, stream.corrected(stamp))
         return True
+
+    def _is_passed(self, stream: Stream, stamp: int) -> bool:
+        """False for a backlog that all sensors share, which is still fused in its order."""
+        others = (each.corrected(each.last) for each in self.streams if each.last is not None)
+        return (
+            stamp == stream.last or max(others, default=0) - stream.corrected(stamp) > self._history
+        )
 
     def _name_lateness(self, stream: Stream, stamp: int, lag: int) -> None:
         if stamp == stream.last:

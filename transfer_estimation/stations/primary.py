@@ -83,6 +83,10 @@ class PrimaryStation(Station):
             if newest is None or newest <= self._last:
                 return None
             stamp = newest  # the clock ticks more slowly than the sensors
+        return self.estimate_at(stamp)
+
+    def estimate_at(self, stamp: int) -> Estimate | None:
+        """The estimate for a stamp on the time base, from what has come so far."""
         estimate = self.primary.estimate(stamp)
         if estimate is None or not self.opening.admits(stamp):
             return None
