@@ -205,6 +205,21 @@ def test_rows_are_evenly_spaced_however_fast_the_sensors_clock_runs(tmp_path, pa
     assert rows["x"][-1] == pytest.approx(position(rows["t"][-1] - START)[0], abs=0.1)
 
 
+@pytest.mark.parametrize("role", ["--primary", "--source"])
+def test_smoothing_places_the_dead_reckoning_before_the_first_position(tmp_path, role):
+    def shifted(t):
+        return position(t) + np.array([300, -40])
+
+    messages = odom(20) + poses("/fix", np.arange(6, 20, 0.2), 0.05, shifted)
+    flags = ["--primary", "/odom", role, "/fix", "--smooth"]
+    replay(write_bag(tmp_path / "in", messages), tmp_path / "out", *flags)
+    causal, rows = (read_csv(tmp_path / "out" / f"{n}.csv") for n in ("estimate", "smoothed"))
+    assert (rows["t"] == causal["t"]).all() and abs(causal["x"][0]) < 5
+    errors = np.array([(row["x"], row["y"]) - shifted(row["t"] - START) for row in rows])
+    assert np.abs(errors).max() < 0.5
+    assert (errors[:, 0] ** 2 < 16 * rows["var_x"]).all() and rows["var_x"].max() < 1
+
+
 def test_named_arrays_take_their_model_from_the_bag(tmp_path):
     assert run("simulate", "similar_system", "--out", tmp_path / "in", "--duration", 5) == 0
     summary = replay(tmp_path / "in", tmp_path / "out", "--source", "/similar/output")

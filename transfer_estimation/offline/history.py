@@ -34,6 +34,8 @@ class History:
         self.delays = DelayFinder()
         self.first = self.first_absolute = inf
         self.last = -inf
+        self.placed: int | None = None
+        """The stamp of the first position or range that the primary used."""
         self.learned_due = -inf
         """The time at which `add_learned` wants its next sample."""
         self._outcomes = Spool()
@@ -46,6 +48,8 @@ class History:
         index = self._sensors.setdefault(measurement.sensor, len(self._sensors))
         surprise = nan if outcome.surprise is None else outcome.surprise
         self._outcomes.append((measurement.stamp / SECOND, index, surprise, bool(outcome.dropped)))
+        if self.placed is None and not outcome.dropped and locates(measurement):
+            self.placed = measurement.stamp
         if measurement.source:
             self._extend(measurement)
         else:

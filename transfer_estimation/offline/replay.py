@@ -14,6 +14,7 @@ from transfer_estimation.offline.bag_writer import BagWriter
 from transfer_estimation.offline.comparison_plan import Plan, plan_comparison
 from transfer_estimation.offline.estimate_bag import EstimateBag
 from transfer_estimation.offline.findings import Findings
+from transfer_estimation.offline.lead_in import with_lead_in_placed
 from transfer_estimation.offline.outputs import Outputs
 from transfer_estimation.offline.pins import config_text
 from transfer_estimation.offline.playback import Playback
@@ -165,8 +166,9 @@ class _Replay:
     def _smooth(self, smoother: Smoother, track: TrackWriter) -> TrackWriter:
         smoothed = self._writer("smoothed.csv")
         if track.first is not None and track.last is not None:
+            estimates = smoother.estimates(track.first, track.last, self._playback.period)
             with Progress(track.first, track.last, "smoothing") as progress:
-                for estimate in smoother.estimates(track.first, track.last, self._playback.period):
+                for estimate in with_lead_in_placed(estimates, self._watcher.history.placed or 0):
                     progress.reach(estimate.stamp)
                     smoothed.add(estimate, self._station.datum)
         smoothed.finish()

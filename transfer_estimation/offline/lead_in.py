@@ -1,0 +1,69 @@
+"""Puts the dead reckoning before the first position where the smoothed track shows it was."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import chain
+from math import cos, sin
+
+import numpy as np
+
+from transfer_estimation.models.angles import wrap
+from transfer_estimation.offline.spool import Spool
+from transfer_estimation.values import SECOND, Array, Estimate
+
+_PLANE, _YAW, _VELOCITY, _YAW_RATE = slice(0, 2), 3, slice(4, 6), 7
+_JOINED = 0.05  # m and rad: a smaller step shows that the lead-in had a place already
+
+
+def with_lead_in_placed(estimates: Iterator[Estimate], placed: int) -> Iterator[Estimate]:
+    """Turn and shift the estimates before the stamp ``placed`` so that they meet the rest."""
+    first = next(estimates, None)
+    if first is None or first.stamp >= placed or first.state is not None:
+        yield from chain([first] if first else [], estimates)
+        return
+    with closing(Spool()) as early:
+        last, rest = first, None
+        for estimate in chain([first], estimates):
+            if estimate.stamp >= placed:
+                rest = estimate
+                break
+            last = estimate
+            early.append((last.stamp - first.stamp, *last.mean, *last.covariance.ravel()))
+        join = _Join(last, rest) if rest else None
+        for row in chain.from_iterable(early.blocks()):
+            estimate = Estimate(first.stamp + int(row[0]), row[1:9], row[9:].reshape(8, 8))
+            yield join.moved(estimate) if join and join.is_needed else estimate
+    yield from chain([rest] if rest else [], estimates)
+
+
+class _Join:
+    """The rigid motion that takes the last estimate without a place to the first with one."""
+
+    def __init__(self, last: Estimate, placed: Estimate) -> None:
+        seconds = (placed.stamp - last.stamp) / SECOND
+        self._last, self._placed = last, placed
+        self._pivot = last.mean[_PLANE] + seconds * last.mean[_VELOCITY]
+        self._angle = wrap(placed.mean[_YAW] - last.mean[_YAW] - seconds * last.mean[_YAW_RATE])
+        c, s = cos(self._angle), sin(self._angle)
+        self._turn = np.eye(8)
+        self._turn[_PLANE, _PLANE] = self._turn[_VELOCITY, _VELOCITY] = (c, -s), (s, c)
+        step = np.abs(placed.mean[_PLANE] - self._pivot).max()
+        self.is_needed = max(step, abs(self._angle)) > _JOINED
+
+    def moved(self, estimate: Estimate) -> Estimate:
+        """Its error is that of the join, carried back, and the drift between the two."""
+        mean = estimate.mean.copy()
+        mean[_PLANE] -= self._pivot
+        mean = self._turn @ mean
+        slopes: Array = np.zeros((8, 8))
+        slopes[[0, 1, _YAW], [0, 1, _YAW]] = 1.0
+        slopes[[0, 1, 4, 5], _YAW] = -mean[1], mean[0], -mean[5], mean[4]
+        mean[_PLANE] += self._placed.mean[_PLANE]
+        mean[_YAW] = wrap(mean[_YAW] + self._angle)
+        own = (self._turn @ estimate.covariance @ self._turn.T).diagonal().copy()
+        drift = np.abs((self._last.covariance - estimate.covariance).diagonal())
+        own[_PLANE], own[_YAW] = drift[_PLANE].mean(), drift[_YAW]
+        covariance = slopes @ self._placed.covariance @ slopes.T + np.diag(own)
+        return Estimate(estimate.stamp, mean, covariance)
