@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pymap3d
 import pytest
-from station_rig import HOME, Team, fix, ns, odometry, raw_fix, times, to_message
+from station_rig import HOME, Team, fix, ns, odometry, pose, raw_fix, times, to_message
 
 from transfer_estimation.messages import kinds
 from transfer_estimation.stations.truth import TruthReader
@@ -107,3 +107,13 @@ def test_heading_comes_from_motion():
         if k % 5 == 0:
             team.send("gnss", fix(ns(t), t * math.cos(2.5), t * math.sin(2.5)))
     assert team.mean(ns(15))[3] == pytest.approx(2.5, abs=0.03)
+
+
+@pytest.mark.parametrize(("datum", "warned"), [((), 1), (HOME, 0)])
+@pytest.mark.parametrize("roles", [(["gps"], ["camera"]), (["camera"], ["gps"])])
+def test_fixes_mixed_with_a_map_ask_for_a_datum(roles, datum, warned):
+    team = Team(*roles, datum=list(datum))
+    for t in times(1, 5):
+        team.send("gps", fix(ns(t), 0, 0))
+        team.send("camera", pose(ns(t), 0, 0))
+    assert team.said("set `datum`") == team.said("camera", "set `datum`") == warned

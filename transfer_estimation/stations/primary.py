@@ -16,7 +16,7 @@ from transfer_estimation.messages.readers.initial_pose import read_initial_pose
 from transfer_estimation.messages.vetting import vet
 from transfer_estimation.stations.broadcast import Broadcaster
 from transfer_estimation.stations.inbox import Inbox
-from transfer_estimation.stations.opening import Opening
+from transfer_estimation.stations.opening import Opening, locates
 from transfer_estimation.stations.station import Station
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.transfer.knowledge import Knowledge
@@ -131,14 +131,24 @@ class PrimaryStation(Station):
     def _add(self, measurement: Measurement) -> None:
         if self._initial_pose:
             self._place(measurement.stamp)
-        if not self.opening.is_open:
-            self.opening.hear([measurement])
+        self._hear((measurement,))
         self.primary.add(measurement)
 
     def _receive(self, knowledge: Knowledge) -> None:
-        if not self.opening.is_open:
-            self.opening.hear(knowledge.parts)
+        self._hear(knowledge.parts, knowledge.datum is not None)
         self.primary.receive(knowledge)
+
+    def _hear(self, measurements: tuple[Measurement, ...], on_earth: bool = False) -> None:
+        if not self.opening.is_open:
+            self.opening.hear(measurements)
+        if self.world.datum is None or self.config.datum or on_earth:
+            return
+        for each in measurements:
+            if each.kind != "gnss" and locates(each):
+                self.notices.say(
+                    f"{each.sensor}: its frame is taken to face east and to start at the first "
+                    "fix. If it starts elsewhere, set `datum` to the latitude and longitude there."
+                )
 
     def _drop(self, sensor: str, drop: Drop) -> None:
         super()._drop(sensor, drop)
