@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from transfer_estimation.cli.arguments import seconds
 from transfer_estimation.cli.terminal import bullets, show
@@ -16,6 +15,7 @@ from transfer_estimation.offline.request import Request, resolve
 from transfer_estimation.offline.scoring import DEFAULT_SETTLE
 from transfer_estimation.offline.wording import (
     FOR_MORE,
+    Summary,
     drops,
     metres,
     number,
@@ -24,8 +24,6 @@ from transfer_estimation.offline.wording import (
     times,
     variant,
 )
-
-Summary = Mapping[str, Any]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

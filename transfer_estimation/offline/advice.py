@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from math import hypot
-from typing import Any
 
-from transfer_estimation.offline.wording import drops, metres, number, percent, stretch, variant
-
-Summary = Mapping[str, Any]
+from transfer_estimation.offline.wording import (
+    Summary,
+    drops,
+    metres,
+    number,
+    percent,
+    stretch,
+    variant,
+)
 
 _MANY_DROPS = 0.1
 _LOW_TRUST = 0.5

@@ -22,10 +22,11 @@ from transfer_estimation.offline.progress import Progress
 from transfer_estimation.offline.recording import Recording, open_recording
 from transfer_estimation.offline.report.page import render
 from transfer_estimation.offline.scoring import DEFAULT_SETTLE
-from transfer_estimation.offline.summary import Summary, summarise
+from transfer_estimation.offline.summary import summarise
 from transfer_estimation.offline.track_writer import TrackWriter
 from transfer_estimation.offline.truth import Truth
 from transfer_estimation.offline.watcher import Watcher
+from transfer_estimation.offline.wording import Summary
 from transfer_estimation.tracking.smoothing import Smoother
 
 #: Everything that a replay can write. They are moved into place in this order.

@@ -13,15 +13,13 @@ from transfer_estimation.offline.advice import advise
 from transfer_estimation.offline.findings import Findings
 from transfer_estimation.offline.history import Learned
 from transfer_estimation.offline.playback import Playback
-from transfer_estimation.offline.wording import number
+from transfer_estimation.offline.wording import Summary, number
 from transfer_estimation.stations.accounts import sensor_accounts
 from transfer_estimation.tracking.ledger import Account
 from transfer_estimation.values import SECOND
 
 #: Goes up when a key changes its meaning or is removed; keys may be added at any time.
 FORMAT_VERSION = 1
-
-Summary = dict[str, Any]
 
 _WELL_COVERED = 0.8
 

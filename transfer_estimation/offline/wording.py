@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+#: The content of summary.json.
+Summary = dict[str, Any]
+
 FOR_MORE = "--compare leaves out each source over the whole recording"
 
 

@@ -9,11 +9,11 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
+from transfer_estimation.messages.kinds import RANGE
 from transfer_estimation.offline.bags.compression import ZSTD_MAGIC, decompress
 
 #: What decoding raises for bytes that are not a message of the type, or for an unknown type.
 UNDECODABLE = (SerdeError, KeyError, IndexError, AssertionError, OverflowError, MemoryError)
-_RANGE = "sensor_msgs/msg/Range"
 _UNKNOWN_VARIANCE = bytes(4)
 
 
@@ -36,11 +36,11 @@ def to_cdr(stored: Any, type_name: str, encoding: str) -> bytes:
         return bytes(typestore().serialize_cdr(stored, type_name))
     data: bytes = stored
     if encoding == "ros1":
-        padded = data + _UNKNOWN_VARIANCE if type_name == _RANGE else data
+        padded = data + _UNKNOWN_VARIANCE if type_name == RANGE else data
         return bytes(typestore().ros1_to_cdr(padded, type_name))
     if data.startswith(ZSTD_MAGIC):  # rosbag2 can compress message by message
         data = decompress(data, "zstd")
-    if type_name == _RANGE and _lacks_variance(data):
+    if type_name == RANGE and _lacks_variance(data):
         return data + _UNKNOWN_VARIANCE
     return data
 

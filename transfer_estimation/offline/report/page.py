@@ -10,9 +10,7 @@ from typing import Any
 from transfer_estimation.offline.findings import Findings
 from transfer_estimation.offline.report.figures import Figures
 from transfer_estimation.offline.report.html import Markup, bar, section, sentences, table, tag
-from transfer_estimation.offline.wording import drops, metres, number, percent
-
-Summary = Mapping[str, Any]
+from transfer_estimation.offline.wording import Summary, drops, metres, number, percent
 
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'

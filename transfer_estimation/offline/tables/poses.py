@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from transfer_estimation.messages import kinds
 from transfer_estimation.offline.bags.codec import typestore
 from transfer_estimation.values import SECOND
 
-POINT = "geometry_msgs/msg/PointStamped"
-POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
-FIX = "sensor_msgs/msg/NavSatFix"
 QUATERNION = ("qx", "qy", "qz", "qw")
 #: How drivers mark an axis that they do not measure.
 _UNMEASURED = 1e9
@@ -23,9 +21,9 @@ Values = dict[str, float]
 def message_type(meanings: Collection[str], has_heading: bool) -> str:
     """The simplest message that holds these columns."""
     if "latitude" in meanings:
-        return FIX
+        return kinds.FIX
     has_noise = any(meaning.startswith(("var_", "sigma")) for meaning in meanings)
-    return POSE if has_heading or has_noise else POINT
+    return kinds.POSE_WITH_COVARIANCE if has_heading or has_noise else kinds.POINT
 
 
 def orientation(values: Values) -> tuple[float, ...]:
@@ -42,20 +40,22 @@ def as_message(type_name: str, stamp: int, values: Values, has_heading: bool) ->
     types: dict[str, Any] = typestore().types
     time = types["builtin_interfaces/msg/Time"](*divmod(stamp, SECOND))
     header = types["std_msgs/msg/Header"](time, "")
-    if type_name == FIX:
+    if type_name == kinds.FIX:
         status = types["sensor_msgs/msg/NavSatStatus"](0, 0)
         place = values["latitude"], values["longitude"], values.get("altitude", nan)
         covariance = _covariance(values, 3)
-        return types[FIX](header, status, *place, covariance.ravel(), 3 if covariance.any() else 0)
+        return types[kinds.FIX](
+            header, status, *place, covariance.ravel(), 3 if covariance.any() else 0
+        )
     point = types["geometry_msgs/msg/Point"](values["x"], values["y"], values.get("z", 0.0))
-    if type_name == POINT:
-        return types[POINT](header, point)
+    if type_name == kinds.POINT:
+        return types[kinds.POINT](header, point)
     quaternion = orientation(values) if has_heading else ()
     covariance = _covariance(values, 6)
     covariance[5, 5] = _variance(values, "yaw") if quaternion else _UNMEASURED
     rotation = types["geometry_msgs/msg/Quaternion"](*(quaternion or (0.0, 0.0, 0.0, 1.0)))
     pose = types["geometry_msgs/msg/Pose"](point, rotation)
-    return types[POSE](
+    return types[kinds.POSE_WITH_COVARIANCE](
         header, types["geometry_msgs/msg/PoseWithCovariance"](pose, covariance.ravel())
     )
 
