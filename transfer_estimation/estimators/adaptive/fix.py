@@ -10,13 +10,13 @@ from transfer_estimation.estimators.adaptive.beacons import sensor_of
 from transfer_estimation.estimators.adaptive.heading import headed
 from transfer_estimation.estimators.adaptive.line import HEIGHT, Sample, followed
 from transfer_estimation.estimators.adaptive.locating import Located, located
-from transfer_estimation.estimators.adaptive.noise import Noise
 from transfer_estimation.estimators.adaptive.parts import (
     Sighting,
     height_noise,
     sighting_of,
     white_variances,
 )
+from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.estimators.adaptive.track import Track
 from transfer_estimation.estimators.adaptive.wander import Size
 from transfer_estimation.values import Measurement, Outcome
@@ -42,15 +42,16 @@ class Applied(NamedTuple):
         return Outcome(dropped, fit and fit.distance / (len(trial.raw.residual) if trial else 1))
 
 
-def fix_of(absolute: Measurement, noise: Noise, config: Config, judged: bool) -> Fix:
-    """The fix in a measurement from `absolute_of`. ``judged`` gates it even while it is new."""
+def fix_of(state: State, absolute: Measurement, config: Config) -> Fix:
+    """The fix in a measurement from `absolute_of`, which the state's noises have heard."""
+    noise = state.noises[absolute.sensor]
     settings, predicted = config.sensor(sensor_of(absolute.sensor)), absolute.role == "prediction"
     white = white_variances(noise, absolute, predicted or bool(settings.sigma))
     if predicted and config.transfer.rule == "tempered":
         white = [variance * len(config.sources) for variance in white]
     if absolute.source and settings.trust:
         white = [variance / settings.trust for variance in white]
-    gate = settings.gate if noise.known or judged else 1.0
+    gate = settings.gate if noise.known or (absolute.source and state.placed) else 1.0
     samples = {
         name: Sample(absolute.stamp, absolute.value.item(place), white[place], gate, 0.0)
         for place, name in enumerate(absolute.components)
@@ -60,8 +61,9 @@ def fix_of(absolute: Measurement, noise: Noise, config: Config, judged: bool) ->
         variance, lasting = height_noise(absolute, height.variance)
         value = height.value - absolute.lever[2]
         height = height._replace(value=value, variance=variance, lasting=lasting)
-    planar = len(white) - len(samples)
-    sighting = sighting_of(absolute, planar, white, noise, gate) if planar else None
+    planar = white[: len(white) - len(samples)]
+    testable = state.fused.drive.blend.moving or (bool(state.weights) and not absolute.source)
+    sighting = sighting_of(absolute, planar, noise, gate, testable) if planar else None
     return Fix(sighting, height, samples.get("yaw"))
 
 

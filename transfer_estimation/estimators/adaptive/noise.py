@@ -17,6 +17,7 @@ from transfer_estimation.values import SECOND, Array, Measurement
 _RATIOS = 10.0 ** np.arange(-7.0, 6.1, 0.5)[:, None]  # q · step³ / r
 _MEMORY = 600.0  # samples
 _MATURE = 12  # samples until the driver's figure no longer counts, except as a prior
+_SEASONED = 30
 _SPIKE = 16.0  # squared normalised innovation
 _RISEN, _FALLEN = 3.0, 0.2  # recent means of it that show a change
 _LEAST_VARIANCE = 1e-8
@@ -61,6 +62,8 @@ class Noise(NamedTuple):
     spikes: int = 0
     level: tuple[float, ...] = ()
     """Recent mean of the squared normalised innovations."""
+    sides: tuple[bool, ...] = ()
+    """Which of the last innovations were positive."""
     repeats: int = 0
     """How often in a row the value has been exactly the last one."""
 
@@ -68,6 +71,11 @@ class Noise(NamedTuple):
     def known(self) -> bool:
         """Whether the variances are good enough to reject samples by."""
         return self.samples >= _MATURE // 2 or bool(self.unit.all())
+
+    @property
+    def maturity(self) -> float:
+        """From 0 to 1: how sure the variances are. It falls when the noise changes."""
+        return (self.memory + 1) / (self.memory + _SEASONED) / max(max(self.level) - 0.6, 1.0) ** 2
 
 
 def listen(noise: Noise | None, measurement: Measurement) -> Noise:
@@ -139,7 +147,11 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
         scales = squares / memory
         best = (logs + memory * np.log(squares)).argmin(0).tolist()
         surprises = [float(normalised[k, i] / scales[k, i]) for i, k in enumerate(best)]
-        level = tuple(0.93 * a + 0.07 * min(b, 9.0) for a, b in zip(level, surprises, strict=True))
+        # A burst of outliers stays on one side; noise that has grown does not.
+        sides = tuple(bool(residual[k, i] > 0) for i, k in enumerate(best))
+        most = 1.0 if noise.spikes and sides == noise.sides else 9.0
+        noise = noise._replace(sides=sides)
+        level = tuple(0.93 * a + 0.07 * min(b, most) for a, b in zip(level, surprises, strict=True))
         limit = _SPIKE if max(level) < _RISEN else _SPIKE**2
         spiked = max(surprises) > limit
         normalised = np.minimum(normalised, limit * scales)
@@ -169,7 +181,11 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
 
 
 def _variances(noise: Noise, relative: Array) -> tuple[float, ...]:
-    """The posterior geometric mean, with prior mass on what the driver declares."""
+    """A posterior mean, with prior mass on what the driver declares.
+
+    It is that of the variance's fourth root: a geometric mean would be too small where the data
+    cannot tell, and an arithmetic one too large.
+    """
     guess = _guess(noise.components, noise.unit)
     if noise.samples >= 2:
         scales = np.log(noise.filters.squares / noise.memory)
@@ -178,7 +194,7 @@ def _variances(noise: Noise, relative: Array) -> tuple[float, ...]:
         weights = np.exp(evidence - evidence.max(0))
         if noise.unit.any():
             weights *= 1 + 30 * (noise.unit > 0) * np.exp(-((scales - np.log(guess)) ** 2))
-        learned = ((weights * scales).sum(0) / weights.sum(0)).tolist()
+        learned = (4 * np.log((weights * np.exp(scales / 4)).sum(0) / weights.sum(0))).tolist()
         if noise.components[:2] == ("x", "y"):
             _pool(learned, guess, noise.memory)
         share = min(1.0, noise.samples / _MATURE)

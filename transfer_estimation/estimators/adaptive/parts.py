@@ -18,11 +18,11 @@ from transfer_estimation.values import Array, Measurement
 _RATES = ("vx", "vy", "vz", "yaw_rate")
 _PLANAR = ("x", "y", "range", "bearing")
 _RATE_VARIANCES = (1e-2, 1e-4)  # until learned
-_SEASONED = 30  # samples
 _LEAST_WANDER = 0.01  # of the white variance, where nothing suggests more
+_MOST_WANDER = 30.0  # and the most that a driver's figure can suggest
 _GNSS_WANDER = 2.0  # m², for a receiver that declares nothing; four times that in height
 _RANGE_WANDER = 0.02**2  # m²: multipath
-_WANDER_SECONDS = {"gnss": 25.0, "range": 1.0, "": 15.0}
+_WANDER_SECONDS = {"gnss": 25.0, "range": 0.7, "": 15.0}
 
 
 class Layout(NamedTuple):
@@ -48,7 +48,7 @@ class Sighting(NamedTuple):
     interval: float
     gate: float
     lasting: float
-    """For a receiver, the variance of all its slow errors, however slow; otherwise 0."""
+    """The variance that its driver leaves for slow errors, however slow."""
     maturity: float
     """From 0 to 1: how well the sensor's noise is known."""
 
@@ -103,22 +103,26 @@ def white_variances(noise: Noise, absolute: Measurement, given: bool) -> list[fl
 
 
 def sighting_of(
-    absolute: Measurement, count: int, white: list[float], noise: Noise, gate: float
+    absolute: Measurement, white: list[float], noise: Noise, gate: float, testable: bool
 ) -> Sighting:
-    """The first ``count`` components as a sighting.
+    """The first components, for which ``white`` has the variances, as a sighting.
 
-    What a driver declares beyond the white noise is taken to be wander, until shown otherwise.
+    What a driver declares beyond the white noise is taken to be wander: for a receiver, and for
+    any sensor if odometry or a source makes that ``testable``.
     """
+    count = len(white)
     names, declared = absolute.components[:count], absolute.covariance[:count, :count]
     variances, gnss, lasting = declared.diagonal().tolist(), absolute.kind == "gnss", 0.0
     if min(variances) > 0:
-        factors = np.sqrt([a / b for a, b in zip(white, variances, strict=False)])
+        factors = np.sqrt([a / b for a, b in zip(white, variances, strict=True)])
         covariance = declared * factors * factors[:, None]
-        excess = max(1 - 2 * sum(white[:count]) / sum(variances), 0.0)
+        share = sum(white) / sum(variances)
+        excess = max(1 - 2 * share, 0.0)
+        lasting = max(excess, _LEAST_WANDER) * sum(variances) / count * (names[0] in ("x", "y"))
+        excess = excess if gnss else min(excess, _MOST_WANDER * share) * testable
         wander = excess * declared + _LEAST_WANDER * covariance
-        lasting = gnss * max(excess, _LEAST_WANDER) * sum(variances) / count
     else:
-        covariance = np.diag(white[:count])
+        covariance = np.diag(white)
         wander = (
             _GNSS_WANDER * identity(count) + 0.5 * covariance
             if gnss
@@ -142,8 +146,7 @@ def sighting_of(
     measurement = Measurement(
         absolute.stamp, absolute.sensor, names, value, covariance, *absolute[5:]
     )
-    maturity = (noise.samples + 1) / (noise.samples + _SEASONED)
-    return Sighting(measurement, wander, seconds, noise.step or 0.1, gate, lasting, maturity)
+    return Sighting(measurement, wander, seconds, noise.step or 0.1, gate, lasting, noise.maturity)
 
 
 def height_noise(absolute: Measurement, white: float) -> tuple[float, float]:

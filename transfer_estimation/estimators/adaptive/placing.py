@@ -39,7 +39,7 @@ def placed(
         absolute = absolute._replace(sensor=name)
     noise = listen(state.noises.get(absolute.sensor), absolute)
     state = state._replace(noises={**state.noises, absolute.sensor: noise})
-    fix = fix_of(absolute, noise, config, judged=bool(absolute.source) and state.placed)
+    fix = fix_of(state, absolute, config)
     if not absolute.source:
         return _from_own(state, fix, config)
     if noise.repeats >= _FROZEN and _can_do_without(state, absolute) and settings.trust is None:

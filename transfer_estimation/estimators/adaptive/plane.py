@@ -48,8 +48,8 @@ CALIBRATIONS = {
     "compass_yaw": Calibration(0.0, 2.0, 1e-4),  # an IMU's yaw minus the true one
     "coupling": Calibration(0.5, 0.5, 1e-4),  # FREE: how far the velocity turns with the gyro
     "turn_rate": Calibration(0.0, 0.2, 1e-3),  # FREE, in the model coordinated_turn
-    "range_offset": Calibration(0.0, 0.15, 1e-8),
-    "range_gain": Calibration(0.0, 0.01, 1e-10),
+    "range_offset": Calibration(0.0, 0.1, 1e-8),
+    "range_gain": Calibration(0.0, 0.006, 1e-10),
     "height": Calibration(0.0, 1.0, 1e-3),  # of the base, as ranges see it
 }
 

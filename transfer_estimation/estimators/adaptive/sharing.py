@@ -55,4 +55,4 @@ def _fix(state: State, last: Measurement, config: Config) -> Fix:
     layout, noise = layout_of(last.components, last.kind), state.noises.get(last.sensor)
     if noise is None or noise.components != layout.names:
         return Fix(None, None, None)
-    return fix_of(absolute_of(last, layout, config.sensor(last.sensor)), noise, config, False)
+    return fix_of(state, absolute_of(last, layout, config.sensor(last.sensor)), config)

@@ -24,7 +24,7 @@ from transfer_estimation.estimators.adaptive.wander import including_wander, wit
 from transfer_estimation.filters.numerics import identity
 
 _RIPPLE = (1.0, 0.2)  # less for a receiver, which smooths its own output
-_WIDEST = 4.0  # a receiver's wander, over the variance that it declares or is assumed to have
+_WIDEST = 4.0  # a sensor's wander, over the variance that it declares or is assumed to have
 _ALWAYS_POSSIBLE = 8.0  # m²
 
 

@@ -62,7 +62,8 @@ class Verdict(NamedTuple):
         seconds = (stamp - self.stamp) / SECOND
         if seconds < min(3.0 ** (self.times - 1), _LONGEST_WAIT):
             return False
-        return seconds > _LONGEST_WAIT or _distances(gaps - self.bias, spreads).max() > _OUT
+        long_enough = seconds > _LONGEST_WAIT * min(self.times / 3, 1.0)
+        return long_enough or _distances(gaps - self.bias, spreads).max() > _OUT
 
 
 class Trust(NamedTuple):
@@ -82,7 +83,8 @@ class Trust(NamedTuple):
         weighted = slopes.T.dot(inverse(spread))
         pull, information = weighted.dot(residual), weighted.dot(slopes)
         variance, seconds = trial.wander.covariance.trace(), trial.wander.seconds
-        wander = lasting + variance / (slopes * slopes).sum() * seconds / (seconds + _SPANS)
+        reach = (slopes * slopes).sum()
+        wander = lasting + variance / (reach + 1e-12) * seconds / (seconds + _SPANS)
         old = self.parties[name].faded(stamp) if name in self.parties else _NOBODY
         party = Party(
             stamp,

@@ -15,7 +15,7 @@ _LEAST_SPREAD = 1e-4  # of the beacons' directions, in rad²
 def lasting_error(sighting: Sighting, wander: Array) -> tuple[float, float]:
     """The variance of a sensor's lasting error, and that of the rest of its error.
 
-    A beacon's own offset is taken to be as large as its multipath. A receiver whose error is
+    A beacon's own offset is taken to be as large as its multipath. A sensor whose error is
     seen to wander also has the rest of the error that it declares.
     """
     count = len(wander)
