@@ -8,7 +8,7 @@ from math import degrees, sqrt
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive.beacons import sensor_of
-from transfer_estimation.estimators.adaptive.grids import FIRST, FIXED, SECOND
+from transfer_estimation.estimators.adaptive.grids import FIXED, NOISE_A, NOISE_B
 from transfer_estimation.estimators.adaptive.motion import drifts
 from transfer_estimation.estimators.adaptive.plane import FREE, SEEKING, STEERED, Plane
 from transfer_estimation.estimators.adaptive.state import SETTLED_DOUBT, State
@@ -55,10 +55,14 @@ def _of_noise(found: Findings, state: State, config: Config) -> None:
 def _of_model(found: dict[str, float | str], plane: Plane, config: Config) -> None:
     found["model"] = _MODELS[plane.form] + ("" if plane.anchored else ", from the start pose")
     found["restarts"] = max(plane.epoch - 1, 0)
-    levels = {axis: plane.grid.typical(plane.bank.weights, axis) for axis in (FIRST, SECOND, FIXED)}
+    levels = {
+        axis: plane.grid.typical(plane.bank.weights, axis) for axis in (NOISE_A, NOISE_B, FIXED)
+    }
     if plane.form == FREE:
         pinned = config.model.process_noise
-        found["process_noise"] = sqrt(levels[FIRST] * levels[SECOND]) if pinned is None else pinned
+        found["process_noise"] = (
+            sqrt(levels[NOISE_A] * levels[NOISE_B]) if pinned is None else pinned
+        )
         return
     names = "position_drift", "heading_drift"
     for name, (column, factor) in zip(names, drifts(plane, config), strict=True):

@@ -10,7 +10,7 @@ import numpy as np
 
 from transfer_estimation.values import Array
 
-FIRST, SECOND, WANDER, FIXED = range(4)
+NOISE_A, NOISE_B, WANDER, FIXED = range(4)
 """The noise that each column of `Grid.levels` multiplies. FIXED is always 1."""
 WANDERS = (0.2, 1.0, 5.0)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.bank import Bank, Fit, Reading
-from transfer_estimation.estimators.adaptive.grids import FIRST, LINE
+from transfer_estimation.estimators.adaptive.grids import LINE, NOISE_A
 from transfer_estimation.filters.numerics import gate_threshold
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import SECOND, Array, Gaussian
@@ -46,7 +46,7 @@ class Line(NamedTuple):
         jacobian, noise = _matrices(seconds)
         mean = jacobian.dot(belief.mean)
         mean[0] += gained
-        density = self.bank.weights.dot(LINE.levels[:, FIRST])
+        density = self.bank.weights.dot(LINE.levels[:, NOISE_A])
         covariance = jacobian.dot(belief.covariance).dot(jacobian.T) + density * noise
         return Gaussian(mean, covariance), jacobian
 
@@ -66,7 +66,7 @@ def followed(line: Line | None, names: tuple[str, str], sample: Sample) -> tuple
     residual = sample.value - mean[0]
     if names == HEADING:
         mean[0], residual = wrap(mean[0]), wrap(residual)
-    bank = bank.mapped(Gaussian(mean, LINE.levels[:, FIRST, None, None] * noise), jacobian)
+    bank = bank.mapped(Gaussian(mean, LINE.levels[:, NOISE_A, None, None] * noise), jacobian)
     reading = Reading(np.array([residual]), _VALUE, np.array([[sample.variance]]))
     bank, fit = bank.updated(reading, _OUTLIERS * (sample.gate < 1))
     if is_outlier(fit, gate_threshold(sample.gate, 1), doubted=not line.strikes):

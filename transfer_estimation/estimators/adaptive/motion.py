@@ -12,7 +12,7 @@ import numpy as np
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive.bank import Bank, places
 from transfer_estimation.estimators.adaptive.drive import Odometer
-from transfer_estimation.estimators.adaptive.grids import DRIVEN, FIRST, FIXED, SECOND
+from transfer_estimation.estimators.adaptive.grids import DRIVEN, FIXED, NOISE_A, NOISE_B
 from transfer_estimation.estimators.adaptive.plane import (
     CALIBRATIONS,
     FREE,
@@ -21,8 +21,7 @@ from transfer_estimation.estimators.adaptive.plane import (
 )
 from transfer_estimation.filters.numerics import identity
 from transfer_estimation.models.angles import wrap
-from transfer_estimation.values import SECOND as NANOSECONDS
-from transfer_estimation.values import Array, Gaussian
+from transfer_estimation.values import SECOND, Array, Gaussian
 
 _ANY_WAY = np.diag((0.0, 0.0, 1.0, 1.0))  # an unsure heading also drifts in no known direction
 _SIDEWAYS = 0.3  # position drift across the direction of travel, relative to along it
@@ -41,7 +40,7 @@ class Step(NamedTuple):
 
 def predicted(plane: Plane, stamp: int, odometer: Odometer, config: Config) -> Plane:
     """Every hypothesis at a later stamp."""
-    seconds = (stamp - plane.stamp) / NANOSECONDS
+    seconds = (stamp - plane.stamp) / SECOND
     if seconds <= 0:
         return plane
     bank = plane.bank.mixed(plane.grid.transition(seconds))
@@ -101,8 +100,8 @@ def drifts(plane: Plane, config: Config) -> tuple[tuple[int, float], tuple[int, 
     """For position and heading: the column of levels that applies, and its factor."""
     position, heading = config.odometry.position_drift, config.odometry.heading_drift
     return (
-        (FIRST, plane.drift[0]) if position is None else (FIXED, position),
-        (SECOND, plane.drift[1]) if heading is None else (FIXED, heading),
+        (NOISE_A, plane.drift[0]) if position is None else (FIXED, position),
+        (NOISE_B, plane.drift[1]) if heading is None else (FIXED, heading),
     )
 
 
@@ -122,10 +121,10 @@ def _coast(step: Step, at: dict[str, int], dt: float, turned: float, config: Con
     pinned = config.model.process_noise
     density = 1.0 if pinned is None else pinned
     noise = (density * dt**3 / 3, density * dt * dt / 2), (density * dt * dt / 2, density * dt)
-    noises[FIRST if pinned is None else FIXED, 0:4:2, 0:4:2] = noise
-    noises[SECOND if pinned is None else FIXED, 1:4:2, 1:4:2] = noise
+    noises[NOISE_A if pinned is None else FIXED, 0:4:2, 0:4:2] = noise
+    noises[NOISE_B if pinned is None else FIXED, 1:4:2, 1:4:2] = noise
     if "height" in at:
-        noises[FIRST, at["height"], at["height"]] = _CLIMBING * dt
+        noises[NOISE_A, at["height"], at["height"]] = _CLIMBING * dt
 
 
 def _drive(

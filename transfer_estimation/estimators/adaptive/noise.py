@@ -7,11 +7,12 @@ one-dimensional. Since no other sensor takes part, none can corrupt the result.
 
 from __future__ import annotations
 
-from math import exp, log, pi, sqrt, tau
+from math import exp, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import SECOND, Array, Measurement
 
 _RATIOS = 10.0 ** np.arange(-7.0, 6.1, 0.5)[:, None]  # q · step³ / r
@@ -130,7 +131,7 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
     residual = noise.value - position
     for place, name in enumerate(noise.components):
         if name in _ANGLES:
-            residual[:, place] = (residual[:, place] + pi) % tau - pi
+            residual[:, place] = wrap(residual[:, place])
     if noise.run == 1:  # two points give the velocity, and no evidence yet
         vv = (pp + relative) / dt**2 + _RATIOS * (dt / 3)
         pp = np.broadcast_to(relative, pp.shape)

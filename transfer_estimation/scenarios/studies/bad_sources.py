@@ -66,11 +66,12 @@ def run(case: str, runs: int, rng: np.random.Generator) -> dict[str, Errors]:
 
 
 def _plot(results: Results, folder: Path) -> None:
-    title = "A source goes wrong at 30 s; 'without' is adaptive without that source"
-    with plots.figure(folder / "error_over_time.png", title, len(results)) as panels:
-        for panel, (case, scores) in zip(panels, results.items(), strict=True):
-            plots.error_over_time(panel, scores, STEP)
-            panel.set(title=case, yscale="log", ylim=(0.02, 20))
+    title = "A source goes wrong at 30 s ('without' is adaptive without that source)"
+    for name, cases in (("error_over_time", tuple(results)), ("overview", ("drifts", "recovers"))):
+        with plots.figure(folder / f"{name}.png", title, len(cases)) as panels:
+            for panel, case in zip(panels, cases, strict=True):
+                plots.error_over_time(panel, results[case], STEP)
+                panel.set(title=case.replace("_", " "), yscale="log", ylim=(0.04, 20))
 
 
 STUDY = Study(
