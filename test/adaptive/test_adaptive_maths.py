@@ -133,3 +133,14 @@ def test_ranges_that_fit_two_places_or_none_locate_nothing():
     row = np.array([(0, 0, 0), (5, 0, 0), (10, 0, 0)], float)
     assert locate(row, np.linalg.norm(row - (3, 6, 0), axis=1), 0.05) is None
     assert locate(row + np.eye(3), np.array([1.0, 30.0, 1.0]), 0.05) is None
+
+
+@pytest.mark.parametrize("correlation", [0.0, -0.6])
+def test_the_correlation_of_the_noise_is_found(correlation):
+    covariance = [[1, correlation], [correlation, 1]]
+    noise = None
+    for step, value in enumerate(
+        np.random.default_rng(0).multivariate_normal((0, 0), covariance, 400)
+    ):
+        noise = listen(noise, sample(step / 10, "fix", XY, value))
+    assert noise.correlation == pytest.approx(correlation, abs=0.1)

@@ -62,7 +62,7 @@ def fix_of(state: State, absolute: Measurement, config: Config) -> Fix:
         value = height.value - absolute.lever[2]
         height = height._replace(value=value, variance=variance, lasting=lasting)
     planar = white[: len(white) - len(samples)]
-    testable = state.fused.drive.blend.moving or (bool(state.weights) and not absolute.source)
+    testable = state.fused.drive.blend.moving or (len(state.noises) > 1 and not absolute.source)
     sighting = sighting_of(absolute, planar, noise, gate, testable) if planar else None
     return Fix(sighting, height, samples.get("yaw"))
 

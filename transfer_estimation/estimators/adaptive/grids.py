@@ -71,9 +71,9 @@ def _generator(axis: _Axis) -> Array:
 _NONE = _Axis((1.0,), (1.0,), 0.0)
 _WANDER = _Axis(WANDERS, (0.25, 0.6, 0.15), 0.005)
 # Manoeuvres are rare and abrupt. Too little noise costs more than too much, hence the prior.
-_DENSITIES = tuple(10.0**power for power in range(-4, 4))
-_ACCELERATION = _Axis(_DENSITIES, tuple(min(q, 1.0) ** 0.25 for q in _DENSITIES), 0.0002, 0.6)
-_STRETCH = _Axis((1 / 3, 1.0, 3.0), (0.25, 0.5, 0.25), 0.0002)
+_DENSITIES = tuple(10.0 ** (0.7 * power) for power in range(-5, 5))
+_ACCELERATION = _Axis(_DENSITIES, tuple(min(q, 1.0) ** 0.4 for q in _DENSITIES), 0.0002, 0.6)
+_STRETCH = _Axis((1 / 2.2, 1.0, 2.2), (1.0, 1.0, 1.0), 0.0002)
 _DRIFT = _Axis((0.1, 1.0, 10.0), (0.35, 0.5, 0.15), 0.002)
 
 FREE = Grid(_ACCELERATION, _STRETCH, _WANDER)

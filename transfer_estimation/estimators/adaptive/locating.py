@@ -10,6 +10,7 @@ from transfer_estimation.estimators.adaptive.bank import Fit
 from transfer_estimation.estimators.adaptive.line import is_outlier
 from transfer_estimation.estimators.adaptive.motion import recentred
 from transfer_estimation.estimators.adaptive.parts import Sighting
+from transfer_estimation.estimators.adaptive.plane import FREE
 from transfer_estimation.estimators.adaptive.recovery import is_lost, looseness, needs_a_second
 from transfer_estimation.estimators.adaptive.starting import started
 from transfer_estimation.estimators.adaptive.track import Standing, Track, advanced
@@ -19,6 +20,7 @@ from transfer_estimation.estimators.adaptive.wander import Size
 from transfer_estimation.filters.numerics import gate_threshold
 
 _NEW = Standing()
+_YOUNG = 0.2  # maturity
 
 
 class Located(NamedTuple):
@@ -68,6 +70,12 @@ def _judged(
     outlier = is_outlier(fit, gate_threshold(sighting.gate, len(components)), doubted)
     if outlier or needs_a_second(track, sighting, standing, fit):
         return Located(track, "gated", trial, fit)
+    if (
+        sighting.maturity < _YOUNG
+        and trial.plane.form == FREE
+        and not track.is_placed(stamp, but=sensor)
+    ):
+        bank = bank.merged(trial.plane.grid.prior)  # a guess at the noise must not pick the motion
     size = standing.size
     if sensor in trial.plane.wanders and fit.inlier > 0.5 and not size.given:
         size = size.learned(trial.plane, fit, sighting)

@@ -23,6 +23,7 @@ _SPIKE = 16.0  # squared normalised innovation
 _RISEN, _FALLEN = 3.0, 0.2  # recent means of it that show a change
 _LEAST_VARIANCE = 1e-8
 _LIKELY_ABOVE = log(0.005**2)  # where the data cannot tell, noise is taken to be above this
+_NOISELESS = log(1e-7)
 _ANGLES = ("yaw", "bearing")
 _GUESS = {"yaw": 0.01, "bearing": 1e-3, "range": 0.04}
 
@@ -65,13 +66,22 @@ class Noise(NamedTuple):
     """Recent mean of the squared normalised innovations."""
     sides: tuple[bool, ...] = ()
     """Which of the last innovations were positive."""
+    together: float = 0.0
+    """Sum of the products of the first two components' normalised innovations."""
     repeats: int = 0
     """How often in a row the value has been exactly the last one."""
 
     @property
     def known(self) -> bool:
         """Whether the variances are good enough to reject samples by."""
-        return self.samples >= _MATURE // 2 or bool(self.unit.all())
+        return self.samples >= _MATURE or bool(self.unit.all())
+
+    @property
+    def correlation(self) -> float:
+        """Of the noise in x and y; 0 until it is significant."""
+        if self.components[:2] != ("x", "y") or self.together**2 <= 4 * self.memory:
+            return 0.0
+        return min(max(self.together / self.memory, -0.9), 0.9)
 
     @property
     def maturity(self) -> float:
@@ -143,7 +153,7 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
     spread = pp + relative
     normalised = residual * residual / spread
 
-    memory, level, spiked = noise.memory, noise.level, False
+    memory, level, spiked, product = noise.memory, noise.level, False, 0.0
     if noise.samples >= _MATURE // 2:
         scales = squares / memory
         best = (logs + memory * np.log(squares)).argmin(0).tolist()
@@ -152,6 +162,10 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
         sides = tuple(bool(residual[k, i] > 0) for i, k in enumerate(best))
         most = 1.0 if noise.spikes and sides == noise.sides else 9.0
         noise = noise._replace(sides=sides)
+        if len(best) > 1:
+            product = min(sqrt(surprises[0] * surprises[1]), 5.0) * (
+                1 if sides[0] == sides[1] else -1
+            )
         level = tuple(0.93 * a + 0.07 * min(b, most) for a, b in zip(level, surprises, strict=True))
         limit = _SPIKE if max(level) < _RISEN else _SPIKE**2
         spiked = max(surprises) > limit
@@ -176,6 +190,7 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
         filters=filters,
         samples=noise.samples + 1,
         memory=keep * memory + 1,
+        together=keep * noise.together + product,
         spikes=noise.spikes + 1 if spiked else 0,
         level=level,
     )
@@ -198,6 +213,9 @@ def _variances(noise: Noise, relative: Array) -> tuple[float, ...]:
         learned = (4 * np.log((weights * np.exp(scales / 4)).sum(0) / weights.sum(0))).tolist()
         if noise.components[:2] == ("x", "y"):
             _pool(learned, guess, noise.memory)
+        for place, declared in enumerate(noise.unit.tolist()):
+            if declared and learned[place] < _NOISELESS:  # a filter's output: only its driver knows
+                learned[place] = log(declared)
         share = min(1.0, noise.samples / _MATURE)
         guess = [exp(share * a) * b ** (1 - share) for a, b in zip(learned, guess, strict=True)]
     return tuple(max(a * b, _LEAST_VARIANCE) for a, b in zip(guess, relative.tolist(), strict=True))

@@ -108,7 +108,7 @@ def sighting_of(
     """The first components, for which ``white`` has the variances, as a sighting.
 
     What a driver declares beyond the white noise is taken to be wander: for a receiver, and for
-    any sensor if odometry or a source makes that ``testable``.
+    any sensor if odometry or another sensor makes that ``testable``.
     """
     count = len(white)
     names, declared = absolute.components[:count], absolute.covariance[:count, :count]
@@ -123,6 +123,8 @@ def sighting_of(
         wander = excess * declared + _LEAST_WANDER * covariance
     else:
         covariance = np.diag(white)
+        if correlation := noise.correlation:
+            covariance[0, 1] = covariance[1, 0] = correlation * sqrt(white[0] * white[1])
         wander = (
             _GNSS_WANDER * identity(count) + 0.5 * covariance
             if gnss

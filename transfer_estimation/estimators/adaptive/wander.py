@@ -19,7 +19,7 @@ from transfer_estimation.values import SECOND, Array
 MOST_COMPONENTS = 8
 _STALE = 20 * SECOND  # after which a sensor's states may go to another
 _UP, _DOWN = 3.0, 3.0  # log-likelihood ratios that change a size
-_SIGNIFICANT = 3.5  # standard deviations of the slope that do
+_SIGNIFICANT = 4.5  # standard deviations of the slope that do
 _MEMORY = 0.998  # per sample
 _STRIDE, _LEAP, _MOST = 5**0.5, 400.0, 1e6
 _LIKELY_DRIFT = 0.005  # m²/s: the most that odometry drifts at 1 m/s
