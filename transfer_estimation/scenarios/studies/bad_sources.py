@@ -77,7 +77,7 @@ def _plot(results: Results, folder: Path) -> None:
 STUDY = Study(
     description="Sources that jump, drift, freeze or overstate their accuracy.",
     cases=tuple(CASES),
-    runs=10,
+    runs=4,
     run=run,
     plot=_plot,
     averaging=Averaging(first_step=SETTLED),
