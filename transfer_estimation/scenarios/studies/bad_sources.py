@@ -41,6 +41,11 @@ CASES: dict[str, tuple[int, str]] = {
     **{fault: (0, fault) for fault in FAULTS},
     "one_of_three_drifts": (2, "drifts"),
 }
+_LINES = {
+    "kalman": {"label": "Kalman filter, with a gate", "color": "C3"},
+    "without": {"label": "adaptive, without that source", "color": "0.7", "linewidth": 4},
+    "adaptive": {"label": "adaptive", "color": "C0", "linewidth": 2},
+}
 
 
 def run(case: str, runs: int, rng: np.random.Generator) -> dict[str, Errors]:
@@ -66,12 +71,15 @@ def run(case: str, runs: int, rng: np.random.Generator) -> dict[str, Errors]:
 
 
 def _plot(results: Results, folder: Path) -> None:
-    title = "A source goes wrong at 30 s ('without' is adaptive without that source)"
+    title = "A source goes wrong at 30 s"
     for name, cases in (("error_over_time", tuple(results)), ("overview", ("drifts", "recovers"))):
         with plots.figure(folder / f"{name}.png", title, len(cases)) as panels:
             for panel, case in zip(panels, cases, strict=True):
-                plots.error_over_time(panel, results[case], STEP)
+                for estimator, style in _LINES.items():
+                    by_second = results[case][estimator].position.reshape(-1, round(1 / STEP))
+                    panel.plot(np.sqrt((by_second**2).mean(1)), **style)
                 panel.set(title=case.replace("_", " "), yscale="log", ylim=(0.04, 20))
+                panel.set(xlabel="time (s)", ylabel="position RMSE (m)")
 
 
 STUDY = Study(
