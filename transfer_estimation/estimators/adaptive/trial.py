@@ -24,6 +24,8 @@ from transfer_estimation.estimators.adaptive.wander import including_wander, wit
 from transfer_estimation.filters.numerics import identity
 
 _RIPPLE = (1.0, 0.2)  # less for a receiver, which smooths its own output
+# The prior is narrow, and without odometry narrower: a free range scale shrinks the track.
+_RANGE_GAIN_WITH_ODOMETRY = 0.011
 _WIDEST = 4.0  # a sensor's wander, over the variance that it declares or is assumed to have
 _ALWAYS_POSSIBLE = 8.0  # m²
 
@@ -47,6 +49,9 @@ def tried(track: Track, sighting: Sighting, standing: Standing, config: Config) 
     if plane.form != FREE and not track.drive.blend.moving:
         plane = forms.coasting(plane, {}, SLOW_SPEED, config)
     if components == ("range",):
+        if plane.form != FREE and "range_gain" not in plane.bank.names:
+            gain = {"range_gain": (0.0, _RANGE_GAIN_WITH_ODOMETRY**2)}
+            plane = plane._replace(bank=plane.bank.with_components(gain))
         plane = calibrating(plane, "height", "range_offset", "range_gain")
         if track.height is not None:
             level = track.height.bank
