@@ -41,7 +41,7 @@ CASES: dict[str, tuple[int, str]] = {
     **{fault: (0, fault) for fault in FAULTS},
     "one_of_three_drifts": (2, "drifts"),
 }
-_LINES = {
+_LINES: dict[str, dict[str, object]] = {
     "kalman": {"label": "Kalman filter, with a gate", "color": "C3"},
     "without": {"label": "adaptive, without that source", "color": "0.7", "linewidth": 4},
     "adaptive": {"label": "adaptive", "color": "C0", "linewidth": 2},
