@@ -119,3 +119,12 @@ def test_any_mix_of_measurements_leaves_a_finite_estimate_with_a_sound_covarianc
     node.learned()
     node.finish()
     assert sum(account.received for account in node.ledger.values()) == len(mix)
+
+
+def test_a_sensor_that_repeats_its_value_at_rest_gives_a_tight_estimate():
+    node = primary("fix")
+    for step in range(100):
+        node.add(sample(step / 10, "fix", XY, (3, 4), 1e-4))
+    estimate = node.estimate(10 * SECOND)
+    assert estimate.mean[:2] == pytest.approx([3, 4])
+    assert estimate.covariance[0, 0] < 2e-4

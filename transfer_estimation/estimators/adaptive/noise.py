@@ -86,7 +86,8 @@ class Noise(NamedTuple):
     @property
     def maturity(self) -> float:
         """From 0 to 1: how sure the variances are. It falls when the noise changes."""
-        return (self.memory + 1) / (self.memory + _SEASONED) / max(max(self.level) - 0.6, 1.0) ** 2
+        heard = self.memory + self.repeats  # or a sensor at rest would stay new for ever
+        return (heard + 1) / (heard + _SEASONED) / max(max(self.level) - 0.6, 1.0) ** 2
 
 
 def listen(noise: Noise | None, measurement: Measurement) -> Noise:
