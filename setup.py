@@ -28,14 +28,17 @@ setup(
         (f"share/{NAME}/config", glob("config/*")),
     ],
     install_requires=[
+        "gpxpy>=1.5",
         "lz4>=3.1",
         "matplotlib>=3.5",
         "mcap>=1.1",
         "numpy>=1.21",
+        "pynmea2>=1.18",
         "PyYAML>=5.4",
         "rosbags>=0.11",
         "scipy>=1.8",
         "tqdm>=4.57",
+        "transforms3d>=0.3.1",
         "zstandard>=0.17",
     ],
     extras_require={

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from transfer_estimation.config.frame_settings import FrameSettings
 from transfer_estimation.config.model_settings import ImmSettings, ModelSettings
 from transfer_estimation.config.odometry_settings import OdometrySettings
 from transfer_estimation.config.setting import setting
@@ -139,20 +140,6 @@ class TransferSettings:
         "Unset, it sends one for each measurement.",
         unit="Hz",
         low=0.01,
-    )
-
-
-@dataclass(frozen=True)
-class FrameSettings:
-    """Frame names, as in REP 105."""
-
-    world: str = setting("map", "Frame of the estimate.")
-    odom: str = setting("odom", "Continuous frame of the odometry driver.")
-    base: str = setting("base_link", "Frame on the robot that is estimated.")
-    publish_tf: bool = setting(
-        True,
-        "Publish the transforms between the world and the base that nobody else does.",
-        live=True,
     )
 
 
