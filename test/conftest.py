@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
 # Set before NumPy and rclpy load, and inherited by every process that a test starts.
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(name, "1")
@@ -29,10 +31,21 @@ settings.load_profile("quick")  # `pytest --hypothesis-profile thorough` searche
 
 
 @pytest.fixture(scope="session")
+def shared():
+    """Gives a folder of the material that is kept beside the repository, or skips the test."""
+
+    def folder(name):
+        if not (SHARED / name).is_dir():
+            pytest.skip(f"needs the folder {SHARED / name}, which is not part of the repository")
+        return SHARED / name
+
+    return folder
+
+
+@pytest.fixture(scope="session")
 def recordings():
     """The folder of real recordings, which belong to others and are not in the repository."""
-    beside = Path(__file__).resolve().parents[2] / "shared" / "recordings"
-    folder = Path(os.environ.get("TRANSFER_ESTIMATION_RECORDINGS", beside))
+    folder = Path(os.environ.get("TRANSFER_ESTIMATION_RECORDINGS", SHARED / "recordings"))
     if not folder.is_dir():
         pytest.skip(f"no recordings in {folder}; set TRANSFER_ESTIMATION_RECORDINGS")
     return folder
