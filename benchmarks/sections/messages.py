@@ -10,7 +10,7 @@ from benchmarks.measure import Row, seconds_each
 from transfer_estimation.config.files import config_from_flags
 from transfer_estimation.messages import kinds, wire
 from transfer_estimation.messages.outgoing import from_measurement
-from transfer_estimation.offline.bag_writer import to_message
+from transfer_estimation.offline.output.bag_writer import to_message
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import SECOND, Measurement

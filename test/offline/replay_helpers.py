@@ -7,7 +7,7 @@ import numpy as np
 from transfer_estimation.cli.main import main
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing, from_measurement
-from transfer_estimation.offline.bag_writer import BagWriter
+from transfer_estimation.offline.output.bag_writer import BagWriter
 from transfer_estimation.values import SECOND, Measurement
 
 START = 1_700_000_000

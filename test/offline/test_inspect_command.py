@@ -10,7 +10,7 @@ from transfer_estimation.cli.main import main
 from transfer_estimation.config.files import config_from_flags, load_config
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing
-from transfer_estimation.offline.bag_writer import BagWriter
+from transfer_estimation.offline.output.bag_writer import BagWriter
 
 START = 1_700_000_000 * 10**9
 

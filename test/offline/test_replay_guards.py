@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from replay_helpers import contents, poses, replay, run, truth, write_bag
 
-from transfer_estimation.offline.outputs import Outputs
+from transfer_estimation.offline.output.folder import Outputs
 
 FIX = ["--primary", "/fix", "--set", "estimator=kalman"]
 

@@ -20,7 +20,7 @@ from replay_helpers import (
 from transfer_estimation.config.files import config_from_flags
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing, fix
-from transfer_estimation.offline.bag_writer import to_message
+from transfer_estimation.offline.output.bag_writer import to_message
 from transfer_estimation.scenarios.registry import SCENARIOS, scenario
 from transfer_estimation.stations.source import SourceStation
 from transfer_estimation.values import SECOND

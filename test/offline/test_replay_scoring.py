@@ -10,8 +10,8 @@ from replay_helpers import START, TRUTH, odom, poses, position, replay, truth, w
 
 from transfer_estimation.config.files import config_from_flags
 from transfer_estimation.offline import replay as library
-from transfer_estimation.offline.delay import estimate_delay
-from transfer_estimation.offline.scoring import Window, interpolate, score, scoring_window
+from transfer_estimation.offline.analysis.delay import estimate_delay
+from transfer_estimation.offline.scoring.score import Window, interpolate, score, scoring_window
 from transfer_estimation.offline.spool import Spool
 
 FIX_ALONE = ["--primary", "/fix", "--set", "estimator=kalman"]

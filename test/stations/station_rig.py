@@ -8,7 +8,7 @@ import pymap3d
 from transfer_estimation.config.parameters import from_parameters
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import header
-from transfer_estimation.offline.bag_writer import to_message
+from transfer_estimation.offline.output.bag_writer import to_message
 from transfer_estimation.stations.accounts import sensor_accounts
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.stations.source import SourceStation

@@ -18,8 +18,8 @@ from transfer_estimation.config.files import dump_config
 from transfer_estimation.config.parameters import from_parameters
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.outputs import Outputs
-from transfer_estimation.offline.scoring import DEFAULT_SETTLE, Score, score, scoring_window
+from transfer_estimation.offline.output.folder import Outputs
+from transfer_estimation.offline.scoring.score import DEFAULT_SETTLE, Score, score, scoring_window
 from transfer_estimation.offline.spool import Spool
 from transfer_estimation.scenarios.registry import SCENARIOS, scenario
 from transfer_estimation.scenarios.scenario import START, TRUTH, Scenario

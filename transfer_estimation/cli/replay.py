@@ -12,7 +12,7 @@ from transfer_estimation.config.parameters import parse_override
 from transfer_estimation.offline.recording import open_recording
 from transfer_estimation.offline.replay import Options, ReplayError, replay_recording
 from transfer_estimation.offline.request import Request, resolve
-from transfer_estimation.offline.scoring import DEFAULT_SETTLE
+from transfer_estimation.offline.scoring.score import DEFAULT_SETTLE
 from transfer_estimation.offline.wording import (
     FOR_MORE,
     Summary,

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from transfer_estimation.cli.arguments import natural
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.outputs import Outputs
+from transfer_estimation.offline.output.folder import Outputs
 from transfer_estimation.scenarios import registry
 from transfer_estimation.scenarios.studies.study import TABLE, rows, run_study, write_study
 

@@ -10,22 +10,22 @@ from typing import NamedTuple
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.bag_writer import BagWriter
-from transfer_estimation.offline.comparison_plan import Plan, plan_comparison
-from transfer_estimation.offline.estimate_bag import EstimateBag
-from transfer_estimation.offline.findings import Findings
-from transfer_estimation.offline.lead_in import with_lead_in_placed
-from transfer_estimation.offline.outputs import Outputs
-from transfer_estimation.offline.pins import config_text
+from transfer_estimation.offline.analysis.comparison_plan import Plan, plan_comparison
+from transfer_estimation.offline.analysis.findings import Findings
+from transfer_estimation.offline.analysis.watcher import Watcher
+from transfer_estimation.offline.output.bag_writer import BagWriter
+from transfer_estimation.offline.output.estimate_bag import EstimateBag
+from transfer_estimation.offline.output.folder import Outputs
+from transfer_estimation.offline.output.lead_in import with_lead_in_placed
+from transfer_estimation.offline.output.pins import config_text
+from transfer_estimation.offline.output.summary import summarise
+from transfer_estimation.offline.output.track_writer import TrackWriter
 from transfer_estimation.offline.playback import Playback
 from transfer_estimation.offline.progress import Progress
 from transfer_estimation.offline.recording import Recording, open_recording
 from transfer_estimation.offline.report.page import render
-from transfer_estimation.offline.scoring import DEFAULT_SETTLE
-from transfer_estimation.offline.summary import summarise
-from transfer_estimation.offline.track_writer import TrackWriter
-from transfer_estimation.offline.truth import Truth
-from transfer_estimation.offline.watcher import Watcher
+from transfer_estimation.offline.scoring.score import DEFAULT_SETTLE
+from transfer_estimation.offline.scoring.truth import Truth
 from transfer_estimation.offline.wording import Summary
 from transfer_estimation.tracking.smoothing import Smoother
 

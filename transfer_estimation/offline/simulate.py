@@ -8,9 +8,9 @@ from pathlib import Path
 from transfer_estimation.config.files import dump_config
 from transfer_estimation.config.parameters import from_parameters
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.bag_writer import BagWriter
 from transfer_estimation.offline.bags.folder import BAG_SUFFIXES, list_files
-from transfer_estimation.offline.outputs import Outputs
+from transfer_estimation.offline.output.bag_writer import BagWriter
+from transfer_estimation.offline.output.folder import Outputs
 from transfer_estimation.offline.progress import Progress
 from transfer_estimation.offline.request import BAG_CONFIG
 from transfer_estimation.scenarios.scenario import START, Scenario

@@ -11,7 +11,7 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.offline.inspection.plan import Plan
 from transfer_estimation.offline.inspection.problems import problems
 from transfer_estimation.offline.inspection.survey import Survey
-from transfer_estimation.offline.outputs import Outputs
+from transfer_estimation.offline.output.folder import Outputs
 from transfer_estimation.offline.recording import Recording
 from transfer_estimation.offline.wording import number
 

@@ -9,10 +9,10 @@ from transfer_estimation.config.roles import sensor_name
 from transfer_estimation.config.schema import Config, SensorSettings
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
+from transfer_estimation.offline.analysis.sensor_delays import DelayFinder, SensorDelay
 from transfer_estimation.offline.inspection.tally import Tally
 from transfer_estimation.offline.progress import Progress
 from transfer_estimation.offline.recording import Recording
-from transfer_estimation.offline.sensor_delays import DelayFinder, SensorDelay
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.values import Measurement
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from transfer_estimation.offline.findings import Findings
+from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.report.axes import Series, colour
 from transfer_estimation.offline.report.charts import SMALL, Charts, track_map
 from transfer_estimation.offline.report.html import Markup, section, table, tag

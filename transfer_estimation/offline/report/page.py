@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from transfer_estimation.offline.findings import Findings
+from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.report.figures import Figures
 from transfer_estimation.offline.report.html import Markup, bar, section, sentences, table, tag
 from transfer_estimation.offline.wording import Summary, drops, metres, number, percent

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.offline.delay import Delay, estimate_delay, speed_of, travel_of
+from transfer_estimation.offline.analysis.delay import Delay, estimate_delay, speed_of, travel_of
 from transfer_estimation.values import SECOND, ZERO, Array, Measurement, Point
 
 #: Samples kept of each sensor, at most one in `SPACING`: the first 20 minutes or more.

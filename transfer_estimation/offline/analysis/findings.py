@@ -9,13 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.comparison import Variant
-from transfer_estimation.offline.delay import LONGEST
-from transfer_estimation.offline.history import History
-from transfer_estimation.offline.scoring import Score, Window, interpolate, score, scoring_window
-from transfer_estimation.offline.sensor_delays import SPACING, SensorDelay
+from transfer_estimation.offline.analysis.comparison import Variant
+from transfer_estimation.offline.analysis.delay import LONGEST
+from transfer_estimation.offline.analysis.history import History
+from transfer_estimation.offline.analysis.sensor_delays import SPACING, SensorDelay
+from transfer_estimation.offline.scoring.score import (
+    Score,
+    Window,
+    interpolate,
+    score,
+    scoring_window,
+)
+from transfer_estimation.offline.scoring.truth import Truth
 from transfer_estimation.offline.spool import Spool
-from transfer_estimation.offline.truth import Truth
 from transfer_estimation.values import Array
 
 #: Rows further apart than this many of their usual steps are not interpolated between.

@@ -15,7 +15,7 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.messages.kinds import SUPPORTED
 from transfer_estimation.offline.bags import codec
 from transfer_estimation.offline.bags.storage import Record, Run, Storage, Topic, in_time_order
-from transfer_estimation.offline.discovery import Contents, discover
+from transfer_estimation.offline.recording.discovery import Contents, discover
 
 #: Topic, type, receive time in ns, and the message.
 Message = tuple[str, str, int, Any]

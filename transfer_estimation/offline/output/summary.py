@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from transfer_estimation.offline.advice import advise
-from transfer_estimation.offline.findings import Findings
-from transfer_estimation.offline.history import Learned
+from transfer_estimation.offline.analysis.advice import advise
+from transfer_estimation.offline.analysis.findings import Findings
+from transfer_estimation.offline.analysis.history import Learned
 from transfer_estimation.offline.playback import Playback
 from transfer_estimation.offline.wording import Summary, number
 from transfer_estimation.stations.accounts import sensor_accounts

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transfer_estimation.messages.kinds import TWIST_COMPONENTS
-from transfer_estimation.offline.comparison_plan import Plan
+from transfer_estimation.offline.analysis.comparison_plan import Plan
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND, Array, Estimate, Measurement
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from math import inf
 from typing import Any
 
-from transfer_estimation.offline.comparison_plan import Plan
-from transfer_estimation.offline.history import History
+from transfer_estimation.offline.analysis.comparison_plan import Plan
+from transfer_estimation.offline.analysis.history import History
 from transfer_estimation.offline.playback import Playback
 from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
 

@@ -6,7 +6,7 @@ from struct import Struct
 
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Fields, Outgoing, odometry
-from transfer_estimation.offline.bag_writer import BagWriter, serialise
+from transfer_estimation.offline.output.bag_writer import BagWriter, serialise
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.values import SECOND, Estimate
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from transfer_estimation.offline.comparison import Comparison
-from transfer_estimation.offline.comparison_plan import Plan
-from transfer_estimation.offline.scoring import Bins
-from transfer_estimation.offline.sensor_delays import DelayFinder
+from transfer_estimation.offline.analysis.comparison import Comparison
+from transfer_estimation.offline.analysis.comparison_plan import Plan
+from transfer_estimation.offline.analysis.sensor_delays import DelayFinder
+from transfer_estimation.offline.scoring.score import Bins
 from transfer_estimation.offline.spool import Spool
 from transfer_estimation.stations.opening import locates
 from transfer_estimation.tracking.primary import Primary

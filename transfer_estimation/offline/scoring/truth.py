@@ -8,9 +8,9 @@ import numpy as np
 
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
+from transfer_estimation.offline.output.track_writer import tum_lines
 from transfer_estimation.offline.recording import Recording
 from transfer_estimation.offline.spool import Spool
-from transfer_estimation.offline.track_writer import tum_lines
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.stations.truth import TruthReader
 from transfer_estimation.values import SECOND, Array

@@ -1,0 +1,1 @@
+"""What a run shows: late sensors, the worth of each source, and advice."""

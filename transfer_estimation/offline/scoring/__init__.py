@@ -1,0 +1,1 @@
+"""The truth, and the error of a track against it."""
