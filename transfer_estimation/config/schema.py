@@ -29,6 +29,8 @@ SENSOR_TYPES = (
     "nav_msgs/msg/Odometry",
     "sensor_msgs/msg/Imu",
     "sensor_msgs/msg/NavSatFix",
+    "gps_msgs/msg/GPSFix",
+    "sensor_msgs/msg/FluidPressure",
     "sensor_msgs/msg/Range",
     "geometry_msgs/msg/Pose",
     "geometry_msgs/msg/PoseStamped",
@@ -36,6 +38,7 @@ SENSOR_TYPES = (
     "geometry_msgs/msg/PointStamped",
     "geometry_msgs/msg/TwistStamped",
     "geometry_msgs/msg/TwistWithCovarianceStamped",
+    "geometry_msgs/msg/Vector3Stamped",
     "std_msgs/msg/Float64MultiArray",
 )
 
@@ -88,6 +91,14 @@ class SensorSettings:
         lengths=(2, 3),
     )
     ignore_status: bool = setting(False, "Use a GNSS fix whatever its status says.", live=True)
+    density: float | None = setting(
+        None,
+        "Of the water that a pressure sensor is in: 997 for fresh, 1025 for the sea. "
+        "Unset, it is in air.",
+        unit="kg/m³",
+        low=500.0,
+        high=2000.0,
+    )
     sigma: tuple[float, ...] = setting(
         (),
         "Noise standard deviation: one value, or one for each component, in the order of `use`. "

@@ -10,6 +10,8 @@ from transfer_estimation.config.schema import SENSOR_TYPES
 ODOMETRY = "nav_msgs/msg/Odometry"
 IMU = "sensor_msgs/msg/Imu"
 FIX = "sensor_msgs/msg/NavSatFix"
+GPS_FIX = "gps_msgs/msg/GPSFix"
+PRESSURE = "sensor_msgs/msg/FluidPressure"
 RANGE = "sensor_msgs/msg/Range"
 POSE = "geometry_msgs/msg/Pose"
 POSE_STAMPED = "geometry_msgs/msg/PoseStamped"
@@ -17,12 +19,15 @@ POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 POINT = "geometry_msgs/msg/PointStamped"
 TWIST = "geometry_msgs/msg/TwistStamped"
 TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
+VECTOR = "geometry_msgs/msg/Vector3Stamped"
 ARRAY = "std_msgs/msg/Float64MultiArray"
 TF = "tf2_msgs/msg/TFMessage"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 
 SUPPORTED = SENSOR_TYPES
 HEADERLESS = (POSE, ARRAY)
+#: The types that give latitude and longitude.
+FIXES = (FIX, GPS_FIX)
 #: The types that say where something is, and so can serve as truth.
 LOCATING = (ODOMETRY, FIX, POSE, POSE_STAMPED, POSE_WITH_COVARIANCE, POINT)
 
@@ -37,6 +42,8 @@ COMPONENTS = {
     ODOMETRY: POSE_COMPONENTS + TWIST_COMPONENTS,
     IMU: ("yaw", "yaw_rate"),
     FIX: POSITION,
+    GPS_FIX: POSITION,
+    PRESSURE: ("z",),
     RANGE: ("range",),
     POSE: POSE_COMPONENTS + POLAR,
     POSE_STAMPED: POSE_COMPONENTS + POLAR,
@@ -44,6 +51,7 @@ COMPONENTS = {
     POINT: POSITION + POLAR,
     TWIST: TWIST_COMPONENTS,
     TWIST_WITH_COVARIANCE: TWIST_COMPONENTS,
+    VECTOR: VELOCITY,
 }
 
 _OUTPUT = re.compile(r"y(0|[1-9][0-9]{0,2})")

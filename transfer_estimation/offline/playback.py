@@ -48,7 +48,7 @@ class Playback:
         for sensor in config.primary:
             self._subscribe(sensor, partial(self.primary.on_message, sensor))
         types = (recording.topics[t].type for t in self.topics.values() if t in recording.topics)
-        self.primary.opening.expects_datum = kinds.FIX in types
+        self.primary.opening.expects_datum = any(kind in kinds.FIXES for kind in types)
         self._context: dict[str, Subscriber] = {
             topic: subscriber
             for topic, kind, subscriber in (

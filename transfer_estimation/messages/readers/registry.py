@@ -8,17 +8,22 @@ from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.readers.arrays import ArrayReader
 from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.messages.readers.fixes import FixReader
+from transfer_estimation.messages.readers.gps_fixes import GpsFixReader
 from transfer_estimation.messages.readers.imu import ImuReader
 from transfer_estimation.messages.readers.odometry import OdometryReader
 from transfer_estimation.messages.readers.poses import PoseReader
+from transfer_estimation.messages.readers.pressures import PressureReader
 from transfer_estimation.messages.readers.ranges import RangeReader
 from transfer_estimation.messages.readers.twists import TwistReader
+from transfer_estimation.messages.readers.vectors import VectorReader
 from transfer_estimation.messages.world import World
 
 _READERS: dict[str, type[Reader]] = {
     kinds.ODOMETRY: OdometryReader,
     kinds.IMU: ImuReader,
     kinds.FIX: FixReader,
+    kinds.GPS_FIX: GpsFixReader,
+    kinds.PRESSURE: PressureReader,
     kinds.RANGE: RangeReader,
     kinds.POSE: PoseReader,
     kinds.POSE_STAMPED: PoseReader,
@@ -26,6 +31,7 @@ _READERS: dict[str, type[Reader]] = {
     kinds.POINT: PoseReader,
     kinds.TWIST: TwistReader,
     kinds.TWIST_WITH_COVARIANCE: TwistReader,
+    kinds.VECTOR: VectorReader,
     kinds.ARRAY: ArrayReader,
 }
 

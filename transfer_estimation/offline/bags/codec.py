@@ -6,28 +6,32 @@ from functools import cache
 from typing import Any
 
 from rosbags.serde import SerdeError
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from transfer_estimation.messages.kinds import RANGE
+from transfer_estimation.messages.kinds import GPS_FIX, RANGE, TF
 from transfer_estimation.offline.bags.compression import ZSTD_MAGIC, decompress
+from transfer_estimation.offline.bags.gps_types import GPS_TYPES
 
 #: What decoding raises for bytes that are not a message of the type, or for an unknown type.
 UNDECODABLE = (SerdeError, KeyError, IndexError, AssertionError, OverflowError, MemoryError)
 _UNKNOWN_VARIANCE = bytes(4)
+_RENAMED = {"tf/msg/tfMessage": TF, "gps_common/msg/GPSFix": GPS_FIX}
 
 
 @cache
 def typestore() -> Typestore:
-    """The standard message types."""
-    return get_typestore(Stores.ROS2_JAZZY)
+    """The standard message types, and those of `gps_msgs`."""
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for name, definition in GPS_TYPES.items():
+        store.register(get_types_from_msg(definition, name))
+    return store
 
 
 def ros2_type(name: str) -> str:
     """A type's name as ROS 2 spells it."""
-    if name == "tf/tfMessage":
-        return "tf2_msgs/msg/TFMessage"
-    return name.replace("/", "/msg/") if name.count("/") == 1 else name
+    name = name.replace("/", "/msg/") if name.count("/") == 1 else name
+    return _RENAMED.get(name, name)
 
 
 def to_cdr(stored: Any, type_name: str, encoding: str) -> bytes:

@@ -21,6 +21,7 @@ _TRUTH = _words("(ground_?)?truth|gt")
 _MOTION_CAPTURE = _words("mocap|vicon|vrpn|optitrack|qualisys")
 _ESTIMATE = _words("filtered|fused|[eu]?kf|estimate|smoothed|prediction|datum")
 _COMMAND = _words("cmd|command|goal|setpoint|initialpose|clicked")
+_VELOCITY = re.compile(r"(?<!angular_)(?<![a-z])(vel|velocity|speed)(?![a-z])", re.IGNORECASE)
 _FEWEST = 5
 _OTHER_FRAME = 50.0  # m; further than a second of driving and a bad fix
 
@@ -65,7 +66,7 @@ def make_plan(tallies: list[Tally]) -> Plan:
         left_out |= {tally.topic: "it gives no position or speed" for tally in chosen}
         return Plan([], [], None, left_out)
     own = [tally for tally in chosen if not tally.locates]
-    own += [tally for tally in chosen if tally.type == kinds.FIX][:1]
+    own += [tally for tally in chosen if tally.type in kinds.FIXES][:1]
     if not any(map(_tracks, own)):
         own += [tally for tally in chosen if tally.locates][:1]
     primary = sorted(tally.topic for tally in own)
@@ -92,6 +93,8 @@ def _unfit(tally: Tally) -> str:
         return "its name is no ROS topic name"
     if not tally.readable:
         return "none of its messages can be used as they are"
+    if tally.type == kinds.VECTOR and not _VELOCITY.search(tally.topic):
+        return "its name does not say that it is a velocity"
     return "it needs a linear model in a config" if tally.type == kinds.ARRAY else ""
 
 

@@ -62,7 +62,8 @@ class Tally:
         if len(self._places) <= _FEW_PLACES:
             self._places.add(tuple(measurement.value[:2].round(3).tolist()))
         values = zip(measurement.components, measurement.value.tolist(), strict=True)
-        self._position = {name: value for name, value in values if name in kinds.POSITION}
+        if self.type != kinds.PRESSURE:  # whose zero is arbitrary
+            self._position = {name: value for name, value in values if name in kinds.POSITION}
         variances = measurement.covariance.diagonal().tolist()
         for name, variance in zip(measurement.components, variances, strict=True):
             self.components[name] += 1

@@ -30,7 +30,8 @@ class Truth:
             )
         self.recording = recording
         self._topic = recording.find(topic or recording.usable[0])
-        self._kind = recording.topics[self._topic].type
+        kind = recording.topics[self._topic].type
+        self._kind = kinds.FIX if kind in kinds.FIXES else kind  # they share the fields of a place
         self.name = self._topic if topic else str(recording.path)
         if self._kind not in kinds.LOCATING:
             raise InputError(
@@ -46,8 +47,8 @@ class Truth:
                 "estimate on the Earth; set 'datum', or give a truth in metres"
             )
         reader = TruthReader(station)
-        for _, kind, now, message in self.recording.messages([self._topic]):
-            if now >= since and (truth := reader.read(kind, message, now)):
+        for _, _, now, message in self.recording.messages([self._topic]):
+            if now >= since and (truth := reader.read(self._kind, message, now)):
                 self.rows.append((truth.stamp / SECOND, *truth.position, truth.yaw or 0.0))
         if not len(self.rows):
             raise InputError(f"the truth {self.name} has no valid position; choose another --truth")
