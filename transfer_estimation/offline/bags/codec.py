@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from functools import cache
 from typing import Any
 
@@ -9,14 +10,24 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from transfer_estimation.messages.kinds import GPS_FIX, RANGE, TF
-from transfer_estimation.offline.bags.compression import ZSTD_MAGIC, decompress
+from transfer_estimation.messages.kinds import RANGE
+from transfer_estimation.offline.bags.compression import ZSTD_MAGIC, Damaged, decompress
 from transfer_estimation.offline.bags.gps_types import GPS_TYPES
+from transfer_estimation.offline.bags.storage import Ros1Bytes
 
 #: What decoding raises for bytes that are not a message of the type, or for an unknown type.
-UNDECODABLE = (SerdeError, KeyError, IndexError, AssertionError, OverflowError, MemoryError)
+UNDECODABLE = (
+    SerdeError,
+    Damaged,
+    ValueError,
+    struct.error,
+    KeyError,
+    IndexError,
+    AssertionError,
+    OverflowError,
+    MemoryError,
+)
 _UNKNOWN_VARIANCE = bytes(4)
-_RENAMED = {"tf/msg/tfMessage": TF, "gps_common/msg/GPSFix": GPS_FIX}
 
 
 @cache
@@ -28,18 +39,12 @@ def typestore() -> Typestore:
     return store
 
 
-def ros2_type(name: str) -> str:
-    """A type's name as ROS 2 spells it."""
-    name = name.replace("/", "/msg/") if name.count("/") == 1 else name
-    return _RENAMED.get(name, name)
-
-
-def to_cdr(stored: Any, type_name: str, encoding: str) -> bytes:
+def to_cdr(stored: Any, type_name: str) -> bytes:
     """A stored message as CDR. A Range from before Iron gains a variance of zero: unknown."""
-    if encoding == "objects":
+    if not isinstance(stored, bytes):
         return bytes(typestore().serialize_cdr(stored, type_name))
     data: bytes = stored
-    if encoding == "ros1":
+    if isinstance(stored, Ros1Bytes):
         padded = data + _UNKNOWN_VARIANCE if type_name == RANGE else data
         return bytes(typestore().ros1_to_cdr(padded, type_name))
     if data.startswith(ZSTD_MAGIC):  # rosbag2 can compress message by message
@@ -49,11 +54,11 @@ def to_cdr(stored: Any, type_name: str, encoding: str) -> bytes:
     return data
 
 
-def decode(stored: Any, type_name: str, encoding: str) -> Any:
+def decode(stored: Any, type_name: str) -> Any:
     """A stored message as an object with the ROS field names."""
-    if encoding == "objects":
+    if not isinstance(stored, bytes):
         return stored
-    return typestore().deserialize_cdr(to_cdr(stored, type_name, encoding), type_name)
+    return typestore().deserialize_cdr(to_cdr(stored, type_name), type_name)
 
 
 def _lacks_variance(data: bytes) -> bool:

@@ -1,4 +1,4 @@
-"""Decompression that gives whatever precedes a cut or a damaged byte."""
+"""Decompression in bounded memory, which tells a cut from damage."""
 
 from __future__ import annotations
 
@@ -14,10 +14,19 @@ LARGEST_RECORD = 1 << 30
 _STEP = 1 << 16
 
 
+class Damaged(InputError):
+    """Stored bytes fail a check. A checksum comes last, so nothing before it can be trusted."""
+
+
+class UnknownCompression(InputError):
+    def __init__(self, method: str) -> None:
+        super().__init__(f"compressed with {method[:20]!r}, which is not read; convert it to lz4")
+
+
 def pieces(file: IO[bytes], method: str) -> Iterator[bytes]:
-    """The decompressed content, in small pieces, up to its end or the first damage."""
+    """The decompressed content, in small pieces, up to its end or a cut. Raises `Damaged`."""
     reader: Any
-    errors: tuple[type[Exception], ...] = (EOFError, OSError, RuntimeError)
+    errors: tuple[type[Exception], ...] = (OSError, RuntimeError)
     if method == "zstd":
         import zstandard
 
@@ -32,21 +41,31 @@ def pieces(file: IO[bytes], method: str) -> Iterator[bytes]:
 
         reader = bz2.BZ2File(file)
     else:
-        raise InputError(f"its compression {method[:20]!r} is unknown; zstd, lz4 and bz2 are read")
+        raise UnknownCompression(method)
     try:
         while piece := reader.read1(_STEP):
             yield piece
-    except errors:
+    except EOFError:
         return  # callers compare the size with what the file declares
+    except errors:
+        raise Damaged(f"{method} finds a wrong checksum or corrupt data") from None
 
 
 def decompress(data: bytes, method: str, size: int = LARGEST_RECORD) -> bytes:
-    """As much as can be decompressed, stopping soon after ``size`` bytes."""
+    """All of the content, or what precedes a cut. Raises `Damaged` if it outgrows ``size``."""
     if method in ("", "none"):
         return data
     content = BytesIO()
     for piece in pieces(BytesIO(data), method):
         content.write(piece)
-        if content.tell() >= min(size, LARGEST_RECORD):
-            break
+        if content.tell() > min(size, LARGEST_RECORD):
+            raise Damaged("the content is larger than declared, or than 1 GiB")
     return content.getvalue()
+
+
+def whole_chunk(data: bytes, method: str, size: int) -> bytes:
+    """The content of a chunk that was written to its end. Raises `Damaged`."""
+    content = decompress(data, method, size)
+    if len(content) != size:
+        raise Damaged("the content is not of the declared size")
+    return content

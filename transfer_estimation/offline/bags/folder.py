@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -10,9 +11,15 @@ import yaml
 
 from transfer_estimation.config.text import open_text
 from transfer_estimation.errors import InputError
+from transfer_estimation.messages.kinds import SUPPORTED
+from transfer_estimation.offline.bags.storage import Storage
+from transfer_estimation.values import SECOND
 
 BAG_SUFFIXES = (".mcap", ".db3", ".bag", ".bag.active", ".mcap.zstd", ".db3.zstd")
 NEWEST_METADATA = 9
+#: The pieces of a split recording overlap by less than the first, and are less far apart than the
+#: second.
+_OVERLAP, _PAUSE = SECOND, 60 * SECOND
 
 
 class Listing(NamedTuple):
@@ -23,6 +30,8 @@ class Listing(NamedTuple):
     """Messages according to the metadata; zero if it does not say."""
     missing: list[str]
     notices: list[str]
+    vouched: bool = True
+    """Whether more than their names says that the files are one recording."""
 
 
 def list_files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
@@ -56,7 +65,7 @@ def list_bag(folder: Path) -> Listing:
         _require_one_series(folder, list(found))
     if len(found) > 1:
         notices.append(f"the recording is split; its {len(found)} files are read in time order")
-    return Listing(list(found.values()), declared, missing, notices)
+    return Listing(list(found.values()), declared, missing, notices, set(found) <= set(named))
 
 
 def _require_one_series(folder: Path, names: list[str]) -> None:
@@ -66,6 +75,37 @@ def _require_one_series(folder: Path, names: list[str]) -> None:
         raise InputError(
             f"{folder} holds several recordings; give one of them: {', '.join(names[:12])}"
         )
+
+
+def require_one_run(folder: Path, files: Mapping[str, Storage]) -> list[str]:
+    """Refuse files whose times show that they are not pieces of one recording; else, notices."""
+    timed = sorted(
+        (each.start, each.end, name)
+        for name, each in files.items()
+        if each.start is not None and each.end is not None
+    )
+    sensors = {
+        name: {topic for topic, (kind, count) in each.topics.items() if count and kind in SUPPORTED}
+        for name, each in files.items()
+    }
+    notices, reached = [], 0
+    for place, (start, end, name) in enumerate(timed):
+        cause = ""
+        for _, other_end, other in timed[:place]:
+            if min(end, other_end) - start > _OVERLAP and (
+                shared := sensors[name] & sensors[other]
+            ):
+                cause = f"{other} and {name} both have {min(shared)} over the same time"
+        if place and not cause and start - reached > _PAUSE:
+            pause = f"{name} starts {(start - reached) / SECOND:.0f} s after the one before ends"
+            if re.search(r"_\d+\.", name):  # as the recorders number their pieces
+                notices.append(f"{pause}; if it is another run, give one file")
+            else:
+                cause = pause
+        if cause:
+            raise InputError(f"{folder} holds several recordings, as {cause}; give one of them")
+        reached = max(reached, end)
+    return notices
 
 
 def _metadata(path: Path) -> tuple[list[str], int, list[str]]:

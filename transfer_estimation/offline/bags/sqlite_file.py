@@ -13,9 +13,13 @@ from pathlib import Path
 
 from transfer_estimation.errors import InputError
 from transfer_estimation.offline.bags.sqlite_pages import Pages
-from transfer_estimation.offline.bags.storage import Record, Run, Storage, in_time_order
+from transfer_estimation.offline.bags.storage import Channel, Record, Run, Storage, in_time_order
 
 _PAGES_AT_ONCE = 256
+_TOPICS = (
+    "SELECT id, name, CASE WHEN serialization_format IN ('cdr', '') THEN type "
+    "ELSE type || ' (' || serialization_format || ')' END FROM topics"
+)
 
 
 class SqliteFile(Storage):
@@ -35,18 +39,17 @@ class SqliteFile(Storage):
             self.remarks.append("was not closed; its write-ahead log is read too")
         try:
             with closing(self._connect()) as database:
-                rows = database.execute("SELECT id, name, type FROM topics").fetchall()
+                rows = database.execute(_TOPICS).fetchall()
         except sqlite3.Error as error:
             with closing(Pages(self.path)) as pages:
                 cause = f"SQLite says '{error}'" if pages.whole else "it is cut short"
             raise InputError(f"{cause}, and without its list of topics nothing is saved") from None
         self._names = {number: str(name) for number, name, _ in rows}
         counts = self._count()
-        for number, name, type_name in rows:
-            self.add_topic(str(name), str(type_name), counts[number])
+        self.add_channels(Channel(n, str(name), str(kind), counts[n]) for n, name, kind in rows)
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
-        wanted = {number: name for number, name in self._names.items() if name in topics}
+        wanted = self.channels_of(topics)
         if self._salvaged is not None:
             with closing(Pages(self.path)) as pages:
                 yield from in_time_order(

@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.bags.folder import BAG_SUFFIXES, Listing, list_bag, list_files
+from transfer_estimation.offline.bags.folder import (
+    BAG_SUFFIXES,
+    Listing,
+    list_bag,
+    list_files,
+    require_one_run,
+)
 from transfer_estimation.offline.bags.opening import is_bag, open_bag_file
 from transfer_estimation.offline.bags.storage import Storage
 
@@ -21,6 +27,7 @@ class Contents(NamedTuple):
     notices: list[str]
     losses: list[str]
     """Notices that mean that part of the recording is gone."""
+    is_bag: bool = True
 
 
 def discover(path: Path, scratch: Callable[[], Path]) -> Contents:
@@ -60,13 +67,14 @@ def _bag(path: Path, listing: Listing, scratch: Callable[[], Path]) -> Contents:
             losses.append(f"{file.name} is skipped: {error}")
     held = sum(topic.count for storage in files.values() for topic in storage.topics.values())
     if not held:
-        damaged = [name for name, storage in files.items() if storage.damage]
-        causes = [*losses, *(f"{name} is cut or damaged before its first one" for name in damaged)]
+        damage = (f"{name} {what}" for name, each in files.items() for what in each.damage)
+        causes = [*losses, *(sentence.partition("; the messages")[0] for sentence in damage)]
         cause = "; ".join(causes) or "nothing was recorded, so the bag is empty"
         raise InputError(f"{path} holds no messages: {cause}")
     if held < listing.declared:
         losses.append(f"metadata.yaml declares {listing.declared} messages; the files hold {held}")
-    return Contents(files, listing.notices, losses)
+    pauses = [] if listing.vouched else require_one_run(path, files)
+    return Contents(files, [*listing.notices, *pauses], losses)
 
 
 def _tracks(paths: list[Path]) -> Contents:
@@ -78,4 +86,4 @@ def _tracks(paths: list[Path]) -> Contents:
     for path in paths:
         names.append(sensor_name(path.stem, names))
         files[path.name] = Track(path, "/" + names[-1])
-    return Contents(files, [], [])
+    return Contents(files, [], [], is_bag=False)

@@ -46,7 +46,7 @@ class Recording:
         for storage in contents.files.values():
             for name, topic in storage.topics.items():
                 known = self.topics.get(_rooted(name), Topic("", 0))
-                type_name = known.type if known.count else codec.ros2_type(topic.type)
+                type_name = known.type if known.count else topic.type
                 self.topics[_rooted(name)] = Topic(type_name, known.count + topic.count)
         self.topics = dict(sorted(self.topics.items()))
         self.start = min(s.start for s in contents.files.values() if s.start is not None)
@@ -81,7 +81,7 @@ class Recording:
     @property
     def is_table(self) -> bool:
         """Whether this is CSV or TUM, whose topics are named after the files."""
-        return all(storage.encoding == "objects" for storage in self._contents.files.values())
+        return not self._contents.is_bag
 
     def find(self, topic: str) -> str:
         """The name here of a topic that a sensor can read; else `InputError`, with those it can."""
@@ -132,8 +132,11 @@ class Recording:
             for time, stored, data in storage.read(names) if names else ():
                 name = names[stored]
                 seen[name] += 1
+                if storage.topics[stored].type != self.topics[name].type:
+                    self.undecodable[name] += 1
+                    continue
                 try:
-                    message = convert(data, self.topics[name].type, storage.encoding)
+                    message = convert(data, self.topics[name].type)
                 except codec.UNDECODABLE:
                     self.undecodable[name] += 1
                 else:

@@ -14,7 +14,7 @@ from transfer_estimation.config.fields import shorten
 from transfer_estimation.config.limits import MOST_SENSORS
 from transfer_estimation.config.roles import sensor_name
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.bags.storage import Record, Storage
+from transfer_estimation.offline.bags.storage import Record, Storage, Topic
 from transfer_estimation.offline.tables import poses
 from transfer_estimation.offline.tables.cells import (
     LAST_STAMP,
@@ -33,8 +33,6 @@ class Track(Storage):
 
     Rows are streamed; only a file that is out of time order is held in memory, to be sorted.
     """
-
-    encoding = "objects"
 
     def __init__(self, path: Path, topic: str) -> None:
         """``topic`` names the track, unless a column sorts the rows into several."""
@@ -108,7 +106,7 @@ class Track(Storage):
         if facing.keys() - self._turning:
             self.remarks.append("has an orientation that never changes; only positions are used")
         for topic, count in counts.items():
-            self.add_topic(topic, poses.message_type(columns, topic in self._turning), count)
+            self.topics[topic] = Topic(poses.message_type(columns, topic in self._turning), count)
 
     def _samples(self) -> Iterator[Sample]:
         width, time = len(self._layout.titles), self._layout.columns["t"].place
