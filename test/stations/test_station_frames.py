@@ -74,12 +74,12 @@ def test_fault_25_the_published_twist_is_along_the_base():
 
 def test_fault_25_the_twist_s_covariance_turns_with_it():
     root = np.random.default_rng(2).normal(size=(8, 8))
-    covariance, turn = root @ root.T, np.eye(4)
-    turn[:2, :2] = [[0, 1], [-1, 0]]
+    covariance, turn = root @ root.T, np.eye(4, 5, 1)
+    turn[:2, :3] = [[0, 0, 1], [-1, -1, 0]]  # by yaw, vx and vy
     estimate = Estimate(0, np.array([0, 0, 0, QUARTER, 0, 1, 0, 0]), covariance)
     fields, axes = odometry_fields(estimate, "map", "base_link"), np.ix_(*[[0, 1, 2, 5]] * 2)
     twist = np.reshape(fields["twist"]["covariance"], (6, 6))
-    assert twist[axes] == pytest.approx(turn @ covariance[4:, 4:] @ turn.T)
+    assert twist[axes] == pytest.approx(turn @ covariance[3:, 3:] @ turn.T)
     assert np.reshape(fields["pose"]["covariance"], (6, 6))[axes] == pytest.approx(
         covariance[:4, :4]
     )

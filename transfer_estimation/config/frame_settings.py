@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from transfer_estimation.config.setting import setting
 
+_USUAL_LEAD = 0.5  # s; outlasts a busy machine's pauses, yet corrections come promptly
+
 
 @dataclass(frozen=True)
 class FrameSettings:
-    """Frame names, as in REP 105."""
+    """Frames as in REP 105."""
 
     world: str = setting("map", "Frame of the estimate.")
     odom: str = setting("odom", "Continuous frame of the odometry driver.")
@@ -19,3 +21,23 @@ class FrameSettings:
         "Publish the transforms between the world and the base that nobody else does.",
         live=True,
     )
+    planar: str = setting(
+        "auto",
+        "Whether TF is level and at height 0, as Nav2's costmaps need. With `auto` it is when the "
+        "primary reads a body velocity with no vertical part, as from wheels.",
+        choices=("auto", "true", "false"),
+    )
+    transform_tolerance: float | None = setting(
+        None,
+        "How far ahead the world-to-odom transform is dated, so that a lookup for now succeeds. "
+        f"A correction reaches TF this much later. Unset, it is {_USUAL_LEAD} s, or two periods of "
+        "`rate` if that is longer.",
+        unit="s",
+        low=0.0,
+        high=60.0,
+    )
+
+    def lead(self, rate: float) -> float:
+        """The seconds that ``transform_tolerance`` comes to at an output rate."""
+        given = self.transform_tolerance
+        return max(_USUAL_LEAD, 2 / rate) if given is None else given

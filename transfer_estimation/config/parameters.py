@@ -7,8 +7,8 @@ from dataclasses import fields, is_dataclass
 from typing import Any, get_args, get_origin
 
 from transfer_estimation.config.consistency import check_consistency
-from transfer_estimation.config.fields import find, hints, shorten
-from transfer_estimation.config.scalars import convert
+from transfer_estimation.config.fields import Field, find, hints, shorten
+from transfer_estimation.config.scalars import convert, read_bare
 from transfer_estimation.config.schema import Config
 from transfer_estimation.config.setting import About
 from transfer_estimation.errors import InputError
@@ -34,7 +34,7 @@ def from_parameters(flat: Mapping[str, object]) -> Config:
 def read_values(flat: Mapping[str, object]) -> dict[str, Any]:
     """Each setting checked by itself and in its own type, without `NODE_PARAMETERS`."""
     return {
-        key: convert(shorten(key), value, find(key))
+        key: _convert(shorten(key), value, find(key))
         for key, value in flat.items()
         if key.partition(".")[0] not in NODE_PARAMETERS
     }
@@ -75,10 +75,22 @@ def parse_override(text: str) -> tuple[str, object]:
     elif field.many and value:
         entries = value.split(",")
     else:
-        return key, convert(key, _unquote(value), field)
+        return key, _convert(key, _unquote(value), field)
     if len(entries) == 1 and entries[0] in ("null", "~"):
         entries = []
     return key, convert(key, [_unquote(entry.strip()) for entry in entries], field)
+
+
+def takes_booleans(field: Field) -> bool:
+    """Whether a setting is text whose choices include ``true`` and ``false``."""
+    return "true" in field.about.choices
+
+
+def _convert(key: str, value: object, field: Field) -> Any:
+    if takes_booleans(field):
+        read = read_bare(value) if isinstance(value, str) else value
+        value = str(read).lower() if isinstance(read, bool) else value
+    return convert(key, value, field)
 
 
 def _unquote(text: str) -> str:

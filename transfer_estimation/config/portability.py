@@ -10,6 +10,7 @@ from pathlib import Path
 
 from transfer_estimation.config.document import Entry, Word, read_entries
 from transfer_estimation.config.fields import lookup, shorten
+from transfer_estimation.config.parameters import takes_booleans
 from transfer_estimation.config.scalars import read_bare
 from transfer_estimation.config.sections import MARKER
 
@@ -41,7 +42,7 @@ def _problems(entry: Entry) -> Iterator[str]:
     words = value if isinstance(value, list) else [value]
     kinds = {str if word.quoted else type(read_bare(word.text)) for word in words}
     field = lookup(".".join(keys))
-    if field and field.kind is str and kinds != {str}:
+    if field and field.kind is str and kinds != {str} and not takes_booleans(field):
         bare = next(w.text for w in words if not w.quoted and read_bare(w.text) != w.text)
         yield f"ROS does not read {shorten(bare)} in '{key}' as text; write \"{shorten(bare)}\""
     elif len(kinds) > 1:

@@ -14,6 +14,7 @@ MOST_FRAMES = 2000
 _MOST_SAMPLES = 1000
 _JUMP_BACK = 2 * SECOND
 _FARTHEST = 1e9
+_WIDEST_GAP = SECOND // 4  # across a longer one, a driver may have turned or restarted
 
 _Numbers = tuple[float, ...]  # x, y, z, and a quaternion's x, y, z, w
 
@@ -43,6 +44,15 @@ class Edge:
         if len(samples) > _MOST_SAMPLES:
             del samples[: _MOST_SAMPLES // 4]
 
+    def known_until(self, limit: int) -> int | None:
+        """The latest stamp up to ``limit`` that has a sample, or two close ones around it."""
+        place = bisect_left(self.samples, (limit + 1,))
+        if not place:
+            return None
+        before = self.samples[place - 1][0]
+        is_close = place < len(self.samples) and self.samples[place][0] - before <= _WIDEST_GAP
+        return limit if is_close else before
+
     def at(self, stamp: int) -> Transform:
         """Interpolated; outside what is known, the nearest."""
         place = bisect_left(self.samples, (stamp,))
@@ -70,6 +80,15 @@ class Route:
         """The latest stamp at which every moving edge is known; None if nothing moves."""
         stamps = [edge.samples[-1][0] for edge in self.up + self.down if not edge.static]
         return min(stamps, default=None)
+
+    def known_until(self, limit: int) -> int | None:
+        """The latest stamp up to ``limit`` at which `at` is no guess; None if there is none."""
+        for edge in self.up + self.down:
+            known = limit if edge.static else edge.known_until(limit)
+            if known is None:
+                return None
+            limit = known
+        return limit
 
     def at(self, stamp: int) -> Transform:
         """The last frame in the first."""

@@ -5,6 +5,9 @@ from __future__ import annotations
 from math import cos, sin
 from typing import Any, NamedTuple
 
+import numpy as np
+from transforms3d.quaternions import mat2quat
+
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.geodesy import to_geodetic
@@ -15,6 +18,7 @@ Fields = dict[str, Any]
 
 #: The variance that marks an axis as holding nothing.
 UNUSED = 1e6
+_SUREST = 1e-9  # (m/s)²; a zero would say "unknown", and rounding could give less
 
 _POSE_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 _TWIST_AXES = ("vx", "vy", "vz", "roll_rate", "pitch_rate", "yaw_rate")
@@ -41,9 +45,11 @@ def array(numbers: list[float], label: str = "") -> Fields:
     return {"layout": {"dim": [dimension], "data_offset": 0}, "data": numbers}
 
 
-def planar_transform(stamp: int, parent: str, child: str, transform: Transform) -> Fields:
-    """A TransformStamped with the translation and the yaw of ``transform``."""
-    moved = {"translation": _vector(*transform.translation), "rotation": _turn(transform.yaw)}
+def transform(stamp: int, parent: str, child: str, pose: Transform) -> Fields:
+    """A TransformStamped."""
+    w, x, y, z = mat2quat(np.array(pose.rotation)).tolist()
+    rotation = {"x": x, "y": y, "z": z, "w": w}
+    moved = {"translation": _vector(*pose.translation), "rotation": rotation}
     return {"header": header(stamp, parent), "child_frame_id": child, "transform": moved}
 
 
@@ -63,21 +69,14 @@ def fix(stamp: int, frame: str, place: Point, covariance: list[float] | None = N
 
 def odometry(estimate: Estimate, world: str, base: str) -> Fields:
     """An Odometry: the pose in the world, and the twist along the base's axes."""
-    x, y, z, yaw, vx, vy, vz, yaw_rate = estimate.mean.tolist()
-    rows = estimate.covariance.tolist()
-    c, s = cos(yaw), sin(yaw)
-    moving = [row[4:] for row in rows[4:]]
-    for row in moving:
-        row[0], row[1] = c * row[0] + s * row[1], c * row[1] - s * row[0]
-    for i, (east, north) in enumerate(zip(moving[0], moving[1], strict=True)):
-        moving[0][i], moving[1][i] = c * east + s * north, c * north - s * east
+    x, y, z, yaw = estimate.mean[:4].tolist()
+    (*linear, yaw_rate), moving = _body_twist(estimate)
     pose = {"position": _vector(x, y, z), "orientation": _turn(yaw)}
-    linear = _vector(c * vx + s * vy, c * vy - s * vx, vz)
-    twist = {"linear": linear, "angular": _vector(0.0, 0.0, yaw_rate)}
+    twist = {"linear": _vector(*linear), "angular": _vector(0.0, 0.0, yaw_rate)}
     return {
         "header": header(estimate.stamp, world),
         "child_frame_id": base,
-        "pose": {"pose": pose, "covariance": _six_axes(rows)},
+        "pose": {"pose": pose, "covariance": _six_axes(estimate.covariance[:4, :4].tolist())},
         "twist": {"twist": twist, "covariance": _six_axes(moving)},
     }
 
@@ -100,6 +99,24 @@ def from_measurement(
     if type == kinds.POSE:
         return pose
     return {"header": header(measurement.stamp, frame), **_body(measurement, type, values, pose)}
+
+
+def _body_twist(estimate: Estimate) -> tuple[list[float], list[list[float]]]:
+    """Velocity along the base's axes and yaw rate, with their covariance.
+
+    The turn into those axes is by the estimated yaw, so it is part of the Jacobian. That takes
+    out what an unsure heading put into the world velocity.
+    """
+    yaw, vx, vy, vz, yaw_rate = estimate.mean[3:].tolist()
+    c, s = cos(yaw), sin(yaw)
+    ahead, left = c * vx + s * vy, c * vy - s * vx
+    slopes = np.eye(4, 5, 1)
+    slopes[:2, :3] = (left, c, s), (-ahead, -s, c)
+    rows = slopes.dot(estimate.covariance[3:, 3:]).dot(slopes.T).tolist()
+    for axis in (0, 1):
+        if rows[axis][axis] or estimate.covariance[4 + axis, 4 + axis]:
+            rows[axis][axis] = max(rows[axis][axis], _SUREST)
+    return [ahead, left, vz, yaw_rate], rows
 
 
 def _body(measurement: Measurement, type: str, values: dict[str, float], pose: Fields) -> Fields:

@@ -6,6 +6,7 @@ from typing import Any
 
 from transfer_estimation.config.schema import Config, FrameSettings
 from transfer_estimation.messages.frames import FrameTree, Route, frame_name
+from transfer_estimation.messages.geometry import Transform
 from transfer_estimation.messages.notices import Notices
 from transfer_estimation.values import Point
 
@@ -52,6 +53,11 @@ class World:
     def is_odom(self, frame: str) -> bool:
         """Whether a frame is one in which dead reckoning drifts."""
         return frame_name(frame) == self.odom or "odom" in frame.rpartition("/")[2]
+
+    def fixed_odom(self) -> Transform | None:
+        """Odom in the world, if it is the world or is fixed in it."""
+        route = self.tree.route(self.name, self.odom)
+        return route.at(0) if route and route.newest is None else None
 
     def mount(self, frame: str) -> Route | None:
         """The way from the base to a frame on the robot; None if TF does not put it there."""

@@ -3,34 +3,64 @@
 from __future__ import annotations
 
 from collections import deque
-from math import cos, sin
 from typing import Any
 
+from transfer_estimation.messages import outgoing
 from transfer_estimation.messages.frames import Route, stamp_of
-from transfer_estimation.messages.geometry import IDENTITY, Transform, about_z
-from transfer_estimation.messages.outgoing import Fields, planar_transform
+from transfer_estimation.messages.geometry import Transform, about_z, multiply
 from transfer_estimation.messages.world import World
+from transfer_estimation.stations.reckoning import Reckoning
+from transfer_estimation.stations.senses import Senses
+from transfer_estimation.tracking.tracker import Tracker
 from transfer_estimation.values import SECOND, Estimate
 
 _LISTEN = SECOND  # before claiming a frame, hear whether a driver has it
-_GONE = 5 * SECOND
-_LONGEST_STEP = SECOND // 2
+_GONE = 5 * SECOND  # a node that is silent for this long has stopped, or will not start
+_UNPAIRED = 3 * SECOND  # a correction that is held for longer is worth a warning
+
+_Edge = tuple[str, str, Transform]
+
+
+def pose_of(estimate: Estimate) -> Transform:
+    """The base in the world. It is exactly level if roll and pitch are not estimated."""
+    x, y, z, yaw = estimate.mean[:4].tolist()
+    return Transform(about_z(yaw), (x, y, z))
 
 
 class Broadcaster:
     """With a driver's odom to base, gives map to odom. With none, gives both."""
 
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, tracker: Tracker, world: World, senses: Senses) -> None:
+        self._tracker, self._world, self._senses = tracker, world, senses
+        self._reckoning = Reckoning(tracker.estimate)
         self._sent: deque[tuple[int, str, float, float]] = deque(maxlen=512)
+        self._gives_odom = False
         self.forget()
 
     def forget(self) -> None:
         """Time has started anew."""
+        self._reckoning.forget()
         self._first: int | None = None
-        self._last: int | None = None
-        self._reckoned = IDENTITY
+        self._age = 0
         self._rival = (0, 0)  # the stamp of another localiser's last transform, and ours by then
+        self._held: _Edge | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """The track has started anew. Our odom goes on, and the last correction holds."""
+        self._opened: int | None = None
+        self._paired = 0
+        self.problem = ""
+        """Why the latest transforms do not follow the estimate, if they do not."""
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether TF is level and at height 0. While a sensor may yet be wheels, it is."""
+        config, senses = self._tracker.config, self._senses
+        if config.frames.planar != "auto":
+            return config.frames.planar == "true"
+        undecided = self._age < _GONE and not senses.silent.isdisjoint(config.primary)
+        return senses.has_wheels or undecided
 
     def is_echo(self, stamped: Any) -> bool:
         """Whether a TransformStamped is one of those given here, come back on /tf."""
@@ -45,18 +75,29 @@ class Broadcaster:
         )
         return mark in reversed(self._sent)
 
-    def transforms(self, estimate: Estimate) -> list[Fields]:
-        """The TransformStamped messages for an estimate."""
+    def follow(self, estimate: Estimate, measured: int) -> None:
+        """Take every estimate, published on TF or not, and the newest measurement's stamp."""
         self._first = estimate.stamp if self._first is None else self._first
+        self._age = estimate.stamp - self._first
+        self._measured = min(measured, estimate.stamp)
+        if self._opened is None:
+            self._opened = self._paired = self._measured
+        self._reckoning.advance(estimate)
+        self.problem = ""
+
+    def transforms(self, estimate: Estimate) -> list[outgoing.Fields]:
+        """The TransformStamped messages for the estimate last followed."""
         self._outlast_rival(estimate.stamp)
-        edges = self._edges(estimate)
-        fields = [planar_transform(estimate.stamp, *edge) for edge in edges]
-        for (_, child, _), sent in zip(edges, fields, strict=True):
-            moved = sent["transform"]
-            self._sent.append(
-                (estimate.stamp, child, moved["translation"]["x"], moved["rotation"]["z"])
-            )
-        return fields
+        config, messages = self._tracker.config, []
+        for parent, child, transform in self._edges(estimate):
+            stamp = estimate.stamp
+            if parent != self._world.odom:  # a correction holds until the next one is overdue
+                stamp += round(config.frames.lead(config.rate) * SECOND)
+            fields = outgoing.transform(stamp, parent, child, self._flattened(transform))
+            moved = fields["transform"]
+            self._sent.append((stamp, child, moved["translation"]["x"], moved["rotation"]["z"]))
+            messages.append(fields)
+        return messages
 
     def _outlast_rival(self, stamp: int) -> None:
         """Take over from another localiser that has stopped."""
@@ -68,58 +109,72 @@ class Broadcaster:
                 elif stamp - self._rival[1] > _GONE:
                     world.forget_transform(edge.child)
 
-    def _edges(self, estimate: Estimate) -> list[tuple[str, str, Transform]]:
+    def _edges(self, estimate: Estimate) -> list[_Edge]:
         world = self._world
-        lineage = world.tree.lineage(world.base)
-        top, route = lineage[-1], world.tree.route(lineage[-1], world.base)
+        top = world.tree.lineage(world.base)[-1]
+        route = world.tree.route(top, world.base)
         if route is None or top == world.tree.lineage(world.name)[-1]:
+            self._hand_over()
             world.notices.say(
                 f"Another node already links '{world.name}' to '{world.base}', so no TF is "
                 "published. Turn that one off, or set frames.world to a frame of its own."
             )
             return []
         if route.newest is not None or top == world.odom:
-            return [(world.name, top, _correction(estimate, route))]
-        if estimate.stamp - (self._first or 0) < _LISTEN:
+            self._hand_over()
+            return self._above_driver(estimate, top, route)
+        if self._age < _LISTEN:
             return []
-        down, pose = route.at(estimate.stamp).inverse(), _pose(estimate, 0.0)
-        above = world.tree.route(world.name, world.odom)
-        if above and above.newest is None:  # odom is the world, or is fixed in it
-            return [(world.odom, top, above.at(0).inverse().then(pose).then(down))]
-        reckoned = self._reckon(estimate)
+        self._gives_odom = True
+        return self._without_driver(estimate, top, route.at(estimate.stamp).inverse())
+
+    def _hand_over(self) -> None:
+        if self._gives_odom:
+            self._gives_odom, world = False, self._world
+            world.notices.say(
+                f"Another node has begun to publish '{world.odom}' to '{world.base}' and takes "
+                f"it over, so '{world.odom}' jumps once. Start that node first to avoid this."
+            )
+
+    def _above_driver(self, estimate: Estimate, top: str, driver: Route) -> list[_Edge]:
+        """Both poses are taken at one stamp, the latest that TF and the sensors have reached."""
+        world = self._world
+        stamp = driver.known_until(self._measured if self._held else estimate.stamp)
+        if stamp is not None and stamp >= (self._opened or 0):
+            then = estimate if stamp == estimate.stamp else self._tracker.estimate(stamp)
+            if then is not None:
+                self._held = world.name, top, self._correction(then, driver.at(stamp))
+                self._paired = stamp
+        held = [self._held] if self._held and self._held[1] == top else []
+        if (behind := self._measured - self._paired) > _UNPAIRED:
+            self.problem = (
+                f"TF from '{top}' to '{world.base}' has not kept up with the sensors' stamps for "
+                f"{behind / SECOND:.0f} s, so '{world.name}' to '{top}' "
+                + ("stands still" if held else "is not published")
+            )
+        return held
+
+    def _correction(self, estimate: Estimate, theirs: Transform) -> Transform:
+        """The driver's frame in the world. What is not estimated stays the driver's."""
+        ours, theirs = self._flattened(pose_of(estimate)), self._flattened(theirs)
+        x, y, z = theirs.translation
+        rotation = about_z(theirs.yaw) if ours.rotation[2] == (0, 0, 1) else theirs.rotation
+        shared = Transform(rotation, (x, y, z if estimate.covariance[2, 2] else 0.0))
+        return ours.then(shared.inverse())
+
+    def _without_driver(self, estimate: Estimate, top: str, down: Transform) -> list[_Edge]:
+        """``down`` is ``top`` in the base."""
+        world, pose = self._world, self._flattened(pose_of(estimate))
+        if fixed := world.fixed_odom():
+            return [(world.odom, top, fixed.inverse().then(pose).then(down))]
+        rotation = multiply(about_z(self._reckoning.heading - pose.yaw), pose.rotation)
+        reckoned = Transform(rotation, self._reckoning.position)
         edges = [(world.odom, top, reckoned.then(down))]
         if not world.tree.ancestry(world.odom):
             edges.append((world.name, world.odom, pose.then(reckoned.inverse())))
         return edges
 
-    def _reckon(self, estimate: Estimate) -> Transform:
-        """The base in an odom frame that never jumps: the estimated twist, integrated."""
-        seconds = 0.0 if self._last is None else (estimate.stamp - self._last) / SECOND
-        self._last = estimate.stamp
-        yaw, vx, vy, vz, yaw_rate = estimate.mean[3:].tolist()
-        heading = self._reckoned.yaw
-        turn = heading + yaw_rate * seconds / 2 - yaw
-        c, s = cos(turn) * seconds, sin(turn) * seconds
-        x, y, z = self._reckoned.translation
-        moved = x + c * vx - s * vy, y + s * vx + c * vy, z + vz * seconds
-        self._reckoned = Transform(about_z(heading + yaw_rate * seconds), moved)
-        return self._reckoned
-
-
-def _pose(estimate: Estimate, seconds: float) -> Transform:
-    """The base in the world, a moment after the estimate."""
-    x, y, z, yaw, vx, vy, vz, yaw_rate = estimate.mean.tolist()
-    position = x + vx * seconds, y + vy * seconds, z + vz * seconds
-    return Transform(about_z(yaw + yaw_rate * seconds), position)
-
-
-def _correction(estimate: Estimate, driver: Route) -> Transform:
-    """The driver's frame in the world. Roll, pitch and an unestimated height stay the driver's."""
-    # Compare the two poses at the driver's last stamp, or its latency would shake the map.
-    last = driver.newest or estimate.stamp
-    recent = abs(estimate.stamp - last) <= _LONGEST_STEP
-    theirs = driver.at(min(last, estimate.stamp) if recent else last)
-    ours = _pose(estimate, min(last - estimate.stamp, 0) / SECOND if recent else 0.0)
-    x, y, z = theirs.translation
-    level = Transform(about_z(theirs.yaw), (x, y, z if estimate.covariance[2, 2] else 0.0))
-    return ours.then(level.inverse())
+    def _flattened(self, transform: Transform) -> Transform:
+        if not self.is_planar:
+            return transform
+        return Transform(about_z(transform.yaw), (*transform.translation[:2], 0.0))

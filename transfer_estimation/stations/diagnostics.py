@@ -9,20 +9,28 @@ from typing import NamedTuple
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.notices import Notices
 from transfer_estimation.messages.outgoing import Fields, Outgoing, header
-from transfer_estimation.messages.readers.fixes import describe
 from transfer_estimation.messages.wire import topic
 from transfer_estimation.stations.clock import Clock
+from transfer_estimation.stations.health import (
+    ERROR,
+    OK,
+    SILENCE,
+    WARN,
+    Health,
+    Verdict,
+    patience,
+    spread,
+)
+from transfer_estimation.stations.senses import Senses
 from transfer_estimation.stations.streams import Stream
 from transfer_estimation.tracking.ledger import Account, Ledger
 from transfer_estimation.tracking.tracker import Tracker
-from transfer_estimation.values import SECOND, Point
+from transfer_estimation.values import SECOND
 
-OK, WARN, ERROR = 0, 1, 2
-_SILENCE = 3 * SECOND
 _REPORTS_COMPARED = 5
+_WARNINGS = ("warning", "tf_warning")  # the estimator's, and the broadcaster's
 
 Values = dict[str, float | str]
-Verdict = tuple[int, str]
 
 
 class _Counts(NamedTuple):
@@ -35,20 +43,24 @@ class _Counts(NamedTuple):
 class Monitor:
     """Rates and levels are judged over the last few reports; counts are since the start."""
 
-    def __init__(self, tracker: Tracker, notices: Notices) -> None:
+    def __init__(self, tracker: Tracker, notices: Notices, senses: Senses) -> None:
         self.problems: dict[str, str] = {}
         """What the transport has to say, by sensor or source; other names are the node's."""
+        self.namespace = ""
+        """It goes into each name, since all robots share /diagnostics."""
         self.knowledge = Ledger()
         self._tracker, self._notices = tracker, notices
+        self._health = Health(tracker, senses)
         self._recent: dict[str, deque[_Counts]] = {}
         self._intervals: dict[str, float] = {}
-        self._started: int | None = None
+        self._started = self._reported = 0
 
-    def report(
-        self, clock: Clock, remarks: Mapping[str, Mapping[str, str]], datum: Point | None, now: int
-    ) -> Outgoing:
-        if not self._started or now < self._started:  # sim time is 0 until the first /clock
+    def report(self, clock: Clock, remarks: Mapping[str, Mapping[str, str]], now: int) -> Outgoing:
+        """The estimate's status comes first. ``remarks`` are by sensor; ``""`` is the node's."""
+        if not self._started or now < self._reported:  # sim time is 0 until the first /clock
             self._started = now
+            self._health.forget()
+        self._reported = now
         learned = self._tracker.learned()
         statuses = []
         for stream in clock.streams:
@@ -59,25 +71,29 @@ class Monitor:
             statuses.append(self._stream(stream, {}, now))
             for sensor in self._tracker.config.members(stream.name):
                 statuses.append(self._relayed(sensor, learned.get(sensor, {}), now))
-        values: Values = {"estimator": self._tracker.config.estimator, **learned.get("", {})}
-        if datum:
-            values["datum"] = describe(datum)
-        if clock.offset:
-            values["receive_minus_stamp_s"] = f"{clock.offset / SECOND:.3f}"
-        statuses.insert(0, self._status("estimate", "", self._overall(values), values))
+        statuses.insert(0, self._estimate(clock, {**remarks[""], **learned.get("", {})}, now))
         return Outgoing(
             "/diagnostics", kinds.DIAGNOSTICS, {"header": header(now), "status": statuses}
         )
 
-    def _overall(self, values: Values) -> Verdict:
-        config = self._tracker.config
-        for name, problem in self.problems.items():
-            if problem and name not in config.sensors and name not in config.sources:
-                return ERROR, problem
-        newest = self._tracker.timeline.newest
-        if newest is None or self._tracker.estimate(newest) is None:
-            return WARN, "no estimate yet"
-        return (WARN, str(values["warning"])) if values.get("warning") else (OK, "tracking")
+    def _estimate(self, clock: Clock, extra: Values, now: int) -> Fields:
+        config, present = self._tracker.config, clock.time(now)
+        estimate = None if present is None else self._tracker.estimate(present)
+        values: Values = {"estimator": config.estimator, **extra}
+        if estimate is not None:
+            values.update(spread(estimate))
+        if clock.offset:
+            values["receive_minus_stamp_s"] = f"{clock.offset / SECOND:.3f}"
+        verdicts = [
+            (ERROR, problem)
+            for name, problem in self.problems.items()
+            if problem and name not in config.sensors and name not in config.sources
+        ]
+        verdicts += [(WARN, str(extra[key])) for key in _WARNINGS if extra.get(key)]
+        verdicts.append(self._health.verdict(estimate, self._started, now))
+        level = max(level for level, _ in verdicts)
+        message = ". ".join(text for each, text in verdicts if each >= min(level, WARN))
+        return self._status("estimate", "", (level, message), values)
 
     def _stream(self, stream: Stream, extra: Values, now: int) -> Fields:
         config, name = self._tracker.config, stream.name
@@ -88,6 +104,7 @@ class Monitor:
         rate = recent.messages * SECOND / recent.now if recent.now else 0.0
         if rate and stream.heard is not None and now - stream.heard < SECOND:
             self._intervals[label] = SECOND / rate
+        self._health.note(stream, self._intervals.get(label, 0.0))
         values: Values = {"rate_hz": rate, "delay_s": stream.lag / SECOND, **_counts(account)}
         if stream.unstamped:
             values["stamps"] = "receive time"
@@ -115,11 +132,11 @@ class Monitor:
         if problem:
             return ERROR, problem
         if stream.heard is None:
-            if now - (self._started or 0) < _SILENCE:
+            if now - self._started < SILENCE:
                 return WARN, f"waiting for {where}"
             self._notices.say(f"{stream.name}: nothing has come on {where} yet.")
             return level, f"no message on {where}"
-        if now - stream.heard > max(_SILENCE, 3 * self._intervals.get(label, 0.0)):
+        if now - stream.heard > patience(self._intervals.get(label, 0.0)):
             return WARN, f"{where} has been silent for {(now - stream.heard) / SECOND:.0f} s"
         return None
 
@@ -136,6 +153,7 @@ class Monitor:
 
     def _status(self, label: str, hardware: str, verdict: Verdict, values: Values) -> Fields:
         node = f"source {self._tracker.name}" if self._tracker.name else "primary"
+        node = f"{self.namespace}/{node}".lstrip("/")
         return {
             "level": verdict[0],
             "name": f"transfer_estimation {node}: {label}",

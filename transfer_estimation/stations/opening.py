@@ -2,52 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from transfer_estimation.messages.world import World
+from transfer_estimation.stations.senses import Senses
+from transfer_estimation.stations.senses import locates as locates
 from transfer_estimation.tracking.primary import Primary
-from transfer_estimation.values import SECOND, Measurement
+from transfer_estimation.values import SECOND
 
 _FOR_SILENT = 3 * SECOND // 2  # long enough for the first fix of a 1 Hz receiver
 _FOR_TALKING = 5 * SECOND
-_PLACELESS = frozenset(("z", "yaw", "vx", "vy", "vz", "yaw_rate"))
-
-
-def locates(measurement: Measurement) -> bool:
-    """Whether it says anything of where the robot is in the plane."""
-    return not _PLACELESS.issuperset(measurement.components)
 
 
 class Opening:
     """Holds back dead reckoning from (0, 0), which would jump at the first position."""
 
-    def __init__(self, primary: Primary, world: World) -> None:
-        self._primary, self._world = primary, world
+    def __init__(self, primary: Primary, world: World, senses: Senses) -> None:
+        self._primary, self._world, self._senses = primary, world, senses
         self.expects_datum = False
         """Whether a sensor is known to give fixes, so that a place includes a latitude."""
         self.forget()
 
     def forget(self) -> None:
         """The track has started anew."""
-        config, ledger = self._primary.config, self._primary.ledger
-        relayed = (sensor for source in config.sources for sensor in config.members(source))
         self.is_open = False
         self._since: int | None = None
-        self._silent = {s for s in (*config.primary, *relayed) if config.sensor(s).enabled}
-        self._locating: set[str] = set()
-        self._used_before = {sensor: account.used for sensor, account in ledger.items()}
-
-    def hear(self, measurements: Iterable[Measurement]) -> None:
-        """Note what the primary is given."""
-        for measurement in measurements:
-            self._silent.discard(measurement.sensor)
-            if locates(measurement):
-                self._locating.add(measurement.sensor)
-
-    def hear_bad_fix(self, sensor: str) -> None:
-        """Note a receiver that is running, and may soon have a fix."""
-        self._silent.discard(sensor)
-        self._locating.add(sensor)
+        self._used_before = {name: account.used for name, account in self._primary.ledger.items()}
 
     def admits(self, stamp: int) -> bool:
         """Whether to publish the estimate for this stamp. Once true, it stays so."""
@@ -59,7 +37,8 @@ class Opening:
             lacks_datum = self.expects_datum and self._world.datum is None
             patience = _FOR_SILENT if lacks_datum else 0
         else:
-            patience = _FOR_TALKING if self._locating else _FOR_SILENT if self._silent else 0
+            senses = self._senses
+            patience = _FOR_TALKING if senses.locating else _FOR_SILENT if senses.silent else 0
         self.is_open = waited >= patience
         if self.is_open and patience and not placed:
             self._world.notices.say(
@@ -72,5 +51,5 @@ class Opening:
         ledger = self._primary.ledger
         return any(
             sensor in ledger and ledger[sensor].used > self._used_before.get(sensor, 0)
-            for sensor in self._locating
+            for sensor in self._senses.locating
         )

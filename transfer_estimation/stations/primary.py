@@ -16,11 +16,15 @@ from transfer_estimation.messages.readers.initial_pose import read_initial_pose
 from transfer_estimation.messages.vetting import vet
 from transfer_estimation.stations.broadcast import Broadcaster
 from transfer_estimation.stations.inbox import Inbox
-from transfer_estimation.stations.opening import Opening, locates
+from transfer_estimation.stations.opening import Opening
+from transfer_estimation.stations.senses import locates
 from transfer_estimation.stations.station import Station
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import SECOND, Estimate, Measurement, Point
+
+_POSE = [0, 1, 3]
+_EXACT = 1e-9 * np.eye(3)
 
 
 class PrimaryStation(Station):
@@ -30,12 +34,19 @@ class PrimaryStation(Station):
         self.primary = Primary(config)
         super().__init__(self.primary, config.primary)
         self.monitor.knowledge = self.primary.knowledge
-        self.opening = Opening(self.primary, self.world)
+        self.opening = Opening(self.primary, self.world, self.senses)
         self._inbox = Inbox(self.primary, self.world, self.clock, self._receive)
-        self._broadcaster = Broadcaster(self.world)
-        self._last: int | None = None
+        self._broadcaster = Broadcaster(self.primary, self.world, self.senses)
+        self.latest: Estimate | None = None
+        """The estimate that was given last."""
+        self._measured = 0  # the newest stamp that the track rests on
         self._initial_pose: Measurement | None = None
         self._datum_sent: int | None = None
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether TF is level and at height 0."""
+        return self._broadcaster.is_planar
 
     def on_message(self, sensor: str, type: str, message: Any, now: int) -> None:
         """Take a message of one of the primary's own sensors."""
@@ -79,8 +90,8 @@ class PrimaryStation(Station):
         if stamp is None:
             return None
         self._place(stamp)
-        if self._last is not None and stamp <= self._last:
-            if newest is None or newest <= self._last:
+        if self.latest is not None and stamp <= self.latest.stamp:
+            if newest is None or newest <= self.latest.stamp:
                 return None
             stamp = newest  # the clock ticks more slowly than the sensors
         return self.estimate_at(stamp)
@@ -90,12 +101,23 @@ class PrimaryStation(Station):
         estimate = self.primary.estimate(stamp)
         if estimate is None or not self.opening.admits(stamp):
             return None
-        self._last = stamp
+        self.latest = estimate
+        self._broadcaster.follow(estimate, self._measured)
         return estimate
 
     def reset(self) -> None:
+        """Where the estimate is itself odom and rests on motion alone, its pose goes on."""
+        goes_on = self.latest is not None and self.world.fixed_odom() and not self.senses.locating
+        last = self.primary.estimate(self._measured) if goes_on else None
         super().reset()
         self.opening.forget()
+        self._broadcaster.restart()
+        self._measured = 0
+        if last is not None:
+            self._initial_pose = Measurement(
+                0, "reset", ("x", "y", "yaw"), last.mean[_POSE], _EXACT
+            )
+            self._place(last.stamp)
 
     def geodetic(self, estimate: Estimate) -> Point | None:
         """The estimate's latitude, longitude and altitude; None without a datum."""
@@ -112,6 +134,11 @@ class PrimaryStation(Station):
         if self.config.frames.publish_tf and (moved := self._broadcaster.transforms(estimate)):
             messages.append(Outgoing("/tf", kinds.TF, {"transforms": moved}))
         return messages + self._fixes(estimate)
+
+    def _remarks(self) -> dict[str, str]:
+        remarks = {**super()._remarks(), "planar": str(self.is_planar).lower()}
+        problem = self._broadcaster.problem
+        return {**remarks, "tf_warning": problem} if problem else remarks
 
     def _fixes(self, estimate: Estimate) -> list[Outgoing]:
         datum, place, stamp = self.world.datum, self.geodetic(estimate), estimate.stamp
@@ -131,16 +158,23 @@ class PrimaryStation(Station):
     def _add(self, measurement: Measurement) -> None:
         if self._initial_pose:
             self._place(measurement.stamp)
-        self._hear((measurement,))
+        self._hear(measurement.stamp, (measurement,))
         self.primary.add(measurement)
 
     def _receive(self, knowledge: Knowledge) -> None:
-        self._hear(knowledge.parts, knowledge.datum is not None)
+        self._hear(knowledge.stamp, knowledge.parts, knowledge.datum is not None)
         self.primary.receive(knowledge)
 
-    def _hear(self, measurements: tuple[Measurement, ...], on_earth: bool = False) -> None:
-        if not self.opening.is_open:
-            self.opening.hear(measurements)
+    def _hear(
+        self, stamp: int, measurements: tuple[Measurement, ...], on_earth: bool = False
+    ) -> None:
+        self._measured = max(self._measured, stamp)
+        self.senses.hear(measurements)
+        if self.world.name == self.world.odom and measurements[0].kind == "gnss":
+            self.notices.say(
+                f"Fixes move '{self.world.odom}', which should never jump (REP 105). Set "
+                "frames.world to a frame above it, such as map."
+            )
         if self.world.datum is None or self.config.datum or on_earth:
             return
         for each in measurements:
@@ -152,8 +186,8 @@ class PrimaryStation(Station):
 
     def _drop(self, sensor: str, drop: Drop) -> None:
         super()._drop(sensor, drop)
-        if (reader := self._readers.get(sensor)) and reader.type == kinds.FIX:
-            self.opening.hear_bad_fix(sensor)
+        if (reader := self._readers.get(sensor)) and reader.type in kinds.FIXES:
+            self.senses.hear_bad_fix(sensor)
 
     def _place(self, stamp: int) -> None:
         """Apply the initial pose, if one is waiting to learn what time it is."""
@@ -161,10 +195,11 @@ class PrimaryStation(Station):
         if pose:
             self.primary.place(pose._replace(stamp=stamp))
             self.opening.is_open = True
+            self._measured = max(self._measured, stamp)
 
     def _on_jump(self) -> None:
+        self.latest = None
         super()._on_jump()
-        self._last = None
         self._broadcaster.forget()
 
 

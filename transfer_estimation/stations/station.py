@@ -12,10 +12,12 @@ from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.frames import stamp_of
 from transfer_estimation.messages.outgoing import Outgoing
 from transfer_estimation.messages.readers.base import Reader
+from transfer_estimation.messages.readers.fixes import describe
 from transfer_estimation.messages.readers.registry import build_reader
 from transfer_estimation.messages.world import World
 from transfer_estimation.stations.clock import Clock
 from transfer_estimation.stations.diagnostics import Monitor
+from transfer_estimation.stations.senses import Senses
 from transfer_estimation.stations.streams import Stream
 from transfer_estimation.tracking.tracker import Tracker
 from transfer_estimation.values import SECOND, Measurement, Point
@@ -33,7 +35,8 @@ class Station(ABC):
         self.restarts = 0
         """How often the track has been forgotten, on request or because time jumped."""
         self.clock = Clock(config.history, self.notices, self._on_jump)
-        self.monitor = Monitor(tracker, self.notices)
+        self.senses = Senses(config)
+        self.monitor = Monitor(tracker, self.notices, self.senses)
         self._readers: dict[str, Reader] = {}
         self._sensors = {sensor: self._open_stream(sensor) for sensor in sensors}
 
@@ -55,6 +58,7 @@ class Station(ABC):
         """Forget the track and what was learned. Frames, the datum and the counts stay."""
         self.tracker.reset()
         self._readers.clear()
+        self.senses.forget(self.config)
         self.restarts += 1
 
     def reconfigure(self, config: Config) -> None:
@@ -75,7 +79,11 @@ class Station(ABC):
         self.clock.tick(now)
         self.notices.confirm(now)
         remarks = {sensor: reader.remarks for sensor, reader in self._readers.items()}
-        return self.monitor.report(self.clock, remarks, self.datum, now)
+        return self.monitor.report(self.clock, {**remarks, "": self._remarks()}, now)
+
+    def _remarks(self) -> dict[str, str]:
+        """What diagnostics say of the node itself."""
+        return {"datum": describe(self.datum)} if self.datum else {}
 
     def _submit(self, sensor: str, type: str, message: Any, now: int) -> None:
         stream = self._sensors.get(sensor)

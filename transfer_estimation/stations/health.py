@@ -1,0 +1,102 @@
+"""Whether the estimate is fit to drive by: what it rests on now, and how sure it is."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from math import degrees, radians, sqrt
+from typing import NamedTuple
+
+from transfer_estimation.stations.senses import Senses
+from transfer_estimation.stations.streams import Stream
+from transfer_estimation.tracking.tracker import Tracker
+from transfer_estimation.values import SECOND, Estimate
+
+OK, WARN, ERROR = 0, 1, 2
+SILENCE = 3 * SECOND
+_USUAL_INTERVALS = 3  # a slow sensor is overdue only after this many
+_LOST = 10 / 3  # times the silence that is worth a warning
+_LOOSEST_HEADING = radians(30.0)  # beyond this sigma, a goal may well be driven away from
+
+Verdict = tuple[int, str]
+
+
+class _Use(NamedTuple):
+    used: int
+    when: int
+    patience: float
+
+
+def patience(interval: float) -> float:
+    """How long a sensor with this usual interval may be silent, in ns."""
+    return max(SILENCE, _USUAL_INTERVALS * interval)
+
+
+def spread(estimate: Estimate) -> dict[str, float]:
+    """The horizontal sigma, and the heading's if that is estimated."""
+    x, y, _, yaw = estimate.covariance.diagonal()[:4].tolist()
+    found = {"position_sigma_m": sqrt(max(x + y, 0.0))}
+    return {**found, "heading_sigma_deg": degrees(sqrt(yaw))} if yaw > 0.0 else found
+
+
+class Health:
+    """Judges by the samples that were used, so a sensor that talks nonsense counts as dead."""
+
+    def __init__(self, tracker: Tracker, senses: Senses) -> None:
+        self._tracker, self._senses = tracker, senses
+        self._uses: dict[str, _Use] = {}
+
+    def note(self, stream: Stream, interval: float) -> None:
+        """See which of a stream's sensors have been used since the last look."""
+        tracker = self._tracker
+        for sensor in (stream.name,) if stream.own else tracker.config.members(stream.name):
+            used = tracker.ledger[sensor].used if sensor in tracker.ledger else 0
+            before = self._uses.get(sensor)
+            if stream.heard is not None and used > (before.used if before else 0):
+                self._uses[sensor] = _Use(used, stream.heard, patience(interval))
+
+    def forget(self) -> None:
+        """Time has started anew."""
+        self._uses = {sensor: use._replace(patience=0) for sensor, use in self._uses.items()}
+
+    def verdict(self, estimate: Estimate | None, started: int, now: int) -> Verdict:
+        """The gravest thing to say of the present estimate. Times are receive times."""
+        is_source = bool(self._tracker.name)  # which may well have nothing in view
+        seconds, overdue = self._unused(self._uses, started, now)
+        if overdue > 1:
+            level = ERROR if overdue > _LOST and not is_source else WARN
+            return level, _with_sigma(f"no sensor has been used for {seconds:.0f} s", estimate)
+        if estimate is None:
+            return WARN, "no estimate yet"
+        doubt = "" if is_source else self._doubt(estimate, started, now)
+        return (WARN, _with_sigma(doubt, estimate)) if doubt else (OK, "tracking")
+
+    def _doubt(self, estimate: Estimate, started: int, now: int) -> str:
+        senses, frames = self._senses, self._tracker.config.frames
+        placing = senses.locating & self._uses.keys()
+        if not placing:
+            awaited = senses.locating or (senses.silent if frames.world != frames.odom else ())
+            return f"no position yet: waiting for {_names(awaited)}" if awaited else ""
+        seconds, overdue = self._unused(placing, started, now)
+        if overdue > 1:
+            return f"dead reckoning: no position from {_names(placing)} for {seconds:.0f} s"
+        if estimate.covariance[3, 3] > _LOOSEST_HEADING**2:
+            return "the heading is unknown: driving shows it, or `initialpose` gives it"
+        return ""
+
+    def _unused(self, sensors: Collection[str], started: int, now: int) -> tuple[float, float]:
+        """Seconds since any of these was used, and the least of their delays, in patiences."""
+        uses = [self._uses[sensor] for sensor in sensors if self._uses[sensor].patience]
+        uses = uses or [_Use(0, started, SILENCE)]
+        overdue = min((now - use.when) / use.patience for use in uses)
+        return (now - max(use.when for use in uses)) / SECOND, overdue
+
+
+def _names(sensors: Iterable[str]) -> str:
+    return " or ".join(sorted(sensors))
+
+
+def _with_sigma(cause: str, estimate: Estimate | None) -> str:
+    if estimate is None:
+        return f"{cause}; there is no estimate"
+    sigmas = zip(spread(estimate).values(), ("{:.3g} m", "{:.0f}°"), strict=False)
+    return f"{cause}; sigma is {' and '.join(form.format(sigma) for sigma, form in sigmas)}"
