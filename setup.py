@@ -48,7 +48,7 @@ setup(
             "ros-common-interfaces==5.5.1",
             "ros-wheels-bootstrapper==0.1.2",
         ],
-        # With `ros`: generates the tf2_msgs that the wheels lack, for the TF tests.
+        # With `ros`: generates the types that the wheels lack, in test/nodes/interfaces.
         "ros-test": [
             "catkin_pkg",
             "ros-ament-cmake==2.7.3",

@@ -1,11 +1,15 @@
-"""What every test shares: its environment, the recordings and the Hypothesis profile."""
+"""What every test shares: its environment, the recordings, and skips for what is not installed."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from transfer_estimation.libraries import FOR_RECORDINGS
+
+FROM_PIP = (*FOR_RECORDINGS, "evo", "filterpy", "stonesoup")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # Set before NumPy and rclpy load, and inherited by every process that a test starts.
@@ -28,6 +32,34 @@ settings.register_profile(
 )
 settings.register_profile("thorough", max_examples=2000, deadline=None)
 settings.load_profile("quick")  # `pytest --hypothesis-profile thorough` searches harder
+
+
+def _lacking(error):
+    """Why to skip, if a failure is for want of a library that package.xml cannot name."""
+    while error is not None:
+        if isinstance(error, ModuleNotFoundError):
+            name = (error.name or "").partition(".")[0]
+            if name in FROM_PIP and find_spec(name) is None:
+                return f"needs {name}, which `make test` installs with pip"
+        error = error.__cause__ or error.__context__
+    return None
+
+
+def _skip(report, error):
+    if report.failed and (reason := _lacking(error)):
+        report.outcome, report.longrepr = "skipped", (report.fspath, 0, reason)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report():
+    report = (yield).get_result()
+    if report.failed:
+        _skip(report, report.call.excinfo.value)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(call):
+    _skip((yield).get_result(), call.excinfo and call.excinfo.value)
 
 
 @pytest.fixture(scope="session")

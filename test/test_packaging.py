@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -20,6 +21,7 @@ def installed(tmp_path_factory):
     """A new environment with this tree from a git URL, and our libraries but for ROS."""
     if not shutil.which("git") or not find_spec("pip") or not (ROOT / ".git").exists():
         pytest.skip("needs git, pip and a checkout")
+    pytest.importorskip("rosbags")
     folder = tmp_path_factory.mktemp("packaging")
     repository, prefix = folder / "repository", folder / "environment"
     git = ["git", "--git-dir", repository / ".git", "--work-tree", ROOT]
@@ -45,6 +47,20 @@ def run(command, status=0):
     return done.stdout + done.stderr
 
 
+@contextmanager
+def without(prefix, libraries):
+    """Take libraries out of that environment for a while."""
+    folder = next(prefix.glob("lib/python*/site-packages"))
+    links = {link: link.readlink() for name in libraries for link in folder.glob(name)}
+    for link in links:
+        link.unlink()
+    try:
+        yield
+    finally:
+        for link, target in links.items():
+            link.symlink_to(target)
+
+
 def test_every_module_launch_file_and_config_is_installed(installed):
     libraries = next(installed.glob("lib/python*/site-packages"))
     share = installed / "share" / "transfer_estimation"
@@ -64,6 +80,19 @@ def test_without_ros_the_demo_runs_offline_and_transfer_helps(installed):
 @pytest.mark.parametrize("node", NODES)
 def test_without_ros_a_node_says_how_to_get_it(installed, node):
     assert ".[ros]" in run([installed / "bin" / node], status=2)
+
+
+@pytest.mark.parametrize("library", ["rosbags", "mcap"])
+def test_fault_47_an_offline_command_says_how_to_get_a_library_that_apt_lacks(installed, library):
+    bag = ROOT / "test" / "release" / "first" / "drive"
+    with without(installed, [library]):
+        said = run([installed / "bin/transfer-estimation", "inspect", bag], status=2)
+    assert re.search(rf"pip install .*{library}", said)
+    assert "Traceback" not in said
+
+
+def test_fault_47_the_manifest_names_nothing_that_only_pip_has():
+    assert "-pip<" not in (ROOT / "package.xml").read_text()
 
 
 def test_everything_but_the_nodes_imports_without_ros(installed):

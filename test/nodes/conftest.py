@@ -4,10 +4,11 @@ import fcntl
 import tempfile
 import time
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 
 import pytest
-from tf2_build import tf2_environment
+from generated_types import provide
 
 # Above Linux's ephemeral ports, and clear of the domains that robots and the demo use.
 DOMAINS = range(215, 230)
@@ -43,17 +44,25 @@ def graph(domain, tmp_path):
     assert "Traceback" not in graph.log()
 
 
-@pytest.fixture(scope="session")
-def _tf2():
+@pytest.fixture
+def tf2(monkeypatch):
+    """The real TFMessage, here and in the nodes that the test starts."""
     pytest.importorskip("rclpy")
-    return tf2_environment()
+    provide("tf2_msgs", monkeypatch)
+    return import_module("tf2_msgs.msg").TFMessage
 
 
 @pytest.fixture
-def tf2(_tf2, monkeypatch):
-    """The real TFMessage, here and in the nodes that the test starts."""
-    for name, value in _tf2.items():
-        monkeypatch.setenv(name, value)
-    from tf2_msgs.msg import TFMessage
+def geo_services(monkeypatch):
+    """The same for the module with robot_localization's `FromLL` and `ToLL`."""
+    pytest.importorskip("rclpy")
+    provide("robot_localization", monkeypatch)
+    return import_module("robot_localization.srv")
 
-    return TFMessage
+
+@pytest.fixture
+def robot(graph, tf2):
+    """A `live_robot.Robot`, parked, with its drivers running."""
+    from live_robot import Robot
+
+    return Robot(graph)

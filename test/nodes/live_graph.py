@@ -1,5 +1,6 @@
 """A test's view of a ROS graph: it starts the real nodes, talks to them and waits on conditions."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -30,21 +31,40 @@ class Graph:
         context = rclpy.Context()
         context.init(args=[], initialize_logging=False)
         stack.callback(context.try_shutdown)
-        self.node = rclpy.create_node("test", context=context)
-        stack.callback(self.node.destroy_node)
+        self._context = context
+        self.node = self.add_node("test")
         self._executor = SingleThreadedExecutor(context=context)
         stack.callback(self._executor.shutdown)
         self._executor.add_node(self.node)
         self._statuses = {}
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
 
+    def add_node(self, name, namespace=""):
+        """A node of the test's own. Only the first, `node`, is spun."""
+        node = rclpy.create_node(name, namespace=namespace, context=self._context)
+        self.stack.callback(node.destroy_node)
+        return node
+
     def start(self, command):
         return self.stack.enter_context(running(command, self._log))
 
-    def start_nodes(self, parameters, namespace="", use_sim_time=False):
-        """The primary's process, then the sources'."""
+    def start_nodes(self, parameters, namespace="", use_sim_time=False, arguments=()):
+        """The primary's process, then the sources'. ``arguments`` are more of ROS's."""
         nodes = plan.estimator_nodes(from_parameters(parameters), use_sim_time)
-        return [self.start(node.command(namespace)) for node in nodes]
+        return [self.start([*node.command(namespace), *arguments]) for node in nodes]
+
+    def stall(self, process, seconds):
+        """Freeze a process, as a busy machine may, while everything else goes on."""
+        process.send_signal(signal.SIGSTOP)
+        try:
+            self.run_for(seconds)
+        finally:
+            process.send_signal(signal.SIGCONT)
+
+    def run_for(self, seconds):
+        """For when the time itself is the point; otherwise `wait` on a condition."""
+        end = time.monotonic() + seconds
+        self.wait(lambda: time.monotonic() > end)
 
     def log(self):
         return self._log.read_text()

@@ -1,6 +1,7 @@
 """The launch files under the real `ros2 launch`. They need a sourced colcon build."""
 
 import os
+import re
 import signal
 import subprocess
 from contextlib import suppress
@@ -12,9 +13,10 @@ pytest.importorskip("launch_ros")  # not `launch`: this repository has a folder 
 
 from ament_index_python.packages import get_packages_with_prefixes
 from live_graph import is_at
+from live_robot import Link, Robot, weaving
+from rcl_interfaces.srv import GetParameters
 from std_srvs.srv import Trigger
 
-from transfer_estimation.offline.simulate import simulate
 from transfer_estimation.scenarios.registry import SCENARIOS, scenario
 
 pytestmark = pytest.mark.skipif(
@@ -37,6 +39,12 @@ def end_group(leader):
         os.killpg(leader, signal.SIGTERM)
 
 
+def started(graph, executable):
+    """The ids of the processes that the launch has started for an executable."""
+    found = re.findall(rf"\[{executable}-\d+\]: process started with pid \[(\d+)", graph.log())
+    return [int(pid) for pid in found]
+
+
 def assert_clean_end(graph, process):
     graph.wait(lambda: process.poll() is not None)
     assert process.returncode == 0
@@ -49,13 +57,19 @@ def test_a_scenario_runs_until_ctrl_c(graph, name):
     estimates = graph.collect("/team/odometry/filtered")
     process = launch(graph, name, "namespace:=team")
     source = scenario(name).parameters["sources"][0]
-    graph.wait(lambda: len(estimates) > 10 and graph.count(f"knowledge from {source}", "used"))
+    graph.wait(
+        lambda: (
+            len(estimates) > 10 and graph.count(f"knowledge from {source}", "used", "team/primary")
+        )
+    )
     os.killpg(process.pid, signal.SIGINT)
     assert_clean_end(graph, process)
 
 
 @pytest.mark.parametrize("name", ["multi_rate", "replay"])
 def test_a_bag_is_played_to_its_end(graph, tmp_path, name):
+    from transfer_estimation.offline.simulate import simulate
+
     bag = tmp_path / "my bag"
     simulate(scenario("multi_rate"), bag, duration=20.0)
     estimates = graph.collect()
@@ -94,3 +108,46 @@ def test_a_bad_argument_is_named_before_any_node_starts(domain):
     assert done.returncode != 0
     assert "did you mean 'kalman'" in done.stdout + done.stderr
     assert "process started" not in done.stdout
+
+
+@pytest.mark.parametrize("namespace", ["", "r1"])
+@pytest.mark.parametrize(
+    ("name", "edge"), [("nav2_gnss", ("map", "odom")), ("nav2_amcl", ("odom", "base_link"))]
+)
+def test_each_nav2_example_gives_nav2_its_transform(graph, tf2, name, edge, namespace):
+    robot, space = Robot(graph, namespace), f"/{namespace}".rstrip("/")
+    robot.motion = weaving
+    if name == "nav2_amcl":
+        robot.tf.stop()
+    link = Link(graph, *edge, f"{space}/tf")
+    process = launch(graph, name, *[f"namespace:={namespace}", "remap_tf:=true"] * bool(namespace))
+    node = f"{namespace}/primary".lstrip("/")
+    graph.wait(lambda: len(link.transforms) > 60 and graph.status("estimate", node)["level"] == 0)
+    assert {each.transform.translation.z for each in link.transforms} == {0.0}
+    os.killpg(process.pid, signal.SIGINT)
+    assert_clean_end(graph, process)
+
+
+@pytest.mark.parametrize("death", [signal.SIGKILL, signal.SIGTERM], ids=lambda death: death.name)
+def test_faults_45_and_46_a_source_comes_back_as_configured_and_a_dead_primary_fails(
+    graph, tmp_path, death
+):
+    config = tmp_path / "robot.yaml"
+    config.write_text(
+        "/**:\n  ros__parameters:\n    use_sim_time: true\n    sources: [camera]\n"
+        "    sensors: {camera: {topic: /camera}}\n"
+        "/source_camera:\n  ros__parameters:\n    history: 7.0\n"
+    )
+    process = launch(graph, "robot", f"config:={config}")
+    graph.wait(lambda: graph.status("estimate", "source camera"))
+    os.kill(started(graph, "source_node")[0], death)
+    graph.wait(lambda: len(started(graph, "source_node")) == 2)
+    for node, history in (("source_camera", 7.0), ("primary_node", 2.0)):
+        names = ["use_sim_time", "history"]
+        values = graph.call(f"/{node}/get_parameters", GetParameters, names=names).values
+        assert (values[0].bool_value, values[1].double_value) == (True, history)
+
+    os.kill(started(graph, "primary_node")[0], death)
+    graph.wait(lambda: process.poll() is not None)
+    assert process.returncode == 1
+    assert "primary_node-1 ended with status" in graph.log()

@@ -6,9 +6,9 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from generated_types import NATIVE
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from live_graph import ONE_POSE, is_at
-from tf2_build import NATIVE
 
 from transfer_estimation.nodes.publishing import LATCHED
 
@@ -64,7 +64,7 @@ def test_with_no_driver_the_whole_chain_is_published_and_static_frames_are_used(
     assert set(edges(heard[-1:])) == {("map", "odom"), ("odom", "base_link")}
 
 
-@pytest.mark.skipif(NATIVE, reason="tf2_msgs is installed")
+@pytest.mark.skipif("tf2_msgs" in NATIVE, reason="tf2_msgs is installed")
 def test_without_tf2_msgs_the_node_runs_and_says_so_once(graph):
     graph.start_nodes(ONE_POSE)
     estimates = graph.collect()

@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+from importlib.util import find_spec
 from itertools import pairwise
 
 import pytest
@@ -16,6 +17,8 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
+
+from transfer_estimation.libraries import FOR_RECORDINGS
 
 SECOND = 10**9
 ERROR = 2
@@ -144,3 +147,22 @@ def test_fault_32_signals_end_every_node_cleanly(graph, signals):
         for node in nodes:
             node.send_signal(number)
     assert [node.wait(30) for node in nodes] == [0, 0, 0]
+
+
+def test_fault_47_the_estimator_s_nodes_load_no_library_for_recordings(domain):
+    modules = ("main", "plan", "primary", "source", "simulator")
+    code = "".join(f"import transfer_estimation.nodes.{module}; " for module in modules)
+    command = [sys.executable, "-c", code + "import sys; print(*sys.modules)"]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "rclpy" in loaded
+    assert not set(loaded) & set(FOR_RECORDINGS)
+
+
+@pytest.mark.skipif(find_spec("gps_msgs") is not None, reason="gps_msgs is installed")
+def test_a_sensor_whose_message_package_is_missing_is_named_and_the_others_go_on(graph):
+    gnss = {"sensors.gnss.topic": "/fix", "sensors.gnss.type": "gps_msgs/msg/GPSFix"}
+    graph.start_nodes({**ONE_POSE, **gnss, "primary": ["camera", "gnss"]})
+    estimates = graph.collect()
+    graph.stand_at(3.0, 4.0)
+    graph.wait(is_at(estimates, 3.0, 4.0))
+    graph.wait(lambda: "the ROS package gps_msgs" in graph.status("gnss").get("message", ""))

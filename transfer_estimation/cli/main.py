@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from transfer_estimation.errors import InputError
+from transfer_estimation.libraries import explaining_missing
 from transfer_estimation.threads import default_to_one_thread
 
 PROGRAM = "transfer-estimation"
@@ -40,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     default_to_one_thread()
     with _interruptible() as signals:
         try:
-            return _run(list(sys.argv[1:] if argv is None else argv))
+            with explaining_missing():
+                return _run(list(sys.argv[1:] if argv is None else argv))
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return _BROKEN_PIPE

@@ -13,11 +13,16 @@ from typing import Any
 from transfer_estimation.config.consistency import SELF_TRANSFER, read_twice
 from transfer_estimation.config.document import Entry, Word, read_entries
 from transfer_estimation.config.fields import find, lookup, table
-from transfer_estimation.config.parameters import from_parameters, read_values, to_parameters
+from transfer_estimation.config.parameters import (
+    NODE_PARAMETERS,
+    from_parameters,
+    read_values,
+    to_parameters,
+)
 from transfer_estimation.config.roles import with_overrides, with_topics
 from transfer_estimation.config.scalars import read_bare
 from transfer_estimation.config.schema import Config
-from transfer_estimation.config.sections import MARKER, entries_for
+from transfer_estimation.config.sections import MARKER, entries_for, matches, section_names
 from transfer_estimation.errors import InputError
 
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
@@ -55,13 +60,30 @@ def config_from_flags(
 def read_parameters(path: str | Path, node: str = "") -> dict[str, Any]:
     """A file's settings by dotted key, each checked by itself."""
     path = Path(path)
-    flat: dict[str, Any] = {}
-    for key, entry in entries_for(path, read_entries(path), node).items():
-        try:
-            flat.update(_setting(key, entry))
-        except InputError as error:
-            raise InputError(f"{path}, line {entry.line}: {error}") from None
-    return flat
+    return _settings(path, entries_for(path, read_entries(path), node))
+
+
+def read_node(
+    path: Path, node: str, overrides: Mapping[str, object] = _NOTHING, otherwise: str = ""
+) -> tuple[Config, dict[str, Any]]:
+    """What ``--params-file`` gives a node: its config, and the parameters of ROS itself.
+
+    If its sections do not list the sources, it starts from those of the node ``otherwise``.
+    """
+    entries = read_entries(path)
+    is_named = any(matches(section, node) for section in section_names(path, entries))
+    own = entries_for(path, entries, node) if is_named or not otherwise else {}
+    if otherwise and "sources" not in own:
+        own = {**entries_for(path, entries, otherwise), **own}
+    of_ros = {
+        key: entry.value.text if entry.value.quoted else read_bare(entry.value.text)
+        for key, entry in own.items()
+        if key.partition(".")[0] in NODE_PARAMETERS and isinstance(entry.value, Word)
+    }
+    if not isinstance(of_ros.get("use_sim_time", False), bool):
+        line = own["use_sim_time"].line
+        raise InputError(f"{path}, line {line}: 'use_sim_time' must be true or false, unquoted")
+    return _validated(with_overrides(_settings(path, own), overrides), path), of_ros
 
 
 def dump_config(config: Config, comments: Mapping[str, str] = _NOTHING) -> str:
@@ -92,6 +114,16 @@ def _validated(flat: Mapping[str, object], path: str | Path | None) -> Config:
         return from_parameters(flat)
     except InputError as error:
         raise InputError(f"{path}: {error}" if path else str(error)) from None
+
+
+def _settings(path: Path, entries: Mapping[str, Entry]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, entry in entries.items():
+        try:
+            flat.update(_setting(key, entry))
+        except InputError as error:
+            raise InputError(f"{path}, line {entry.line}: {error}") from None
+    return flat
 
 
 def _setting(key: str, entry: Entry) -> dict[str, Any]:

@@ -31,9 +31,14 @@ def entries_for(path: Path, entries: list[Entry], node: str) -> dict[str, Entry]
     return {key: entry for section in ours for key, entry in section.items()}
 
 
+def section_names(path: Path, entries: list[Entry]) -> list[str]:
+    """The node names and patterns that the file has parameters for."""
+    return list(_sections(path, entries))
+
+
 def unread_sections(path: Path, entries: list[Entry]) -> list[str]:
     """The sections that do not apply to the primary."""
-    names = list(_sections(path, entries))
+    names = section_names(path, entries)
     primary = _primary_name(path, names)
     return [shorten(name) for name in names if not matches(name, primary)]
 

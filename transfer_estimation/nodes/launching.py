@@ -2,57 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_path, get_packages_with_prefixes
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from transfer_estimation.config.files import load_config
 from transfer_estimation.config.parameters import from_parameters
-from transfer_estimation.config.schema import Config
-from transfer_estimation.config.sections import PRIMARY_NODE
-from transfer_estimation.errors import InputError
 from transfer_estimation.estimators.registry import build_estimator
-from transfer_estimation.nodes import plan
+from transfer_estimation.libraries import explaining_missing
+from transfer_estimation.nodes import plan, rosbag2
+from transfer_estimation.nodes.launch_arguments import (
+    REPLAY,
+    ROBOT,
+    SCENARIO,
+    Arguments,
+    Values,
+    flag,
+    number,
+)
 from transfer_estimation.scenarios.registry import scenario
 
 PACKAGE = "transfer_estimation"
-
-Values = Mapping[str, str]
-#: Default and description by name. A default of None makes an argument required.
-Arguments = Mapping[str, tuple[str | None, str]]
-
-_COMMON: Arguments = {
-    "estimator": ("", "Replaces the config's estimator."),
-    "namespace": ("", "Namespace of every node."),
-    "use_sim_time": ("", "Whether the nodes follow /clock. By default, when a bag is played."),
-    "rviz": ("false", "Whether to open RViz."),
-}
-_CONFIG: Arguments = {"config": (None, "The ROS 2 parameter file.")}
-_PLAYING: Arguments = {
-    "rate": ("1.0", "Speed, as a multiple of real time."),
-    "loop": ("false", "Whether the bag starts again at its end."),
-}
-_SIMULATION: Arguments = {
-    "bag": ("", "A recording to play in place of the simulator."),
-    "seed": ("0", "Seed of the simulator's noise."),
-    "duration": ("0", "Seconds to simulate; 0 is until Ctrl-C."),
-}
+_RESPAWN_DELAY = 2.0
 
 
-def robot_launch() -> LaunchDescription:
-    """The nodes of a config."""
-    return _describe(_CONFIG, lambda values: _estimators(_load(values), values, simulated=False))
+def robot_launch(example: str = "") -> LaunchDescription:
+    """The nodes of a config. ``example`` names the file in config/ that is the default."""
+    default = str(get_package_share_path(PACKAGE) / "config" / example) if example else None
+    arguments = {**ROBOT, "config": (default, ROBOT["config"][1])}
+    return _describe(arguments, lambda values: _estimators(_load(values), values))
 
 
 def replay_launch() -> LaunchDescription:
     """The nodes of a config, fed from a bag."""
-    arguments = {"bag": (None, "The recording."), **_CONFIG, **_PLAYING}
-    return _describe(arguments, lambda values: _from_bag(_load(values), values))
+    return _describe(REPLAY, lambda values: _from_bag(_load(values), values))
 
 
 def scenario_launch(name: str) -> LaunchDescription:
@@ -60,22 +48,22 @@ def scenario_launch(name: str) -> LaunchDescription:
 
     def actions(values: Values) -> list[Any]:
         config = from_parameters({**scenario(name).parameters, **_overrides(values)})
+        nodes = plan.estimator_nodes(config)
         if values["bag"]:
-            return _from_bag(config, values)
-        rate = _number(values, "rate")
-        options: dict[str, object] = {key: _number(values, key) for key in ("seed", "duration")}
-        options["use_sim_time"] = _flag(values, "use_sim_time", rate != 1.0)
+            return _from_bag(nodes, values)
+        rate = number(values, "rate")
+        options: dict[str, object] = {key: number(values, key) for key in ("seed", "duration")}
+        options["use_sim_time"] = flag(values, "use_sim_time", rate != 1.0)
         simulator = plan.simulator_node(name, plan.subscriptions(config), rate=rate, **options)
-        return [*_estimators(config, values, rate != 1.0), _feeder(simulator, values)]
+        return [*_estimators(nodes, values, rate != 1.0), _feeder(simulator, values)]
 
-    return _describe({**_SIMULATION, **_PLAYING}, actions)
+    return _describe(SCENARIO, actions)
 
 
-def _describe(own: Arguments, actions: Callable[[Values], list[Any]]) -> LaunchDescription:
-    arguments = {**own, **_COMMON}
-
+def _describe(arguments: Arguments, actions: Callable[[Values], list[Any]]) -> LaunchDescription:
     def start(context: Any) -> list[Any]:
-        return actions({name: context.launch_configurations[name] for name in arguments})
+        with explaining_missing():
+            return actions({name: context.launch_configurations[name] for name in arguments})
 
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)
@@ -84,45 +72,72 @@ def _describe(own: Arguments, actions: Callable[[Values], list[Any]]) -> LaunchD
     return LaunchDescription([*declared, OpaqueFunction(function=start)])
 
 
-def _load(values: Values) -> Config:
-    node = f"{values['namespace'].strip('/')}/{PRIMARY_NODE}"
-    return load_config(Path(values["config"]).expanduser(), _overrides(values), node)
+def _load(values: Values) -> list[plan.NodeSpec]:
+    path, namespace = Path(values["config"]).expanduser(), values["namespace"]
+    nodes = plan.nodes_of_file(path, _overrides(values), namespace)
+    for sentence in plan.stray_sections(path, nodes, namespace):
+        get_logger("launch.user").warning(sentence)
+    return nodes
 
 
 def _overrides(values: Values) -> dict[str, str]:
     return {"estimator": values["estimator"]} if values["estimator"] else {}
 
 
-def _estimators(config: Config, values: Values, simulated: bool) -> list[Any]:
-    simulated = _flag(values, "use_sim_time", simulated)
-    primary, *sources = plan.estimator_nodes(config, simulated)
-    for name in ("", *config.sources):
-        build_estimator(config, name)  # refuses once what each node would refuse by itself
-    actions = [_node(primary, values, on_exit=Shutdown()), *(_node(s, values) for s in sources)]
-    if _flag(values, "rviz"):
-        actions.append(_rviz(config, values, simulated))
+def _estimators(nodes: list[plan.NodeSpec], values: Values, simulated: bool = False) -> list[Any]:
+    if simulated or values["use_sim_time"]:
+        given = {"use_sim_time": flag(values, "use_sim_time", simulated)}
+        nodes = [node._replace(parameters={**node.parameters, **given}) for node in nodes]
+    for node in nodes:  # refuses once what each node would refuse by itself
+        build_estimator(node.config, node.parameters.get("source", ""))
+    primary, *sources = nodes
+    remappings = [("/tf", "tf"), ("/tf_static", "tf_static")] if flag(values, "remap_tf") else []
+    actions = [_node(primary, values, remappings=remappings, on_exit=_fail)]
+    for source in sources:
+        actions.append(
+            _node(source, values, remappings=remappings, respawn=True, respawn_delay=_RESPAWN_DELAY)
+        )
+    if flag(values, "rviz"):
+        actions.append(_rviz(primary, values, remappings))
     return actions
 
 
-def _from_bag(config: Config, values: Values) -> list[Any]:
+def _from_bag(nodes: list[plan.NodeSpec], values: Values) -> list[Any]:
     bag = Path(values["bag"]).expanduser()
-    options = {"rate": _number(values, "rate"), "loop": _flag(values, "loop")}
-    player = plan.player_node(bag, config, values["namespace"], **options)
-    if "ros2bag" in get_packages_with_prefixes() and plan.suits_rosbag2(bag):
-        command = plan.rosbag2_command(player)
-        feeder = ExecuteProcess(cmd=command, output="screen", on_exit=_at_end(values))
-    else:
-        feeder = _feeder(player, values)
-    return [*_estimators(config, values, simulated=True), feeder]
+    options = {"rate": number(values, "rate"), "loop": flag(values, "loop")}
+    spec = plan.player_node(bag, nodes[0].config, values["namespace"], **options)
+    feeder = player = _feeder(spec, values)
+
+    def fall_back(event: Any, context: Any) -> list[Any]:
+        if event.returncode <= 0 or context.is_shutdown:
+            return _at_end(values)(event, context)
+        return [LogInfo(msg="`ros2 bag play` failed, so player_node plays the bag"), player]
+
+    if rosbag2.can_play(bag, get_packages_with_prefixes()):
+        command = rosbag2.play_command(spec.parameters)
+        feeder = ExecuteProcess(cmd=command, output="screen", on_exit=fall_back)
+    return [*_estimators(nodes, values, simulated=True), feeder]
 
 
 def _feeder(spec: plan.NodeSpec, values: Values) -> Any:
     return _node(spec, values, on_exit=_at_end(values))
 
 
-def _at_end(values: Values) -> Any:
+def _at_end(values: Values) -> Callable[[Any, Any], list[Any]]:
     """Everything ends with the data, unless someone is looking at the result."""
-    return None if _flag(values, "rviz") else Shutdown()
+
+    def ended(event: Any, context: Any) -> list[Any]:
+        if event.returncode:
+            _fail(event, context)
+        return [] if flag(values, "rviz") or context.is_shutdown else [Shutdown()]
+
+    return ended
+
+
+def _fail(event: Any, context: Any) -> None:
+    """An exception is the one way to end a launch with a status that a supervisor can see."""
+    if not context.is_shutdown:
+        raise RuntimeError(f"{event.process_name} ended with status {event.returncode}")
 
 
 def _node(spec: plan.NodeSpec, values: Values, **more: Any) -> Any:
@@ -137,32 +152,20 @@ def _node(spec: plan.NodeSpec, values: Values, **more: Any) -> Any:
     )
 
 
-def _rviz(config: Config, values: Values, simulated: bool) -> Any:
+def _rviz(primary: plan.NodeSpec, values: Values, remappings: list[tuple[str, str]]) -> Any:
     if "rviz2" not in get_packages_with_prefixes():
         return LogInfo(msg="rviz2 is not installed, so no window opens")
     layout = get_package_share_path(PACKAGE) / "config" / "tracking.rviz"
+    config = primary.config
+    predictions = [
+        (f"prediction/source_{place}", f"prediction/{source}")
+        for place, source in enumerate(config.sources, 1)
+    ]
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=values["namespace"] or None,
         arguments=["-d", str(layout), "-f", config.frames.world],
-        parameters=[{"use_sim_time": simulated}],
-        remappings=[
-            (f"prediction/source_{number}", f"prediction/{source}")
-            for number, source in enumerate(config.sources, 1)
-        ],
+        parameters=[{"use_sim_time": primary.parameters.get("use_sim_time", False)}],
+        remappings=[*remappings, *predictions],
     )
-
-
-def _flag(values: Values, name: str, default: bool = False) -> bool:
-    text = values[name].lower()
-    if text not in ("", "true", "false", "1", "0"):
-        raise InputError(f"'{name}' must be true or false, not '{values[name]}'")
-    return text in ("true", "1") if text else default
-
-
-def _number(values: Values, name: str) -> float:
-    try:
-        return float(values[name])
-    except ValueError:
-        raise InputError(f"'{name}' must be a number, not '{values[name]}'") from None

@@ -9,6 +9,7 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from transfer_estimation.errors import InputError
+from transfer_estimation.libraries import explaining_missing
 from transfer_estimation.threads import default_to_one_thread
 
 EXECUTABLES = {
@@ -35,7 +36,8 @@ def run(executable: str) -> int:
         from transfer_estimation.nodes.spinning import spin
 
         module, name = EXECUTABLES[executable]
-        spin(getattr(import_module(f"{__package__}.{module}"), name), stopped=signals.__len__)
+        with explaining_missing():
+            spin(getattr(import_module(f"{__package__}.{module}"), name), stopped=signals.__len__)
     except InputError as error:
         print(f"{executable}: error: {error}", file=sys.stderr)
         return 2

@@ -15,6 +15,7 @@ from transfer_estimation.config.parameters import NODE_PARAMETERS, from_paramete
 from transfer_estimation.config.scalars import convert
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
+from transfer_estimation.nodes.ownership import require_effect
 
 
 def given_parameters(node: Node) -> dict[str, Any]:
@@ -38,21 +39,31 @@ def read_config(node: Node) -> Config:
     return config
 
 
-def offer_settings(node: Node, config: Config, apply: Callable[[Config], None]) -> None:
+def offer_settings(
+    node: Node, config: Config, source: str, apply: Callable[[Config], None]
+) -> None:
     """Declare every setting, and call ``apply`` when a live one changes.
 
-    ``apply`` refuses a change by raising `InputError`.
+    ``source`` is empty for the primary. ``apply`` refuses a change by raising `InputError`.
     """
     values, fields = to_parameters(config), dict(_fields(config))
     _declare(node, [(key, values.get(key), field) for key, field in fields.items()])
 
     def on_set(changes: list[Parameter]) -> SetParametersResult:
+        given = given_parameters(node)
         changed = {p.name: _plain(p.value) for p in changes if p.name in fields}
         try:
-            if any(change.name == "use_sim_time" for change in changes):
-                raise InputError("'use_sim_time' cannot change while running; restart the node")
-            if changed:
-                apply(from_parameters(given_parameters(node) | changed))
+            for change in changes:
+                if change.name not in fields and change.value != given.get(change.name):
+                    raise InputError(
+                        f"'{change.name}' cannot change while running; restart the node"
+                    )
+            before, after = from_parameters(given), from_parameters(given | changed)
+            old, new = to_parameters(before), to_parameters(after)
+            for key in changed:
+                if old.get(key) != new.get(key):
+                    require_effect(key, after, source, node.get_namespace())
+            apply(after)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

@@ -9,11 +9,16 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from transfer_estimation.config.consistency import require_sensors
+from transfer_estimation.config.document import read_entries
 from transfer_estimation.config.fields import find
-from transfer_estimation.config.parameters import to_parameters
+from transfer_estimation.config.files import read_node
+from transfer_estimation.config.parameters import from_parameters, to_parameters
 from transfer_estimation.config.schema import Config
-from transfer_estimation.config.sections import PRIMARY_NODE
+from transfer_estimation.config.sections import matches, section_names
+from transfer_estimation.errors import InputError
 from transfer_estimation.messages import wire
+from transfer_estimation.nodes.ownership import node_name
+from transfer_estimation.nodes.rosbag2 import read_metadata
 
 
 class NodeSpec(NamedTuple):
@@ -22,6 +27,11 @@ class NodeSpec(NamedTuple):
     executable: str
     name: str
     parameters: Mapping[str, Any]
+
+    @property
+    def config(self) -> Config:
+        """Of a primary or a source."""
+        return from_parameters(self.parameters)
 
     def parameter_arguments(self) -> list[str]:
         """``-p KEY:=VALUE`` for each. Text is quoted, since ROS reads a bare ``y`` as true."""
@@ -40,12 +50,36 @@ class NodeSpec(NamedTuple):
 def estimator_nodes(config: Config, use_sim_time: bool = False) -> list[NodeSpec]:
     """The primary, then a node for each source."""
     require_sensors(config)
-    parameters = {**_without_defaults(config), "use_sim_time": use_sim_time}
-    sources = [
-        NodeSpec("source_node", f"source_{name}", {**parameters, "source": name})
-        for name in config.sources
+    of_ros = {"use_sim_time": use_sim_time}
+    return [_estimator_node(source, config, of_ros) for source in ("", *config.sources)]
+
+
+def nodes_of_file(
+    path: Path, overrides: Mapping[str, object], namespace: str = ""
+) -> list[NodeSpec]:
+    """The same for a parameter file, whose sections may give each node its own settings."""
+    primary = _resolved(node_name(), namespace)
+    config, of_ros = read_node(path, primary, overrides)
+    require_sensors(config)
+    nodes = [_estimator_node("", config, of_ros)]
+    for source in config.sources:
+        name = _resolved(node_name(source), namespace)
+        own, of_ros = read_node(path, name, overrides, otherwise=primary)
+        if source not in own.sources:
+            raise InputError(f"{path}: the 'sources' that {name} gets must list {source}")
+        nodes.append(_estimator_node(source, own, of_ros))
+    return nodes
+
+
+def stray_sections(path: Path, nodes: list[NodeSpec], namespace: str = "") -> list[str]:
+    """A sentence for each section that seems meant for one of the nodes, but reaches none."""
+    names = [_resolved(node.name, namespace) for node in nodes]
+    return [
+        f"the section {section} of {path} is not used: the nodes are {', '.join(names)}"
+        for section in section_names(path, read_entries(path))
+        if section.rpartition("/")[2].startswith((node_name(), "source_"))
+        and not any(matches(section, name) for name in names)
     ]
-    return [NodeSpec("primary_node", PRIMARY_NODE, parameters), *sources]
 
 
 def subscriptions(config: Config) -> list[str]:
@@ -64,26 +98,24 @@ def player_node(bag: Path, config: Config, namespace: str = "", **options: objec
 
     Raises `InputError` if the bag cannot be read, or lacks a sensor.
     """
-    from transfer_estimation.offline.recording import open_recording
+    topics = {_resolved(topic, namespace) for topic in _sensor_topics(config)}
+    held = read_metadata(bag).topics  # enough for `ros2 bag play`, which needs no library of ours
+    if not topics <= held:
+        from transfer_estimation.offline.recording import open_recording
 
-    with open_recording(bag) as recording:
-        topics = {recording.find(_resolved(t, namespace)) for t in _sensor_topics(config)}
-        topics |= {"/tf", "/tf_static", "/ground_truth"} & set(recording.topics)
+        with open_recording(bag) as recording:
+            topics, held = set(map(recording.find, topics)), frozenset(recording.topics)
+    others = ("tf", "tf_static", "ground_truth")
+    topics |= held & {_resolved(topic, space) for topic in others for space in ("", namespace)}
     parameters = {"bag": str(bag), "topics": sorted(topics), "wait_for": subscriptions(config)}
     return NodeSpec("player_node", "player_node", {**parameters, **options})
 
 
-def suits_rosbag2(bag: Path) -> bool:
-    """Whether ``ros2 bag play`` reads it: a ROS 2 bag folder with its metadata."""
-    return (bag / "metadata.yaml").is_file()
-
-
-def rosbag2_command(player: NodeSpec) -> list[str]:
-    """The ``ros2 bag play`` that does a player's job. It cannot wait, so it starts late."""
-    options = player.parameters
-    command = ["ros2", "bag", "play", options["bag"], "--clock", "100", "--delay", "5"]
-    command += ["--rate", str(options.get("rate", 1.0)), "--disable-keyboard-controls"]
-    return [*command, *["--loop"] * options.get("loop", False), "--topics", *options["topics"]]
+def _estimator_node(source: str, config: Config, of_ros: Mapping[str, Any]) -> NodeSpec:
+    parameters = {**_without_defaults(config), **of_ros, "source": source}
+    if not source:
+        del parameters["source"]
+    return NodeSpec("source_node" if source else "primary_node", node_name(source), parameters)
 
 
 def _sensor_topics(config: Config) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from functools import partial
 from typing import Any
 
@@ -9,9 +10,11 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from transfer_estimation.config.sections import PRIMARY_NODE
 from transfer_estimation.messages import kinds, wire
+from transfer_estimation.nodes.geo_services import serve_conversions
+from transfer_estimation.nodes.neighbours import stray_clients, tf_mismatch
 from transfer_estimation.nodes.publishing import message_class
 from transfer_estimation.nodes.station_node import StationNode
-from transfer_estimation.nodes.subscribing import Wanted
+from transfer_estimation.nodes.subscribing import PATIENCE, Wanted
 from transfer_estimation.stations.primary import PrimaryStation
 
 
@@ -20,6 +23,8 @@ class PrimaryNode(StationNode[PrimaryStation]):
         super().__init__(PRIMARY_NODE)
         config = self.config
         station = PrimaryStation(config)
+        self._converts = False
+        self._next_survey = time.monotonic() + PATIENCE
         self.outputs.advertise("odometry/filtered", kinds.ODOMETRY)
         if not message_class(kinds.TF):
             self.get_logger().warning(
@@ -44,6 +49,18 @@ class PrimaryNode(StationNode[PrimaryStation]):
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.station.on_initial_pose(message, self.now())
 
+    def look_around(self) -> None:
+        if self.station.datum and not self._converts:
+            self._converts = True
+            serve_conversions(self, self.station)
+        if time.monotonic() > self._next_survey:
+            self._next_survey = time.monotonic() + PATIENCE
+            self.report("/tf", tf_mismatch(self) if message_class(kinds.TF) else "")
+            for sentence in stray_clients(self) if self._converts else ():
+                self.station.notices.say(sentence)
+        super().look_around()
+
     def _publish(self) -> None:
+        self.catch_up()
         if estimate := self.station.estimate(self.now()):
             self.outputs.send(self.station.outgoing(estimate))

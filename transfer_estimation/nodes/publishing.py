@@ -74,7 +74,7 @@ class Publishers:
     def advertise(self, topic: str, type_name: str) -> Publisher | None:
         """The topic's publisher; None if its type is not installed."""
         if topic not in self.by_topic and (kind := message_class(type_name)):
-            qos = LATCHED if topic == "/tf_static" else QUEUED
+            qos = LATCHED if topic.endswith("/tf_static") else QUEUED
             self.by_topic[topic] = self._node.create_publisher(kind, topic, qos)
         return self.by_topic.get(topic)
 

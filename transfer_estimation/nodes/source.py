@@ -8,6 +8,7 @@ from sensor_msgs.msg import NavSatFix
 
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds, wire
+from transfer_estimation.nodes.ownership import node_name
 from transfer_estimation.nodes.parameters import given_parameters
 from transfer_estimation.nodes.station_node import StationNode
 from transfer_estimation.stations.source import SourceStation
@@ -37,7 +38,7 @@ class SourceNode(StationNode[SourceStation]):
     def _source(self) -> str:
         """By parameter; else by a node name like ``rtk`` or ``source_rtk``; else the only one."""
         sources, node = self.config.sources, self.get_name()
-        named = [name for name in sources if node in (name, f"source_{name}") or len(sources) == 1]
+        named = [name for name in sources if node in (name, node_name(name)) or len(sources) == 1]
         name = str(given_parameters(self).get("source", named[0] if named else ""))
         if name not in sources:
             raise InputError(

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from functools import partial
+from math import inf
 from typing import Any, Generic, TypeVar
 
 import scipy.linalg  # noqa: F401 - the filters would load it at the first message, and stall
@@ -14,17 +16,18 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.nodes.parameters import offer_settings, read_config
 from transfer_estimation.nodes.publishing import (
     LATCHED,
-    QUEUED,
     Publishers,
     message_class,
 )
 from transfer_estimation.nodes.spinning import BaseNode
-from transfer_estimation.nodes.subscribing import PATIENCE, Listener, Wanted, queued
+from transfer_estimation.nodes.subscribing import DEPTH, PATIENCE, Listener, Wanted, queued
+from transfer_estimation.stations.health import OK
 from transfer_estimation.stations.station import Station
 
 Kind = TypeVar("Kind", bound=Station)
 
 _TICKS_A_SECOND = 4
+_QUIET_SECONDS = 60  # a trouble is logged again only if it was gone for this long
 
 
 class StationNode(BaseNode, Generic[Kind]):
@@ -40,13 +43,16 @@ class StationNode(BaseNode, Generic[Kind]):
         self._problems: dict[str, str] = {}
         self._notices_said = 0
         self._ticks = 0
+        self._troubles: dict[tuple[int, str], int] = {}
+        self._tf: Any = None
         # So far the only subscription is the one that rclpy makes for `use_sim_time`.
         self._clock_subscription: Any = next(iter(self.subscriptions), None)
 
     def serve(self, station: Kind, sensors: Iterable[str]) -> None:
         """Connect the station to its sensors and to everything else that both nodes have."""
         self.station = station
-        offer_settings(self, self.config, self._reconfigure)
+        station.monitor.namespace = self.get_namespace()
+        offer_settings(self, self.config, station.tracker.name, self._reconfigure)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.outputs.advertise("/diagnostics", kinds.DIAGNOSTICS)
         self._listen_to_tf()
@@ -71,11 +77,32 @@ class StationNode(BaseNode, Generic[Kind]):
     def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
         raise NotImplementedError
 
-    def _diagnose(self) -> None:
+    def catch_up(self) -> None:
+        """Take all that has come. After a stall, the executor would run the timers first."""
+        self._catch_up_on_tf()
+        for listener in self._listeners.values():
+            listener.catch_up()
+
+    def look_around(self) -> None:
+        """Called once a second."""
+        self.catch_up()
         now = self.now()
         if now or self._ticks > PATIENCE * _TICKS_A_SECOND:
             self.report("/clock", "" if now else "use_sim_time is set, but /clock is silent")
-            self.outputs.send([self.station.diagnostics(now)])
+            report = self.station.diagnostics(now)
+            self.outputs.send([report])
+            if self._ticks > PATIENCE * _TICKS_A_SECOND:
+                status = report.fields["status"][0]
+                self._log_trouble(status["level"], status["message"])
+
+    def _log_trouble(self, level: int, message: str) -> None:
+        """Few people watch /diagnostics, so the estimate's is logged too, as each cause appears."""
+        if level == OK or message in self._problems.values():
+            return
+        cause, seen = (level, re.sub(r"\d[\d.e+-]*", "", message)), self._troubles
+        if self._ticks - seen.get(cause, -inf) > _QUIET_SECONDS * _TICKS_A_SECOND:
+            self.get_logger().warning(f"estimate: {message}")
+        seen[cause] = self._ticks
 
     def report(self, name: str, problem: str) -> None:
         """Show a problem in diagnostics until it is cleared with no text, and log it once."""
@@ -100,14 +127,23 @@ class StationNode(BaseNode, Generic[Kind]):
             self._notices_said += 1
             self.get_logger().warning(notice)
         if on_the_second:
-            self._diagnose()
+            self.look_around()
 
     def _listen_to_tf(self) -> None:
         if kind := message_class(kinds.TF):
-            self.create_subscription(kind, "/tf", lambda m: self.station.on_tf(m, False), QUEUED)
-            self.create_subscription(
-                kind, "/tf_static", lambda m: self.station.on_tf(m, True), LATCHED
-            )
+            self.create_subscription(kind, "/tf_static", self._on_static_tf, LATCHED)
+            self._tf = self.create_subscription(kind, "/tf", self._on_tf, DEPTH)
+
+    def _on_static_tf(self, message: Any) -> None:
+        self.station.on_tf(message, True)
+
+    def _on_tf(self, message: Any) -> None:
+        self.station.on_tf(message, False)
+        self._catch_up_on_tf()
+
+    def _catch_up_on_tf(self) -> None:
+        for message in queued(self._tf) if self._tf else ():
+            self.station.on_tf(message, False)
 
     def _reconfigure(self, config: Config) -> None:
         self.station.reconfigure(config)

@@ -53,11 +53,13 @@ class Listener:
         self._subscription: Subscription | None = None
         self._chosen = ("", False)
         self._missing_since: float | None = None
-        if len(wanted.types) == 1:
+        if len(wanted.types) == 1 and message_class(min(wanted.types)):
             self._subscribe(min(wanted.types), reliable=wanted.qos != "best_effort")
 
     def check(self) -> str:
         """Look at the graph and adapt. Gives the problem in a sentence, or nothing."""
+        if len(self._wanted.types) == 1 and self._subscription is None:
+            return self._not_installed(min(self._wanted.types))
         publishers = self._node.get_publishers_info_by_topic(self._wanted.topic)
         readable = [p for p in publishers if p.topic_type in self._wanted.types]
         self.connected = bool(readable)
@@ -69,6 +71,8 @@ class Listener:
             return self._wrong_type(publishers[0].topic_type)
         types = sorted({p.topic_type for p in readable})
         type_name = self._chosen[0] if self._chosen[0] in types else types[0]
+        if not message_class(type_name):
+            return self._not_installed(type_name)
         offered = all(
             p.qos_profile.reliability == ReliabilityPolicy.RELIABLE
             for p in readable
@@ -97,18 +101,25 @@ class Listener:
         self._chosen = type_name, reliable
 
     def _on_message(self, message: Any) -> None:
+        self._wanted.receive(self._chosen[0], message)
+        self.catch_up()
+
+    def catch_up(self) -> None:
         """Take all that is queued.
 
         The executor serves each topic once a round, so on a busy machine the fastest sensor would
         fall ever further behind the others, and each estimate would cost a longer rewind.
         """
-        type_name, receive = self._chosen[0], self._wanted.receive
-        receive(type_name, message)
-        for following in queued(self._subscription):
-            receive(type_name, following)
+        if self._subscription is not None:
+            for message in queued(self._subscription):
+                self._wanted.receive(self._chosen[0], message)
 
     def _no_publisher(self) -> str:
         return f"nothing publishes {self._name}; check the name, the namespace and ROS_DOMAIN_ID"
+
+    def _not_installed(self, type_name: str) -> str:
+        package = type_name.partition("/")[0]
+        return f"{self._name} is a {type_name}: install the ROS package {package}, and restart"
 
     def _wrong_type(self, found: str) -> str:
         names = ", ".join(sorted(name.rpartition("/")[2] for name in self._wanted.types))

@@ -1,16 +1,21 @@
+# Generates the package NAME from the msg/ and srv/ beside this file. NEEDS lists what they use.
 cmake_minimum_required(VERSION 3.21)
-project(tf2_msgs)
+project(${NAME})
 
 find_package(ament_cmake REQUIRED)
-find_package(geometry_msgs REQUIRED)
+foreach(package IN LISTS NEEDS)
+  find_package(${package} REQUIRED)
+endforeach()
 find_package(rosidl_default_generators REQUIRED)
 find_package(Python3 REQUIRED COMPONENTS Interpreter Development NumPy)
+
+file(GLOB definitions RELATIVE ${CMAKE_SOURCE_DIR} msg/* srv/*)
+rosidl_generate_interfaces(${NAME} ${definitions} DEPENDENCIES ${NEEDS})
 
 # The wheels name the include folders of the machine that built them.
 get_directory_property(targets IMPORTED_TARGETS)
 list(FILTER targets INCLUDE REGEX "__rosidl_generator_py$")
-set_target_properties(${targets} PROPERTIES
+set_property(TARGET ${targets} PROPERTY
   INTERFACE_INCLUDE_DIRECTORIES "${Python3_INCLUDE_DIRS};${Python3_NumPy_INCLUDE_DIRS}")
 
-rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
 ament_package()
