@@ -55,7 +55,9 @@ def test_faults_38_to_43_outdoors_from_start_up_to_the_end_of_every_sensor(
         graph.stall(primary, 1.0)
         hear_more(graph, link, 10)
     with robot.tf.stalled():
-        hear_more(graph, link, 20)
+        graph.run_for(1.0)
+    with robot.wheels.stalled(), robot.imu.stalled():
+        graph.run_for(1.0)
     hear_more(graph, link, 10)
     metres, angle = misses(link, robot, settled)
     print(f"valid {valid:.1%}, {link.share_valid(settled):.1%} with stalls; {metres=} {angle=}")

@@ -1,5 +1,7 @@
 """The config as ROS parameters."""
 
+from importlib.util import find_spec
+
 import pytest
 
 pytest.importorskip("rclpy")
@@ -60,7 +62,11 @@ def test_a_list_that_ros_cannot_parse_is_explained(domain, tmp_path):
         ("source_node", ["sources:=[a]", "sensors.a.topic:=/a", "source:=b"], "source:=NAME"),
         ("primary_node", ["primary:=[a]", "sensors.a.topic:=/3d/pose"], "/3d/pose"),
         ("simulator_node", ["senario:=multi_rate"], "did you mean scenario"),
-        ("player_node", ["bag:=no_such_bag"], "no_such_bag"),
+        (
+            "player_node",
+            ["bag:=no_such_bag"],
+            "no_such_bag" if find_spec("rosbags") else "pip install",
+        ),
     ],
 )
 def test_the_other_nodes_refuse_bad_parameters(domain, executable, arguments, words):

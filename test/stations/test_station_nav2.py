@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pymap3d
 import pytest
-from station_rig import HOME, Team, fix, make_config, ns, odometry, pose, statuses, tf, times
+from station_rig import HOME, Team, fix, imu, make_config, ns, odometry, pose, statuses, tf, times
 from test_station_frames import broadcast, links, looked_up
 
 from transfer_estimation import Estimate, InputError, Measurement, load_config
@@ -143,6 +143,25 @@ def test_fault_39_poses_are_paired_at_one_stamp_whichever_side_is_behind(tf_lag,
             assert ("'map' to 'odom' stands still" in said) == (tf_lag > 3)
 
 
+@pytest.mark.parametrize("back", [5, 99])
+def test_fault_39_fixes_that_overtake_the_wheels_wait_for_them_but_not_for_ever(back):
+    team, late = Team(["wheels", "camera"], sensors__camera__use=["x", "y"]), []
+    for t in times(10, 20):
+        bent = max(t - 3.5, 0)  # straight on, then a turn that only the wheels show at once
+        x, y, yaw = circling(bent)
+        team.tf(tf("odom", "base_link", (x + t - bent, y), (0, 0, yaw), ns(t)), static=False)
+        late.append(odometry(ns(t), (1, 0, TURN * (t >= 3.5))))
+        while late and not 3.4 < t < back:
+            team.send("wheels", late.pop(0), ns(t))
+        team.send("camera", pose(ns(t), x + t - bent, y, variances=1e-4))
+        correction = looked_up(broadcast(team, ns(t))[1], "map", "odom", 0)
+        if t == 4:
+            held = correction
+        if 3 < t < 8:
+            assert abs(correction[2]) < math.radians(2)
+    assert correction != held
+
+
 def test_fault_39_a_restarted_driver_is_not_interpolated_across_its_gap():
     team, seen = Team(["camera"]), set()
     for t in times(4, 10):
@@ -256,6 +275,18 @@ def test_fault_42_dead_sensors_give_a_warning_then_an_error_until_they_return(ho
     sigma = float(found[17]["position_sigma_m"])
     assert sigma > 5 * float(found[2]["position_sigma_m"])
     assert f"no sensor has been used for 15 s; sigma is {sigma:.3g} m" in found[17]["message"]
+
+
+def test_fault_42_a_gyro_does_not_stand_in_for_wheels_that_are_late_or_dead():
+    def send(t):
+        team.send("imu", imu(ns(t), (0, 0, 0.1)))
+        if 3 <= t < 6:
+            team.send("wheels", odometry(ns(t), (1, 0, 0.1)))
+
+    team = Team(["wheels", "imu"], frames__world="odom")
+    found = verdicts(team, 18, send)
+    assert [found[second]["level"] for second in (2, 5, 10, 17)] == [WARN, OK, WARN, ERROR]
+    assert "nothing from wheels has been used for 12 s" in found[17]["message"]
 
 
 def test_fault_42_a_node_that_never_hears_anything_ends_in_an_error_but_a_source_does_not():

@@ -61,6 +61,6 @@ class PrimaryNode(StationNode[PrimaryStation]):
         super().look_around()
 
     def _publish(self) -> None:
-        self.catch_up()
+        self.intake.catch_up()
         if estimate := self.station.estimate(self.now()):
             self.outputs.send(self.station.outgoing(estimate))

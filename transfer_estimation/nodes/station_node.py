@@ -13,20 +13,17 @@ from std_srvs.srv import Trigger
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages import kinds
+from transfer_estimation.nodes.intake import Intake
 from transfer_estimation.nodes.parameters import offer_settings, read_config
-from transfer_estimation.nodes.publishing import (
-    LATCHED,
-    Publishers,
-    message_class,
-)
+from transfer_estimation.nodes.publishing import LATCHED, Publishers, message_class
 from transfer_estimation.nodes.spinning import BaseNode
-from transfer_estimation.nodes.subscribing import DEPTH, PATIENCE, Listener, Wanted, queued
+from transfer_estimation.nodes.subscribing import PATIENCE, Listener, Wanted, queued
 from transfer_estimation.stations.health import OK
 from transfer_estimation.stations.station import Station
 
 Kind = TypeVar("Kind", bound=Station)
 
-_TICKS_A_SECOND = 4
+_TICKS_A_SECOND = 4  # so that a longer pause is known for a stall
 _QUIET_SECONDS = 60  # a trouble is logged again only if it was gone for this long
 
 
@@ -39,12 +36,12 @@ class StationNode(BaseNode, Generic[Kind]):
         super().__init__(name)
         self.config = read_config(self)
         self.outputs = Publishers(self)
+        self.intake = Intake(self)
         self._listeners: dict[str, Listener] = {}
         self._problems: dict[str, str] = {}
         self._notices_said = 0
         self._ticks = 0
         self._troubles: dict[tuple[int, str], int] = {}
-        self._tf: Any = None
         # So far the only subscription is the one that rclpy makes for `use_sim_time`.
         self._clock_subscription: Any = next(iter(self.subscriptions), None)
 
@@ -65,27 +62,20 @@ class StationNode(BaseNode, Generic[Kind]):
         self.create_wall_timer(1 / _TICKS_A_SECOND, self._tick)
 
     def listen(self, name: str, wanted: Wanted) -> None:
-        self._listeners[name] = Listener(self, wanted)
+        self._listeners[name] = self.intake.listen(wanted)
 
     def now(self) -> int:
         """The node's time. Simulated time is brought up to date first, or data would lead it."""
         if self._clock_subscription is not None:
-            for message in queued(self._clock_subscription):
+            for message, _ in queued(self._clock_subscription):
                 self._clock_subscription.callback(message)
         return int(self.get_clock().now().nanoseconds)
 
     def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
         raise NotImplementedError
 
-    def catch_up(self) -> None:
-        """Take all that has come. After a stall, the executor would run the timers first."""
-        self._catch_up_on_tf()
-        for listener in self._listeners.values():
-            listener.catch_up()
-
     def look_around(self) -> None:
         """Called once a second."""
-        self.catch_up()
         now = self.now()
         if now or self._ticks > PATIENCE * _TICKS_A_SECOND:
             self.report("/clock", "" if now else "use_sim_time is set, but /clock is silent")
@@ -120,6 +110,7 @@ class StationNode(BaseNode, Generic[Kind]):
     def _tick(self) -> None:
         on_the_second = self._ticks % _TICKS_A_SECOND == 0
         self._ticks += 1
+        self.intake.catch_up()
         for name, listener in self._listeners.items():
             if on_the_second or not listener.connected:
                 self.report(name, listener.check())
@@ -132,18 +123,13 @@ class StationNode(BaseNode, Generic[Kind]):
     def _listen_to_tf(self) -> None:
         if kind := message_class(kinds.TF):
             self.create_subscription(kind, "/tf_static", self._on_static_tf, LATCHED)
-            self._tf = self.create_subscription(kind, "/tf", self._on_tf, DEPTH)
+            self.intake.listen(Wanted("/tf", (kinds.TF,), "reliable", self._on_tf))
 
     def _on_static_tf(self, message: Any) -> None:
         self.station.on_tf(message, True)
 
-    def _on_tf(self, message: Any) -> None:
+    def _on_tf(self, _type_name: str, message: Any) -> None:
         self.station.on_tf(message, False)
-        self._catch_up_on_tf()
-
-    def _catch_up_on_tf(self) -> None:
-        for message in queued(self._tf) if self._tf else ():
-            self.station.on_tf(message, False)
 
     def _reconfigure(self, config: Config) -> None:
         self.station.reconfigure(config)

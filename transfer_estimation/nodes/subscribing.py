@@ -19,14 +19,14 @@ PATIENCE = 3.0
 DEPTH = 1000
 
 
-def queued(subscription: Any) -> Iterator[Any]:
-    """Take the messages that are waiting, as the executor would."""
+def queued(subscription: Any) -> Iterator[tuple[Any, Any]]:
+    """Take the messages that are waiting, as the executor would, with what DDS says of each."""
     for _ in range(DEPTH):
         with subscription.handle:
             taken = subscription.handle.take_message(subscription.msg_type, False)
         if taken is None:
             return
-        yield taken[0]
+        yield taken
 
 
 class Wanted(NamedTuple):
@@ -44,7 +44,9 @@ class Wanted(NamedTuple):
 class Listener:
     """Follows one topic's publishers as they come, go and change."""
 
-    def __init__(self, node: Node, wanted: Wanted) -> None:
+    def __init__(self, node: Node, wanted: Wanted, woken: Callable[[Listener], None]) -> None:
+        """``woken`` is called after each message that the executor brings."""
+        self._woken = woken
         self.connected = False
         self._node = node
         self._wanted = wanted
@@ -101,18 +103,16 @@ class Listener:
         self._chosen = type_name, reliable
 
     def _on_message(self, message: Any) -> None:
+        self.deliver(message)
+        self._woken(self)
+
+    def deliver(self, message: Any) -> None:
         self._wanted.receive(self._chosen[0], message)
-        self.catch_up()
 
-    def catch_up(self) -> None:
-        """Take all that is queued.
-
-        The executor serves each topic once a round, so on a busy machine the fastest sensor would
-        fall ever further behind the others, and each estimate would cost a longer rewind.
-        """
-        if self._subscription is not None:
-            for message in queued(self._subscription):
-                self._wanted.receive(self._chosen[0], message)
+    def waiting(self) -> list[tuple[int, Listener, Any]]:
+        """Take the queued messages, each with the time it was sent and this listener."""
+        taken = queued(self._subscription) if self._subscription else ()
+        return [(about["source_timestamp"], self, message) for message, about in taken]
 
     def _no_publisher(self) -> str:
         return f"nothing publishes {self._name}; check the name, the namespace and ROS_DOMAIN_ID"

@@ -15,7 +15,7 @@ from transfer_estimation.tracking.tracker import Tracker
 from transfer_estimation.values import SECOND, Estimate
 
 _LISTEN = SECOND  # before claiming a frame, hear whether a driver has it
-_GONE = 5 * SECOND  # a node that is silent for this long has stopped, or will not start
+GONE = 5 * SECOND  # a node that is silent for this long has stopped, or will not start
 _UNPAIRED = 3 * SECOND  # a correction that is held for longer is worth a warning
 
 _Edge = tuple[str, str, Transform]
@@ -59,7 +59,7 @@ class Broadcaster:
         config, senses = self._tracker.config, self._senses
         if config.frames.planar != "auto":
             return config.frames.planar == "true"
-        undecided = self._age < _GONE and not senses.silent.isdisjoint(config.primary)
+        undecided = self._age < GONE and not senses.silent.isdisjoint(config.primary)
         return senses.has_wheels or undecided
 
     def is_echo(self, stamped: Any) -> bool:
@@ -75,13 +75,16 @@ class Broadcaster:
         )
         return mark in reversed(self._sent)
 
-    def follow(self, estimate: Estimate, measured: int) -> None:
-        """Take every estimate, published on TF or not, and the newest measurement's stamp."""
+    def follow(self, estimate: Estimate, measured: int, complete: int) -> None:
+        """Take every estimate, published on TF or not.
+
+        ``measured`` is the newest measurement's stamp; up to ``complete``, none is missing.
+        """
         self._first = estimate.stamp if self._first is None else self._first
         self._age = estimate.stamp - self._first
-        self._measured = min(measured, estimate.stamp)
+        self._complete = min(complete, estimate.stamp)
         if self._opened is None:
-            self._opened = self._paired = self._measured
+            self._opened = self._paired = min(measured, estimate.stamp)
         self._reckoning.advance(estimate)
         self.problem = ""
 
@@ -106,7 +109,7 @@ class Broadcaster:
             if edge.parent == world.name != world.odom and not edge.static:
                 if edge.samples[-1][0] != self._rival[0] or not self._rival[1]:
                     self._rival = edge.samples[-1][0], stamp
-                elif stamp - self._rival[1] > _GONE:
+                elif stamp - self._rival[1] > GONE:
                     world.forget_transform(edge.child)
 
     def _edges(self, estimate: Estimate) -> list[_Edge]:
@@ -139,14 +142,14 @@ class Broadcaster:
     def _above_driver(self, estimate: Estimate, top: str, driver: Route) -> list[_Edge]:
         """Both poses are taken at one stamp, the latest that TF and the sensors have reached."""
         world = self._world
-        stamp = driver.known_until(self._measured if self._held else estimate.stamp)
+        stamp = driver.known_until(self._complete if self._held else estimate.stamp)
         if stamp is not None and stamp >= (self._opened or 0):
             then = estimate if stamp == estimate.stamp else self._tracker.estimate(stamp)
             if then is not None:
                 self._held = world.name, top, self._correction(then, driver.at(stamp))
                 self._paired = stamp
         held = [self._held] if self._held and self._held[1] == top else []
-        if (behind := self._measured - self._paired) > _UNPAIRED:
+        if (behind := self._complete - self._paired) > _UNPAIRED:
             self.problem = (
                 f"TF from '{top}' to '{world.base}' has not kept up with the sensors' stamps for "
                 f"{behind / SECOND:.0f} s, so '{world.name}' to '{top}' "

@@ -61,10 +61,14 @@ class Health:
     def verdict(self, estimate: Estimate | None, started: int, now: int) -> Verdict:
         """The gravest thing to say of the present estimate. Times are receive times."""
         is_source = bool(self._tracker.name)  # which may well have nothing in view
-        seconds, overdue = self._unused(self._uses, started, now)
+        # A gyro that lives on does not say where the robot goes.
+        guides = (self._senses.locating | self._senses.pacing) & self._uses.keys()
+        seconds, overdue = self._unused(guides or self._uses, started, now)
         if overdue > 1:
             level = ERROR if overdue > _LOST and not is_source else WARN
-            return level, _with_sigma(f"no sensor has been used for {seconds:.0f} s", estimate)
+            all_dead = self._unused(self._uses, started, now)[1] > 1
+            what = "no sensor" if all_dead else f"nothing from {_names(guides)}"
+            return level, _with_sigma(f"{what} has been used for {seconds:.0f} s", estimate)
         if estimate is None:
             return WARN, "no estimate yet"
         doubt = "" if is_source else self._doubt(estimate, started, now)
@@ -74,7 +78,8 @@ class Health:
         senses, frames = self._senses, self._tracker.config.frames
         placing = senses.locating & self._uses.keys()
         if not placing:
-            awaited = senses.locating or (senses.silent if frames.world != frames.odom else ())
+            is_enough = senses.pacing and frames.world == frames.odom
+            awaited = senses.locating or (() if is_enough else senses.silent)
             return f"no position yet: waiting for {_names(awaited)}" if awaited else ""
         seconds, overdue = self._unused(placing, started, now)
         if overdue > 1:

@@ -14,7 +14,7 @@ from transfer_estimation.messages.geodesy import to_geodetic
 from transfer_estimation.messages.outgoing import Outgoing
 from transfer_estimation.messages.readers.initial_pose import read_initial_pose
 from transfer_estimation.messages.vetting import vet
-from transfer_estimation.stations.broadcast import Broadcaster
+from transfer_estimation.stations.broadcast import GONE, Broadcaster
 from transfer_estimation.stations.inbox import Inbox
 from transfer_estimation.stations.opening import Opening
 from transfer_estimation.stations.senses import locates
@@ -102,7 +102,7 @@ class PrimaryStation(Station):
         if estimate is None or not self.opening.admits(stamp):
             return None
         self.latest = estimate
-        self._broadcaster.follow(estimate, self._measured)
+        self._broadcaster.follow(estimate, self._measured, self._complete_until())
         return estimate
 
     def reset(self) -> None:
@@ -134,6 +134,18 @@ class PrimaryStation(Station):
         if self.config.frames.publish_tf and (moved := self._broadcaster.transforms(estimate)):
             messages.append(Outgoing("/tf", kinds.TF, {"transforms": moved}))
         return messages + self._fixes(estimate)
+
+    def _complete_until(self) -> int:
+        """The newest stamp for which no motion sensor's samples are still expected.
+
+        After a stall, DDS may repair one topic seconds later than another.
+        """
+        dues = (
+            stream.corrected(stream.last) + 2 * stream.step
+            for sensor, stream in self._sensors.items()
+            if stream.last is not None and sensor not in self.senses.locating
+        )
+        return min([self._measured, *(due for due in dues if self._measured - due < GONE)])
 
     def _remarks(self) -> dict[str, str]:
         remarks = {**super()._remarks(), "planar": str(self.is_planar).lower()}

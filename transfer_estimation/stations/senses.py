@@ -37,6 +37,8 @@ class Senses:
         relayed = (sensor for source in config.sources for sensor in config.members(source))
         self.silent = {s for s in (*config.primary, *relayed) if config.sensor(s).enabled}
         self.locating: set[str] = set()
+        self.pacing: set[str] = set()
+        """Those that give a forward speed."""
 
     def hear(self, measurements: Iterable[Measurement]) -> None:
         """Note what the primary is given."""
@@ -44,8 +46,9 @@ class Senses:
             self.silent.discard(each.sensor)
             if locates(each):
                 self.locating.add(each.sensor)
-            if not self.has_wheels and each.role in _READINGS and each.kind != "gnss":
-                self.has_wheels = "vx" in each.components and "vz" not in each.components
+            if "vx" in each.components and each.role in _READINGS:
+                self.pacing.add(each.sensor)
+                self.has_wheels |= "vz" not in each.components and each.kind != "gnss"
 
     def hear_bad_fix(self, sensor: str) -> None:
         """Note a receiver that is running, and may soon have a fix."""
