@@ -163,7 +163,7 @@ def test_fault_39_fixes_that_overtake_the_wheels_wait_for_them_but_not_for_ever(
 
 
 def test_fault_39_a_restarted_driver_is_not_interpolated_across_its_gap():
-    team, seen = Team(["camera"]), set()
+    team, seen = Team(["camera"], sensors__camera__use=["x", "y", "yaw"]), set()
     for t in times(4, 10):
         if not 1 < t < 3:
             team.tf(tf("odom", "base_link", (50 * (t <= 1), 0), stamp=ns(t)), static=False)
