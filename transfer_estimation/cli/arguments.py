@@ -1,9 +1,27 @@
-"""Types of command-line values."""
+"""Command-line values that several commands take."""
 
 from __future__ import annotations
 
-from argparse import ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError
 from math import inf
+from pathlib import Path
+
+
+def add_input(parser: ArgumentParser) -> None:
+    """The recording, and how to read it."""
+    parser.add_argument(
+        "input",
+        type=Path,
+        metavar="INPUT",
+        help="a ROS 1 or ROS 2 bag; a CSV, TUM, NMEA, GPX or RTKLIB file; or a folder of those",
+    )
+    parser.add_argument(
+        "--columns",
+        action="append",
+        default=[],
+        metavar="[FILE:]NAMES",
+        help="a table's columns in order (t,x,y) or by title (t_ms=Zeit,x=Ost) (repeatable)",
+    )
 
 
 def natural(text: str) -> int:

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from transfer_estimation.cli.arguments import seconds
+from transfer_estimation.cli.arguments import add_input, seconds
 from transfer_estimation.cli.terminal import bullets, show
 from transfer_estimation.config.parameters import parse_override
 from transfer_estimation.offline.recording import open_recording
@@ -27,8 +27,8 @@ from transfer_estimation.offline.wording import (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input(parser)
     add = parser.add_argument
-    add("input", type=Path, metavar="INPUT", help="a ROS 1 or ROS 2 bag, or a CSV or TUM track")
     add("--out", required=True, type=Path, metavar="DIR", help="folder for the results")
     add("--config", type=Path, metavar="FILE", help="a parameter file; flags override it")
     for flag, metavar, text in (
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     overrides = dict(map(parse_override, arguments.set))
     truth, out = arguments.truth, arguments.out
     request = Request(arguments.config, arguments.primary, arguments.source, overrides, truth)
-    with open_recording(arguments.input) as recording:
+    with open_recording(arguments.input, arguments.columns) as recording:
         config, file = resolve(request, recording)
         if file != arguments.config:
             show([f"Using the recording's own config, {file}"])

@@ -74,13 +74,15 @@ def replay(
     truth: str | Path | None = None,
     smooth: bool = False,
     settle: float = DEFAULT_SETTLE,
+    columns: Sequence[str] = (),
 ) -> Summary:
     """Run the estimator over a recording as the live nodes would, and give summary.json's content.
 
     ``truth`` is a topic or a file, scored from ``settle`` seconds after the first position or
-    range. With no ``out`` nothing is written, and sources are not compared. Raises `InputError`.
+    range. With no ``out`` nothing is written, and sources are not compared. ``columns`` are
+    the values of ``--columns``. Raises `InputError`.
     """
-    with open_recording(input) as recording:
+    with open_recording(input, columns) as recording:
         return replay_recording(recording, config, Options(out, truth, smooth, settle))
 
 

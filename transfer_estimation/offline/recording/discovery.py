@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from transfer_estimation.errors import InputError
 from transfer_estimation.offline.bags.folder import (
@@ -16,36 +15,40 @@ from transfer_estimation.offline.bags.folder import (
 )
 from transfer_estimation.offline.bags.opening import is_bag, open_bag_file
 from transfer_estimation.offline.bags.storage import Storage
+from transfer_estimation.offline.recording.contents import Contents
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".tum")
-
-
-class Contents(NamedTuple):
-    """The files of a recording by name, and what was noticed in finding them."""
-
-    files: dict[str, Storage]
-    notices: list[str]
-    losses: list[str]
-    """Notices that mean that part of the recording is gone."""
-    is_bag: bool = True
+LOG_SUFFIXES = (".csv", ".tsv", ".tum", ".txt", ".nmea", ".nma", ".log", ".gpx", ".pos", ".llh")
 
 
-def discover(path: Path, scratch: Callable[[], Path]) -> Contents:
+def discover(path: Path, scratch: Callable[[], Path], columns: Sequence[str] = ()) -> Contents:
     """Open whatever is at ``path``. ``scratch`` gives a fresh temporary folder."""
     try:
         if path.name == "metadata.yaml" and path.is_file():
             path = path.parent
-        if not path.is_dir():
-            if not is_bag(path):
-                return _tracks([path])
-            return _bag(path, Listing([path], 0, [], []), scratch)
-        if list_files(path, BAG_SUFFIXES):
-            return _bag(path, list_bag(path), scratch)
-        if tables := list_files(path, TABLE_SUFFIXES):
-            return _tracks(tables)
-        raise InputError(f"{path} holds no .mcap, .db3, .bag, .csv or .tum file{_advice(path)}")
+        if list_files(path, BAG_SUFFIXES) if path.is_dir() else is_bag(path):
+            if columns:
+                raise InputError(f"{path} is a bag, and --columns is for tables")
+            listing = list_bag(path) if path.is_dir() else Listing([path], 0, [], [])
+            return _bag(path, listing, scratch)
+        if files := _log_files(path):
+            from transfer_estimation.offline.recording.logs import open_logs
+            from transfer_estimation.offline.tables.naming import read_flag
+
+            return open_logs(path, files, [read_flag(text) for text in columns])
+        formats = ".mcap, .db3, .bag, .csv, .tum, .nmea, .gpx or .pos"
+        raise InputError(f"{path} holds no {formats} file{_advice(path)}")
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
+
+
+def _log_files(path: Path) -> list[Path]:
+    """A file itself; or a folder's own, and those of its sensors' folders, as EuRoC has them."""
+    if not path.is_dir():
+        return [path]
+    if (path / "metadata.yaml").exists() or any(path.glob("*/metadata.yaml")):
+        return list_files(path, LOG_SUFFIXES[:3])  # beside bags, other text is no recording
+    nested = sorted([*path.glob("*/data.csv"), *path.glob("mav0/*/data.csv")])
+    return list_files(path, LOG_SUFFIXES) + [file for file in nested if file.is_file()]
 
 
 def _advice(folder: Path) -> str:
@@ -75,15 +78,3 @@ def _bag(path: Path, listing: Listing, scratch: Callable[[], Path]) -> Contents:
         losses.append(f"metadata.yaml declares {listing.declared} messages; the files hold {held}")
     pauses = [] if listing.vouched else require_one_run(path, files)
     return Contents(files, [*listing.notices, *pauses], losses)
-
-
-def _tracks(paths: list[Path]) -> Contents:
-    from transfer_estimation.config.roles import sensor_name
-    from transfer_estimation.offline.tables.track import Track
-
-    files: dict[str, Storage] = {}
-    names: list[str] = []
-    for path in paths:
-        names.append(sensor_name(path.stem, names))
-        files[path.name] = Track(path, "/" + names[-1])
-    return Contents(files, [], [], is_bag=False)

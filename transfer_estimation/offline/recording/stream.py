@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,24 +15,26 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.messages.kinds import SUPPORTED
 from transfer_estimation.offline.bags import codec
 from transfer_estimation.offline.bags.storage import Record, Run, Storage, Topic, in_time_order
-from transfer_estimation.offline.recording.discovery import Contents, discover
+from transfer_estimation.offline.recording.contents import Contents
+from transfer_estimation.offline.recording.discovery import discover
 
 #: Topic, type, receive time in ns, and the message.
 Message = tuple[str, str, int, Any]
 
 
 @contextmanager
-def open_recording(path: str | Path) -> Iterator[Recording]:
-    """A bag (a folder or one file), a CSV or TUM track, or a folder of tracks.
+def open_recording(path: str | Path, columns: Sequence[str] = ()) -> Iterator[Recording]:
+    """A bag (a folder or one file), a table or a receiver's track, or a folder of those.
 
-    The input is never changed. Raises `InputError` with the cause if it holds no message.
+    ``columns`` are the values of ``--columns``. The input is never changed.
+    Raises `InputError` with the cause if it holds no message.
     """
     with ExitStack() as stack:
 
         def scratch() -> Path:
             return Path(stack.enter_context(TemporaryDirectory(prefix="transfer_estimation_")))
 
-        yield Recording(Path(path), discover(Path(path), scratch))
+        yield Recording(Path(path), discover(Path(path), scratch, columns))
 
 
 class Recording:
@@ -57,15 +59,19 @@ class Recording:
     @property
     def partial(self) -> bool:
         """Whether part of the recording is lost. Reading can find more damage."""
-        damaged = any(storage.damage for storage in self._contents.files.values())
+        damaged = any(storage.damage for _, storage in self._storages())
         return damaged or bool(self._contents.losses or self._shortfalls)
 
     @property
     def notices(self) -> list[str]:
         """What the user should know of the input, in plain sentences."""
         said = [*self._contents.notices, *self._contents.losses]
-        for name, storage in self._contents.files.items():
-            said += [f"{name} {what}" for what in (*storage.remarks, *storage.damage)]
+        files: dict[str, list[str]] = {}
+        for name, storage in self._storages():
+            for what in (*storage.remarks, *storage.damage):
+                files.setdefault(what, []).append(name)
+        for what, names in files.items():
+            said.append(f"{'each of ' * (len(names) > 1)}{', '.join(names)} {what}")
         said += self._shortfalls.values()
         for topic, count in (+self.undecodable).items():
             said.append(
@@ -80,7 +86,7 @@ class Recording:
 
     @property
     def is_table(self) -> bool:
-        """Whether this is CSV or TUM, whose topics are named after the files."""
+        """Whether this is text and no bag, so that its topics are named after the files."""
         return not self._contents.is_bag
 
     def find(self, topic: str) -> str:
@@ -88,7 +94,9 @@ class Recording:
         name, usable = _rooted(topic), self.usable
         if name in usable:
             return name
-        if name not in self.topics:
+        if name in self._contents.skipped and name not in self.topics:
+            cause = f"has no topic {name}, as {self._contents.skipped[name]}"
+        elif name not in self.topics:
             close = nearest(name, usable)
             cause = f"has no topic {shorten(topic)}" + (
                 f" (did you mean {close}?)" if close else ""
@@ -107,6 +115,9 @@ class Recording:
     def raw(self, topics: Iterable[str]) -> Iterator[Message]:
         """These topics' messages as CDR bytes."""
         return self._read(topics, codec.to_cdr)
+
+    def _storages(self) -> list[tuple[str, Storage]]:
+        return [*self._contents.files.items(), *self._contents.parts.items()]
 
     def _read(self, topics: Iterable[str], convert: Callable[..., Any]) -> Iterator[Message]:
         asked = {_rooted(topic): topic for topic in topics if _rooted(topic) in self.topics}

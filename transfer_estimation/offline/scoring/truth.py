@@ -23,13 +23,18 @@ class Truth:
 
     def __init__(self, recording: Recording, topic: str | None = None) -> None:
         """With no ``topic``, the recording must hold one track."""
-        if topic is None and len(recording.usable) != 1:
+        tracks = [
+            name
+            for name in recording.usable
+            if recording.topics[name].type in (*kinds.LOCATING, *kinds.FIXES)
+        ] or recording.usable
+        if topic is None and len(tracks) != 1:
             raise InputError(
-                f"the truth {recording.path} has {len(recording.usable)} usable topics; "
+                f"the truth {recording.path} has {len(tracks)} usable topics; "
                 "give a file with one track, or a topic of the recording"
             )
         self.recording = recording
-        self._topic = recording.find(topic or recording.usable[0])
+        self._topic = recording.find(topic or tracks[0])
         kind = recording.topics[self._topic].type
         self._kind = kinds.FIX if kind in kinds.FIXES else kind  # they share the fields of a place
         self.name = self._topic if topic else str(recording.path)

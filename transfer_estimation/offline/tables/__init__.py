@@ -1,1 +1,1 @@
-"""CSV and TUM tracks, as people save them."""
+"""CSV and TUM tables, as people and their loggers save them."""

@@ -3,28 +3,24 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from datetime import datetime, timedelta
-from decimal import Decimal
-from itertools import pairwise
 from math import nan
-from statistics import median_low
 
 from transfer_estimation.config.fields import shorten
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.tables.columns import TIME_UNITS
 from transfer_estimation.values import SECOND
 
 #: ROS stamps hold seconds in 31 bits.
 LAST_STAMP = 2**31 * SECOND - 1
-_SLOWEST = {"s": 86_400, "ms": 3600, "us": 5, "ns": 86_400}  # or it may be ns since a boot
-_YEAR_2000 = 946_684_800 * SECOND
+YEAR_2000 = 946_684_800 * SECOND
 SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
 MISSING = {"", "-", "nan", "nat", "na", "n/a", "null", "none", *SPREADSHEET_ERRORS}
 _NUMBER = re.compile(r"[-+]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,3})?|nan|inf|infinity)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _GROUPED_DECIMAL = re.compile(r"[-+]?\d{1,3}([.,'’\s])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
 _ISO = re.compile(
-    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,30}))?)?"
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ](\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d{1,30}))?)?"
     r" ?(Z|UTC|([-+])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
@@ -39,6 +35,9 @@ class Numbers:
 
     def read(self, cell: str) -> float:
         """NaN for a cell that is marked as missing."""
+        if "." in self._examples and "_" not in cell:
+            with suppress(ValueError):
+                return float(cell)
         return nan if cell.lower() in MISSING else float(self.plain(cell))
 
     def plain(self, cell: str) -> str:
@@ -52,12 +51,13 @@ class Numbers:
             raise InputError(f"'{shorten(cell, 40)}' is not a number{hint}")
         mark = "," if "," in text else "." if "." in text else ""
         if mark and mark not in self._examples:
-            self._examples[mark] = shorten(cell, 40)
-            if len(self._examples) == 2:
+            examples = self._examples | {mark: shorten(cell, 40)}
+            if len(examples) == 2:
                 raise InputError(
-                    f"'{self._examples[',']}' has a comma but '{self._examples['.']}' has a "
+                    f"'{examples[',']}' has a comma but '{examples['.']}' has a "
                     "point; use one decimal mark, and no thousands separators"
                 )
+            self._examples = examples
         if mark == "," and not self._surely_decimal:
             self._surely_decimal = not _GROUPED.fullmatch(text)
         return text.replace(",", ".")
@@ -87,23 +87,3 @@ def read_date(cell: str) -> tuple[int, bool] | None:
         since -= timedelta(hours=int(sign + hours), minutes=int(sign + (minutes or "0")))
     whole = since // timedelta(seconds=1)
     return whole * SECOND + int((fraction or "").ljust(9, "0")[:9]), bool(zone)
-
-
-def guess_time_unit(values: list[Decimal], title: str) -> str:
-    """The unit of a file's first stamps, where their size and spacing leave only one."""
-    ordered = sorted(set(values))
-    steps = [after - before for before, after in pairwise(ordered)]
-    step = median_low(steps) if steps else 1
-    for unit, scale in TIME_UNITS.items():  # a date of this century, at a sensor's pace
-        dated = ordered[0] * scale >= _YEAR_2000 and ordered[-1] * scale <= LAST_STAMP
-        if dated and (not steps or step * scale <= _SLOWEST[unit] * SECOND):
-            return unit
-    whole = all(value == value.to_integral_value() for value in ordered)
-    if ordered[-1] * SECOND <= LAST_STAMP and step >= Decimal("1e-4") and (step < 5 or not whole):
-        return "s"
-    if whole and step >= 5_000_000:
-        return "ns"
-    raise InputError(
-        f"the unit of column '{title}' is unclear: it starts at {float(ordered[0]):g} and steps "
-        f"by {float(step):g}; title it t_s, t_ms, t_us or t_ns"
-    )

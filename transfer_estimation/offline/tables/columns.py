@@ -1,52 +1,28 @@
-"""What the names in a header row mean."""
+"""What the titles in a header row mean."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from math import pi
+import unicodedata
+from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 from transfer_estimation.config.fields import shorten
 from transfer_estimation.errors import InputError
+from transfer_estimation.offline.tables import vocabulary as words
+from transfer_estimation.offline.tables.vocabulary import ESSENTIAL, QUANTITIES
 
-TIME_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-_LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
-_SPELLINGS = {
-    "s": "sec secs second seconds",
-    "ms": "msec millis milliseconds",
-    "us": "usec micros microseconds",
-    "ns": "nsec nanos nanoseconds",
-    "m": "meters metres",
-    "deg": "degrees",
-    "rad": "radians",
-}
-_UNIT_OF = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_UNITS: dict[str, Mapping[str, float]] = {
-    "t": TIME_UNITS,
-    **dict.fromkeys(("x", "y", "z", "altitude", "sigma", "sigma_x", "sigma_y"), _LENGTHS),
-    "yaw": {"rad": 1.0, "deg": pi / 180},
-    **{name: {"deg": 1.0, "rad": 180 / pi} for name in ("latitude", "longitude")},
-}
-_AXIS = r"((pose_)*(position|pos|point|translation)_?|p_rs_r_|[pt])?"
-_QUATERNION = r"(q_?|quat_|q_rs_|(pose_)*(orientation|rotation)_)"
-#: By meaning, the names that have it. Of two columns with one meaning, the earlier pattern wins.
-_NAMES = {
-    "t": (r"header_stamp(_secs?)?", r"t|(time_?)?stamp", r"(unix_|epoch_)?time|date_?time|secs?"),
-    "nanosec": (r"((header_)?stamp_)?(nanosec|nsec)s?",),
-    "x": (_AXIS + "x", "east(ing)?"),
-    "y": (_AXIS + "y", "north(ing)?"),
-    "z": (_AXIS + "z", "up"),
-    "yaw": ("yaw", "theta"),
-    **{f"q{axis}": (_QUATERNION + axis,) for axis in "xyzw"},
-    "latitude": ("lat(itude)?",),
-    "longitude": ("lon(g|gitude)?|lng",),
-    "altitude": ("alt(itude)?",),
-    **{name: (name,) for name in ("var_x", "var_y", "var_z", "var_yaw", "cov_xy")},
-    "sigma": ("sigma|std",),
-    **{f"sigma_{axis}": (f"(sigma|std)_{axis}",) for axis in "xy"},
-    "track": ("topic|sensor|track",),
-}
+_MEANINGS = [
+    (meaning, rank, re.compile(pattern))
+    for meaning, quantity in QUANTITIES.items()
+    for rank, pattern in enumerate(quantity.titles)
+]
+#: What brackets hold that is no unit.
+_NOTE = re.compile(r"utc|iso|iso8601|txt|wgs84|gmt|.*(yy|hhmm).*")
+#: A bare x, y or z is the vector whose unit it has.
+_VECTORS = {"a": words.ACCELERATIONS, "g": words.TURN_RATES, "v": words.SPEEDS}
+_VECTORS["magnetic_"] = words.MAGNETIC
 
 
 class Column(NamedTuple):
@@ -55,54 +31,95 @@ class Column(NamedTuple):
     place: int
     title: str
     scale: float | None = None
-    """To metres, radians (degrees for latitude and longitude) or ns; None if no unit is given."""
+    """To SI, to degrees for latitude and longitude, or to ns; None if no unit is given."""
 
 
-def is_header(cells: list[str]) -> bool:
-    """Whether a row names a time and a position."""
-    found = {reading[0] for cell in cells if (reading := _read_title(cell))}
-    return "t" in found and ({"x", "y"} <= found or {"latitude", "longitude"} <= found)
+class Title(NamedTuple):
+    meaning: str
+    rank: int
+    unit: str
 
 
-def read_header(cells: list[str]) -> dict[str, Column]:
-    """The columns by meaning. Raises `InputError` for a unit or a repeat that leaves doubt."""
-    readings = [
-        (reading, place) for place, cell in enumerate(cells) if (reading := _read_title(cell))
-    ]
-    columns: dict[str, Column] = {}
-    ranks: dict[str, int] = {}
-    for (meaning, rank, unit), place in sorted(readings, key=lambda pair: pair[0][1]):
-        title = shorten(cells[place], 40)
-        if ranks.setdefault(meaning, rank) < rank:
-            continue
-        if meaning in columns:
-            raise InputError(
-                f"columns '{columns[meaning].title}' and '{title}' both give {meaning}; "
-                "rename or remove one"
-            )
-        units = _UNITS.get(meaning, {})
-        if units and unit and unit not in units:
-            raise InputError(f"the unit of column '{title}' is unknown; use {', '.join(units)}")
-        columns[meaning] = Column(place, title, units.get(unit))
-    local = {"x", "y"} <= columns.keys()
-    for meaning in ("latitude", "longitude", "altitude") if local else ("x", "y"):
-        columns.pop(meaning, None)
+def meanings(titles: Collection[str]) -> set[str]:
+    return {found.meaning for title in titles if (found := read_title(title))}
+
+
+def read_header(
+    titles: list[str], remarks: list[str], named: Collection[int] = ()
+) -> dict[str, Column]:
+    """The columns by meaning. Those at the places ``named`` outrank the others.
+
+    Raises `InputError` for a unit or a repeat that leaves an essential column in doubt.
+    """
+    rivals: dict[str, list[tuple[int, int, str]]] = {}
+    for place, title in enumerate(titles):
+        if found := read_title(title):
+            rank = -1 if place in named else found.rank
+            rivals.setdefault(found.meaning, []).append((rank, place, found.unit))
+    columns = {}
+    for meaning, candidates in rivals.items():
+        try:
+            columns[meaning] = _chosen(meaning, sorted(candidates), titles)
+        except InputError as error:
+            if meaning in ESSENTIAL:
+                raise
+            remarks.append(f"is read without its {meaning}: {error}")
     return columns
 
 
-def _read_title(cell: str) -> tuple[str, int, str] | None:
-    """The meaning of a title such as ``Time [ms]`` or ``yaw_deg``, its rank, and its unit."""
-    text = cell[:100].lower().replace("µ", "u").replace("μ", "u").replace("°", " deg ")
-    bracket = re.search(r"[\[(]([^\])]*)[\])]", text)
-    words = re.findall(r"[a-z0-9]+", text.replace(bracket[0], " ") if bracket else text)
-    words = words[1:] if words[:1] == ["field"] else words  # from `rostopic echo -p`
-    unit = bracket[1].strip() if bracket else ""
-    options = [("_".join(words), "" if unit in ("utc", "iso") else _UNIT_OF.get(unit, unit))]
-    if len(words) > 1 and not unit:
-        options.append(("_".join(words[:-1]), _UNIT_OF.get(words[-1], words[-1])))
-    for attempt, (name, unit) in enumerate(options):
-        for meaning, patterns in _NAMES.items():
-            for rank, pattern in enumerate(patterns):
-                if re.fullmatch(pattern, name) and (not attempt or unit in _UNITS.get(meaning, ())):
-                    return meaning, rank, unit
+def _chosen(meaning: str, candidates: list[tuple[int, int, str]], titles: list[str]) -> Column:
+    (rank, place, unit), *others = candidates
+    title, units = shorten(titles[place], 40), QUANTITIES[meaning].units
+    if others and others[0][0] == rank:
+        raise InputError(
+            f"columns '{title}' and '{shorten(titles[others[0][1]], 40)}' both give {meaning}; "
+            f"rename one, or choose with --columns {meaning}=TITLE"
+        )
+    if units and unit and unit not in units:
+        known = {scale: spelling for spelling, scale in reversed(list(units.items()))}
+        raise InputError(
+            f"the unit of column '{title}' is unknown; use {', '.join(reversed(known.values()))}"
+        )
+    return Column(place, title, units.get(unit))
+
+
+@lru_cache(maxsize=4096)
+def read_title(title: str) -> Title | None:
+    """What a title such as ``Time [ms]``, ``yaw_deg`` or ``accelX`` says."""
+    text = unicodedata.normalize("NFKC", title[:100].replace("º", "°")).removeprefix("field.")
+    text = text.replace("μ", "u").replace("°", " deg ")
+    text = re.sub(r"^[^:\[]*\(\d+\):", "", text)  # a device and its number, as in GPS(0):Lat
+    unit = ""
+    if bracket := re.search(r"[\[(]([^\])]*)[\])]", text):
+        text, unit = text.replace(bracket[0], " "), re.sub(r"[^a-z0-9]", "", bracket[1].lower())
+        unit = "" if _NOTE.fullmatch(unit) else _repaired(unit, bracket[1])
+    parts = re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+    if not parts or parts[0].isdigit():
+        return None
+    whole = _matched("".join(parts), unit)
+    if unit or (whole and whole.meaning == "nanosec"):
+        return whole
+    for cut in range(len(parts) - 1, max(len(parts) - 4, 0), -1):
+        found = _matched("".join(parts[:cut]), "".join(parts[cut:]))
+        if found and found.unit in QUANTITIES[found.meaning].units:
+            return found
+    return whole
+
+
+def _repaired(unit: str, written: str) -> str:
+    """The unit, where a legacy code page has cost it a sign."""
+    lost = {"\ufffd": "deg", "\ufffd/s": "degs", "m/s\ufffd": "ms2", "\ufffds": "us"}
+    return lost.get(written.strip(), unit)
+
+
+def _matched(name: str, unit: str) -> Title | None:
+    if name in ("x", "y", "z"):
+        if unit in words.PRESSURES:
+            return Title("pressure", 0, unit)
+        for prefix, units in _VECTORS.items():
+            if unit in units:
+                return Title(prefix + name, 0, unit)
+    for meaning, rank, pattern in _MEANINGS:
+        if pattern.fullmatch(name):
+            return Title(meaning, rank, unit)
     return None

@@ -1,0 +1,146 @@
+"""Opening tables and receivers' tracks, alone or as a folder."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from transfer_estimation.config.limits import MOST_SENSORS
+from transfer_estimation.config.roles import sensor_name
+from transfer_estimation.config.text import open_text, read_head
+from transfer_estimation.errors import InputError
+from transfer_estimation.offline.recording import foreign
+from transfer_estimation.offline.recording.contents import Contents
+from transfer_estimation.offline.recording.phones import with_imus_joined
+from transfer_estimation.offline.tables.inertial import parts_of
+from transfer_estimation.offline.tables.layout import NoTable, find_layout, misfit
+from transfer_estimation.offline.tables.log import Log
+from transfer_estimation.offline.tables.naming import Naming, is_for, namings_for
+from transfer_estimation.offline.tables.plain_table import PlainTable
+from transfer_estimation.offline.tables.ros_fields import find_messages
+from transfer_estimation.offline.tables.ros_table import RosTable
+from transfer_estimation.offline.tables.table import Table
+from transfer_estimation.offline.tracks import rtklib
+
+_HEAD = 1 << 16
+_NMEA = re.compile(r"\$[A-Z]{2}(GGA|RMC|GNS|GLL|GSV|GSA|VTG),")
+_NMEA_LINE = re.compile("^" + _NMEA.pattern, re.MULTILINE)
+_NO_GYRO = (
+    "it holds an acceleration, which is no position, and no gyro goes with it; give a folder with "
+    "the gyro's and the GNSS's files too. If x, y and z are a position, give --columns x=x,y=y,z=z"
+)
+
+
+def open_logs(root: Path, paths: list[Path], namings: Sequence[Naming]) -> Contents:
+    """The files ``paths`` of the folder ``root``, or ``root`` itself. One never spoils the rest."""
+    if len(paths) > MOST_SENSORS:
+        raise InputError(f"{root} holds {len(paths)} files; the limit is {MOST_SENSORS}")
+    logs: dict[str, Log] = {}
+    refused: dict[str, InputError] = {}
+    topics: dict[str, str] = {}
+    for path in paths:
+        name = path.name if path == root else path.relative_to(root).as_posix()
+        stem = path.absolute().parent.name if path.stem == "data" and "/" in name else path.stem
+        topics[name] = sensor_name(stem, topics.values())
+        try:
+            logs[name] = open_log(path, "/" + topics[name], namings_for(path, namings))
+        except InputError as error:
+            refused[name] = error if path == root else type(error)(_aimed(str(error), name))
+        else:
+            if path != root:
+                logs[name].remarks = [_aimed(remark, name) for remark in logs[name].remarks]
+    contents = Contents({}, [], [], is_bag=False)
+    _require_use(namings, paths, logs, refused)
+    logs = with_imus_joined(logs, topics, contents)
+    for name, log in logs.items():
+        if (parts := parts_of(log)) and not parts & {"gz", "qw", "yaw"}:
+            refused[name] = NoTable(
+                _NO_GYRO
+                if len(paths) == 1
+                else "it holds an acceleration that no gyro's file needs"
+            )
+        else:
+            contents.files[name] = log
+    if not contents.files:
+        raise InputError(_nothing_read(root, paths, refused))
+    for name, cause in refused.items():
+        said = contents.notices if isinstance(cause, NoTable) else contents.losses
+        said.append(f"{name} is skipped: {_briefly(cause)}")
+        contents.skipped["/" + topics[name]] = f"{name} is skipped: {cause}"
+    return contents
+
+
+def open_log(path: Path, topic: str, namings: Sequence[Naming] = ()) -> Log:
+    """By its content. The `InputError` gives the cause without the file's name."""
+    head = read_head(path, _HEAD)
+    if refusal := foreign.by_signature(head):
+        raise NoTable(refusal)
+    with open_text(path) as file:
+        text = file.read(_HEAD)
+    if re.search(r"<gpx[\s>]", text):
+        from transfer_estimation.offline.tracks.gpx import Gpx
+
+        return Gpx(path, topic)
+    if rtklib.HEADER.search(text):
+        return rtklib.Rtklib(path, topic)
+    if len(_NMEA_LINE.findall(text)) > 2 and not namings:
+        return _open_nmea(path, topic)
+    try:
+        return _open_table(path, topic, namings)
+    except InputError as error:
+        if isinstance(error, NoTable) and _NMEA.search(text):
+            return _open_nmea(path, topic)
+        if refusal := foreign.by_look(path, head, text):
+            raise NoTable(refusal) from None
+        if path.suffix.lower() == ".pos" and re.match(r"\d{4}[/ ]", text) and not namings:
+            return rtklib.Rtklib(path, topic)
+        raise
+
+
+def _open_nmea(path: Path, topic: str) -> Log:
+    from transfer_estimation.offline.tracks.nmea import Nmea
+
+    return Nmea(path, topic)
+
+
+def _open_table(path: Path, topic: str, namings: Sequence[Naming]) -> Table:
+    layout = find_layout(path, namings)
+    if not layout.named and (messages := find_messages(layout.titles)):
+        return RosTable(path, layout, topic, messages)
+    return PlainTable(path, layout, topic)
+
+
+def _require_use(
+    namings: Sequence[Naming],
+    paths: list[Path],
+    logs: dict[str, Log],
+    refused: dict[str, InputError],
+) -> None:
+    """A `--columns` that changes nothing is a mistake."""
+    named = any(isinstance(log, Table) and log.layout.named for log in logs.values())
+    failed = any(not isinstance(error, NoTable) for error in refused.values())
+    for naming in namings:
+        if naming.file and not any(is_for(naming, path) for path in paths):
+            raise InputError(f"--columns names {naming.file}, which is not among the files read")
+        if not (naming.file or named or failed):
+            raise InputError(f"--columns fits no file: {misfit(naming)}")
+
+
+def _aimed(advice: str, name: str) -> str:
+    """With any ``--columns`` in it for this file only, as others may have the same titles."""
+    return re.sub(r"--columns '?(?=\w+[=,])", lambda flag: f"{flag[0]}{name}:", advice)
+
+
+def _briefly(cause: InputError) -> str:
+    """Most files that hold no sensor are not meant to, so they need no cure."""
+    return re.split(r", and the rows|; name the", str(cause))[0]
+
+
+def _nothing_read(root: Path, paths: list[Path], refused: dict[str, InputError]) -> str:
+    if len(paths) == 1:
+        return f"cannot read {paths[0]}: {next(iter(refused.values()))}"
+    causes = sorted(refused.items(), key=lambda pair: isinstance(pair[1], NoTable))
+    more = f"\n  and {len(causes) - 6} more" * (len(causes) > 6)
+    listed = "".join(f"\n  {name}: {cause}" for name, cause in causes[:6])
+    return f"no file in {root} can be read:{listed}{more}"

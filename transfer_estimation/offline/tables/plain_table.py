@@ -1,0 +1,195 @@
+"""A table with everyday titles, read as the sensors that its columns hold."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from math import nan
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from transfer_estimation.config.limits import MOST_SENSORS
+from transfer_estimation.config.roles import sensor_name
+from transfer_estimation.errors import InputError
+from transfer_estimation.messages import kinds
+from transfer_estimation.offline.tables import guesses
+from transfer_estimation.offline.tables.cells import MISSING
+from transfer_estimation.offline.tables.clock import Clock
+from transfer_estimation.offline.tables.columns import Column, read_header
+from transfer_estimation.offline.tables.holds import Gatherer, Repeats
+from transfer_estimation.offline.tables.layout import Layout, NoTable, rows
+from transfer_estimation.offline.tables.log import Sample
+from transfer_estimation.offline.tables.messages import NO_FIX, Values, orientation
+from transfer_estimation.offline.tables.motions import find_motions
+from transfer_estimation.offline.tables.pool import Pool, Sensor
+from transfer_estimation.offline.tables.positions import find_position
+from transfer_estimation.offline.tables.preview import Preview
+from transfer_estimation.offline.tables.table import RowReader, Table
+from transfer_estimation.offline.tables.vocabulary import ESSENTIAL, LINEAR, QUATERNION
+from transfer_estimation.values import SECOND
+
+_VOID = re.compile(r"v|void|no|no.?fix|none|invalid|false", re.IGNORECASE)
+_TURN = ("roll", "pitch", "yaw", *QUATERNION)
+_NOISE = ("var_", "sigma", "accuracy")
+_LOGGER_STEP = SECOND // 2
+
+
+class PlainTable(Table):
+    """The first sensor is on ``topic``, or on those that a column names. Others are under it."""
+
+    def __init__(self, path: Path, layout: Layout, topic: str) -> None:
+        super().__init__(path, layout)
+        self._topic = topic
+        self._names: dict[str, str] = {}
+        self._sensor_of: dict[str, Sensor] = {}
+        self._facing: dict[str, tuple[float, ...]] = {}
+        self._turning: set[str] = set()
+        self._widest_yaw = 0.0
+        columns = read_header(layout.titles, self.remarks, layout.named)
+        if not columns.keys() & {"t", "date"}:
+            raise InputError("no column is titled as a time; name it with --columns t=TITLE")
+        preview = Preview(rows(path, layout))
+        pool = Pool(columns, preview, self.remark, layout.named)
+        find_position(pool, guesses.subject_of(topic))
+        find_motions(pool)
+        self.sensors = pool.found
+        if not self.sensors:
+            raise NoTable("; ".join(pool.doubts) or "it holds no position, speed or IMU reading")
+        self.remarks += [f"is read only in part: {doubt}" for doubt in pool.doubts]
+        self.clock = Clock(columns, self.numbers, self.remark)
+        self.clock.find_unit(preview, pool.pace)
+        self._label, self._speed = self._label_column(columns, preview), columns.get("speed")
+        self._has_bare_axes = pool.has_bare_axes and self.sensors[0].name == "pose"
+        self._held = {each.name for each in self.sensors if self._is_held(each, preview)}
+        self._gathers = any(_is_scattered(each, preview) for each in self.sensors)
+        self._repeats = Repeats()
+        used = [column for each in self.sensors for column in each.columns.values()]
+        self.say_unused({column.place for column in (*used, self._label) if column})
+        self.survey()
+        self._conclude()
+
+    def notice(self, sample: Sample) -> None:
+        self._widest_yaw = max(self._widest_yaw, abs(sample.values.get("yaw", 0.0)))
+        now = () if sample.topic in self._turning else orientation(sample.values)
+        if now and self._facing.setdefault(sample.topic, now) != now:
+            self._turning.add(sample.topic)
+
+    def type_of(self, topic: str) -> str:
+        sensor = self._sensor_of[topic]
+        has_noise = any(meaning.startswith(_NOISE) for meaning in sensor.columns)
+        is_point = sensor.name == "pose" and not has_noise and topic not in self._turning
+        return kinds.POINT if is_point else sensor.type
+
+    def fields(self, sample: Sample) -> dict[str, Any]:
+        if sample.topic not in self._turning:
+            kept = {name: value for name, value in sample.values.items() if name not in _TURN}
+            sample = sample._replace(values=kept)
+        return super().fields(sample)
+
+    def row_reader(self) -> RowReader:
+        repeats = self._repeats = Repeats()
+        gatherer = Gatherer()
+
+        def read(stamp: int, cells: list[str]) -> Iterator[Sample]:
+            for sensor in self.sensors:
+                keys = [cells[sensor.columns[key].place] for key in sensor.keys]
+                if len(self.sensors) > 1 and all(key.lower() in MISSING for key in keys):
+                    continue
+                topic = self._topic_for(sensor, cells)
+                if self._has_bare_axes and sensor.name == "pose" and guesses.subject_of(topic):
+                    self.remark(f"has rows of {topic}, which is no position; they are skipped")
+                    continue
+                if sensor.name in self._held:
+                    speed = self._optional(self._speed, cells) if self._speed else 0.0
+                    if not repeats.is_new(topic, stamp, keys, speed):
+                        continue
+                values: Values | None = self._values(sensor, cells)
+                if values and self._gathers and sensor.type == kinds.IMU:
+                    values = gatherer.completed(stamp, values)
+                if values:
+                    self._sensor_of[topic] = sensor
+                    yield Sample(stamp, topic, values)
+
+        return read
+
+    def _conclude(self) -> None:
+        for sensor in self.sensors:
+            yaw = sensor.columns.get("yaw")
+            if yaw and not yaw.scale and guesses.may_be_degrees(np.array([self._widest_yaw])):
+                raise InputError(
+                    f"column '{yaw.title}' reaches {self._widest_yaw:g}, which may be degrees; "
+                    f"title it yaw_deg or yaw_rad, or give --columns 'yaw_deg={yaw.title}'"
+                )
+            if {"gz", LINEAR[0]} <= sensor.columns.keys() and "gravity_x" not in sensor.columns:
+                self.remark("has an acceleration with gravity taken out, which is not used")
+        if self._facing.keys() - self._turning:
+            self.remark("has an orientation that never changes, which is not used")
+        if self._repeats.count:
+            self.remark(
+                f"repeats a slower sensor's last reading {self._repeats.count} times; "
+                "the repeats are not used"
+            )
+
+    def _label_column(self, columns: dict[str, Column], preview: Preview) -> Column | None:
+        label = columns.get("track")
+        if label is None or label.title.lower() != "track" or label.place in self.layout.named:
+            return label
+        times, on_earth = preview.cells(self.clock.column), self.sensors[0].type == kinds.FIX
+        if preview.is_text(label) or guesses.is_label(preview.numbers(label), times, on_earth):
+            return label
+        self.remark("has numbers under 'track', which are taken for the course, not for names")
+        return None
+
+    def _is_held(self, sensor: Sensor, preview: Preview) -> bool:
+        """Whether the logger writes many rows a second, and mostly repeats this sensor in them."""
+        alone = len(self.sensors) == 1
+        if sensor.name in ("imu", "twist") or (alone and sensor.type != kinds.FIX):
+            return False
+        readings = preview.vectors([sensor.columns[key] for key in sensor.keys])
+        if len(readings) < 10 or np.diff(readings, axis=0).any(axis=1).mean() > 0.55:
+            return False
+        step = self.clock.usual_step(preview)
+        return step is not None and step <= _LOGGER_STEP
+
+    def _values(self, sensor: Sensor, cells: list[str]) -> Values:
+        values: Values = {"frame": sensor.frame}
+        for meaning, column in sensor.columns.items():
+            cell = cells[column.place]
+            if meaning == "frame":
+                values[meaning] = cell
+            elif meaning in ("status", "quality") and cell[:1].isalpha():
+                values[meaning] = NO_FIX if _VOID.fullmatch(cell) else nan
+            elif meaning not in ESSENTIAL:
+                values[meaning] = self._optional(column, cells)
+            else:
+                try:
+                    values[meaning] = self.numbers.read(cell) * (column.scale or 1)
+                except InputError as error:
+                    raise InputError(f"in column '{column.title}', {error}") from None
+        return values
+
+    def _optional(self, column: Column, cells: list[str]) -> float:
+        try:
+            return self.numbers.read(cells[column.place]) * (column.scale or 1)
+        except InputError:
+            self.remark(f"has cells under '{column.title}' that are no numbers; they are skipped")
+            return nan
+
+    def _topic_for(self, sensor: Sensor, cells: list[str]) -> str:
+        label = cells[self._label.place] if self._label else ""
+        if label not in self._names:
+            if len(self._names) == MOST_SENSORS:
+                raise InputError(f"the file names more than {MOST_SENSORS} tracks, the limit")
+            parts = (sensor_name(part) for part in label.split("/") if part)
+            self._names[label] = "/" + "/".join(parts) if label.strip("/") else self._topic
+        return self._names[label] + ("" if sensor is self.sensors[0] else f"/{sensor.name}")
+
+
+def _is_scattered(sensor: Sensor, preview: Preview) -> bool:
+    """Whether an IMU's gyro and its other parts often stand in different rows."""
+    if "gz" not in sensor.keys:
+        return False
+    filled = np.column_stack([np.isfinite(preview.numbers(sensor.columns[k])) for k in sensor.keys])
+    return bool(filled.all(axis=1).sum() < 0.8 * filled.any(axis=1).sum())

@@ -1,0 +1,90 @@
+"""The columns that give a position: in metres, or on the Earth."""
+
+from __future__ import annotations
+
+from transfer_estimation.messages import kinds
+from transfer_estimation.offline.tables import guesses
+from transfer_estimation.offline.tables.clock import Pace
+from transfer_estimation.offline.tables.pool import Pool, Sensor
+from transfer_estimation.offline.tables.vocabulary import (
+    POSITION,
+    QUATERNION,
+)
+
+PLACE = ("latitude", "longitude")
+_NOISE = (
+    *("var_x", "var_y", "var_z", "cov_xy", "sigma", "sigma_x", "sigma_y", "sigma_z"),
+    *("accuracy", "vertical_accuracy"),
+)
+
+
+def find_position(pool: Pool, subject: str) -> None:
+    """``subject`` is what the file's name says of a bare x, y and z."""
+    _place_bare_axes(pool, subject)
+    if position := _position(pool):
+        pool.found.append(position)
+
+
+def _place_bare_axes(pool: Pool, subject: str) -> None:
+    """An x, y and z with no unit are a position only if nothing says otherwise."""
+    if not pool.has(POSITION) or pool.has(QUATERNION) or "yaw" in pool.free:
+        return
+    for column in (pool.free[axis] for axis in POSITION):
+        bare = len(column.title.removeprefix("field.")) == 1
+        if not bare or column.place in pool.named:
+            return
+    pool.has_bare_axes = True
+    if subject:
+        others = f"; its positions are {pool.titles(PLACE)}" if pool.has(PLACE) else ""
+        pool.remark(f"has x, y and z, which by its name are no position{others}")
+        pool.free |= {subject + axis: column for axis, column in pool.take(POSITION).items()}
+    elif not pool.has(PLACE) and guesses.is_vibration(pool.vectors(POSITION)):
+        pool.take(POSITION)
+        pool.doubts.append(
+            "x, y and z have no unit, and jitter as an accelerometer's or a gyro's do; "
+            "say what they are with --columns x=x,y=y,z=z for a position, "
+            "ax=x,ay=y,az=z or gx=x,gy=y,gz=z"
+        )
+
+
+def _position(pool: Pool) -> Sensor | None:
+    local, on_earth = pool.has("xy"), pool.has(PLACE)
+    if on_earth and local:
+        both = pool.vectors(("x", "y", *PLACE))
+        asked = [pool.free[name].place in pool.named for name in ("x", "latitude")]
+        same = guesses.is_one_path(both[:, :2], both[:, 2:])
+        local = asked[0] if any(asked) else same
+        used, unused = ("xy", PLACE) if local else (PLACE, "xy")
+        why = "" if any(asked) else ", which are the same path" if same else ", which differ"
+        pool.remark(
+            f"takes its positions from {pool.titles(used)}, not from {pool.titles(unused)}{why}"
+        )
+    if local:
+        return _pose(pool)
+    return _fix(pool) if on_earth else None
+
+
+def _pose(pool: Pool) -> Sensor:
+    pool.pace = Pace(stride=guesses.stride(pool.vectors("xy")))
+    turn = pool.orientation(prefer_angles=True)
+    columns = pool.take((*POSITION, *_NOISE, "var_yaw", "frame")) | turn
+    return Sensor("pose", kinds.POSE_WITH_COVARIANCE, columns, ("x", "y"))
+
+
+def _fix(pool: Pool) -> Sensor:
+    if not any(pool.free[meaning].scale for meaning in PLACE):
+        scale, unit = guesses.coordinate_unit(pool.vectors(PLACE))
+        if unit:
+            pool.scale(PLACE, scale, unit)
+            if "altitude" in pool.free and not pool.free["altitude"].scale:
+                del pool.free["altitude"]  # such loggers give mm or m, and nothing tells which
+    pool.pace = Pace(stride=guesses.stride(guesses.in_metres(pool.vectors(PLACE))))
+    for meaning, rule in (
+        ("accuracy", "the standard deviation along each axis"),
+        ("status", "a NavSatFix's status, where −1 is no fix"),
+        ("quality", "the quality of a fix, where 0 is none"),
+    ):
+        if meaning in pool.free:
+            pool.remark(f"has {pool.titles([meaning])}, which is taken for {rule}")
+    columns = pool.take((*PLACE, "altitude", *_NOISE, "hdop", "status", "quality", "frame"))
+    return Sensor("fix", kinds.FIX, columns, PLACE)

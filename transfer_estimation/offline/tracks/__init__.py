@@ -1,0 +1,1 @@
+"""The files that GNSS receivers and their tools write: NMEA, GPX and RTKLIB."""
