@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from transfer_estimation.cli.arguments import add_input
 from transfer_estimation.cli.terminal import bullets, show
 from transfer_estimation.config.consistency import require_sensors
 from transfer_estimation.config.files import config_from_flags, load_config
@@ -21,25 +22,30 @@ from transfer_estimation.offline.request import BAG_CONFIG
 from transfer_estimation.offline.wording import number
 from transfer_estimation.values import SECOND
 
-_NO_TRACK = "no topic gives a position, a range or a speed, so there is nothing to replay"
+_NO_TRACK = "no topic gives a usable position, a range or a speed, so there is nothing to replay"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    add_input(parser)
     add = parser.add_argument
-    add("input", type=Path, metavar="INPUT", help="a ROS 1 or ROS 2 bag, or a CSV or TUM track")
     add("--write", type=Path, metavar="FILE", help="write a commented starter config")
 
 
 def run(arguments: Namespace) -> int:
-    with open_recording(arguments.input) as recording:
+    with open_recording(arguments.input, arguments.columns) as recording:
         found = survey(recording)
     config, plan = _own_config(recording, found), make_plan(found.tallies)
     if config:
         plan, flags = plan_of(config, found.tallies), ["--config", str(recording.path / BAG_CONFIG)]
     elif plan.primary:
         config = config_from_flags(None, plan.primary, plan.sources)
+        name_of = {sensor.topic: name for name, sensor in config.sensors.items()}
+        use = {f"sensors.{name_of[topic]}.use": list(names) for topic, names in plan.use.items()}
+        config = config_from_flags(None, plan.primary, plan.sources, use)
         flags = [word for topic in plan.primary for word in ("--primary", topic)]
         flags += [word for topic in plan.sources for word in ("--source", topic)]
+        for key, names in use.items():
+            flags += ["--set", f"{key}=[{','.join(names)}]"]
     show(_overview(recording, found), _table(found, plan), _others(recording))
     show(_problems(found, plan))
     if config is None:
@@ -52,6 +58,7 @@ def run(arguments: Namespace) -> int:
         write_starter(text, arguments.write, recording)
         flags = ["--config", str(arguments.write)]
         show([f"Wrote {arguments.write}."])
+    flags += [word for text in arguments.columns for word in ("--columns", text)]
     flags += ["--truth", plan.truth] if plan.truth else []
     command = ["transfer-estimation", "replay", str(recording.path), *flags]
     show(["Try next:", "  " + shlex.join([*command, "--out", _out(recording.path)])])
@@ -113,7 +120,7 @@ def _others(recording: Recording) -> Iterator[str]:
 
 def _problems(found: Survey, plan: Plan) -> Iterator[str]:
     for tally in found.tallies:
-        sentences = list(problems(tally, found, is_truth=tally.topic == plan.truth))
+        sentences = list(problems(tally, found, tally.topic == plan.truth, plan.left_out))
         if tally.topic in plan.left_out:
             sentences.insert(0, f"Left out: {plan.left_out[tally.topic]}.")
         if sentences:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.offline.inspection.survey import Survey
@@ -14,22 +14,29 @@ _NOTABLE_LAG = 0.2  # s
 _NOTABLE_PACE = 0.1
 
 
-def problems(tally: Tally, found: Survey, is_truth: bool = False) -> Iterator[str]:
+def problems(
+    tally: Tally, found: Survey, is_truth: bool = False, left_out: Container[str] = ()
+) -> Iterator[str]:
     """What the readers said of it, then its drops, covariances, gaps and lateness."""
     for notice in tally.notices:
         yield notice[0].upper() + notice[1:]
     if dropped := +tally.dropped:
         yield f"{dropped.total()} of {tally.count} messages cannot be used: {drops(dropped)}."
+    if not tally.readable and tally.dropped["no_fix"]:
+        yield (
+            "The receiver never reports a fix. If its status is wrong, give --primary "
+            f"{tally.topic} --set sensors.{tally.sensor}.ignore_status=true."
+        )
     if (unknown := +tally.without_noise) and not is_truth:
         always = all(count == tally.components[name] for name, count in unknown.items())
         where = "" if always else " in some messages"
         yield f"No covariance for {', '.join(unknown)}{where}; the default estimator learns it."
     yield from _gaps(tally, found.tallies)
     if not is_truth:
-        yield from _lateness(tally, found)
+        yield from _lateness(tally, found, left_out)
 
 
-def _lateness(tally: Tally, found: Survey) -> Iterator[str]:
+def _lateness(tally: Tally, found: Survey, left_out: Container[str]) -> Iterator[str]:
     if tally.pace > 0 and abs(tally.pace - 1) > _NOTABLE_PACE:
         yield f"Its stamps run at {tally.pace:.2g} times the speed of the recorder's clock."
     elif tally.lag > _NOTABLE_LAG:
@@ -37,6 +44,8 @@ def _lateness(tally: Tally, found: Survey) -> Iterator[str]:
         yield f"Its messages come about {tally.lag:.2g} s after their stamps.{cure}"
     if late := found.delays.get(tally.sensor):
         other = next(each.topic for each in found.tallies if each.sensor == late.against)
+        if tally.topic in left_out or other in left_out:
+            return
         yield (
             f"By its {late.by}, it shows the motion {late.delay.seconds:.2f} s later than {other}. "
             f"Try --set sensors.{tally.sensor}.delay={late.delay.seconds:.2f}."

@@ -31,7 +31,9 @@ def starter_text(config: Config, recording: Recording, found: Survey, plan: Plan
         if tally.topic in names:
             rate = f" at {number(tally.rate)} Hz" if tally.rate else ""
             seen = f"{tally.type}{rate}, giving {', '.join(tally.components) or 'nothing'}."
-            comments[f"sensors.{names[tally.topic]}"] = "\n".join([seen, *problems(tally, found)])
+            comments[f"sensors.{names[tally.topic]}"] = "\n".join(
+                [seen, *problems(tally, found, left_out=plan.left_out)]
+            )
         else:
             opening.append(
                 f"Not used: {tally.topic}; {plan.left_out.get(tally.topic, 'it is the truth')}."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from transfer_estimation.config.limits import MOST_SENSORS
 from transfer_estimation.config.roles import sensor_name
@@ -15,6 +15,8 @@ from transfer_estimation.offline.progress import Progress
 from transfer_estimation.offline.recording import Recording
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.values import Measurement
+
+_UNUSED = 9e4  # m²; a variance by which drivers mark a pose that holds nothing
 
 
 class Survey(NamedTuple):
@@ -55,6 +57,8 @@ def survey(recording: Recording) -> Survey:
     for name, tally in tallies.items():
         tally.dropped = station.primary.ledger[name].dropped
         tally.drifts = station.world.is_odom(tally.frame)
+        if tally.drifts or tally.locates:
+            tally.has_map_pose = ()
     general = recording.notices
     for notice in station.notices:
         name, _, text = notice.partition(": ")
@@ -65,6 +69,14 @@ def survey(recording: Recording) -> Survey:
     delays = station.finder.against_each_other()
     clear = {name: found for name, found in delays.items() if found.delay.clear}
     return Survey(list(tallies.values()), general, clear)
+
+
+def _pose_components(pose: Any) -> tuple[str, ...]:
+    """Of an odometry's pose; none if it is at the origin, or marked as unused."""
+    place, turn = pose.pose.position, pose.pose.orientation
+    if not (abs(place.x) + abs(place.y) > 0.0 and pose.covariance[0] < _UNUSED):
+        return ()
+    return ("x", "y", *("z",) * bool(place.z), *("yaw",) * bool(turn.z))
 
 
 def _feed(recording: Recording, station: PrimaryStation, by_topic: dict[str, Tally]) -> None:
@@ -81,6 +93,8 @@ def _feed(recording: Recording, station: PrimaryStation, by_topic: dict[str, Tal
             tally = by_topic[topic]
             tally.hear(now)
             tally.frame = "" if type_name in kinds.HEADERLESS else message.header.frame_id
+            if type_name == kinds.ODOMETRY and "z" not in tally.has_map_pose:
+                tally.has_map_pose = _pose_components(message.pose) or tally.has_map_pose
             station.on_message(tally.sensor, type_name, message, now)
             progress.reach(now)
     station.finish()

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from math import dist, inf, log2
+from math import dist, hypot, inf, log2
 
 from transfer_estimation.messages import kinds
+from transfer_estimation.offline.inspection.signals import Signal
 from transfer_estimation.values import SECOND, Measurement
 
 _BINS_PER_DOUBLING = 16
 _GAP_STEPS = 5  # a silence of this many usual steps, and of a second at least, is a gap
 _FEW_PLACES = 8  # a beacon's driver may mix up a few fixed positions
+#: What topics are compared by. The first that a topic gives is its main one.
+_SIGNALS = ("position", "speed", "yaw_rate", "yaw")
 
 
 @dataclass
@@ -29,6 +32,8 @@ class Tally:
     frame: str = ""
     drifts: bool = False
     """Whether its frame is one of dead reckoning."""
+    has_map_pose: tuple[str, ...] = ()
+    """Of an odometry whose pose moves in a frame that does not drift, that pose's components."""
     readable: int = 0
     """Messages that gave a measurement."""
     components: Counter[str] = field(default_factory=Counter)
@@ -37,6 +42,8 @@ class Tally:
     notices: list[str] = field(default_factory=list)
     distances: dict[str, float] = field(default_factory=dict)
     """By topic, the least distance between its positions and this one's at about the same time."""
+    signals: defaultdict[str, Signal] = field(default_factory=lambda: defaultdict(Signal))
+    """Those of `_SIGNALS` that it gives."""
     _position: dict[str, float] = field(default_factory=dict)
     _compared: int | None = None
     _steps: Counter[int] = field(default_factory=Counter)
@@ -61,13 +68,22 @@ class Tally:
         self._stamp = measurement.stamp
         if len(self._places) <= _FEW_PLACES:
             self._places.add(tuple(measurement.value[:2].round(3).tolist()))
-        values = zip(measurement.components, measurement.value.tolist(), strict=True)
+        values = dict(zip(measurement.components, measurement.value.tolist(), strict=True))
+        self._record(values)
         if self.type != kinds.PRESSURE:  # whose zero is arbitrary
-            self._position = {name: value for name, value in values if name in kinds.POSITION}
+            self._position = {name: values[name] for name in kinds.POSITION if name in values}
         variances = measurement.covariance.diagonal().tolist()
         for name, variance in zip(measurement.components, variances, strict=True):
             self.components[name] += 1
             self.without_noise[name] += not variance
+
+    def _record(self, values: dict[str, float]) -> None:
+        if "x" in values and "y" in values:
+            self.signals["position"].add(self._stamp, complex(values["x"], values["y"]))
+        if "vx" in values:
+            self.signals["speed"].add(self._stamp, hypot(values["vx"], values.get("vy", 0.0)))
+        for name in values.keys() & {"yaw_rate", "yaw"}:
+            self.signals[name].add(self._stamp, values[name])
 
     def compare(self, others: Iterable[Tally]) -> None:
         """About once a second, note how far the last position is from each other topic's."""
@@ -110,7 +126,26 @@ class Tally:
     @property
     def locates(self) -> bool:
         """Whether it gives a place in the plane."""
-        return "x" in self.components and "y" in self.components
+        return "position" in self.signals
+
+    @property
+    def gives(self) -> set[str]:
+        """The components of most of its messages, less an Imu's gyro that is never filled in."""
+        usual = {name for name, count in self.components.items() if count >= self.readable / 2}
+        return usual - {"yaw_rate", "roll_rate", "pitch_rate"} if self.has_idle_gyro else usual
+
+    @property
+    def has_idle_gyro(self) -> bool:
+        """Whether an Imu's turn rate is always zero while its heading changes."""
+        if self.type != kinds.IMU or not {"yaw", "yaw_rate"} <= self.signals.keys():
+            return False
+        return not (self.signals["yaw_rate"].outline[1].any() or self.signals["yaw"].is_constant)
+
+    @property
+    def main(self) -> str:
+        """The name of the signal that it is used for; empty if it has none."""
+        names = (name for name in _SIGNALS if name in self.signals)
+        return next((name for name in names if name != "yaw_rate" or name in self.gives), "")
 
     @property
     def stands_still(self) -> bool:
