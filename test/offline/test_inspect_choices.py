@@ -7,7 +7,9 @@ import pytest
 from input_helpers import NOON, circle, fixes, follow, place, save, suggestion, table
 from replay_helpers import write_bag
 from scipy.signal import lfilter
+from test_recording_bags import write_mcap
 
+from transfer_estimation.cli.main import main
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing, header
 
@@ -154,3 +156,9 @@ def test_the_suggestion_repeats_the_names_of_the_columns(tmp_path, capsys):
     path = save(tmp_path, "log.txt", table("", [(t, *place(t)[:2]) for t in range(9)], " "))
     _, words = suggestion(capsys, path, "--columns", "t,lat,lon")
     assert words[2:6] == ["--primary", "/log", "--columns", "t,lat,lon"]
+
+
+def test_a_bag_of_custom_types_says_why_it_gives_nothing(tmp_path, capsys):
+    path = write_mcap(tmp_path / "a.mcap", [("/gps", "acme/msg/Fix", 1, b"?")])
+    assert main(["inspect", str(path)]) == 0
+    assert "Custom types are not read: acme/msg/Fix" in capsys.readouterr().out

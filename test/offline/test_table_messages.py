@@ -113,3 +113,10 @@ def test_a_standard_message_inside_a_custom_one_is_found(tmp_path):
     titles = "%time,field.temperature,field.imu.angular_velocity.z,field.imu.orientation.w"
     (imu,) = read(save(tmp_path, "log.csv", table(titles, [(STAMP, 20, 0.2, 1)])))[0]["/log"]
     assert imu.angular_velocity.z == 0.2
+
+
+@pytest.mark.parametrize("position", ["pose.x,pose.y", "lat,lon"])
+def test_a_custom_messages_position_is_not_lost_to_a_standard_part_of_it(tmp_path, position):
+    titles = f"Time,header.seq,{position},orientation.z,orientation.w"
+    found, _ = read(save(tmp_path, "log.csv", table(titles, [(NOON, 0, 48, 11, 0.6, 0.8)])))
+    assert found["/log"][0].__msgtype__ in kinds.LOCATING

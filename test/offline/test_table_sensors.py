@@ -287,9 +287,10 @@ def test_a_wrong_naming_is_refused(tmp_path, columns, cause):
         ("t,x,y" + ",a" * 10_000 + "\n", "the limit is 10000"),
         ("t,x,y\n" + "1" * 1_000_001, "longer than 1000000"),
         ("lat,lon\n48,11\n", "no column is titled as a time"),
+        ("t,lat,longtitude\n0,48,11\n", "latitude but no longitude; give --columns longitude="),
         ("1 0 0 0 0 1 0 0 0 0 1 0\n", "KITTI"),
     ],
-    ids=["columns", "line", "timeless", "kitti"],
+    ids=["columns", "line", "timeless", "misspelt", "kitti"],
 )
 def test_a_refusal_names_its_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):

@@ -13,6 +13,7 @@ from transfer_estimation.config.consistency import require_sensors
 from transfer_estimation.config.files import config_from_flags, load_config
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
+from transfer_estimation.offline.bags.codec import typestore
 from transfer_estimation.offline.inspection.plan import Plan, make_plan, plan_of
 from transfer_estimation.offline.inspection.problems import problems
 from transfer_estimation.offline.inspection.starter import starter_text, write_starter
@@ -51,7 +52,7 @@ def run(arguments: Namespace) -> int:
     if config is None:
         if arguments.write:
             raise InputError(f"{arguments.write} is not written: in {recording.path}, {_NO_TRACK}")
-        show([f"{_NO_TRACK.capitalize()}."])
+        show([f"{_NO_TRACK.capitalize()}.", *_custom_types(recording)])
         return 0
     if arguments.write:
         text = starter_text(config, recording, found, plan)
@@ -116,6 +117,15 @@ def _others(recording: Recording) -> Iterator[str]:
     if filled:
         yield "Other topics:"
         yield from bullets(filled)
+
+
+def _custom_types(recording: Recording) -> Iterator[str]:
+    types = {topic.type for topic in recording.topics.values() if topic.count}
+    if custom := sorted(types - typestore().types.keys()):
+        yield (
+            f"Custom types are not read: {', '.join(custom[:6])}. If one holds a sensor, export it "
+            "as CSV with `rostopic echo -p` or PlotJuggler, and inspect that."
+        )
 
 
 def _problems(found: Survey, plan: Plan) -> Iterator[str]:

@@ -165,6 +165,10 @@ def _why_not(heads: list[Layout], filled: list[tuple[int, str]]) -> str:
         found = set() if _is_data(layout.titles) else meanings(layout.titles)
         if any(reading <= found for reading in _READINGS[:5]):
             return f"no column is titled as a time; give --columns t=TITLE. It starts '{start}'"
+        for pair in _READINGS[:2]:
+            if found & _TIMES and len(has := pair & found) == 1:
+                lacks = min(pair - has)
+                return f"its header names {min(has)} but no {lacks}; give --columns {lacks}=TITLE"
         if found & _TIMES and len(layout.titles) > 1 and layout.separator != " ":
             return (
                 "its header names a time, but no position, speed or IMU reading; name them with "

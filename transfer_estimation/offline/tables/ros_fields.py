@@ -17,6 +17,7 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import header
 from transfer_estimation.offline.bags.codec import typestore
 from transfer_estimation.offline.tables.cells import LAST_STAMP, MISSING, YEAR_2000, Numbers
+from transfer_estimation.offline.tables.columns import meanings
 from transfer_estimation.offline.tables.messages import (
     ABSENT,
     UNMEASURED,
@@ -50,6 +51,7 @@ _SPELLINGS = (
     (r"^transform\.rotation", "pose.orientation"),
 )
 _ENTRY = re.compile(r"(?<=covariance)[._]?\[?(\d{1,2})(?:;(\d))?\]?$", re.IGNORECASE)
+_PLACING = (*kinds.LOCATING, *kinds.FIXES)
 _EULER = ("roll", "pitch", "yaw")
 _STAMP = "header.stamp"
 
@@ -114,7 +116,10 @@ def find_messages(titles: list[str]) -> list[Message]:
         if suffices and taken.isdisjoint(places) and all(each.topic != topic for each in found):
             found.append(Message(topic, type_name, tuple(fields)))
             taken |= places
-    return found
+    if any(each.topic.startswith("/") or each.type in _PLACING for each in found):
+        return found
+    plain = meanings(titles)  # a custom message may give its position in its own words
+    return [] if {"x", "y"} <= plain or {"latitude", "longitude"} <= plain else found
 
 
 def echoed_titles(cells: list[str]) -> list[str]:

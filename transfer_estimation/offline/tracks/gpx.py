@@ -19,7 +19,7 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.offline.tables.log import Log, Sample
 from transfer_estimation.offline.tables.messages import NO_FIX
 
-#: The library holds a whole file in memory, at some twenty times its size.
+#: The library holds a whole file in memory, at about fourteen times its size.
 MOST_BYTES = 64 << 20
 MOST_NESTING = 32
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
