@@ -71,6 +71,7 @@ def test_faults_38_to_43_outdoors_from_start_up_to_the_end_of_every_sensor(
     latitude, longitude, _ = map(float, pymap3d.enu2geodetic(1200, -900, 0, *HOME))
     waypoint = GeoPoint(latitude=latitude, longitude=longitude)
     point = graph.call("/fromLL", geo_services.FromLL, ll_point=waypoint).map_point
+    print(f"fromLL is off by {abs(complex(point.x - 1200, point.y + 900)):.4f} m")
     assert (point.x, point.y, point.z) == pytest.approx((1200, -900, 0), abs=0.01)
     back = graph.call("/toLL", geo_services.ToLL, map_point=Point(x=1200.0, y=-900.0)).ll_point
     assert (back.latitude, back.longitude) == pytest.approx((latitude, longitude), abs=1e-7)

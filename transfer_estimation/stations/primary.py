@@ -23,8 +23,8 @@ from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import SECOND, Estimate, Measurement, Point
 
-_POSE = [0, 1, 3]
-_EXACT = 1e-9 * np.eye(3)
+_POSE = [0, 1, 3]  # x, y and yaw in an estimate
+_EXACT = 1e-9 * np.eye(3)  # a zero would mean unknown
 
 
 class PrimaryStation(Station):
@@ -182,7 +182,8 @@ class PrimaryStation(Station):
     ) -> None:
         self._measured = max(self._measured, stamp)
         self.senses.hear(measurements)
-        if self.world.name == self.world.odom and measurements[0].kind == "gnss":
+        first = measurements[0]
+        if self.world.name == self.world.odom and first.kind == "gnss" and locates(first):
             self.notices.say(
                 f"Fixes move '{self.world.odom}', which should never jump (REP 105). Set "
                 "frames.world to a frame above it, such as map."
