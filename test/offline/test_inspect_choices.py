@@ -162,3 +162,12 @@ def test_a_bag_of_custom_types_says_why_it_gives_nothing(tmp_path, capsys):
     path = write_mcap(tmp_path / "a.mcap", [("/gps", "acme/msg/Fix", 1, b"?")])
     assert main(["inspect", str(path)]) == 0
     assert "Custom types are not read: acme/msg/Fix" in capsys.readouterr().out
+
+
+def test_poor_first_fixes_are_outweighed_by_the_good_ones_that_follow(tmp_path, capsys):
+    errors = [(-20, 10, 30), (12, -9, 18), *[(0, 0, 3)] * 12]
+    rows = [(t, 48 + y / 111_200, 11 + (t + x) / 74_630, a) for t, (x, y, a) in enumerate(errors)]
+    path = save(tmp_path, "phone.csv", table("t,lat,lon,accuracy", rows))
+    estimate, _ = follow(capsys, path, tmp_path / "out")
+    later = estimate[estimate["t"] >= 5]  # the datum is the first fix, 20 m west and 10 m north
+    assert np.hypot(later["x"] - 20 - later["t"], later["y"] + 10).max() < 6

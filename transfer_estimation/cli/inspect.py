@@ -121,7 +121,7 @@ def _others(recording: Recording) -> Iterator[str]:
 
 def _custom_types(recording: Recording) -> Iterator[str]:
     types = {topic.type for topic in recording.topics.values() if topic.count}
-    if custom := sorted(types - typestore().types.keys()):
+    if custom := sorted(types - typestore().types.keys() - {"rosgraph_msgs/msg/Log"}):
         yield (
             f"Custom types are not read: {', '.join(custom[:6])}. If one holds a sensor, export it "
             "as CSV with `rostopic echo -p` or PlotJuggler, and inspect that."
