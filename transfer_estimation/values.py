@@ -6,9 +6,12 @@ Nothing ever writes into an array that one of these holds.
 
 from __future__ import annotations
 
+from math import cos, sin
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
+from transforms3d.euler import euler2mat, mat2euler
 
 Array = NDArray[Any]
 Point = tuple[float, float, float]
@@ -30,14 +33,17 @@ class Gaussian(NamedTuple):
 class Measurement(NamedTuple):
     """What one message says, over named components.
 
-    ============== ===========================================================
-    x, y, z        world position of the point ``lever``
-    yaw            heading of the base in the world
-    vx, vy, vz     velocity of the point ``lever``, along the base's axes
-    yaw_rate       turn rate of the base
-    range, bearing distance (3D) and world direction from ``origin`` to ``lever``
-    y0, y1, ...    outputs of a linear system
-    ============== ===========================================================
+    ======================= ===========================================================
+    x, y, z                 world position of the point ``lever``
+    roll, pitch, yaw        attitude of the base, as turns about the world's x, y and z
+    vx, vy, vz              velocity of the point ``lever``, along the base's axes
+    v_east, v_north, v_up   the same, along the world's
+    roll_rate, pitch_rate,  turn rates about the base's axes
+    yaw_rate
+    ax, ay, az              specific force at ``lever`` along the base's axes; +g at rest
+    range, bearing          distance (3D) and world direction from ``origin`` to ``lever``
+    y0, y1, ...             outputs of a linear system
+    ======================= ===========================================================
     """
 
     stamp: int
@@ -50,9 +56,10 @@ class Measurement(NamedTuple):
     lever: Point = ZERO
     """Where the sensor sits, in the base frame."""
     origin: Point = ZERO
-    """The beacon or radar, in the world frame."""
+    """The beacon or radar, in the world frame; for an IMU, the Earth's axis if that is known."""
     kind: str = ""
-    """``gnss`` (its error wanders), ``imu`` (its yaw and rate have offsets) or empty."""
+    """``gnss`` (its error wanders), ``imu`` (its yaw and rates have offsets), ``barometer`` (its
+    height has one) or empty."""
     source: str = ""
     """The source that sent it; empty for a node's own sensors."""
     role: str = "measurement"
@@ -61,17 +68,55 @@ class Measurement(NamedTuple):
     """For the role ``mode``, that mode's probability."""
 
 
-class Estimate(NamedTuple):
-    """The base in the world frame, over ``ESTIMATE_COMPONENTS``.
+class Spatial(NamedTuple):
+    """The rest of an estimate in 3D."""
 
-    A component that the model does not estimate has zero mean and zero variance.
-    """
+    rotation: Array
+    """From the base to the world, ``(3, 3)``."""
+    pose_covariance: Array
+    """As in ROS: x, y, z, and small turns about the world's axes."""
+    twist: Gaussian
+    """Three velocities and three turn rates, along the base's axes."""
 
+
+class _EstimateFields(NamedTuple):
     stamp: int
     mean: Array
     covariance: Array
     state: Gaussian | None = None
     """For a linear system from the config, its whole state in the config's order."""
+
+
+class Estimate(_EstimateFields):
+    """The base in the world frame, over ``ESTIMATE_COMPONENTS``. It unpacks as four fields.
+
+    A component that the model does not estimate has zero mean and zero variance.
+    """
+
+    spatial: Spatial | None = None
+    """None from an estimator that takes the base to be level."""
+
+    def with_spatial(self, spatial: Spatial) -> Estimate:
+        estimate = Estimate(*self)
+        estimate.spatial = spatial
+        return estimate
+
+    @property
+    def rotation(self) -> Array:
+        """From the base to the world, ``(3, 3)``."""
+        rotation: Array = self.spatial.rotation if self.spatial else euler2mat(0, 0, self.mean[3])
+        return rotation
+
+    @property
+    def tilt(self) -> Gaussian:
+        """Roll and pitch, which with the yaw are turns about the fixed x, y and z."""
+        if self.spatial is None:
+            return Gaussian(np.zeros(2), np.zeros((2, 2)))
+        roll, pitch, yaw = mat2euler(self.spatial.rotation)
+        c, s, steep = cos(yaw), sin(yaw), max(cos(pitch), 0.01)
+        slopes = np.array(((c / steep, s / steep), (-s, c)))
+        covariance = slopes.dot(self.spatial.pose_covariance[3:5, 3:5]).dot(slopes.T)
+        return Gaussian(np.array((roll, pitch)) + 0.0, covariance)
 
 
 class Outcome(NamedTuple):

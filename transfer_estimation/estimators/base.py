@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from transfer_estimation.config.schema import Config
-from transfer_estimation.errors import InputError
+from transfer_estimation.estimators.smoothing import backward
 from transfer_estimation.values import Array, Estimate, Gaussian, Measurement, Outcome
 
 State = TypeVar("State")
@@ -31,6 +32,9 @@ class Estimator(ABC, Generic[State]):
     The engine calls `step` in stamp order. Among equal stamps the sources' parts come first, by
     sensor name, then the node's own measurements, by sensor name.
     """
+
+    smooths = False
+    """Whether `smoothed` works."""
 
     def __init__(self, config: Config, source: str = "") -> None:
         """``source`` names the source that this runs in; it is empty in the primary."""
@@ -70,12 +74,17 @@ class Estimator(ABC, Generic[State]):
         """Values worth showing, by sensor name; the key ``""`` holds those of the model."""
         return {}
 
+    def kept(self, stamp: int, state: State) -> Sequence[Any]:
+        """What the smoother is to keep of the state after a measurement."""
+        return ((stamp, state),)
+
+    def smoothed(self, last: State, kept: Iterator[Any], rows: range) -> Iterator[Estimate]:
+        """Estimates at ``rows`` that use all that was kept. Both come newest first."""
+        return backward(self, kept, rows)
+
     def link(self, state: State, stamp: int, later: int) -> Link | None:
         """The belief at ``stamp`` and its prediction to ``later``; None until there is one."""
-        raise InputError(
-            f"estimator '{self.config.estimator}' cannot smooth; "
-            "use adaptive, kalman, unscented or imm"
-        )
+        raise NotImplementedError
 
     def describe(self, state: State, belief: Gaussian, stamp: int) -> Estimate:
         """A belief over the components of `link` as an estimate."""

@@ -151,6 +151,15 @@ def repair(covariance: Array) -> tuple[Array, int]:
     return symmetric(root @ transposed(root)), 1
 
 
+def at_least(predicted: Array, filtered: Array) -> Array:
+    """A predicted covariance, plus whatever a filter added to it after a surprise."""
+    if (filtered.diagonal() <= 1.001 * predicted.diagonal()).all():
+        return predicted
+    scales = np.sqrt(np.outer(predicted.diagonal(), predicted.diagonal()))
+    values, vectors = np.linalg.eigh((filtered - predicted) / scales)
+    return predicted + scales * ((vectors * np.maximum(values, 0.0)) @ vectors.T)
+
+
 def _cholesky(covariance: Array) -> Array | None:
     if covariance.ndim == 2:
         root, failure = _lapack().dpotrf(covariance, 1)

@@ -36,22 +36,28 @@ VELOCITY = ("vx", "vy", "vz")
 POLAR = ("range", "bearing")
 POSE_COMPONENTS = (*POSITION, "yaw")
 TWIST_COMPONENTS = (*VELOCITY, "yaw_rate")
+TILT = ("roll", "pitch")
+TILT_RATES = ("roll_rate", "pitch_rate")
+FORCE = ("ax", "ay", "az")
+WORLD_VELOCITY = ("v_east", "v_north", "v_up")
+#: The components that only `adaptive` reads.
+SPATIAL = frozenset(TILT + TILT_RATES + FORCE + WORLD_VELOCITY)
 
 #: What ``use`` may name for each type. An array's components are ``y0``, ``y1``, ...
 COMPONENTS = {
-    ODOMETRY: POSE_COMPONENTS + TWIST_COMPONENTS,
-    IMU: ("yaw", "yaw_rate"),
+    ODOMETRY: POSE_COMPONENTS + TWIST_COMPONENTS + TILT + TILT_RATES,
+    IMU: ("yaw", "yaw_rate", *TILT, *TILT_RATES, *FORCE),
     FIX: POSITION,
     GPS_FIX: POSITION,
     PRESSURE: ("z",),
     RANGE: ("range",),
-    POSE: POSE_COMPONENTS + POLAR,
-    POSE_STAMPED: POSE_COMPONENTS + POLAR,
-    POSE_WITH_COVARIANCE: POSE_COMPONENTS + POLAR,
+    POSE: POSE_COMPONENTS + TILT + POLAR,
+    POSE_STAMPED: POSE_COMPONENTS + TILT + POLAR,
+    POSE_WITH_COVARIANCE: POSE_COMPONENTS + TILT + POLAR,
     POINT: POSITION + POLAR,
-    TWIST: TWIST_COMPONENTS,
-    TWIST_WITH_COVARIANCE: TWIST_COMPONENTS,
-    VECTOR: VELOCITY,
+    TWIST: TWIST_COMPONENTS + TILT_RATES + WORLD_VELOCITY,
+    TWIST_WITH_COVARIANCE: TWIST_COMPONENTS + TILT_RATES + WORLD_VELOCITY,
+    VECTOR: VELOCITY + WORLD_VELOCITY,
 }
 
 _OUTPUT = re.compile(r"y(0|[1-9][0-9]{0,2})")
@@ -65,4 +71,4 @@ def is_output(name: str) -> bool:
 @lru_cache(maxsize=256)
 def is_component(name: str) -> bool:
     """Whether any sensor can measure a component of this name."""
-    return name in COMPONENTS[ODOMETRY] or name in POLAR or is_output(name)
+    return any(name in names for names in COMPONENTS.values()) or is_output(name)

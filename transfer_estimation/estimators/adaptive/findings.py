@@ -1,111 +1,114 @@
-"""What the adaptive estimator has learned, by sensor, for diagnostics and summaries."""
+"""What the estimator has learned, by sensor, for diagnostics and summaries."""
 
 from __future__ import annotations
 
-from cmath import phase
 from collections import defaultdict
 from math import degrees, sqrt
 
-from transfer_estimation.config.schema import Config
-from transfer_estimation.estimators.adaptive.beacons import sensor_of
-from transfer_estimation.estimators.adaptive.grids import FIXED, NOISE_A, NOISE_B
-from transfer_estimation.estimators.adaptive.motion import drifts
-from transfer_estimation.estimators.adaptive.plane import FREE, SEEKING, STEERED, Plane
-from transfer_estimation.estimators.adaptive.state import SETTLED_DOUBT, State
-from transfer_estimation.estimators.adaptive.track import Track
+from transfer_estimation.estimators.adaptive.calibration import SHARED
+from transfer_estimation.estimators.adaptive.constants import UNSEEN_HEADING
+from transfer_estimation.estimators.adaptive.health import warnings
+from transfer_estimation.estimators.adaptive.levels import level_of
+from transfer_estimation.estimators.adaptive.output import body_at
+from transfer_estimation.estimators.adaptive.placing import has_a_track
+from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.models.angles import wrap
+from transfer_estimation.models.blocks import YAW
 
-Findings = defaultdict[str, dict[str, float | str]]
+Values = dict[str, float | str]
 
-_MODELS = {FREE: "constant velocity", SEEKING: "odometry, heading unknown", STEERED: "odometry"}
-_ASKEW = 0.35  # rad
+_ORDER = ("position", "range", "velocity", "height", "heading", "tilt")
 
 
-def findings(state: State, config: Config) -> dict[str, dict[str, float | str]]:
+def findings(state: State) -> dict[str, Values]:
     """Names that are also settings have the setting's unit, so that they can be pinned."""
-    found: Findings = defaultdict(dict)
-    _of_noise(found, state, config)
-    plane = state.fused.plane
-    if plane is not None:
-        _of_model(found[""], plane, config)
-        _of_rates(found, state.fused, plane, config)
-        _of_places(found, state.fused, plane, config)
-    if state.doubt > SETTLED_DOUBT:
-        found[""]["warning"] = "the sources contradict the primary's sensors, and are set aside"
-    for source in config.sources:
-        for sensor in state.weights.keys() & set(config.members(source)):
-            pinned = config.sensor(sensor).trust
-            found[sensor]["trust"] = state.weights[sensor] if pinned is None else pinned
-            if source in state.trust.excluded:
-                found[sensor]["warning"] = "left out: it disagrees with the other sensors"
-    return {name: values for name, values in found.items() if name == sensor_of(name)}
+    found: defaultdict[str, Values] = defaultdict(dict)
+    channels = [channel for channel in state.channels.values() if channel.sensor]
+    for channel in sorted(channels, key=lambda c: (*_ORDER, c.part).index(c.part)):
+        _of_channel(found[channel.sensor], state, channel)
+    for sensor in state.rates:
+        _of_rates(found[sensor], state, sensor)
+    for name in state.belief.state.layout.blocks:
+        owner, _, block = name.partition("/")
+        ranging = {channel.sensor for channel in channels if channel.part == "range"}
+        for sensor in ranging if owner == SHARED and block != "tracking" else found.keys() & {owner}:
+            _of_block(found[sensor], state, sensor, block, state.belief.state.block(name)[0].tolist())
+    if has_a_track(state):
+        _of_model(found[""], state)
+    for sensor, warning in warnings(state).items():
+        found[sensor]["warning"] = warning
+    return dict(found)
 
 
-def _of_noise(found: Findings, state: State, config: Config) -> None:
-    for sensor, noise in state.noises.items():
-        if config.sensor(sensor).sigma or not noise.known:
-            continue
+def _of_channel(found: Values, state: State, channel: Channel) -> None:
+    settings, noise = state.config.sensor(channel.sensor), channel.noise
+    if channel.source:
+        found.setdefault("trust", channel.weight if settings.trust is None else settings.trust)
+    if noise is None or channel.last is None or channel.last.kind == "imu":
+        return
+    if channel.shows == "position" and settings.wander is None:
+        found.setdefault("wander", sqrt(channel.wander))
+    if noise.known and not settings.sigma:
         variances = dict(zip(noise.components, noise.variances, strict=True))
-        if variances.keys() >= {"x", "y"}:
-            variances = {"x": (variances.pop("x") + variances.pop("y")) / 2, **variances}
-        for place, (name, variance) in enumerate(variances.items()):
-            found[sensor][f"sigma_{name}" if place else "sigma"] = sqrt(variance)
+        for pair in (("x", "y"), ("roll", "pitch")):
+            if variances.keys() >= set(pair):
+                variances = {pair[0]: sum(variances.values()) / 2}
+        for name, variance in variances.items():
+            first = "sigma" not in found or (channel.part == "range" and name == "range")
+            found["sigma" if first else f"sigma_{name}"] = sqrt(variance)
 
 
-def _of_model(found: dict[str, float | str], plane: Plane, config: Config) -> None:
-    found["model"] = _MODELS[plane.form] + ("" if plane.anchored else ", from the start pose")
-    found["restarts"] = max(plane.epoch - 1, 0)
-    levels = {
-        axis: plane.grid.typical(plane.bank.weights, axis) for axis in (NOISE_A, NOISE_B, FIXED)
-    }
-    if plane.form == FREE:
-        pinned = config.model.process_noise
-        found["process_noise"] = (
-            sqrt(levels[NOISE_A] * levels[NOISE_B]) if pinned is None else pinned
-        )
-        return
-    names = "position_drift", "heading_drift"
-    for name, (column, factor) in zip(names, drifts(plane, config), strict=True):
-        found[name] = factor * levels[column]
+def _of_rates(found: Values, state: State, sensor: str) -> None:
+    rates = state.rates[sensor]
+    if rates.form.turns:
+        found["sigma_yaw_rate"] = sqrt(rates.white[2])
+    if rates.form.pushes and not rates.form.inertial:
+        found["sigma_vx"] = sqrt(rates.white[3])
+    for name in ("accel_noise", "gyro_noise"):
+        if level := state.levels.get(f"{sensor}/{name}"):
+            found[name] = sqrt(level.value)
 
 
-def _of_rates(found: Findings, track: Track, plane: Plane, config: Config) -> None:
-    bank = plane.bank
-    for sensor, rates in track.drive.sensors.items():
-        for name, place, variance in zip(("vx", "yaw_rate"), (0, 3), rates.variances, strict=True):
-            if rates.values[place] is not None:
-                found[sensor][f"sigma_{name}"] = sqrt(variance)
-        settings = config.sensor(sensor)
-        if rates.values[0] is not None and "speed_gain" in bank.names:
-            found[sensor]["scale"] = settings.scale or 1 / bank.value("speed_gain")
-        if rates.gyro and "gyro_bias" in bank.names and settings.offset is None:
-            found[sensor]["offset"] = bank.value("gyro_bias")
-        if not rates.gyro and rates.values[3] is not None and "turn_gain" in bank.names:
-            found[sensor]["turn_scale"] = 1 / (1 + bank.value("turn_gain"))
-    if (compass := track.compass) is None:
-        return
-    offset = phase(compass.askew) if abs(compass.askew) > 0.8 else 0.0
-    if plane.form == STEERED and plane.anchored and "compass_yaw" in bank.names:
-        found[compass.sensor]["yaw_offset"] = offset = wrap(bank.value("compass_yaw"))
-    elif abs(offset) > _ASKEW:
-        found[compass.sensor]["warning"] = (
-            f"yaw is steadily {degrees(offset):.0f}° from the direction of travel; "
-            "if the robot drives forwards, set yaw_offset"
-        )
-
-
-def _of_places(found: Findings, track: Track, plane: Plane, config: Config) -> None:
-    bank = plane.bank
-    for sensor, wander in plane.wanders.items():
-        if config.sensor(sensor).wander is None:
-            level = plane.grid.typical(bank.weights, wander.column)
-            found[sensor]["wander"] = sqrt(level * wander.covariance.trace() / len(wander.names))
-    for sensor in track.pings if "range_offset" in bank.names else ():
-        settings = config.sensor(sensor)
+def _of_block(found: Values, state: State, sensor: str, name: str, values: list[float]) -> None:
+    settings = state.config.sensor(sensor)
+    if name == "lateness":
+        found["delay"] = values[0]
+    elif name == "yaw_offset":
+        if state.known >= {"link", "position"}:
+            found[name] = wrap(values[0])
+    elif name == "gyro_bias":
         if settings.offset is None:
-            found[sensor]["offset"] = bank.value("range_offset")
-        if settings.scale is None:
-            found[sensor]["scale"] = 1 + bank.value("range_gain")
-    for sensor, standing in track.standings.items():
-        if standing.strikes >= 3:
-            found[sensor]["warning"] = f"its last {standing.strikes} samples contradict the track"
+            found["offset"] = values[2]
+        if "tilt" in state.known:
+            found.update(roll_rate_offset=values[0], pitch_rate_offset=values[1])
+    elif name == "accel_bias":
+        found.update(zip(("ax_offset", "ay_offset", "az_offset"), values, strict=True))
+    elif len(values) == 1 and "/" not in name and getattr(settings, name, None) is None:
+        found[name] = values[0]
+
+
+def _of_model(found: Values, state: State) -> None:
+    config, placed = state.config, "position" in state.known
+    sigma = sqrt(abs(body_at(state, state.stamp).covariance[YAW, YAW]))
+    unsure = "link" in state.known and placed and sigma > UNSEEN_HEADING
+    found["model"] = (
+        (state.model or "constant velocity")
+        + ", heading unknown" * (unsure and bool(state.model))
+        + ", from the start pose" * (not placed)
+    )
+    found["restarts"] = state.restarts
+    if unsure:
+        found["warning"] = (
+            f"the heading is unknown (±{min(degrees(sigma), 180):.0f}°); it shows once the robot "
+            + ("drives" if any(c.part == "speed" for c in state.channels.values()) else "speeds up or turns")
+        )
+
+    def show(name: str, pinned: float | None, level: str = "") -> None:
+        found[name] = level_of(state.levels, level or name).value if pinned is None else pinned
+
+    if any(channel.part == "speed" for channel in state.channels.values()):
+        sensor, _, part = state.drivers[0].partition("/")
+        show("position_drift", config.odometry.position_drift)
+        show("heading_drift", config.odometry.heading_drift, f"{sensor}/gyro_yaw_noise" * (part == "gyro"))
+    elif not state.model:
+        show("process_noise", config.model.process_noise)

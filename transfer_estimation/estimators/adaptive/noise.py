@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transfer_estimation.estimators.adaptive.constants import NEW_QUALITY
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import SECOND, Array, Measurement
 
@@ -24,8 +25,8 @@ _RISEN, _FALLEN = 3.0, 0.2  # recent means of it that show a change
 _LEAST_VARIANCE = 1e-8
 _LIKELY_ABOVE = log(0.005**2)  # where the data cannot tell, noise is taken to be above this
 _NOISELESS = log(1e-7)
-_ANGLES = ("yaw", "bearing")
-_GUESS = {"yaw": 0.01, "bearing": 1e-3, "range": 0.04}
+_ANGLES = ("roll", "yaw", "bearing")
+_GUESS = {"roll": 1e-3, "pitch": 1e-3, "yaw": 0.01, "bearing": 1e-3, "range": 0.04}
 
 
 class _Filters(NamedTuple):
@@ -75,6 +76,11 @@ class Noise(NamedTuple):
     def known(self) -> bool:
         """Whether the variances are good enough to reject samples by."""
         return self.samples >= _MATURE or bool(self.unit.all())
+
+    def is_of_another_quality(self, measurement: Measurement) -> bool:
+        """Whether it declares so different a variance that its errors may be of another kind."""
+        then, now = self.unit.item(0), measurement.covariance.item(0)
+        return bool(then and now) and not 1 / NEW_QUALITY < now / then < NEW_QUALITY
 
     @property
     def correlation(self) -> float:

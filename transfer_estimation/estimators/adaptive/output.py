@@ -1,111 +1,137 @@
-"""From a track's belief to an estimate."""
+"""From the lanes to one estimate, whose covariance covers whatever is in dispute."""
 
 from __future__ import annotations
 
-from cmath import rect
+from functools import lru_cache
+from math import atan2, sqrt
 
 import numpy as np
 
-from transfer_estimation.config.schema import Config
-from transfer_estimation.estimators.adaptive.bank import places
-from transfer_estimation.estimators.adaptive.beliefs import names_of
-from transfer_estimation.estimators.adaptive.drive import Drive
-from transfer_estimation.estimators.adaptive.forms import direction_of
-from transfer_estimation.estimators.adaptive.plane import FREE, UNPLACED
-from transfer_estimation.estimators.adaptive.track import Track
-from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE, wrap
-from transfer_estimation.values import SECOND, Estimate, Gaussian
+from transfer_estimation.estimators.adaptive.extrapolation import Body, body_of, extrapolated
+from transfer_estimation.estimators.adaptive.judging import weights
+from transfer_estimation.estimators.adaptive.lanes import (
+    JUMPED,
+    MAIN,
+    TURNED,
+    WITHOUT,
+    Lane,
+    Lanes,
+    covers,
+)
+from transfer_estimation.estimators.adaptive.predicting import next_stamp, predict
+from transfer_estimation.estimators.adaptive.state import State
+from transfer_estimation.estimators.adaptive.unseen import unseen
+from transfer_estimation.filters.error_state import Belief
+from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE
+from transfer_estimation.models.blocks import ATTITUDE, BODY, POSITION, TURN_RATE, VELOCITY, YAW
+from transfer_estimation.models.heading import angle_of
+from transfer_estimation.models.rotations import EYE, UP, exp, skew
+from transfer_estimation.values import Estimate, Gaussian, Spatial
 
-X, Y, Z, YAW, VX, VY, VZ, YAW_RATE = range(8)
-
-
-class _Map:
-    """An estimate under construction, as a linear function of a state."""
-
-    def __init__(self, names: tuple[str, ...], belief: Gaussian) -> None:
-        self.at, self.belief, self.state = places(names), belief, belief.mean.tolist()
-        self.mean = [0.0] * 8
-        self.slopes = np.zeros((8, len(names)))
-        self.extra = np.zeros((8, 8))
-        """Covariance that the state does not hold."""
-
-    def take(self, row: int, name: str, factor: float = 1.0) -> bool:
-        """Add a multiple of a component, if the state has it."""
-        if (place := self.at.get(name)) is not None:
-            self.mean[row] += factor * self.state[place]
-            self.slopes[row, place] = factor
-        return place is not None
+_DISPUTED = 0.2  # the least weight in the covariance of a jump that has been seen twice
+_POSE, _EIGHT = [0, 1, 2, 6, 7, 8], [0, 1, 2, 8, 3, 4, 5, 11]
+_TWIST = slice(BODY, None)
 
 
-def described(track: Track, belief: Gaussian, drive: Drive, config: Config) -> Estimate:
-    """A belief over `names_of` as an estimate at the drive's stamp."""
-    plane, blend = track.plane, drive.blend
-    assert plane is not None
-    out = _Map(names_of(track), belief)
-    out.take(X, "x")
-    out.take(Y, "y")
-    if plane.anchored or config.sources:
-        out.extra[:2, :2] = plane.unseen if plane.anchored else UNPLACED
-    if track.height is None:
-        out.take(Z, "height")
+def body_at(state: State, stamp: int) -> Body:
+    """The mixture of the lanes at a stamp no earlier than the state's, with its unseen errors."""
+    cache = state.cache
+    if cache.belief is not state.belief:
+        state.cache = cache = type(cache)(state.belief, *_mixed(state), None)
+    start = state.copy()
+    start.belief, start.lanes, start.evidence = cache.mixed, cache.lanes, np.zeros(1)
+    if (body := extrapolated(start, stamp)) is None:
+        body = body_of(_predicted(state, start, stamp).belief)
+    if stamp > state.aided and state.history.stamp is not None:
+        body = _held_back(state, body)
+    if cache.unseen is None:
+        state.cache = cache = cache._replace(unseen=unseen(state))
+    body.covariance[:2, :2] += cache.unseen
+    return body
+
+
+def _predicted(state: State, start: State, stamp: int) -> State:
+    """By the filter's own steps. In a long silence, those that were made last time are kept."""
+    ahead = state.ahead
+    if ahead is None or ahead.stamp > stamp:
+        ahead = start
+    while (end := next_stamp(ahead, stamp)) < stamp:
+        ahead = ahead.copy()
+        predict(ahead, end, output=True)
+    state.ahead, ahead = ahead, ahead.copy()
+    if stamp > ahead.stamp:
+        predict(ahead, stamp, output=True)
+    return ahead
+
+
+def _mixed(state: State) -> tuple[Belief, Lanes]:
+    """One belief with the lanes' moments, and the likeliest lane's choice of channels."""
+    shares = spread = weights(state)
+    if state.jump and state.jump.count > 1:
+        spread = shares * (1 - _DISPUTED)
+        spread[state.lanes.rows[JUMPED, state.jump.channel]] = _DISPUTED
+    best = int(shares.argmax())
+    belief = state.belief.rows(slice(best, best + 1))
+    if spread[best] < 1:
+        rows, centre = np.flatnonzero(spread), belief.state
+        some = state.belief.rows(rows)
+        errors = some.state.minus(centre)
+        errors[:, VELOCITY] = some.state.values[:, VELOCITY] - centre.values[:, VELOCITY]
+        mean = shares[rows].dot(errors)
+        if state.lanes.of(TURNED):  # headings far apart have no useful mean
+            mean[VELOCITY.stop :] = 0.0
+        errors -= mean
+        mean[VELOCITY] += skew(centre.values[0, VELOCITY]).dot(mean[ATTITUDE])
+        errors[:, VELOCITY] = some.state.minus(centre)[:, VELOCITY] - mean[VELOCITY]
+        covariance = np.tensordot(spread[rows], some.covariance, 1)
+        covariance += (errors.T * spread[rows]).dot(errors)
+        belief = Belief(centre.plus(mean[None]), covariance[None])
+    lane, excluded = state.lanes.lanes[best], state.lanes.excluded
+    if lane.kind == WITHOUT:
+        excluded |= {name for name in state.channels if covers(lane.key, name)}
+    return belief, _alone(excluded)
+
+
+@lru_cache(maxsize=16)
+def _alone(excluded: frozenset[str]) -> Lanes:
+    return Lanes((Lane(MAIN),), excluded)
+
+
+def _held_back(state: State, body: Body) -> Body:
+    """In a gap, the best blend of the prediction and the last place. The covariance covers both."""
+    away, doubt = body.position - state.history.place, body.covariance[POSITION, POSITION].trace()
+    usual = max(2 * state.history.extent, away.dot(away) - 2 * doubt) + 1e-9
+    back = away * (doubt / (doubt + usual))
+    body.covariance[POSITION, POSITION] += np.outer(back, back)
+    return body._replace(position=body.position - back)
+
+
+def has_heading(state: State) -> bool:
+    """Whether anything gives the body one. If not, it is said to face the way that it goes."""
+    return not state.known.isdisjoint(("link", "heading", "compass"))
+
+
+def described(body: Body, stamp: int, headed: bool) -> Estimate:
+    """As an estimate. Its errors are plain differences, unlike the filter's."""
+    position, velocity, rotation, rate, covariance = body
+    slopes, aimless = np.eye(BODY + 6, BODY), False
+    if headed:
+        slopes[VELOCITY, ATTITUDE] = skew(-velocity)
     else:
-        out.mean[VZ], out.extra[Z, Z] = blend.climb, track.height.last.lasting
-        out.take(Z, "z")
-        out.take(VZ, "vz")
-    vagueness = 0.0 if out.take(YAW, "yaw") or out.take(YAW, "free_yaw") else _take_direction(out)
-    out.mean[YAW] = wrap(out.mean[YAW])
-    out.mean[YAW_RATE] = blend.turn
-    out.extra[YAW_RATE, YAW_RATE] = blend.gyro_variance or blend.wheel_variance
-    if plane.form != FREE:
-        _take_odometry(out, drive, vagueness)
-    else:
-        out.take(VX, "vx")
-        out.take(VY, "vy")
-        if not out.take(YAW_RATE, "free_rate") and blend.gyro is None:
-            out.mean[YAW_RATE] += config.model.turn_rate or 0.0
-            out.take(YAW_RATE, "turn_rate")
-    covariance = out.slopes.dot(belief.covariance).dot(out.slopes.T) + out.extra
-    return Estimate(drive.stamp, np.array(out.mean), covariance)
-
-
-def _take_direction(out: _Map) -> float:
-    """Yaw as the angle of the velocity or the heading vector. Gives its nonlinear variance."""
-    out.mean[YAW], variance, gradient = direction_of(*out.belief)
-    out.slopes[YAW, 2:4] = gradient
-    linear = gradient.dot(out.belief.covariance[2:4, 2:4]).dot(gradient)
-    out.extra[YAW, YAW] = vagueness = max(variance - float(linear), 0.0)
-    return vagueness
-
-
-def _take_odometry(out: _Map, drive: Drive, vagueness: float) -> None:
-    """The measured rates, calibrated and turned into the world frame."""
-    blend, slopes = drive.blend, out.slopes
-    if blend.gyro is not None:
-        out.take(YAW_RATE, "gyro_bias", -1.0)
-    elif blend.wheels is not None:
-        out.take(YAW_RATE, "turn_gain", blend.wheels)
-        out.take(YAW_RATE, "veer", blend.velocity.real)
-    velocity = blend.velocity * rect(1.0, out.mean[YAW])
-    if not (
-        out.take(VX, "speed_gain", velocity.real) and out.take(VY, "speed_gain", velocity.imag)
-    ):
-        out.mean[VX], out.mean[VY] = velocity.real, velocity.imag
-    slopes[VX, 2], slopes[VY, 2] = -out.mean[VY] * slopes[YAW, 2], out.mean[VX] * slopes[YAW, 2]
-    if "sin" in out.at:
-        slopes[VX, 3], slopes[VY, 3] = -out.mean[VY] * slopes[YAW, 3], out.mean[VX] * slopes[YAW, 3]
-    variance = blend.speed_variance + abs(velocity) ** 2 * vagueness / UNKNOWN_ANGLE_VARIANCE
-    if drive.stamp > blend.speed_due.stamp:
-        variance += blend.speed_due.square * min(
-            (drive.stamp - blend.speed_due.stamp) / SECOND, 1.0
-        )
-    out.extra[VX, VX] = out.extra[VY, VY] = variance
-
-
-def blended(first: Estimate, second: Estimate, share: float) -> Estimate:
-    """The mixture that is ``second`` with probability ``share``."""
-    gap = second.mean - first.mean
-    gap[YAW] = wrap(gap[YAW])
-    mean = first.mean + share * gap
-    mean[YAW] = wrap(mean[YAW])
-    covariance = (1 - share) * first.covariance + share * second.covariance
-    return Estimate(first.stamp, mean, covariance + share * (1 - share) * np.outer(gap, gap))
+        course, slope, variance = angle_of(Gaussian(velocity, covariance[VELOCITY, VELOCITY]), 0, 1)
+        rotation, aimless = exp(UP * course), variance > UNKNOWN_ANGLE_VARIANCE
+        slopes[YAW] = 0.0
+        slopes[YAW, VELOCITY] = 0.0 if aimless else slope
+    slopes[BODY : BODY + 3, VELOCITY], slopes[BODY + 3 :, TURN_RATE] = rotation.T, EYE
+    plain = slopes.dot(covariance).dot(slopes.T)
+    if aimless:
+        plain[YAW, YAW] = UNKNOWN_ANGLE_VARIANCE
+    elif plain[YAW, YAW] > UNKNOWN_ANGLE_VARIANCE:
+        factor = sqrt(UNKNOWN_ANGLE_VARIANCE / plain[YAW, YAW])
+        plain[YAW] *= factor
+        plain[:, YAW] *= factor
+    twist = Gaussian(np.concatenate([velocity.dot(rotation), rate]), plain[_TWIST, _TWIST])
+    yaw = atan2(rotation.item(1, 0), rotation.item(0, 0))
+    mean = np.array((*position.tolist(), yaw, *velocity.tolist(), rate.item(2)))
+    spatial = Spatial(rotation, plain.take(_POSE, 0).take(_POSE, 1), twist)
+    return Estimate(stamp, mean, plain.take(_EIGHT, 0).take(_EIGHT, 1)).with_spatial(spatial)

@@ -1,160 +1,136 @@
-"""Splitting a measurement into its rates, its place in the plane, its height and its heading."""
+"""Splitting a measurement into the parts that sensor models read, each with its errors."""
 
 from __future__ import annotations
 
-from cmath import rect
 from functools import lru_cache
-from math import sqrt
+from math import dist, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.config.schema import SensorSettings
-from transfer_estimation.estimators.adaptive.noise import Noise
-from transfer_estimation.estimators.adaptive.rates import Rates
-from transfer_estimation.filters.numerics import identity
+from transfer_estimation.estimators.adaptive.constants import (
+    COMPASS_WANDER,
+    GNSS_WANDER,
+    GNSS_WANDER_LASTS,
+    RANGE_WANDER,
+    RANGE_WANDER_LASTS,
+)
+from transfer_estimation.estimators.adaptive.state import Channel, State
+from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.values import Array, Measurement
 
-_RATES = ("vx", "vy", "vz", "yaw_rate")
-_PLANAR = ("x", "y", "range", "bearing")
-_RATE_VARIANCES = (1e-2, 1e-4)  # until learned
+MOST_BEACONS = 32
+_SAME_BEACON = 0.5  # m that one may move between two samples
 _LEAST_WANDER = 0.01  # of the white variance, where nothing suggests more
 _MOST_WANDER = 30.0  # and the most that a driver's figure can suggest
-_GNSS_WANDER = 2.0  # m², for a receiver that declares nothing; four times that in height
-_RANGE_WANDER = 0.02**2  # m²: multipath
-_WANDER_SECONDS = {"gnss": 25.0, "range": 0.7, "": 15.0}
+_RIPPLE = 0.05  # share of a receiver's slow error that is quick after all
 
 
-class Layout(NamedTuple):
-    """Where a measurement keeps each part."""
+class Part(NamedTuple):
+    """What one model reads of a measurement."""
 
-    rates: tuple[int | None, ...]
-    """Empty if it has none."""
-    absolute: list[int]
-    """The planar components, then z, then yaw unless that is an IMU's."""
-    names: tuple[str, ...]
-    compass: int | None
+    model: SensorModel
+    places: list[int]
+    components: tuple[str, ...]
+
+    def of(self, measurement: Measurement) -> Measurement:
+        if self.components == measurement.components:
+            return measurement
+        value, covariance = measurement.value.take(self.places), measurement.covariance
+        covariance = covariance.take(self.places, 0).take(self.places, 1)
+        return Measurement(*measurement[:2], self.components, value, covariance, *measurement[5:])
 
 
-class Sighting(NamedTuple):
-    """What a measurement says of the position in the plane."""
+class Errors(NamedTuple):
+    """How a sample is wrong."""
 
-    measurement: Measurement
-    """Over ``x``, ``y`` or both, or over ``range`` or ``bearing``, with its white noise."""
-    wander: Array
-    """The first guess at the covariance of its slowly changing error."""
-    seconds: float
-    """How long that error lasts."""
-    interval: float
-    gate: float
-    lasting: float
-    """The variance that its driver leaves for slow errors, however slow."""
-    maturity: float
-    """From 0 to 1: how well the sensor's noise is known."""
+    white: Array
+    """A covariance."""
+    wander: float
+    lasts: float
+    """The first guess at the variance of its slowly changing error, and its seconds."""
+    least: float
+    """The variance that its driver leaves for slow errors. If they change less, they last longer."""
+    assumed: float
+    """That of a receiver which declares nothing."""
 
 
 @lru_cache(maxsize=256)
-def layout_of(components: tuple[str, ...], kind: str) -> Layout:
-    """The layout of measurements with these components."""
-    at = {name: place for place, name in enumerate(components)}
-    compass = at.pop("yaw", None) if kind == "imu" else None
-    planar = [name for name in _PLANAR[:2] if name in at] or [n for n in _PLANAR if n in at]
-    names = (*planar, *(name for name in ("z", "yaw") if name in at))
-    rates = tuple(at.get(name) for name in _RATES) if at.keys() & _RATES else ()
-    return Layout(rates, [at[name] for name in names], names, compass)
+def parts_of(components: tuple[str, ...], models: int) -> tuple[Part, ...]:
+    """``models`` is how many there are, so that the cache notices a new one."""
+    parts = []
+    for model in sorted(SensorModel.known.values(), key=lambda model: model.order):
+        names = tuple(name for name in model.components if name in components)
+        if names and (model.name != "tilt" or len(names) == 2):
+            parts.append(Part(model, [components.index(name) for name in names], names))
+    return tuple(parts)
 
 
-def rates_of(measurement: Measurement, layout: Layout, settings: SensorSettings) -> Rates:
-    """The speeds and the turn rate, less any pinned error."""
-    numbers = measurement.value.tolist()
-    values = [None if place is None else numbers[place] for place in layout.rates]
-    gyro = measurement.kind == "imu"
-    if settings.scale is not None:
-        values[:3] = [value and value / settings.scale for value in values[:3]]
-    if gyro and settings.offset is not None and values[3] is not None:
-        values[3] -= settings.offset
-    speed, turn, declared = layout.rates[0], layout.rates[3], measurement.covariance
-    variances = (
-        (speed is not None and declared.item(speed, speed)) or _RATE_VARIANCES[0],
-        (turn is not None and declared.item(turn, turn)) or _RATE_VARIANCES[1],
-    )
-    return Rates(measurement.stamp, tuple(values), gyro, complex(*measurement.lever[:2]), variances)
+def channel_of(state: State, measurement: Measurement, model: SensorModel) -> str:
+    """Its name, with a new record if need be. Each beacon on a topic is a channel of its own."""
+    name = f"{measurement.sensor}/{model.name}"
+    if model.name == "range":
+        beacons = {
+            key: channel
+            for key, channel in state.channels.items()
+            if channel.sensor == measurement.sensor and channel.part == model.name and channel.last
+        }
+        apart = {key: dist(c.last.origin, measurement.origin) for key, c in beacons.items() if c.last}
+        if apart and min(apart.values()) <= _SAME_BEACON:
+            return min(apart, key=apart.__getitem__)
+        if len(beacons) == MOST_BEACONS:
+            name = min(beacons, key=lambda key: beacons[key].heard)
+        elif beacons:
+            name += f"#{len(beacons)}"
+    elif name in state.channels:
+        return name
+    channel = Channel(measurement.sensor, model.name, measurement.source, model.shows)
+    state.channels = {**state.channels, name: channel}
+    return name
 
 
-def absolute_of(measurement: Measurement, layout: Layout, settings: SensorSettings) -> Measurement:
-    """The components that place the robot, less any pinned error."""
-    if layout.names != measurement.components:
-        measurement = measurement._replace(
-            components=layout.names,
-            value=measurement.value[layout.absolute],
-            covariance=measurement.covariance[layout.absolute][:, layout.absolute],
-        )
-    if layout.names[0] == "range" and (settings.offset or settings.scale):
-        value = measurement.value.copy()
-        value[0] = (value[0] - (settings.offset or 0.0)) / (settings.scale or 1.0)
-        measurement = measurement._replace(value=value)
-    return measurement
-
-
-def white_variances(noise: Noise, absolute: Measurement, given: bool) -> list[float]:
-    """By component: what was learned, or with ``given`` what the measurement declares."""
-    declared = absolute.covariance.diagonal().tolist()
-    return [(given and d) or n for d, n in zip(declared, noise.variances, strict=True)]
-
-
-def sighting_of(
-    absolute: Measurement, white: list[float], noise: Noise, gate: float, testable: bool
-) -> Sighting:
-    """The first components, for which ``white`` has the variances, as a sighting.
+def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measurement) -> Errors:
+    """From what the channel's samples have shown and what this one declares.
 
     What a driver declares beyond the white noise is taken to be wander: for a receiver, and for
-    any sensor if odometry or another sensor makes that ``testable``.
+    any other sensor where something else makes that testable.
     """
-    count = len(white)
-    names, declared = absolute.components[:count], absolute.covariance[:count, :count]
-    variances, gnss, lasting = declared.diagonal().tolist(), absolute.kind == "gnss", 0.0
+    assert channel.noise is not None
+    config, declared, count = state.config, sample.covariance, len(sample.value)
+    settings, variances = config.sensor(sample.sensor), declared.diagonal().tolist()
+    given = sample.role == "prediction" or bool(settings.sigma)
+    white = [(given and d) or n for d, n in zip(variances, channel.noise.variances, strict=True)]
+    gnss = sample.kind == "gnss" and model.shows in ("position", "height")
+    testable = "link" in state.known or any(
+        other.shows == model.shows and other is not channel and (sample.source or not other.source)
+        for other in state.channels.values()
+    )
+    usual = sum(white) / count
     if min(variances) > 0:
         factors = np.sqrt([a / b for a, b in zip(white, variances, strict=True)])
         covariance = declared * factors * factors[:, None]
-        share = sum(white) / sum(variances)
-        excess = max(1 - 2 * share, 0.0)
-        lasting = max(excess, _LEAST_WANDER) * sum(variances) / count * (names[0] in ("x", "y"))
-        excess = excess if gnss else min(excess, _MOST_WANDER * share) * testable
-        wander = excess * declared + _LEAST_WANDER * covariance
+        slow = max(sum(variances) / count - 2 * usual, 0.0)
+        if gnss and not given:  # until it is known which kind its error is, it may be either
+            slow = max(slow, sum(variances) / count * (1 - channel.noise.samples / 12))
+        wander = slow if gnss else min(slow, _MOST_WANDER * usual) * testable
     else:
         covariance = np.diag(white)
-        if correlation := noise.correlation:
+        if correlation := channel.noise.correlation:
             covariance[0, 1] = covariance[1, 0] = correlation * sqrt(white[0] * white[1])
-        wander = (
-            _GNSS_WANDER * identity(count) + 0.5 * covariance
-            if gnss
-            else _LEAST_WANDER * covariance
-        )
-        lasting = gnss * _GNSS_WANDER
-    if absolute.role == "prediction":  # successive predictions share most of their error
-        wander = 0.5 * covariance
-    if names == ("range",):
-        wander = wander + _RANGE_WANDER
-    seconds = _WANDER_SECONDS["range" if names == ("range",) else "gnss" if gnss else ""]
-    value = absolute.value[:count]
-    if names == ("range", "bearing"):
-        distance, bearing = value.tolist()
-        distance = sqrt(max(distance**2 - (absolute.origin[2] - absolute.lever[2]) ** 2, 1e-6))
-        ray = rect(1.0, bearing)
-        turn = np.array(((ray.real, -ray.imag * distance), (ray.imag, ray.real * distance)))
-        point = complex(*absolute.origin[:2]) + distance * ray
-        names, value = ("x", "y"), np.array((point.real, point.imag))
-        covariance, wander = turn @ covariance @ turn.T, turn @ wander @ turn.T
-    measurement = Measurement(
-        absolute.stamp, absolute.sensor, names, value, covariance, *absolute[5:]
-    )
-    return Sighting(measurement, wander, seconds, noise.step or 0.1, gate, lasting, noise.maturity)
-
-
-def height_noise(absolute: Measurement, white: float) -> tuple[float, float]:
-    """The variance to weigh a height by, and the part of it that never averages out."""
-    if absolute.kind != "gnss":
-        return white, 0.0
-    place = absolute.components.index("z")
-    variance = max(white, absolute.covariance.item(place, place) or 4 * _GNSS_WANDER)
-    return variance, variance - white
+        slow = gnss * GNSS_WANDER * (4 if model.shows == "height" else 1)
+        wander = slow + gnss * usual / 2
+    lasts = GNSS_WANDER_LASTS if gnss else model.wander_lasts
+    if testable or gnss:
+        wander += _LEAST_WANDER * usual * (10 if "link" in state.known and not gnss else 1) + model.least_wander**2 * ("link" in state.known and min(variances) == 0)
+    if sample.role == "prediction":  # successive predictions share most of their error
+        covariance = covariance * (len(config.sources) if config.transfer.rule == "tempered" else 1)
+        wander = covariance.trace() / count / 2
+    if sample.components == ("range",):
+        wander, lasts = _LEAST_WANDER * usual + RANGE_WANDER**2, RANGE_WANDER_LASTS
+    elif "bearing" in sample.components:
+        wander = 0.0
+    elif sample.kind == "imu" and model.shows == "heading":
+        wander = COMPASS_WANDER**2 * (sample.sensor in state.rates and not given)
+    if sample.source and settings.trust:
+        covariance = covariance / settings.trust
+    return Errors(covariance, wander * bool(lasts), lasts, slow * (min(variances) > 0), slow * (min(variances) == 0))

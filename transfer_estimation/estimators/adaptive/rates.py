@@ -1,133 +1,164 @@
-"""The last speeds and turn rates of each sensor, and their blend."""
+"""A fast sensor's samples, summed in plain floats until the filter's next step."""
 
 from __future__ import annotations
 
-from math import inf, sqrt
+from functools import lru_cache
+from math import sqrt
 from typing import NamedTuple
 
-from transfer_estimation.values import SECOND
+from transfer_estimation.estimators.adaptive.constants import PATIENCE, STILL, UNSEEN
+from transfer_estimation.models.preintegration import Increment
+from transfer_estimation.values import SECOND, Measurement, Point
 
-# Seconds that a reading outlives three of its usual intervals. The wheels can stand in for a gyro.
-_PATIENCE = (5.0, 0.5)
-# The most that vx, vy, vz and the yaw rate can change: at once, and then in each second.
-_STEPS, _ACCELERATIONS = (3.0, 3.0, 3.0, 3.0), (20.0, 20.0, 20.0, 50.0)
+TURNS = ("roll_rate", "pitch_rate", "yaw_rate")
+_IMU, _TWIST = (*TURNS, "ax", "ay", "az"), (*TURNS, "vx", "vy", "vz")
+_NOTHING = (0.0,) * 6
+_FIRST_WHITE = (1e-4,) * 3 + (1e-2,) * 3
+# The most that a reading can change: at once, and then in each second. By `Form.inertial`.
+_STEPS = (3.0,) * 6, (5.0,) * 3 + (200.0,) * 3
+_SLOPES = (50.0,) * 3 + (20.0,) * 3, (200.0,) * 3 + (1e4,) * 3
 _STRIKES = 3
+
+Six = tuple[float, ...]
+"""Three turn rates, then three velocities or, from an IMU, three specific forces."""
+
+
+class Form(NamedTuple):
+    """Where a kind of message keeps its rates."""
+
+    inertial: bool
+    places: tuple[int | None, ...]
+    turns: bool
+    pushes: bool
+    """Whether it has any turn rate; and any velocity, or the whole of a force."""
+    axes: Six
+    """1 for each that it has."""
+
+
+@lru_cache(maxsize=256)
+def form_of(components: tuple[str, ...], kind: str) -> Form | None:
+    """None for a message that has no rate."""
+    inertial = (kind == "imu" or "ax" in components) and "vx" not in components
+    places = tuple(
+        components.index(name) if name in components else None
+        for name in (_IMU if inertial else _TWIST)
+    )
+    axes = tuple(float(place is not None) for place in places)
+    pushes = all(axes) if inertial else any(axes[3:])
+    return Form(inertial, places, any(axes[:3]), pushes, axes) if any(axes[:3]) or pushes else None
 
 
 class Rates(NamedTuple):
-    """One sensor's last sample."""
+    """One sensor's last sample, and its sum from the filter's stamp to `until`."""
 
+    form: Form
     stamp: int
-    values: tuple[float | None, ...]
-    """vx, vy, vz and yaw rate; None where the sensor has none."""
-    gyro: bool
-    lever: complex
-    variances: tuple[float, float]
-    """White noise of speed and of turn rate."""
-    squares: tuple[float, float] = (0.25, 0.04)
-    """Mean square of speed and of turn rate: what the robot may do unseen."""
+    value: Six
+    ahead: Six
+    """What is held until the next sample. It leads by half the last change, so that the sum is
+    that of trapezoids, with no lag."""
+    white: Six
+    """Variances."""
+    lever: Point
+    origin: Point
+    first: Six
+    """The value at the filter's stamp."""
+    until: int
+    total: Six = _NOTHING
+    increment: Increment = Increment()
+    missed: tuple[float, float] = (0.0, 0.0)
+    """Variances that holes in the data add to the sums of turn rates and of the rest."""
+    squares: tuple[float, float] = (0.04, 0.25)
+    """Mean squares of the yaw rate and the speed: what the robot may do unseen."""
     interval: float = 0.1
     samples: int = 0
     strikes: int = 0
 
-    def expiry(self) -> float:
+    @property
+    def expiry(self) -> int:
         """When the sample stops counting."""
-        return self.stamp + (_PATIENCE[self.gyro] + 3 * self.interval) * SECOND
+        return self.stamp + PATIENCE[self.form.inertial] + round(2 * self.interval * SECOND)
 
-    def rules_out(self, new: Rates) -> bool:
+    def summed(self, stamp: int) -> tuple[Six, Increment]:
+        """`total` and `increment` at a later stamp, if no sample comes before."""
+        dt = (stamp - self.until) / SECOND
+        if dt <= 0:
+            return self.total, self.increment
+        held = self.ahead if stamp - self.stamp < 2 * self.interval * SECOND else self.value
+        if self.form.inertial:
+            return self.total, self.increment.extended(held, dt)
+        return tuple([a + b * dt for a, b in zip(self.total, held, strict=True)]), self.increment
+
+    def unseen(self, start: int, end: int) -> tuple[float, float]:
+        """The variances that holes add to the sums between two stamps, as in `missed`."""
+        due = self.stamp + (0.02 + 2 * self.interval) * SECOND
+        if end <= due:
+            return self.missed
+        growth = ((end - due) / SECOND) ** 2 - (max(start - due, 0.0) / SECOND) ** 2
+        turn, rest = (factor * square * growth for factor, square in zip(UNSEEN, self.squares, strict=True))
+        return self.missed[0] + turn, self.missed[1] + rest
+
+    def emptied(self, stamp: int) -> Rates:
+        """After the filter has stepped to ``stamp``."""
+        return Rates(*self[:7], self.value, stamp, _NOTHING, Increment(), (0.0, 0.0), *self[12:])
+
+    def rules_out(self, value: Six, stamp: int) -> bool:
         """Whether no vehicle could change its motion so fast, unless it keeps saying so."""
-        seconds = (new.stamp - self.stamp) / SECOND
-        for a, b, step, rate in zip(self.values, new.values, _STEPS, _ACCELERATIONS, strict=True):
-            if a is not None and b is not None and (excess := abs(b - a) - step) > rate * seconds:
-                return self.strikes < _STRIKES and excess > 6 * sqrt(max(self.variances))
+        seconds, inertial = (stamp - self.stamp) / SECOND, self.form.inertial
+        limits = zip(self.value, value, _STEPS[inertial], _SLOPES[inertial], strict=True)
+        for a, b, step, slope in limits:
+            if (excess := abs(b - a) - step) > slope * seconds:
+                return self.strikes < _STRIKES and excess > 6 * sqrt(max(self.white))
         return False
 
-    def followed_by(self, new: Rates, pinned: bool) -> Rates:
-        """The next sample, with what the two say of interval and noise learned."""
-        stamp, values, gyro, lever, variances = new[:5]
-        share = max(0.01, 1 / (self.samples + 2))
-        seconds = min((stamp - self.stamp) / SECOND, 5 * self.interval + 0.01)
-        interval = self.interval + share * (seconds - self.interval)
-        speed, turn = values[0] or 0.0, values[3] or 0.0
-        if not pinned:
-            a, b = self.variances
-            a += share * ((speed - (self.values[0] or 0.0)) ** 2 / 2 + 1e-6 - a)
-            b += share * ((turn - (self.values[3] or 0.0)) ** 2 / 2 + 1e-8 - b)
-            variances = a, b
-        (a, b), share = self.squares, max(min(interval / 30.0, 1.0), 1 / (self.samples + 10))
-        squares = a + share * (speed * speed - a), b + share * (turn * turn - b)
-        return Rates(stamp, values, gyro, lever, variances, squares, interval, self.samples + 1)
+    def followed_by(self, new: Measurement, form: Form, value: Six, pinned: bool) -> Rates:
+        """With the next sample, and what the two say of interval and noise."""
+        stamp, share = new.stamp, max(0.01, 1 / (self.samples + 2))
+        seconds = (stamp - self.stamp) / SECOND
+        changes = [b - a for a, b in zip(self.value, value, strict=True)]
+        if pinned:
+            white = declared(new, form)
+        else:
+            pairs = zip(self.white, changes, strict=True)
+            white = tuple([old + share * (change * change / 2 - old) for old, change in pairs])
+        interval = self.interval + share * (min(seconds, 5 * self.interval + 0.01) - self.interval)
+        interval = interval if self.samples else min(max(seconds, 1e-3), 1.0)
+        share = max(min(interval / 30.0, 1.0), 1 / (self.samples + 10))
+        turn, speed = self.squares
+        squares = turn + share * (value[2] ** 2 - turn), speed + share * (value[3] ** 2 - speed)
+        learned = squares, interval, self.samples + 1
+        ahead = tuple([a + change / 2 for a, change in zip(value, changes, strict=True)])
+        latest, missed = (form, stamp, value, ahead, white, new.lever, new.origin), self.missed
+        if stamp > self.expiry:
+            return Rates(*latest, value, stamp, _NOTHING, Increment(), (0.0, 0.0), *learned)._replace(
+                ahead=value
+            )
+        total, increment = self.summed(stamp)
+        if seconds > 3 * self.interval:  # across a hole, the change is taken to have come half-way
+            total = tuple([a + change * seconds / 2 for a, change in zip(total, changes, strict=True)])
+            turn, rest = (max(map(abs, part)) * seconds / 3 for part in (changes[:3], changes[3:]))
+            missed, latest = (missed[0] + turn * turn, missed[1] + rest * rest), (*latest[:3], value, *latest[4:])
+        return Rates(*latest, self.first, stamp, total, increment, missed, *learned)
 
 
-class Due(NamedTuple):
-    """When the next reading is late, and the mean square of such readings."""
-
-    stamp: float = 0.0
-    """0 if there never was one."""
-    square: float = 0.0
+def values_of(measurement: Measurement, form: Form) -> Six:
+    numbers = measurement.value.tolist()
+    return tuple([0.0 if place is None else numbers[place] for place in form.places])
 
 
-class Blend(NamedTuple):
-    """The sensors' present readings as one."""
-
-    velocity: complex = 0j
-    """Of the base, along its axes."""
-    turn: float = 0.0
-    """The gyros', if there are any."""
-    climb: float = 0.0
-    gyro: float | None = None
-    wheels: float | None = None
-    """The turn rate by everything but gyros."""
-    speed_variance: float = 0.0
-    gyro_variance: float = 0.0
-    wheel_variance: float = 0.0
-    speed_due: Due = Due()
-    turn_due: Due = Due()
-    expiry: float = inf
-    """When the first reading stops counting."""
-    moving: bool = False
-    """Whether any reading has a speed."""
-
-
-def blended(sensors: dict[str, Rates], before: Blend) -> Blend:
-    """Inverse-variance means of the turn rates, then of the velocities moved to the base."""
-    sums, weights = [0.0, 0.0], [0.0, 0.0]
-    expiry, speed_due, turn_due = inf, before.speed_due, before.turn_due
-    for rates in sensors.values():
-        expiry = min(expiry, rates.expiry())
-        due = rates.stamp + (0.02 + 2 * rates.interval) * SECOND
-        if rates.values[0] is not None and due > speed_due[0]:
-            speed_due = Due(due, rates.squares[0])
-        if (turn := rates.values[3]) is not None:
-            sums[rates.gyro] += turn / rates.variances[1]
-            weights[rates.gyro] += 1 / rates.variances[1]
-            if due > turn_due[0]:
-                turn_due = Due(due, rates.squares[1])
-    wheels = sums[0] / weights[0] if weights[0] else None
-    gyro = sums[1] / weights[1] if weights[1] else None
-    turn = gyro if gyro is not None else wheels or 0.0
-    forward = sideways = climb = along = across = 0.0
-    for rates in sensors.values():
-        vx, vy, vz, _ = rates.values
-        weight = 1 / rates.variances[0]
-        if vx is not None:
-            forward += weight * (vx + turn * rates.lever.imag)
-            along += weight
-        if vy is not None:
-            sideways += weight * (vy - turn * rates.lever.real)
-            across += weight
-        climb = vz or climb
-    return Blend(
-        complex(forward / (along or 1.0), sideways / (across or 1.0)),
-        turn,
-        climb,
-        gyro,
-        wheels,
-        1 / along if along else 0.0,
-        1 / weights[1] if weights[1] else 0.0,
-        1 / weights[0] if weights[0] else 0.0,
-        speed_due,
-        turn_due,
-        expiry,
-        bool(along),
+def declared(measurement: Measurement, form: Form) -> Six:
+    """The variances that a message declares, or else a first guess."""
+    return tuple(
+        (place is not None and measurement.covariance.item(place, place)) or guess
+        for place, guess in zip(form.places, _FIRST_WHITE, strict=True)
     )
+
+
+def first_rates(measurement: Measurement, form: Form, value: Six) -> Rates:
+    stamp, white = measurement.stamp, declared(measurement, form)
+    return Rates(form, stamp, value, value, white, *measurement[5:7], value, stamp)
+
+
+def activity(mean: Six) -> float:
+    """From nearly 0 for wheels that stand, to 1 for wheels that roll."""
+    return min(1.0, 0.003 + sum(rate * rate for rate in mean[2:]) / STILL**2)

@@ -4,55 +4,58 @@ from __future__ import annotations
 
 import numpy as np
 
-from transfer_estimation.config.schema import Config
-from transfer_estimation.estimators.adaptive.beliefs import belief_at
-from transfer_estimation.estimators.adaptive.fix import Fix, fix_of
-from transfer_estimation.estimators.adaptive.parts import absolute_of, layout_of
-from transfer_estimation.estimators.adaptive.plane import SLOW_SPEED, UNPLACED
+from transfer_estimation.estimators.adaptive import output
+from transfer_estimation.estimators.adaptive.constants import ROBOT_SPEED
+from transfer_estimation.estimators.adaptive.parts import errors_of
+from transfer_estimation.estimators.adaptive.placing import has_a_track
 from transfer_estimation.estimators.adaptive.state import State
-from transfer_estimation.values import SECOND, Gaussian, Measurement, Outcome
+from transfer_estimation.models.sensors.base import SensorModel
+from transfer_estimation.values import SECOND, Array, Measurement, Outcome
 
 
-def is_for_the_primary(state: State, outcome: Outcome, config: Config) -> bool:
+def is_for_the_primary(state: State, outcome: Outcome) -> bool:
     """Whether to pass on a sample that the source cannot place, or that keeps surprising it.
 
     The primary knows more, and judges every increment anyway.
     """
-    persistent = any(standing.strikes > 1 for standing in state.fused.standings.values())
-    return config.transfer.rule == "increment" and (
-        outcome.dropped == "waiting_for_start" or (outcome.dropped == "gated" and persistent)
-    )
+    if not outcome.dropped or state.config.transfer.rule != "increment":
+        return False
+    persistent = any(channel.strikes > 1 for channel in state.channels.values())
+    return outcome.dropped == "waiting_for_start" or (outcome.dropped == "gated" and persistent)
 
 
-def predicted_reading(
-    state: State, last: Measurement, ahead: int, config: Config
-) -> Measurement | None:
+def shared(state: State, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
+    """The parts of the source's knowledge after it has used ``last``."""
+    if (prediction := _predicted_reading(state, last, ahead)) is None:
+        return ()
+    increments = state.config.transfer.rule == "increment"
+    return (prediction, last._replace(role="increment")) if increments else (prediction,)
+
+
+def _predicted_reading(state: State, last: Measurement, ahead: int) -> Measurement | None:
     """The position expected at ``ahead``, with the noise of the sensor that would read it.
 
     A source that has no position predicts its height, or else expects its last reading again.
     """
-    track, increments = state.fused, config.transfer.rule == "increment"
-    plane, line, fix = track.plane, track.height, _fix(state, last, config)
-    if plane is not None and (plane.anchored or increments):
-        mean, covariance = belief_at(track, track.drive.at(ahead), config)
-        covariance = covariance[:2, :2] + (plane.unseen if plane.anchored else UNPLACED)
-        if fix.sighting and fix.sighting.measurement.components == ("x", "y"):
-            covariance += fix.sighting.measurement.covariance
-        return Measurement(ahead, last.sensor, ("x", "y"), mean[:2], covariance, role="prediction")
-    if line is not None and fix.height:
-        now = Gaussian(line.bank.mean, line.bank.covariance)
-        mean, covariance = line.extrapolated(now, (ahead - line.last.stamp) / SECOND, 0.0)[0]
-        covariance = covariance[:1, :1] + fix.height.variance
-        return Measurement(ahead, last.sensor, ("z",), mean[:1], covariance, role="prediction")
-    if not increments:
+    increments, placed = state.config.transfer.rule == "increment", "position" in state.known
+    if placed or (increments and has_a_track(state)):
+        names, axes, part = ("x", "y"), slice(0, 2), "position"
+    elif "height" in state.known and "z" in last.components:
+        names, axes, part = ("z",), slice(2, 3), "height"
+    elif increments:
+        change = (ROBOT_SPEED * max((ahead - last.stamp) / SECOND, 0.1)) ** 2
+        covariance = last.covariance + change * np.eye(len(last.value))
+        return last._replace(stamp=ahead, covariance=covariance, role="prediction")
+    else:
         return None
-    change = (SLOW_SPEED * max((ahead - last.stamp) / SECOND, 0.1)) ** 2
-    covariance = last.covariance + change * np.eye(len(last.value))
-    return last._replace(stamp=ahead, covariance=covariance, role="prediction")
+    body = output.body_at(state, max(ahead, state.stamp))
+    mean, covariance = body.position[axes], body.covariance[axes, axes]
+    covariance = covariance + _sensor_noise(state, f"{last.sensor}/{part}", names)
+    return Measurement(ahead, last.sensor, names, mean, (covariance + covariance.T) / 2, role="prediction")
 
 
-def _fix(state: State, last: Measurement, config: Config) -> Fix:
-    layout, noise = layout_of(last.components, last.kind), state.noises.get(last.sensor)
-    if noise is None or noise.components != layout.names:
-        return Fix(None, None, None)
-    return fix_of(state, absolute_of(last, layout, config.sensor(last.sensor)), config)
+def _sensor_noise(state: State, name: str, components: tuple[str, ...]) -> Array | float:
+    channel = state.channels.get(name)
+    if channel is None or channel.last is None or channel.last.components != components:
+        return 0.0
+    return errors_of(state, channel, SensorModel.known[channel.part], channel.last).white

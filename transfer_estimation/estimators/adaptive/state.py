@@ -1,33 +1,191 @@
-"""All that the adaptive estimator remembers."""
+"""All that the estimator remembers."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from transfer_estimation.estimators.adaptive.beacons import Beacons
+import numpy as np
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.estimators.adaptive.history import History
+from transfer_estimation.estimators.adaptive.lanes import MAIN, Lane, Lanes
+from transfer_estimation.estimators.adaptive.levels import Level, level_of
 from transfer_estimation.estimators.adaptive.noise import Noise
-from transfer_estimation.estimators.adaptive.track import Track
-from transfer_estimation.estimators.adaptive.trust import Trust
+from transfer_estimation.estimators.adaptive.rates import Rates
+from transfer_estimation.filters.error_state import Belief, Transition
+from transfer_estimation.models.blocks import BODY, Layout, Nominal
+from transfer_estimation.values import SECOND, Array, Measurement
 
-SETTLED_DOUBT = 10.0
-"""Beyond this the output is the own track, whatever the sources gain."""
+NEVER = -(2**62)
 
 
-class State(NamedTuple):
-    """Two tracks, and what is known of each sensor."""
+@dataclass
+class Channel:
+    """The record of one part of a sensor's readings, such as its position or its gyro."""
 
-    fused: Track
-    """From every sensor and every trusted source."""
-    own: Track | None
-    """From the node's own sensors alone. It exists once they and a source have both spoken."""
-    noises: dict[str, Noise]
-    trust: Trust
-    weights: dict[str, float]
-    """For each sensor of a source, the mean weight that its recent samples got."""
-    beacons: dict[str, Beacons]
-    doubt: float = 0.0
-    """Log-likelihood by which `own` has lately beaten `fused` on the node's own sensors."""
-    height_doubt: float = 0.0
-    """The same for their heights."""
-    placed: bool = False
-    """Whether one of the node's own sensors has measured a position, height or heading."""
+    sensor: str
+    """Empty for a constraint."""
+    part: str
+    source: str = ""
+    shows: str = ""
+    last: Measurement | None = None
+    noise: Noise | None = None
+    heard: int = NEVER
+    accepted: int = NEVER
+    interval: float = 0.1
+    outliers: float = 0.005
+    """The share of its samples that are."""
+    surprise: float = 0.0
+    """Nats by which its recent samples were less likely than good ones."""
+    innovation: Array | None = None
+    """Its last, in standard deviations."""
+    correlation: float = 0.3
+    """Of each innovation with the one before."""
+    strikes: int = 0
+    """Samples rejected in a row."""
+    agreed: float = 0.0
+    """Seconds for which it has agreed with the track."""
+    weight: float = 1.0
+    """The mean that its recent samples got."""
+    offences: int = 0
+    served: float = 0.0
+    """Seconds of its probation."""
+    frozen: bool = False
+    drifts: bool = False
+    """Whether it is a pose that declares no covariance, as from SLAM."""
+    points_north: bool = False
+    """For a compass: whether its first reading was other than zero."""
+    wander: float = 0.0
+    """The variance that its wander's states were given."""
+    declared: float = 0.0
+    """The variance that its last sample claimed."""
+    unseen: float = 0.0
+    """The variance of errors too slow for any filter to see."""
+    error: float = 0.0
+    """The variance of all its errors."""
+
+    @property
+    def is_ranging(self) -> bool:
+        """Whether it gives only the distance to a beacon."""
+        return self.last is not None and self.last.components == ("range",)
+
+    def is_current(self, stamp: int) -> bool:
+        """Whether its samples are being accepted."""
+        return stamp - self.accepted < (0.5 + 2.5 * self.interval) * SECOND
+
+
+class Jump(NamedTuple):
+    """Samples of one channel that the track rejects, and that agree with each other."""
+
+    channel: str
+    since: int
+    heard: int
+    size: float
+    patience: float
+    """Seconds before the track follows them."""
+    needed: int
+    relative: bool
+    """Whether it is the sensor's zero that would move, and not the body."""
+    count: int = 1
+
+
+class Incident(NamedTuple):
+    """A time in which a channel was wrong."""
+
+    channel: str
+    cause: str
+    start: int
+    end: int | None = None
+
+
+class Stride(NamedTuple):
+    """One of the filter's steps in time, kept for the smoother."""
+
+    start: int
+    end: int
+    epoch: int
+    placed: bool
+    before: Belief
+    transition: Transition
+    after: Belief
+
+
+class Cache(NamedTuple):
+    """What the output has made of one belief."""
+
+    belief: Belief | None = None
+    mixed: Any = None
+    lanes: Any = None
+    unseen: Array | None = None
+
+
+def _at_the_origin() -> Belief:
+    state = Nominal(Layout(), np.zeros((1, BODY)), np.eye(3)[None])
+    return Belief(state, np.zeros((1, BODY, BODY)))
+
+
+@dataclass
+class State:
+    """A step works on a `copy`. It rebinds fields, and never writes into what they hold."""
+
+    config: Config
+    stamp: int = NEVER
+    """Of the belief. Rates may have been gathered beyond it."""
+    belief: Belief = field(default_factory=_at_the_origin)
+    lanes: Lanes = field(default_factory=lambda: Lanes((Lane(MAIN),), frozenset({"/sideslip"})))
+    evidence: Array = field(default_factory=lambda: np.zeros(1))
+    """For each lane: the nats by which it has lately beaten the main one."""
+    levels: dict[str, Level] = field(default_factory=dict)
+    in_use: tuple[str, ...] = ()
+    """The levels that the main lane's last step depended on."""
+    rates: dict[str, Rates] = field(default_factory=dict)
+    channels: dict[str, Channel] = field(default_factory=dict)
+    known: frozenset[str] = frozenset()
+    """Which of position, height, tilt and heading something has fixed; and ``climb``, ``turn``,
+    ``velocity`` and ``link`` once the body is free to, and once its heading steers its motion."""
+    model: str = ""
+    """What moved the main lane last: ``inertial``, ``odometry`` or nothing."""
+    drivers: tuple[str, str] = ("", "")
+    """The channels that turned it and that pushed it."""
+    process_noise: tuple[float, Array] = (0.0, np.zeros(0))
+    """The seconds of its last step, and the body's noise in that."""
+    history: History = field(default_factory=History)
+    aided: int = NEVER
+    """Until when positions or velocities can be said to keep coming."""
+    restless: int = NEVER
+    """When the body was last seen to move."""
+    jump: Jump | None = None
+    incidents: tuple[Incident, ...] = ()
+    epoch: int = 0
+    """Counts the breaks in the main lane's track."""
+    restarts: int = 0
+    strides: tuple[Stride, ...] = ()
+    """Those that the last measurement caused."""
+    cache: Cache = field(default_factory=Cache)
+    ahead: State | None = None
+    """Caches: the output's mixture, and its prediction into a long silence."""
+
+    def copy(self) -> State:
+        twin = State.__new__(State)
+        twin.__dict__.update(self.__dict__, strides=(), ahead=None)
+        return twin
+
+    def edit(self, name: str) -> Channel:
+        """A channel's record, as a copy that this state alone holds."""
+        twin = Channel.__new__(Channel)
+        twin.__dict__.update(self.channels[name].__dict__)
+        self.channels = {**self.channels, name: twin}
+        return twin
+
+    def level(self, name: str) -> Array:
+        """A noise level in each lane."""
+        levels = self.lanes.factors(name) * level_of(self.levels, name).value
+        if name == "process_noise":
+            levels[self.lanes.calm[0]] = self.lanes.calm[1]
+        return levels
+
+    def arrange(self, lanes: list[Lane], rows: list[int]) -> None:
+        """Go on with these lanes, each from a present row. A copy of row 0 has no evidence."""
+        self.belief, self.evidence = self.belief.rows(rows), self.evidence[rows]
+        self.lanes = Lanes(tuple(lanes), self.lanes.excluded)

@@ -2,41 +2,36 @@
 
 from __future__ import annotations
 
+from math import dist
+
 import numpy as np
 
-from transfer_estimation.estimators.adaptive.parts import Sighting
-from transfer_estimation.estimators.adaptive.track import Track
+from transfer_estimation.estimators.adaptive.constants import MAP_DRIFT, UNPLACED
+from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters.numerics import identity, inverse
 from transfer_estimation.values import Array
 
 _LEAST_SPREAD = 1e-4  # of the beacons' directions, in rad²
 
 
-def lasting_error(sighting: Sighting, wander: Array) -> tuple[float, float]:
-    """The variance of a sensor's lasting error, and that of the rest of its error.
+def unseen(state: State) -> Array:
+    """What those of the sensors that last placed the body do to its place in the plane, ``(2, 2)``.
 
-    A beacon's own offset is taken to be as large as its multipath. A sensor whose error is
-    seen to wander also has the rest of the error that it declares.
+    A receiver that declares nothing has the usual error of one. A map's frame drifts with the
+    distance from where it began. A beacon's own offset is taken to be as large as its multipath.
     """
-    count = len(wander)
-    white, slow = sighting.measurement.covariance.trace() / count, wander.trace() / count
-    if sighting.measurement.components == ("range",):
-        return slow, white + slow
-    return max(sighting.lasting - slow, 0.0) * (slow > 0.3 * white), white + slow
-
-
-def unseen(track: Track) -> Array:
-    """What the lasting errors of the sensors now in use do to the position, ``(2, 2)``."""
-    plane = track.plane
-    assert plane is not None
-    current = {name: s for name, s in track.standings.items() if s.is_current(plane.stamp)}
-    if points := [
-        (s.lasting + s.blur, s.lasting) for n, s in current.items() if n not in track.pings
-    ]:
-        return min(points)[1] * identity(2)
-    rays = np.array([track.pings[name].origin[:2] for name in current]) - plane.bank.mean[:2]
+    if "position" not in state.known:
+        return UNPLACED**2 * identity(2) * bool(state.config.sources)
+    placing = [channel for channel in state.channels.values() if channel.shows == "position"]
+    latest = max((channel.accepted for channel in placing), default=0)
+    placing = [channel for channel in placing if channel.is_current(latest)]
+    if points := [channel for channel in placing if not channel.is_ranging]:
+        drift = MAP_DRIFT**2 * max(dist(state.history.place, state.history.first) ** 2, 4.0**2)
+        return min((c.error, c.unseen + drift * c.drifts) for c in points)[1] * identity(2)
+    if len(placing) < 3:
+        return np.zeros((2, 2))
+    rays = np.array([channel.last.origin[:2] for channel in placing if channel.last])
+    rays -= state.belief.state.values[0, :2]
     rays /= np.hypot(*rays.T)[:, None] + 1e-9
-    if len(rays) < 3:
-        return plane.unseen
-    variance = sum(standing.lasting for standing in current.values()) / len(current)
+    variance = sum(channel.wander for channel in placing) / len(placing)
     return variance * inverse(rays.T.dot(rays) + _LEAST_SPREAD * identity(2))

@@ -1,138 +1,80 @@
-"""Errors that are correlated in time: their states, and learning how large they are."""
+"""A channel's slowly changing error, as Gauss-Markov states whose size is learned."""
 
 from __future__ import annotations
 
-from math import log, sqrt
-from typing import NamedTuple
+from math import exp
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive.bank import Bank, Fit, Reading, places
-from transfer_estimation.estimators.adaptive.drive import Drive
-from transfer_estimation.estimators.adaptive.grids import WANDER, WANDERS
-from transfer_estimation.estimators.adaptive.parts import Sighting
-from transfer_estimation.estimators.adaptive.plane import Plane, Wander
-from transfer_estimation.filters.numerics import identity
-from transfer_estimation.values import SECOND, Array
+from transfer_estimation.estimators.adaptive.constants import MOST_WANDERS, NEW_QUALITY
+from transfer_estimation.estimators.adaptive.levels import level_of
+from transfer_estimation.estimators.adaptive.parts import Errors
+from transfer_estimation.estimators.adaptive.state import Channel, State
+from transfer_estimation.filters import error_state
+from transfer_estimation.models.blocks import Block
+from transfer_estimation.values import SECOND
 
-#: So that the cost of a step does not grow with the number of sensors.
-MOST_COMPONENTS = 8
-_STALE = 20 * SECOND  # after which a sensor's states may go to another
-_UP, _DOWN = 3.0, 3.0  # log-likelihood ratios that change a size
-_SIGNIFICANT = 4.5  # standard deviations of the slope that do
-_MEMORY = 0.998  # per sample
-_STRIDE, _LEAP, _MOST = 5**0.5, 400.0, 1e6
-_LIKELY_DRIFT = 0.005  # m²/s: the most that odometry drifts at 1 m/s
-_LEAST = 1e-3  # of the white variance
+_STALE = 20 * SECOND  # after which a channel's states may go to another
+_LEVELS = {"gnss": "receiver_wander", "imu": "compass_wander"}
+_SHOWN = {"position": (0, 1), "height": (2,), "tilt": (6, 7), "heading": (8,)}
 
 
-class Size(NamedTuple):
-    """A factor on the first guess at a sensor's wander, and the evidence for changing it."""
-
-    factor: float = 1.0
-    given: bool = False
-    """Whether it comes from another track, and is not to be learned in this one."""
-    down: float = 0.0
-    up: float = 0.0
-    """Log-likelihood by which the bank's least and most wander have beaten the middle."""
-    score: float = 0.0
-    information: float = 0.0
-    """Fading sums of the log-likelihood's slope, and of its square."""
-
-    def learned(self, plane: Plane, fit: Fit, sighting: Sighting) -> Size:
-        """After a fit to the plane's bank.
-
-        A wander far too small changes the likelihood very little, but always the same way. So
-        besides a test of the gain there is one of the slope, which leads to a Newton step.
-        """
-        grid, weights = plane.grid, plane.bank.weights
-        by_level = grid.marginal(weights * fit.likelihoods, WANDER) / grid.marginal(weights, WANDER)
-        less, same, more = (log(value + 1e-300) for value in by_level.tolist())
-        down, up = max(self.down + less - same, -1.0), max(self.up + more - same, -1.0)
-        slope = (more - less) / (WANDERS[-1] - WANDERS[0]) * (sighting.maturity > 0.6)
-        score = _MEMORY * self.score + slope
-        information = _MEMORY**2 * self.information + slope * slope
-        if up > _UP:
-            return Size(min(self.factor * _STRIDE, _MOST))
-        if score > _SIGNIFICANT * sqrt(information):
-            return Size(min(self.factor * min(1 + score / information, _LEAP), _MOST))
-        if down > _DOWN:
-            least = _LEAST * sighting.measurement.covariance.trace() / sighting.wander.trace()
-            return Size(max(self.factor / _STRIDE, min(float(least), self.factor)))
-        return Size(self.factor, False, down, up, score, information)
-
-    def explaining(self, drift: float, drive: Drive, sighting: Sighting) -> Size:
-        """At least the wander that looks like this drift, if that is more than odometry has.
-
-        The two differ only over minutes. Blaming the sensor keeps the covariance safe till then.
-        """
-        if (
-            drift < _LIKELY_DRIFT * max(drive.blend.speed_due.square, 1.0)
-            or len(sighting.wander) < 2
-        ):
-            return self
-        factor = drift * sighting.seconds / sighting.wander.trace()
-        return Size(min(float(factor), _MOST)) if factor > self.factor else self
+def block_of(name: str) -> str:
+    return f"{name}/wander"
 
 
-def with_wander(plane: Plane, sensor: str, wander: Wander, all_along: bool) -> Plane:
-    """The plane with states for a sensor's wander, if there is room.
+def level_name(name: str, channel: Channel, errors: Errors) -> str:
+    """Beacons share one level."""
+    owner = "range" if channel.part == "range" else name
+    kind = channel.last.kind if channel.last else ""
+    return f"{owner}/{_LEVELS.get(kind, 'source_wander' if channel.source else 'wander')}"
 
-    With ``all_along``, a larger wander has been in the position unnoticed, so that widens too.
+
+def prepare(state: State, name: str, channel: Channel, errors: Errors, alone: bool) -> float:
+    """Give a channel states for its wander, if there is room; and give its variance.
+
+    With ``alone``, no other sensor fixes what this one does, so a wander that proves larger has
+    been in the estimate all along.
     """
-    old, size = plane.wanders.get(sensor), wander.covariance.trace()
-    before = 0.0 if old is None else old.covariance.trace()
-    if old is not None and (old.names != wander.names or size < 0.1 * before):
-        plane, old = _without(plane, sensor), None
-    if old is None:
-        if _taken(plane) + len(wander.names) > MOST_COMPONENTS:
-            idle = min(plane.wanders, key=lambda name: plane.wanders[name].stamp)
-            if wander.stamp - plane.wanders[idle].stamp > _STALE:
-                plane = _without(plane, idle)
-        if not size or _taken(plane) + len(wander.names) > MOST_COMPONENTS:
-            return plane
-        bank = plane.bank.with_components(dict.fromkeys(wander.names, (0.0, 0.0)))
-        plane = _widened(plane._replace(bank=bank), wander, 1.0, False)
-    elif size > 1.5 * before:
-        held = sum(plane.bank.covariance.diagonal()[places(plane.bank.names)[n]] for n in old.names)
-        share = 1 - max(before, min(held, size)) / size
-        plane = _widened(plane, wander, share, all_along and len(wander.names) == 2)
-    return plane._replace(wanders={**plane.wanders, sensor: wander})
+    pinned = state.config.sensor(channel.sensor).wander if channel.shows == "position" else None
+    level = level_name(name, channel, errors) if pinned is None else ""
+    guess = errors.wander if pinned is None else pinned**2
+    factor = level_of(state.levels, level).value if level else 1.0
+    variance = max(guess * factor, errors.least * bool(level and guess))
+    size, old = len(errors.white), state.belief.state.layout.blocks.get(block_of(name))
+    lasts = errors.lasts * variance / (guess * factor) if variance else 1.0
+    new = Block(block_of(name), (variance**0.5,) * size, 0.0, 2 * guess / (errors.lasts or 1.0), lasts, level)
+    declared, before = channel.last.covariance.trace() or 1.0, channel.declared
+    channel.declared = declared
+    if not variance or (old is None and not _has_room(state, size)):
+        if old is not None:
+            state.belief = error_state.without_block(state.belief, old.name)
+        return variance
+    if old is None or len(old.sigma) != size or not 1 / NEW_QUALITY < declared / before < NEW_QUALITY:
+        state.belief, channel.wander = error_state.with_block(state.belief, new), variance
+        return variance
+    if old.level != level or not (0.8 < new.walk / old.walk < 1.25 and 0.8 < lasts / old.lasting < 1.25):
+        state.belief = error_state.redeclared(state.belief, new)
+    if variance > 1.2 * channel.wander:
+        way = np.eye(state.belief.state.layout.size)[state.belief.state.layout.at[new.name]]
+        if alone and channel.part in _SHOWN and channel.last.kind != "imu" and size == len(_SHOWN[channel.part]):
+            way[range(size), _SHOWN[channel.part]] = -1.0
+        added = (variance - channel.wander) * way.T.dot(way)
+        state.belief = state.belief._replace(covariance=state.belief.covariance + added)
+        channel.wander = variance
+    elif variance < channel.wander:
+        channel.wander = variance + (channel.wander - variance) * exp(-channel.interval / errors.lasts)
+    return variance
 
 
-def including_wander(
-    reading: Reading, plane: Plane, sighting: Sighting, covariance: Array
-) -> Reading:
-    """The reading with the wander's states or, where it has none, with noise of equal effect."""
-    wander = plane.wanders.get(sighting.measurement.sensor)
-    if wander is None:
-        repeats = min(max(sighting.seconds / sighting.interval, 1.0), 10.0)
-        return reading._replace(noise=reading.noise + repeats * covariance)
-    first = places(plane.bank.names)[wander.names[0]]
-    columns = slice(first, first + len(wander.names))
-    jacobian = reading.jacobian.copy()
-    jacobian[:, columns] = identity(len(wander.names))
-    return Reading(reading.residual - plane.bank.mean[columns], jacobian, reading.noise)
-
-
-def _taken(plane: Plane) -> int:
-    return sum(len(wander.names) for wander in plane.wanders.values())
-
-
-def _without(plane: Plane, sensor: str) -> Plane:
-    wanders = dict(plane.wanders)
-    gone = wanders.pop(sensor).names
-    names = tuple(name for name in plane.bank.names if name not in gone)
-    return plane._replace(bank=plane.bank.with_components({}, names), wanders=wanders)
-
-
-def _widened(plane: Plane, wander: Wander, share: float, moves_position: bool) -> Plane:
-    """Add a share of the wander's covariance to its states."""
-    bank = plane.bank
-    effect = np.zeros((len(bank.names), len(wander.names)))
-    effect[[places(bank.names)[name] for name in wander.names]] = identity(len(wander.names))
-    if moves_position:
-        effect[:2] = -identity(2)
-    added = share * effect @ wander.covariance @ effect.T
-    covariances = bank.covariances + plane.grid.levels[:, wander.column, None, None] * added
-    return plane._replace(bank=Bank(bank.names, bank.means, covariances, bank.weights))
+def _has_room(state: State, size: int) -> bool:
+    """If need be, by taking the states of the channel that has been silent longest."""
+    blocks = state.belief.state.layout.blocks
+    holders = [name for name in state.channels if block_of(name) in blocks]
+    if sum(len(blocks[block_of(name)].sigma) for name in holders) + size <= MOST_WANDERS:
+        return True
+    idle = min(holders, key=lambda name: state.channels[name].heard)
+    if state.stamp - state.channels[idle].heard < _STALE:
+        return False
+    state.belief = error_state.without_block(state.belief, block_of(idle))
+    return _has_room(state, size)

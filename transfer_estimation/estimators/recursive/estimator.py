@@ -45,6 +45,8 @@ class Track(NamedTuple):
 class RecursiveEstimator(Estimator[Track]):
     """Start-up, gating and transfer around a filter that subclasses supply."""
 
+    smooths = True
+
     def __init__(self, config: Config, source: str = "") -> None:
         super().__init__(config, source)
         self.model = cache(self._build_model)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.config.schema import Config
-from transfer_estimation.estimators.base import Estimator, Link
 from transfer_estimation.estimators.recursive.estimator import Track
 from transfer_estimation.estimators.recursive.gaussian import GaussianEstimator
 from transfer_estimation.estimators.recursive.starting import POSE
@@ -39,6 +38,8 @@ class Borrowed(NamedTuple):
 
 class TransferKalman(GaussianEstimator):
     """The target of ``ufir_transfer``. While no source offers a state, it is a Kalman filter."""
+
+    smooths = False
 
     def __init__(self, config: Config) -> None:
         super().__init__(replace(config, model=linear_settings(config)))
@@ -114,9 +115,6 @@ class TransferKalman(GaussianEstimator):
 
     def place(self, state: Track, pose: Measurement) -> Track:
         return super().place(state._replace(notes=Borrowed()), pose)
-
-    def link(self, state: Track, stamp: int, later: int) -> Link | None:
-        return Estimator.link(self, state, stamp, later)
 
     def learned(self, state: Track) -> dict[str, dict[str, float | str]]:
         values = super().learned(state)

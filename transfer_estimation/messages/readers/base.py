@@ -11,7 +11,7 @@ import numpy as np
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geometry import IDENTITY, Rotation, Transform, from_setting
-from transfer_estimation.messages.kinds import POSE_COMPONENTS
+from transfer_estimation.messages.kinds import POSE_COMPONENTS, SPATIAL
 from transfer_estimation.messages.world import World
 from transfer_estimation.values import ZERO, Array, Measurement, Point
 
@@ -44,6 +44,8 @@ class Reader(ABC):
         self._noise: dict[tuple[str, ...], Array] = {}
         self.trusts_marks = not (settings.use and settings.sigma)
         """False if the user has named components and their noise, whatever the message says."""
+        self.spatial = config.estimator == "adaptive"
+        """Whether the estimator takes tilt, forces and the like."""
 
     @abstractmethod
     def read(self, message: Any, stamp: int) -> Measurement:
@@ -139,7 +141,7 @@ class Reader(ABC):
                     "bad_settings",
                     f"{self.key('sigma')} needs one value, or one for each of {', '.join(names)}.",
                 )
-            picked = [sigma[names.index(name) % len(sigma)] for name in components]
+            picked = [sigma[names.index(n) % len(sigma)] if n in names else 0.0 for n in components]
             self._noise[components] = np.diag(np.square(picked, dtype=float))
         return self._noise[components]
 
@@ -148,8 +150,23 @@ class Reader(ABC):
         return use
 
 
+def joined(first: Reading, second: Reading) -> Reading:
+    """Two readings whose errors are unrelated, as one."""
+    split, size = len(first[0]), len(first[0]) + len(second[0])
+    covariance = np.zeros((size, size))
+    covariance[:split, :split], covariance[split:, split:] = first[2], second[2]
+    return first[0] + second[0], first[1] + second[1], covariance
+
+
 def _unnamed(count: int, components: tuple[str, ...]) -> tuple[str, ...]:
-    """What so many values of ``sigma`` stand for with no ``use``, where some axes may be unused."""
+    """What so many values of ``sigma`` stand for with no ``use``, where some axes may be unused.
+
+    Unless there is one for each, they leave out tilt and forces, whose noise is then learned.
+    """
+    if count != len(components):
+        components = tuple(name for name in components if name not in SPATIAL) or components
+    if count == len(components) - 1 and "vz" in components:
+        components = tuple(name for name in components if name != "vz")
     for names in (components, POSE_COMPONENTS[:count], ("vx", "vy", "yaw_rate")):
         if len(names) == count and set(components) <= set(names):
             return names

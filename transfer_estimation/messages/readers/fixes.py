@@ -7,6 +7,7 @@ from typing import Any
 
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.frames import frame_name
 from transfer_estimation.messages.geodesy import is_place, to_enu
 from transfer_estimation.messages.geometry import UNTURNED
 from transfer_estimation.messages.readers.base import Reader
@@ -24,6 +25,8 @@ class FixReader(Reader):
     kind = "gnss"
 
     def read(self, message: Any, stamp: int) -> Measurement:
+        if self.world.base != (frame := frame_name(message.header.frame_id)) != "":
+            antennas(self.world).add(frame)
         self._check_status(message.status.status)
         latitude, longitude, altitude = coordinates(message)
         has_height = is_place(0.0, 0.0, altitude)
@@ -61,6 +64,10 @@ class FixReader(Reader):
         if world.datum is None:
             world.datum = place
             self.say(f"its first good fix is the datum: {describe(place)}.")
+
+
+def antennas(world: object) -> set[str]:
+    return vars(world).setdefault("antennas", set())  # TODO
 
 
 def coordinates(message: Any) -> Point:

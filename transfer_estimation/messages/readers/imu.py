@@ -1,9 +1,9 @@
-"""Imu: the turn rate and the heading about the base's vertical."""
+"""Imu: turn rates, specific force and orientation, along the base's axes."""
 
 from __future__ import annotations
 
 from functools import lru_cache
-from math import atan2, cos, hypot, isfinite, pi, radians, remainder, tau
+from math import atan2, cos, hypot, isfinite, pi, radians, remainder, sin, tau
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,16 @@ from transfer_estimation.messages.geometry import (
     rotate,
     xyz,
 )
+from transfer_estimation.messages.kinds import FORCE
 from transfer_estimation.messages.readers.base import Reader
+from transfer_estimation.messages.readers.force_check import ForceCheck
 from transfer_estimation.messages.readers.gyro_check import GyroCheck
 from transfer_estimation.messages.readers.selection import UNUSED_OTHER
 from transfer_estimation.values import ZERO, Array, Measurement, Point
 
 _GRAVITY = 9.81
 _GRAVITY_SAMPLES = 256
+_SETTLED = 32  # of them, before an accelerometer with no mount is used
 _SQUARE = cos(radians(20.0))  # nearer than this to an axis, the rest is slope and acceleration
 _ABSENT = -1.0  # REP 145
 
@@ -34,10 +37,10 @@ class ImuReader(Reader):
     kind = "imu"
 
     def start(self) -> None:
-        self._has_turned = self._has_spun = False
+        self._has_turned = self._has_spun = self._has_tilted = False
         self._gravity, self._felt = ZERO, 0
         self._guess = Transform()
-        self._check = GyroCheck()
+        self._check, self._force = GyroCheck(), ForceCheck()
 
     def read(self, message: Any, stamp: int) -> Measurement:
         frame, use = message.header.frame_id, self.settings.use
@@ -57,9 +60,48 @@ class ImuReader(Reader):
             self._has_spun = self._has_spun or bool(rate or variance)
             if variance is not None and (use or not parts or self._is_real(stamp, parts, rate)):
                 parts["yaw_rate"] = rate, variance
+        if self.spatial:
+            parts.update(self._spatial(message, mount.rotation, "yaw_rate" in parts))
         values = [value for value, _ in parts.values()]
         covariance = _diagonal(*[variance for _, variance in parts.values()])
-        return self.measurement(stamp, (tuple(parts), values, covariance), mount.translation)
+        reading, datum = (tuple(parts), values, covariance), self.world.datum
+        axis = _earth_axis(datum[0]) if datum and "ax" in parts else ZERO
+        return self.measurement(stamp, reading, mount.translation, axis)
+
+    def _spatial(self, message: Any, mount: Rotation, spins: bool) -> dict[str, tuple[float, float]]:
+        """The other two turn rates, and the force. Without a force, the orientation's tilt."""
+        use, parts = self.settings.use, {}
+        covariance = message.angular_velocity_covariance
+        if spins and (not use or "roll_rate" in use or "pitch_rate" in use) and self._is_whole(covariance):
+            rates = rotate(mount, xyz(message.angular_velocity))
+            if isfinite(rates[0] + rates[1]):
+                parts = {"roll_rate": (rates[0], 0.0), "pitch_rate": (rates[1], 0.0)}
+        if parts and (not use or "ax" in use) and self._is_whole(message.linear_acceleration_covariance):
+            force = self._force.checked(xyz(message.linear_acceleration), self)
+            if force and (self._felt >= _SETTLED or "mount" not in self.remarks):
+                self._felt = _GRAVITY_SAMPLES  # from here on, the mount must hold still
+                parts.update(zip(FORCE, ((each, 0.0) for each in rotate(mount, force)), strict=True))
+        waiting = "mount" in self.remarks and self._felt < _SETTLED
+        if ("roll" in use or "pitch" in use) if use else not ("ax" in parts or waiting):
+            parts.update(self._tilt(message, mount))
+        return {name: part for name, part in parts.items() if name in use or not use}
+
+    def _is_whole(self, covariance: Any) -> bool:
+        """Whether a block has all three of its axes."""
+        marked = self.trusts_marks and max(covariance[0], covariance[4], covariance[8]) >= UNUSED_OTHER
+        return not (covariance[0] == _ABSENT or marked)
+
+    def _tilt(self, message: Any, mount: Rotation) -> dict[str, tuple[float, float]]:
+        q, covariance = message.orientation, message.orientation_covariance
+        self._has_tilted = self._has_tilted or bool(q.x or q.y or self.settings.use)
+        turn = from_quaternion(q.x, q.y, q.z, q.w) if self._has_tilted else None
+        if turn is None or not self._is_whole(covariance):
+            return {}
+        x, y, z = rotate(mount, turn[2])
+        x, y, z = (-x, -y, -z) if z < -0.5 else (x, y, z)  # north-east-down, as for the yaw
+        variance = (covariance[0] + covariance[4]) / 2
+        variance = variance if 0.0 < variance < UNUSED_OTHER else 0.0
+        return {"roll": (atan2(y, z), variance), "pitch": (atan2(-x, hypot(y, z)), variance)}
 
     def _is_real(self, stamp: int, parts: dict[str, tuple[float, float]], rate: float) -> bool:
         """Whether a gyro that comes with an orientation is filled in, and in rad/s."""
@@ -109,6 +151,11 @@ class ImuReader(Reader):
             if self.remarks.get("mount") != f"taken to be {where}":
                 self.assume_mount(frame, where)
         return self._guess
+
+
+@lru_cache(maxsize=4)
+def _earth_axis(latitude: float) -> Point:
+    return 0.0, cos(radians(latitude)), sin(radians(latitude))
 
 
 def _along(axis: Point, vector: Point) -> float:

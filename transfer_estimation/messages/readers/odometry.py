@@ -5,11 +5,9 @@ from __future__ import annotations
 from math import dist
 from typing import Any
 
-import numpy as np
-
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.geometry import xyz
-from transfer_estimation.messages.readers.base import Reader, Reading
+from transfer_estimation.messages.readers.base import Reader, joined
 from transfer_estimation.messages.readers.poses import Differences, Poses, as_rates
 from transfer_estimation.messages.readers.selection import UNUSED_OTHER, UNUSED_POSITION
 from transfer_estimation.messages.readers.twists import Twists
@@ -45,13 +43,13 @@ class OdometryReader(Reader):
         if mode != "twist":
             frame = self.placement(message.header.frame_id, stamp)
             placed = self._poses.read(pose.pose, pose.covariance, frame, mount)
-            reading = placed if mode == "pose" else _joined(placed, reading)
+            reading = placed if mode == "pose" else joined(placed, reading)
         return self.measurement(stamp, reading, mount.translation)
 
     def _mode_asked(self) -> str:
         if self.settings.differential:
             return "differential"
-        asked = {name in kinds.POSE_COMPONENTS for name in self.settings.use}
+        asked = {name in kinds.POSE_COMPONENTS + kinds.TILT for name in self.settings.use}
         return "both" if len(asked) == 2 else "pose" if True in asked else "twist" if asked else ""
 
     def _choose(self, message: Any) -> str:
@@ -92,10 +90,3 @@ class OdometryReader(Reader):
             self.remarks["reads"] = used
             self.say(f"{why}, so {used} is used. Set {self.key('use')} to choose.")
         return mode
-
-
-def _joined(first: Reading, second: Reading) -> Reading:
-    split, size = len(first[0]), len(first[0]) + len(second[0])
-    covariance = np.zeros((size, size))
-    covariance[:split, :split], covariance[split:, split:] = first[2], second[2]
-    return first[0] + second[0], first[1] + second[1], covariance

@@ -6,6 +6,7 @@ from math import atan2, cos, hypot, isfinite, isnan, remainder, sin, tau
 from typing import Any
 
 import numpy as np
+from transforms3d.euler import mat2euler
 
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.drops import Drop
@@ -15,15 +16,24 @@ from transfer_estimation.messages.geometry import (
     Transform,
     from_quaternion,
     from_setting,
+    multiply,
     rotate,
+    transpose,
     xyz,
 )
-from transfer_estimation.messages.readers.base import Reader, Reading
-from transfer_estimation.messages.readers.selection import POSES, UNUSED_POSITION, packed, select
+from transfer_estimation.messages.readers.base import Reader, Reading, joined
+from transfer_estimation.messages.readers.selection import (
+    POSES,
+    UNUSED_OTHER,
+    UNUSED_POSITION,
+    packed,
+    select,
+)
 from transfer_estimation.values import SECOND, Measurement, Point
 
 _RATES = dict(zip(kinds.POSE_COMPONENTS, kinds.TWIST_COMPONENTS, strict=True))
 _LONGEST_STEP = 3 * SECOND
+_ROUNDING = 1e-9
 _UPRIGHT = 0.5  # cosine of the tilt beyond which a heading means little
 
 
@@ -52,7 +62,7 @@ class Poses:
 
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
-        self._has_plane = self._has_turned = False
+        self._has_plane = self._has_turned = self._has_tilted = False
         self._has_height = reader.config.model.type == "constant_velocity_3d"
 
     def read(self, pose: Any, covariance: Any, frame: Transform, mount: Transform) -> Reading:
@@ -61,7 +71,8 @@ class Poses:
         if "x" in wanted and isnan(position[0]):
             raise Drop("not_finite")  # the truer reason when the covariance is NaN as well
         facing = heading(pose, frame.rotation, mount.rotation) if "yaw" in wanted else None
-        if facing is None or not (reader.settings.use or abs(facing[1]) > _UPRIGHT):
+        tilt = self._tilt(pose, covariance, frame, mount)
+        if facing is None or not (reader.settings.use or tilt or abs(facing[1]) > _UPRIGHT):
             wanted = tuple(name for name in wanted if name != "yaw")
         raw = packed(covariance) if covariance is not None and reader.trusts_marks else b""
         selection = select(raw, POSES, wanted, frame.rotation, bool(reader.settings.sigma))
@@ -69,7 +80,23 @@ class Poses:
             position = frame.apply(selection.cleaned(position))
         numbers = (*position, facing[0] if facing else 0.0)
         values = [numbers[place] for place in selection.places]
-        return selection.components, values, selection.covariance
+        reading = selection.components, values, selection.covariance
+        return joined(reading, tilt) if tilt else reading
+
+    def _tilt(self, pose: Any, covariance: Any, frame: Transform, mount: Transform) -> Reading | None:
+        """Roll and pitch, once the orientation has been anything but level."""
+        reader, q = self._reader, getattr(pose, "orientation", None)
+        use = reader.settings.use
+        if q is None or not reader.spatial or (use and "roll" not in use and "pitch" not in use):
+            return None
+        self._has_tilted = self._has_tilted or bool(use) or abs(q.x) + abs(q.y) > _ROUNDING
+        turn = from_quaternion(q.x, q.y, q.z, q.w) if self._has_tilted else None
+        marked = covariance is not None and reader.trusts_marks
+        variance = (covariance[21] + covariance[28]) / 2 if marked else 0.0
+        if turn is None or not 0.0 <= variance < UNUSED_OTHER / 2:
+            return None
+        roll, pitch, _ = mat2euler(np.dot(multiply(frame.rotation, turn), transpose(mount.rotation)))
+        return kinds.TILT, [roll, pitch], variance * np.eye(2)
 
     def _real(
         self, pose: Any, position: Point, covariance: Any, frame: Transform
@@ -118,7 +145,8 @@ class Differences:
         arc = half / sin(half) if half else 1.0  # the path's length over its chord's
         c, s = arc * cos(last[2] + half), arc * sin(last[2] + half)
         twist = c * east + s * north, c * north - s * east, up, 2 * half / seconds
-        names = as_rates(reader.settings.use) or ("vx", "vy", "yaw_rate")
+        asked = tuple(n for n in as_rates(reader.settings.use) if n in kinds.TWIST_COMPONENTS)
+        names = asked or ("vx", "vy", "yaw_rate")
         values = [twist[kinds.TWIST_COMPONENTS.index(name)] for name in names]
         reading = names, values, np.zeros((len(names), len(names)))
         return reader.measurement((stamp + last[0]) // 2, reading, mount.translation)

@@ -5,13 +5,17 @@ from __future__ import annotations
 from math import hypot
 from typing import Any
 
+import numpy as np
+
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.frames import frame_name
-from transfer_estimation.messages.geometry import IDENTITY, UNTURNED, Rotation, rotate
-from transfer_estimation.messages.readers.base import Reader, Reading
+from transfer_estimation.messages.geometry import IDENTITY, UNTURNED, Rotation, rotate, xyz
+from transfer_estimation.messages.readers.base import Reader, Reading, joined
+from transfer_estimation.messages.readers.fixes import antennas
 from transfer_estimation.messages.readers.selection import TWISTS, packed, select
 from transfer_estimation.values import Measurement
 
+_ROUNDING = 1e-6
 _PLANAR = ("vx", "vy", "yaw_rate")
 
 
@@ -20,7 +24,7 @@ class Twists:
 
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
-        self._has_turned = False
+        self._has_turned = self._has_climbed = False
 
     def read(self, twist: Any, covariance: Any, rotation: Rotation) -> Reading:
         """``covariance`` is None for a type that has none."""
@@ -31,14 +35,30 @@ class Twists:
             self._has_turned = any(numbers[3:])
             if not (self._has_turned or self._vouches_for_turn(covariance)):
                 wanted = _PLANAR[:2]
+        if reader.spatial and not reader.settings.use:
+            self._has_climbed = self._has_climbed or self._climbs(numbers, covariance, wanted, rotation)
+            wanted += ("vz",) * self._has_climbed
         raw = packed(covariance) if covariance is not None and reader.trusts_marks else b""
         selection = select(raw, TWISTS, wanted, rotation, bool(reader.settings.sigma))
         if rotation != UNTURNED:
             numbers = selection.cleaned(numbers)
             numbers = [*rotate(rotation, numbers[:3]), *rotate(rotation, numbers[3:])]
+        tilting = {name: numbers[3 + i] for i, name in enumerate(kinds.TILT_RATES) if name in wanted}
         del numbers[3:5]
-        values = [numbers[place] for place in selection.places]
-        return selection.components, values, selection.covariance
+        reading = selection.components, [numbers[i] for i in selection.places], selection.covariance
+        if tilting:
+            unknown = np.zeros((len(tilting), len(tilting)))
+            return joined(reading, (tuple(tilting), list(tilting.values()), unknown))
+        return reading
+
+    def _climbs(
+        self, numbers: list[float], covariance: Any, wanted: tuple[str, ...], rotation: Rotation
+    ) -> bool:
+        """Whether it measures a vertical speed, as a DVL does and wheels do not."""
+        if abs(rotate(rotation, numbers[:3])[2]) > _ROUNDING:
+            return True
+        stated = self._reader.type == kinds.TWIST_WITH_COVARIANCE and covariance[14] > 0.0
+        return bool(stated) and "yaw_rate" not in wanted
 
     def _vouches_for_turn(self, covariance: Any) -> bool:
         """Whether a turn rate that has always been exactly zero is a reading all the same."""
@@ -52,18 +72,45 @@ class TwistReader(Reader):
 
     def start(self) -> None:
         self._twists = Twists(self)
-        self._has_gone_sideways = False
+        self._has_gone_sideways = self._has_climbed = False
 
     def read(self, message: Any, stamp: int) -> Measurement:
         twist, covariance = message.twist, None
         if self.type == kinds.TWIST_WITH_COVARIANCE:
             twist, covariance = twist.twist, twist.covariance
         frame = message.header.frame_id
+        if self.spatial and self._is_along_the_world(frame):
+            return self._in_the_world(twist, covariance, frame, stamp)
         if not self.settings.mount and frame_name(frame) == self.world.name:
             reading = self._twists.read(twist, covariance, IDENTITY.rotation)
             return self.measurement(stamp, self._as_speed(reading, twist))
         mount = self.mount(frame, stamp)
         reading = self._twists.read(twist, covariance, mount.rotation)
+        return self.measurement(stamp, reading, mount.translation)
+
+    def _is_along_the_world(self, frame: str) -> bool:
+        """A receiver's driver stamps its east-north velocity with the antenna's frame."""
+        if use := self.settings.use:
+            return use[0] in kinds.WORLD_VELOCITY
+        name = frame_name(frame)
+        return name in antennas(self.world) or (name == self.world.name and not self.settings.mount)
+
+    def _in_the_world(self, twist: Any, covariance: Any, frame: str, stamp: int) -> Measurement:
+        use, linear = self.settings.use, xyz(twist.linear)
+        if not use and "reads" not in self.remarks:
+            self.remarks["reads"] = "a velocity east, north and up"
+            self.say(
+                f"its frame '{frame}' is the world's or a receiver's, so its velocity is read as east, "
+                f"north and up. If it is along the robot's axes, set {self.key('use')} to [vx, vy]."
+            )
+        self._has_climbed = self._has_climbed or bool(linear[2])
+        asked = use or kinds.WORLD_VELOCITY[: 2 + self._has_climbed]
+        wanted = tuple(a for a, b in zip(kinds.VELOCITY, kinds.WORLD_VELOCITY, strict=True) if b in asked)
+        raw = packed(covariance) if covariance is not None and self.trusts_marks else b""
+        selection = select(raw, TWISTS, wanted, UNTURNED, bool(self.settings.sigma))
+        names = tuple(kinds.WORLD_VELOCITY[place] for place in selection.places)
+        reading = names, [linear[place] for place in selection.places], selection.covariance
+        mount = self.known_mount(frame, stamp) or IDENTITY
         return self.measurement(stamp, reading, mount.translation)
 
     def _as_speed(self, reading: Reading, twist: Any) -> Reading:

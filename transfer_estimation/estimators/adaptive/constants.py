@@ -1,0 +1,130 @@
+"""The estimator's constants, each with its unit and its reason.
+
+Priors of calibration are with the sensor models, and those of noise in `levels`.
+"""
+
+from transfer_estimation.values import SECOND
+
+# ---------------------------------------------------------------- steps
+
+PERIOD = SECOND // 5
+"""Rates are gathered for this long at most before the covariance moves."""
+MOST_TURN = 0.2
+"""rad in one step, so that its Jacobian holds."""
+PATIENCE = (SECOND, 3 * SECOND // 10)
+"""A twist, and an IMU's sample, drive the body for this and two of their intervals."""
+UNSEEN = (4.0, 1.0)
+"""The variances of an overdue turn rate and speed, over the mean squares of those seen."""
+SLOW_INTERVAL = 0.15
+"""s. A velocity that comes less often is compared sample by sample, not as a mean."""
+
+# ---------------------------------------------------------------- what is unknown at the start
+
+ANY_SPEED, ROBOT_SPEED, CLIMB_SPEED = 100.0, 3.0, 1.0
+"""m/s: of whatever a position sensor may see; of a robot; and up or down."""
+ANY_TURN = 0.5
+"""rad/s."""
+FIRST_TILT = 0.2
+"""rad. The first force may hold this much of acceleration and vibration."""
+HEADINGS = 6
+"""Lanes that search for the heading. Each converges from 1/6 of the circle."""
+TRUE_COMPASS = 0.02
+"""rad: the offset of a compass that does point north."""
+LOST_HEADING = 0.8
+"""rad. With a larger standard deviation, the search begins again."""
+UNSEEN_HEADING = 0.35
+"""rad. With a larger one, the user is told that the heading is unknown."""
+UNPLACED = 100.0
+"""m: the position's standard deviation while sources have yet to say where the robot is."""
+
+# ---------------------------------------------------------------- motion
+
+STILL = 0.03
+"""m/s or rad/s. Slower wheels slip less, and stopped ones not at all."""
+TURN_LASTS = 3.0
+"""s for which a turn that nothing measures goes on."""
+SPEED_LASTS = (1.0, 120.0)
+"""s: the least and the most for which a velocity does. Between them it is learned."""
+TRACK_MEMORY = 60.0
+"""s over which the track's usual speed, straightness and extent are taken."""
+SLIP_TURNING, SLIP_ROLLING = 0.3, 0.02
+"""Wheels err by this share of a turn, and by this many rad/m."""
+BRISK_TURN = 0.3
+"""rad/s, at which wheels drift three times as fast as on a straight."""
+REST_SPEED, REST_TURN, REST_AFTER = 0.1, 0.02, SECOND
+"""A body under this m/s and rad/s for this long may be at rest."""
+AT_REST = (0.005, 0.0005)
+"""m/s and rad/s that a body at rest still shakes by."""
+MOST_SIDESLIP = 0.1
+"""Share of the speed. A body that slides more is not on wheels."""
+EARTH_RATE = 7.292115e-5
+"""rad/s."""
+
+# ---------------------------------------------------------------- slow errors
+
+GNSS_WANDER, GNSS_WANDER_LASTS = 2.0, 25.0
+"""m² for a receiver that declares nothing (four times that in height), and s."""
+COMPASS_WANDER = 0.07
+"""rad, at least, for an IMU's yaw. It follows the IMU's own gyro, so their agreeing shows nothing."""
+RANGE_WANDER, RANGE_WANDER_LASTS = 0.02, 0.7
+"""m and s: multipath."""
+RIPPLE = (1.0, 0.2)
+"""s of a wander's change that is quick after all; less for a receiver, which smooths its output."""
+NEW_QUALITY = 9.0
+"""A declared variance that changes by this factor is that of another kind of solution."""
+MOST_WANDERS = 14
+"""States. Further sensors' wander counts as white noise, so a step's cost is bounded."""
+DELAY = 0.05
+"""s: how far a driver's stamps are usually off."""
+MAP_DRIFT = 0.005
+"""Share of the distance from its start by which a pose with no covariance may be off."""
+
+# ---------------------------------------------------------------- evidence, in nats
+
+MOST_EVIDENCE_AT_ONCE = 3.0
+"""From one sample, since any one may be an outlier."""
+MOST_EVIDENCE = 25.0
+"""In all, so that a dispute that has ended is soon forgotten."""
+INDEPENDENT = 0.1
+"""s. Samples of one channel that are closer together share their errors."""
+EVIDENCE_LASTS, MANOEUVRE_LASTS = 30.0, 3.0
+"""s."""
+SURPRISING = 0.99
+"""The share of good samples that are no evidence of trouble."""
+FORGIVEN = 0.5
+"""What a good sample takes off its channel's surprise, so that scattered outliers never add up."""
+SUSPECT, CONVICTED, CLEAR_LEAD = 6.0, 12.0, 3.0
+"""A lane enters the output; replaces the main one; and must be this far ahead of its rivals."""
+HEAD_STARTS = {"source": 3.0, "constraint": 5.0, "heading": 2.0, "speed": 1.5, "turn": 1.5}
+"""These go wrong more often than an IMU or the robot's own position sensor."""
+OFFENCE = 1.5
+"""A further head start for each of a channel's first two exclusions."""
+AGILE_FACTOR, AGILE_SUSPECT, AGILE_CONVICTED = 30.0, 2.0, 6.0
+"""On the process noise of the lane that watches for manoeuvres, and its thresholds."""
+CALM_NOISES, CALM_LIFE = (3e-2, 3e-3, 3e-4), 90 * SECOND
+"""m²/s³ that a coasting track also starts with, each a nat less likely; and for how long."""
+TRUE_COMPASS_ODDS = 3.0
+"""For a compass pointing north, against each other heading."""
+LANE_LIFE = 20 * SECOND
+"""After this, a lane with no evidence starts again from the main one, to stay sharp."""
+MOST_LANES = 12
+"""Of those that leave a channel out. Further channels take turns."""
+
+# ---------------------------------------------------------------- exclusion and return
+
+PROBATION = (2.0, 60.0)
+"""s in which a channel must pass tests that it could have failed. It doubles at each offence."""
+FAILED = 5.0
+"""Nats against a channel on probation, after which it starts again."""
+TELLING_TURN, TELLING_SPEED = 0.1, 0.1
+"""rad/s and m/s. Slower motion is no test of a rate."""
+FROZEN = 2
+"""Exact repeats of a position."""
+JUMP_SAMPLES = 3
+"""That agree with each other, before the track follows them."""
+JUMP_PATIENCE = (1.5, 60.0)
+"""s. Between these, dead reckoning holds out for a quarter as long as the sensor had agreed."""
+NEAR_MISS = 60.0
+"""A squared innovation under this is put down to the track's overconfidence."""
+LOOP_CLOSURE = 0.05
+"""Share of the distance driven that a map's pose may rightly jump by."""

@@ -1,0 +1,103 @@
+"""The filter's rows. Lane 0 is the estimate; each other lane differs from it in one respect."""
+
+from __future__ import annotations
+
+from math import exp
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.estimators.adaptive.constants import (
+    AGILE_FACTOR,
+    EVIDENCE_LASTS,
+    MANOEUVRE_LASTS,
+)
+from transfer_estimation.estimators.adaptive.levels import PROBE, prior_of
+from transfer_estimation.values import Array
+
+MAIN = "main"
+PROBING = "probing"
+"""Has a little more of the noise ``key``, which teaches that level."""
+AGILE = "agile"
+"""Has far more process noise, and takes over in a manoeuvre."""
+TURNED = "turned"
+"""Started at another heading."""
+CALM = "calm"
+"""Started with the far smaller process noise ``key``, which learning would be slow to reach."""
+WITHOUT = "without"
+"""Leaves out the channel or the sensor ``key``."""
+WITH = "with"
+"""Uses the excluded channel ``key``, which is on probation."""
+JUMPED = "jumped"
+"""Believes the channel ``key``, which the main lane rejects."""
+
+
+class Lane(NamedTuple):
+    kind: str
+    key: str = ""
+    since: int = 0
+    """When it last was a copy of the main lane."""
+
+
+def sensor_of(channel: str) -> str:
+    """A channel's name is its sensor's, a slash, and the part of the reading."""
+    return channel.rpartition("/")[0]
+
+
+def covers(key: str, channel: str) -> bool:
+    """Whether leaving out ``key`` leaves out a channel. A bad position spoils its whole message."""
+    sensor = sensor_of(channel)
+    return key in (channel, sensor, f"{sensor}/position")
+
+
+class Lanes:
+    """The lanes in row order, and the channels that the main one leaves out. Immutable."""
+
+    def __init__(self, lanes: tuple[Lane, ...], excluded: frozenset[str]) -> None:
+        self.lanes, self.excluded = lanes, excluded
+        self.rows = {(lane.kind, lane.key): row for row, lane in enumerate(lanes)}
+        probing = self.of(PROBING)
+        self.probes = [lanes[row].key for row in probing], probing
+        self.floor = np.array([-np.inf if lane.kind in (TURNED, CALM, WITH) else 0.0 for lane in lanes])
+        self.ceiling = np.array([_CEILINGS.get(lane.kind, 0.0) for lane in lanes])
+        """The bounds of each one's evidence."""
+        self.agile = self.rows.get((AGILE, ""), 0)
+        self.rivals = self.of(TURNED) + self.of(CALM)
+        """The other starts, which are as likely as the main lane's until the evidence says not."""
+        self.calm = self.of(CALM), [float(lanes[row].key) for row in self.of(CALM)]
+        self.judging = np.array([lane.kind in (WITH, WITHOUT) for lane in lanes])
+        lasts = {TURNED: np.inf, CALM: np.inf, AGILE: MANOEUVRE_LASTS}
+        self.forgetting = np.array([1 / lasts.get(lane.kind, EVIDENCE_LASTS) for lane in lanes])
+        self._uses: dict[str, Array] = {}
+        self._factors: dict[str, Array] = {}
+
+    def of(self, kind: str) -> list[int]:
+        """The rows of one kind."""
+        return [row for row, lane in enumerate(self.lanes) if lane.kind == kind]
+
+    def uses(self, channel: str) -> Array:
+        """1 for each row that uses a channel, else 0."""
+        if (found := self._uses.get(channel)) is None:
+            out = {key for key in self.excluded if covers(key, channel)}
+            found = self._uses[channel] = np.array(
+                [
+                    not (out - {key} if kind in (WITH, JUMPED) else out)
+                    and not (kind == WITHOUT and covers(key, channel))
+                    for kind, key, _ in self.lanes
+                ],
+                float,
+            )
+        return found
+
+    def factors(self, level: str) -> Array:
+        """Each row's factor on a noise level."""
+        if (found := self._factors.get(level)) is None:
+            found = self._factors[level] = np.ones(len(self.lanes))
+            if (row := self.rows.get((PROBING, level))) is not None:
+                found[row] = exp(PROBE)
+            if prior_of(level).motion:
+                found[self.of(AGILE) + self.of(WITH)] = AGILE_FACTOR
+        return found
+
+
+_CEILINGS = {AGILE: 30.0, TURNED: np.inf, CALM: np.inf, WITHOUT: 1e3}

@@ -1,0 +1,137 @@
+"""Noise levels, learned from the innovations' likelihood.
+
+Each level has a probe: a lane with a little more of that noise. The difference between its
+innovations and the main lane's gives the slope and the Fisher information of the likelihood, and
+so one Gauss-Newton step for the level's logarithm (the recursive prediction error method).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from math import exp, log
+from typing import NamedTuple
+
+from transfer_estimation.filters.error_state import Comparison
+
+PROBE = 0.3
+"""A probe's level is the exponential of this, times the main lane's."""
+_CHANGE = 0.003  # growth of the variance of a level's logarithm, per second
+_FAR, _STALE = 1.0, 2.0  # what was learned this far away counts this many times less
+_MOST_STEP, _CREEP = 0.3, 0.03  # in one sample; upwards, for a level that could hide a fault
+_TAIL = 4.0  # squared innovation per dimension beyond which a sample gains no more weight
+
+
+class Prior(NamedTuple):
+    """What a level is before any data."""
+
+    value: float
+    spread: float
+    """Standard deviation of its logarithm."""
+    low: float
+    high: float
+    motion: bool = True
+    """Whether a manoeuvre raises it."""
+
+
+PRIORS = {
+    "process_noise": Prior(0.3, 2.5, 1e-5, 1e4),  # m²/s³
+    "stretch": Prior(1.0, 0.4, 0.1, 10.0, False),  # of that along x, and its inverse along y
+    "climb_noise": Prior(0.01, 2.5, 1e-6, 1e3),  # m²/s³
+    "turn_noise": Prior(0.03, 2.0, 1e-6, 100.0),  # rad²/s³
+    "tilt_noise": Prior(0.01, 2.5, 1e-7, 100.0),  # rad²/s³
+    "position_drift": Prior(1e-4, 1.0, 1e-6, 1e-3),  # m²/s
+    "heading_drift": Prior(1e-4, 1.2, 1e-7, 1.5e-3),  # rad²/s, of wheels
+    "accel_noise": Prior(0.03**2, 2.0, 1e-7, 10.0),  # m²/s³
+    "gyro_noise": Prior(1e-3**2, 2.0, 1e-11, 1e-2),  # rad²/s, in roll and pitch
+    "gyro_yaw_noise": Prior(1e-3**2, 2.0, 1e-11, 1e-2),  # rad²/s
+    "accel_bias_walk": Prior(1e-3**2, 2.0, 1e-10, 1e-2, False),  # m²/s⁵
+    "gyro_bias_walk": Prior(2e-5**2, 2.0, 1e-14, 1e-5, False),  # rad²/s³
+    "slip": Prior(0.02**2, 2.0, 1e-5, 0.01),  # squared share of the wheels' speed
+    "sideslip": Prior(0.02**2, 1.5, 1e-5, 0.01, False),  # the same, across it
+    "yaw_drift": Prior(1e-5, 2.5, 1e-8, 0.1),  # rad²/s, of a compass
+    "wander": Prior(1.0, 2.0, 0.02, 1e6),  # a factor on the first guess
+    "source_wander": Prior(1.0, 2.0, 0.02, 1e6, False),
+    "compass_wander": Prior(1.0, 1.5, 1.0, 100.0),
+    "receiver_wander": Prior(1.0, 1.0, 1e-3, 10.0, False),
+}
+
+
+_FREE = ("process_noise", "climb_noise", "turn_noise", "tilt_noise")
+
+
+class Level(NamedTuple):
+    """A Gaussian over a level's logarithm."""
+
+    mean: float
+    variance: float
+    anchor: float
+    """The mean at which the information behind that variance was gathered."""
+    stamp: float = 0.0
+    """In seconds."""
+
+    @property
+    def value(self) -> float:
+        return exp(self.mean)
+
+
+def prior_of(name: str) -> Prior:
+    """A name is one of `PRIORS`, with any owner before a slash."""
+    return PRIORS[name.rpartition("/")[2]]
+
+
+def level_of(levels: Mapping[str, Level], name: str) -> Level:
+    """What has been learned, or else the prior."""
+    if level := levels.get(name):
+        return level
+    prior = prior_of(name)
+    return Level(log(prior.value), prior.spread**2, log(prior.value))
+
+
+def learned(
+    levels: Mapping[str, Level],
+    probes: tuple[Sequence[str], Sequence[int]],
+    compared: Comparison,
+    weight: float,
+    seconds: float,
+) -> dict[str, Level]:
+    """The levels after one reading at a time in ``seconds``. ``probes`` has their names and rows."""
+    names, rows = probes
+    precision, size = compared.precision[0], compared.innovation.shape[1]
+    d_spread = precision @ (compared.covariance[rows] - compared.covariance[0]) / (exp(PROBE) - 1)
+    d_innovation = (compared.innovation[rows] - compared.innovation[0]) / PROBE
+    scaled = precision.dot(compared.innovation[0])
+    tail = min(1.0, (_TAIL * size + 2) / (compared.distance.item(0) + 1e-100))
+    slopes = tail * (d_spread.dot(scaled).dot(compared.innovation[0]) / 2 - d_innovation.dot(scaled))
+    slopes -= d_spread.trace(0, 1, 2) / 2
+    informations = (d_spread * d_spread.swapaxes(1, 2)).sum((1, 2)) / 2
+    informations += (d_innovation.dot(precision) * d_innovation).sum(1)
+
+    before = [_aged(level_of(levels, name), prior_of(name), seconds) for name in names]
+    shares = (weight * informations).tolist()
+    total = 1 + sum(level.variance * share for level, share in zip(before, shares, strict=True))
+    after = dict(levels)
+    for name, level, slope, share in zip(names, before, slopes.tolist(), shares, strict=True):
+        gain, prior = level.variance / total, prior_of(name)
+        mean = level.mean + min(max(gain * weight * slope, -_MOST_STEP), _MOST_STEP if prior.motion else _CREEP)
+        mean = min(max(mean, log(prior.low)), log(prior.high))
+        variance, anchor = level.variance * (1 - gain * share), level.anchor
+        if abs(mean - anchor) > _FAR:
+            variance, anchor = variance * _STALE, mean
+        after[name] = Level(mean, variance, anchor, seconds)
+    return after
+
+
+def raised(levels: Mapping[str, Level], names: Sequence[str], factor: float) -> dict[str, Level]:
+    """After a manoeuvre: the motion's levels higher, and ready to change."""
+    after = dict(levels)
+    for name in names:
+        level, prior = level_of(levels, name), prior_of(name)
+        if prior.motion:
+            mean = min(level.mean + log(factor) * (name in _FREE), log(prior.high))
+            after[name] = level._replace(mean=mean, variance=max(level.variance, 1.0))
+    return after
+
+
+def _aged(level: Level, prior: Prior, seconds: float) -> Level:
+    variance = level.variance + _CHANGE * abs(seconds - level.stamp)
+    return Level(level.mean, min(variance, prior.spread**2), level.anchor)

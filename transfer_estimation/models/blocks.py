@@ -1,0 +1,102 @@
+"""A state of named blocks: one body in 3D, then whatever its sensors bring.
+
+The world is ENU and the body x forward, y left, z up. With a small rotation ``φ`` about the
+world's axes, the true state is the nominal one corrected by its error like this:
+
+========= ====== ===========================================================================
+position  m      ``p + δp``, in the world
+velocity  m/s    ``exp(φ) v + δv``, in the world. It turns with the attitude, so that a
+                 velocity read along the body's axes can never seem to show the heading
+attitude  rad    ``exp(φ) R``, from the body to the world
+turn_rate rad/s  ``ω + δω``, along the body's axes
+========= ====== ===========================================================================
+
+Every other block is a vector, and its error adds.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.models.rotations import exp, log, rotated, unrotated
+from transfer_estimation.values import Array
+
+POSITION, VELOCITY, ATTITUDE, TURN_RATE = (slice(first, first + 3) for first in (0, 3, 6, 9))
+X, Y, Z, YAW = 0, 1, 2, 8
+BODY = 12
+"""The size of the body's four blocks, which come first."""
+
+
+class Block(NamedTuple):
+    """A few numbers of the state, with what is known of them beforehand."""
+
+    name: str
+    sigma: tuple[float, ...]
+    """The standard deviation of each at the start."""
+    mean: float = 0.0
+    walk: float = 0.0
+    """Growth of the variance of each, per second."""
+    lasting: float = inf
+    """Seconds in which they forget their value."""
+    level: str = ""
+    """A learned factor on `walk`."""
+    shared: bool = False
+    """Whether all sensors of a kind have one between them."""
+
+
+class Layout:
+    """Where each block lies in the state's vector."""
+
+    def __init__(self, blocks: tuple[Block, ...] = ()) -> None:
+        """``blocks`` are those after the body's."""
+        self.blocks = {block.name: block for block in blocks}
+        self.at = {"position": POSITION, "velocity": VELOCITY, "attitude": ATTITUDE}
+        self.at["turn_rate"] = TURN_RATE
+        self.size = BODY
+        for block in blocks:
+            self.at[block.name] = slice(self.size, self.size + len(block.sigma))
+            self.size += len(block.sigma)
+        self.forgetting = np.array([1 / b.lasting + 1e-12 for b in blocks for _ in b.sigma])
+        self.walks = np.array([block.walk for block in blocks for _ in block.sigma])
+
+
+class Nominal(NamedTuple):
+    """One state for each of ``b`` rows."""
+
+    layout: Layout
+    values: Array
+    """Shape ``(b, n)``. The attitude's three hold nothing."""
+    rotation: Array
+    """Shape ``(b, 3, 3)``."""
+
+    def block(self, name: str) -> Array:
+        """Shape ``(b, size)``."""
+        return self.values[:, self.layout.at[name]]
+
+    def body_velocity(self) -> Array:
+        """The velocity along the body's axes, ``(b, 3)``."""
+        return unrotated(self.rotation, self.values[:, VELOCITY])
+
+    def rows(self, index: Array | list[int] | slice) -> Nominal:
+        return Nominal(self.layout, self.values[index], self.rotation[index])
+
+    def plus(self, error: Array) -> Nominal:
+        """Corrected by ``error`` ``(b, n)``."""
+        values, turn = self.values + error, error[:, ATTITUDE]
+        if not turn.any():
+            return Nominal(self.layout, values, self.rotation)
+        turn, half = exp(turn), error[:, VELOCITY] * 0.5
+        values[:, VELOCITY] = rotated(turn, self.values[:, VELOCITY] + half) + half
+        values[:, ATTITUDE] = 0.0
+        return Nominal(self.layout, values, turn @ self.rotation)
+
+    def minus(self, other: Nominal) -> Array:
+        """The error that `plus` would add to ``other``, to first order in the velocity."""
+        error = self.values - other.values
+        turn = self.rotation @ other.rotation.swapaxes(1, 2)
+        error[:, ATTITUDE] = log(turn)
+        error[:, VELOCITY] = self.values[:, VELOCITY] - rotated(turn, other.values[:, VELOCITY])
+        return error

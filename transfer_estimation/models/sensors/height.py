@@ -1,0 +1,40 @@
+"""The height of a point of the body."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from transfer_estimation.models.blocks import Block, Nominal
+from transfer_estimation.models.rotations import EYE
+from transfer_estimation.models.sensors.base import (
+    Calibration,
+    Residual,
+    SensorModel,
+    named,
+    sensor_point,
+)
+from transfer_estimation.values import Measurement
+
+# The weather moves a barometer's zero by some metres in an hour.
+_BAROMETER = Block("height_offset", (100.0,), walk=2e-3)
+
+
+class Height(SensorModel):
+    """``(p + R lever)_z + offset``. Only a barometer has an offset."""
+
+    name = shows = "height"
+    components = ("z",)
+    order = 3
+    least_wander = 0.05
+    zero = "height_offset"
+
+    def blocks(self, measurement: Measurement) -> tuple[Block, ...]:
+        return (_BAROMETER,) if measurement.kind == "barometer" else ()
+
+    def residual(
+        self, state: Nominal, measurement: Measurement, calibration: Calibration
+    ) -> Residual:
+        point, by_attitude = sensor_point(state, measurement.lever)
+        expected = point[:, 2:] + calibration.get(self.zero, 0.0)
+        jacobians = {"position": EYE[2:], "attitude": by_attitude[:, 2:], self.zero: np.eye(1)}
+        return Residual(named(measurement)["z"] - expected, jacobians)
