@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from transfer_estimation.estimators.base import AnyEstimator, Link
 
 
-def backward(estimator: AnyEstimator, steps: Iterator[tuple[int, Any]], rows: range) -> Iterator[Estimate]:
+def backward(
+    estimator: AnyEstimator, steps: Iterator[tuple[int, Any]], rows: range
+) -> Iterator[Estimate]:
     """Estimates at ``rows`` from each step's stamp and state. Both come newest first."""
     after: tuple[int, Link, Gaussian] | None = None
     for stamp, state in _visits(steps, rows):
@@ -29,7 +31,6 @@ def backward(estimator: AnyEstimator, steps: Iterator[tuple[int, Any]], rows: ra
         after = stamp, link, belief
         if stamp in rows:
             yield estimator.describe(state, belief, stamp)
-
 
 
 def _visits(steps: Iterator[tuple[int, Any]], rows: range) -> Iterator[tuple[int, Any]]:
@@ -66,5 +67,3 @@ def _step_back(link: Link, after: Link, smoothed: Gaussian) -> Gaussian:
     gain = np.linalg.solve(loaded, link.cross[:, ours].T).T
     change = gain @ (smoothed.covariance[theirs][:, theirs] - predicted) @ gain.T
     return Gaussian(link.now.mean + gain @ shift, link.now.covariance + symmetric(change))
-
-

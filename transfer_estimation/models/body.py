@@ -99,7 +99,9 @@ def move(
     loose, rate = 1 - turn.driven, state.values[:, TURN_RATE]
     angle = (turn.mean + loose * rate * mean_keep) * dt
     d_mean = turn.d_mean + loose[..., None] * (errors[TURN_RATE] * mean_keep + spin / 2) + wobble
-    d_rate = d_mean + loose[..., None] * (errors[TURN_RATE] * (keep - mean_keep) + spin / 2 - wobble)
+    d_rate = d_mean + loose[..., None] * (
+        errors[TURN_RATE] * (keep - mean_keep) + spin / 2 - wobble
+    )
     half = exp(angle / 2)
     middle = state.rotation @ half
     rotation, d_turn = middle @ half, middle @ d_mean * dt
@@ -172,7 +174,9 @@ def _coasted(state: Nominal, dt: float, free: Freedom, turned: Array, d_turn: Ar
     whole, along = half @ half * keep, half * (_chord(swing) * (mean_keep * dt))[..., None]
     velocity, shift = rotated(whole, start), rotated(along, start)
     d_velocity = whole @ errors[VELOCITY] + skew(velocity) @ (d_turn - d_swing)
-    return _Linear(velocity, d_velocity, shift, along @ errors[VELOCITY] - skew(shift / 2) @ d_swing)
+    return _Linear(
+        velocity, d_velocity, shift, along @ errors[VELOCITY] - skew(shift / 2) @ d_swing
+    )
 
 
 def _paced(
@@ -207,7 +211,9 @@ def _chord(angle: Array) -> Array:
 
 def _decay(dt: float, lasts: float) -> tuple[float, float]:
     """What is left of a decaying value at the end of a step, and on average over it."""
-    return (1.0, 1.0) if lasts == inf else (exponential(-dt / lasts), -expm1(-dt / lasts) * lasts / dt)
+    return (
+        (1.0, 1.0) if lasts == inf else (exponential(-dt / lasts), -expm1(-dt / lasts) * lasts / dt)
+    )
 
 
 @lru_cache(maxsize=64)

@@ -110,7 +110,10 @@ def _with_turn(drive: Drive, state: State, window: Window, dt: float) -> Drive:
         scale, offset = values["gyro_scale"], values["gyro_bias"]
         jacobians = {"gyro_bias": -EYE}
         if any(rates.origin) and "heading" in state.known:  # it is the Earth's axis
-            earth, back = EARTH_RATE * np.array(rates.origin), state.belief.state.rotation.swapaxes(1, 2)
+            earth, back = (
+                EARTH_RATE * np.array(rates.origin),
+                state.belief.state.rotation.swapaxes(1, 2),
+            )
             offset, jacobians["attitude"] = offset + back.dot(earth), -back @ skew(earth)
         mean = (window.mean[:3] - offset) / scale
         jacobians["gyro_scale"] = EYE * -sensors.telling(mean)[..., None]
@@ -122,14 +125,23 @@ def _with_turn(drive: Drive, state: State, window: Window, dt: float) -> Drive:
         scale = values["turn_scale"]
         offset = values["veer"] * (UP * window.mean[3])
         mean = (window.mean[:3] - offset) / scale
-        jacobians = {"turn_scale": -(mean / scale)[..., None], "veer": -UP[:, None] * window.mean[3]}
-        drift = state.level("heading_drift")[:, None] * turning(window.mean[2] ** 2) if pinned is None else pinned
+        jacobians = {
+            "turn_scale": -(mean / scale)[..., None],
+            "veer": -UP[:, None] * window.mean[3],
+        }
+        drift = (
+            state.level("heading_drift")[:, None] * turning(window.mean[2] ** 2)
+            if pinned is None
+            else pinned
+        )
         density[:] = drift * activity(window.mean)
         levels = ["heading_drift"] * (pinned is None)
     drive.levels.extend(levels * int(rows[0]))
     d_mean = assembled(state, drive.turn.d_mean.shape[1:], jacobians, names)
     last, density = (rates.value[:3] - offset) / scale, density + window.missed[0] / dt
-    return drive._replace(turn=_joined(drive.turn, rows[:, None] * axes, mean, last, d_mean, density))
+    return drive._replace(
+        turn=_joined(drive.turn, rows[:, None] * axes, mean, last, d_mean, density)
+    )
 
 
 def _with_force(drive: Drive, state: State, window: Window, dt: float) -> Drive:
@@ -165,13 +177,17 @@ def _with_pace(drive: Drive, state: State, window: Window, dt: float) -> Drive:
     scale, axes = values["scale"], np.array(rates.form.axes[3:])
     axes[1] = max(axes[:2])  # a speed alone is along the body
     mean, last = window.mean[3:] / scale, rates.value[3:] / scale
-    d_mean = assembled(state, drive.turn.d_mean.shape[1:], {"scale": -(mean / scale)[..., None]}, names)
+    d_mean = assembled(
+        state, drive.turn.d_mean.shape[1:], {"scale": -(mean / scale)[..., None]}, names
+    )
     if any(rates.lever):
         swing = skew(np.array(rates.lever)) * np.array(rates.form.axes[3:])[:, None]
         mean, last = mean + drive.turn.mean.dot(swing.T), last + drive.turn.last.dot(swing.T)
         d_mean += swing @ drive.turn.d_mean
     density = np.array(rates.white[3:]) * rates.interval + 1e-8
-    return drive._replace(pace=_joined(drive.pace, rows[:, None] * axes, mean, last, d_mean, density))
+    return drive._replace(
+        pace=_joined(drive.pace, rows[:, None] * axes, mean, last, d_mean, density)
+    )
 
 
 def _joined(

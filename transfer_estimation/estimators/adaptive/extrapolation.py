@@ -63,7 +63,9 @@ def extrapolated(state: State, stamp: int) -> Body | None:
     middle = rotation.dot(half)
     end = middle.dot(half)
     if pushing and pushing.rates.form.inertial:
-        gained = GRAVITY * dt - middle.dot(calibration_of(state, pushing).values["accel_bias"][0] * dt)
+        gained = GRAVITY * dt - middle.dot(
+            calibration_of(state, pushing).values["accel_bias"][0] * dt
+        )
         shift = (velocity + gained / 2) * dt + rotation.dot(pushing.increment.position)
         velocity = velocity + gained + rotation.dot(pushing.increment.velocity)
     elif pushing:
@@ -95,5 +97,7 @@ def _turned(state: State, window: Window, rate: Array, dt: float) -> tuple[Array
     else:
         scale, offset = values["turn_scale"][0], UP * (values["veer"].item() * window.mean[3])
     axes = np.array(rates.form.axes[:3]) * (1.0 if "tilt" in state.known else UP)
-    mean, last = (np.array((window.mean[:3], rates.value[:3])) - offset) * (axes / scale) + rate * (1 - axes)
+    mean, last = (np.array((window.mean[:3], rates.value[:3])) - offset) * (axes / scale) + rate * (
+        1 - axes
+    )
     return mean * dt, last

@@ -31,8 +31,12 @@ def findings(state: State) -> dict[str, Values]:
     for name in state.belief.state.layout.blocks:
         owner, _, block = name.partition("/")
         ranging = {channel.sensor for channel in channels if channel.part == "range"}
-        for sensor in ranging if owner == SHARED and block != "tracking" else found.keys() & {owner}:
-            _of_block(found[sensor], state, sensor, block, state.belief.state.block(name)[0].tolist())
+        for sensor in (
+            ranging if owner == SHARED and block != "tracking" else found.keys() & {owner}
+        ):
+            _of_block(
+                found[sensor], state, sensor, block, state.belief.state.block(name)[0].tolist()
+            )
     if has_a_track(state):
         _of_model(found[""], state)
     for sensor, warning in warnings(state).items():
@@ -100,7 +104,11 @@ def _of_model(found: Values, state: State) -> None:
     if unsure:
         found["warning"] = (
             f"the heading is unknown (±{min(degrees(sigma), 180):.0f}°); it shows once the robot "
-            + ("drives" if any(c.part == "speed" for c in state.channels.values()) else "speeds up or turns")
+            + (
+                "drives"
+                if any(c.part == "speed" for c in state.channels.values())
+                else "speeds up or turns"
+            )
         )
 
     def show(name: str, pinned: float | None, level: str = "") -> None:
@@ -109,6 +117,10 @@ def _of_model(found: Values, state: State) -> None:
     if any(channel.part == "speed" for channel in state.channels.values()):
         sensor, _, part = state.drivers[0].partition("/")
         show("position_drift", config.odometry.position_drift)
-        show("heading_drift", config.odometry.heading_drift, f"{sensor}/gyro_yaw_noise" * (part == "gyro"))
+        show(
+            "heading_drift",
+            config.odometry.heading_drift,
+            f"{sensor}/gyro_yaw_noise" * (part == "gyro"),
+        )
     elif not state.model:
         show("process_noise", config.model.process_noise)

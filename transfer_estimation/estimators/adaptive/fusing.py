@@ -56,7 +56,9 @@ def fuse(state: State, measurement: Measurement, parts: tuple[Part, ...]) -> Out
     for name, part in zip(names, parts, strict=True):
         _begin(state, name, part.model, measurement)
     outcomes, rows = [], None
-    for name, part in sorted(zip(names, parts, strict=True), key=lambda p: p[1].model.shows != "position"):
+    for name, part in sorted(
+        zip(names, parts, strict=True), key=lambda p: p[1].model.shows != "position"
+    ):
         outcome, accepted = _use(state, name, part.model, measurement, rows)
         outcomes.append(outcome)
         if part.model.shows == "position":
@@ -71,7 +73,9 @@ def _hear(state: State, measurement: Measurement, part: Part) -> str:
     name, sample = channel_of(state, measurement, part.model), part.of(measurement)
     channel = state.edit(name)
     if channel.heard == NEVER:
-        channel.points_north = abs(sample.value.item(0)) > _ZERO_YAW or sample.sensor not in state.rates
+        channel.points_north = (
+            abs(sample.value.item(0)) > _ZERO_YAW or sample.sensor not in state.rates
+        )
     if channel.noise and sample.kind == "gnss" and channel.noise.is_of_another_quality(sample):
         channel.noise = None
     channel.noise = listen(channel.noise, sample)
@@ -92,7 +96,9 @@ def _begin(state: State, name: str, model: SensorModel, measurement: Measurement
     vague = _VAGUE * (sum(channel.noise.variances) + channel.last.covariance.trace() + 0.01)
     if shows == "position":
         if (point := model.place(measurement)) is not None:
-            spread = vague * (1 + ("range" in channel.last.components) * channel.last.value.item(0) ** 2)
+            spread = vague * (
+                1 + ("range" in channel.last.components) * channel.last.value.item(0) ** 2
+            )
             starting.place(state, point, min(spread, 1e10) if len(channel.last.value) > 1 else 1e6)
         elif (found := starting.from_ranges(state)) is not None:
             if not state.known & {"height", "climb"}:
@@ -123,12 +129,17 @@ def _zero(state: State, block: str, shows: str, miss: Array, channel: Channel) -
     Until something better is known, the world faces the way that the best compass says.
     """
     place = state.belief.state.layout.at[block].start
-    state.belief = starting.moved(state.belief, (place,), miss[:, None], state.belief.covariance.item(0, place, place))
+    state.belief = starting.moved(
+        state.belief, (place,), miss[:, None], state.belief.covariance.item(0, place, place)
+    )
     if shows == "height":
         starting.free(state, "climb", 1.0)
         return
     starting.free(state, "turn", 0.5)
-    best, others = starting.best_compass(state), sum(c.shows == shows for c in state.channels.values()) > 1
+    best, others = (
+        starting.best_compass(state),
+        sum(c.shows == shows for c in state.channels.values()) > 1,
+    )
     if "heading" in state.known or (others and best != block):
         return
     if "link" in state.known and "position" in state.known:
@@ -198,7 +209,12 @@ def _refusal(state: State, channel: Channel) -> str:
     velocity = state.belief.state.values[0, VELOCITY]
     doubt = state.belief.covariance[0, VELOCITY, VELOCITY].trace()
     moving = velocity.dot(velocity) > doubt + 0.05**2 or bool(channel.source)
-    channel.frozen = bool(others) and (channel.frozen or moving) and channel.part != "range" or (channel.noise.repeats > 20 and bool(others) and moving)
+    channel.frozen = (
+        bool(others)
+        and (channel.frozen or moving)
+        and channel.part != "range"
+        or (channel.noise.repeats > 20 and bool(others) and moving)
+    )
     return "frozen" if channel.frozen else ""
 
 
@@ -216,7 +232,12 @@ def _face_the_course(state: State, measurement: Measurement) -> None:
 
 
 def _linearised(
-    state: State, name: str, model: SensorModel, measurement: Measurement, errors: Errors, slow: float
+    state: State,
+    name: str,
+    model: SensorModel,
+    measurement: Measurement,
+    errors: Errors,
+    slow: float,
 ) -> Reading:
     """The model's residual, with the wander and the delay that any sensor may have."""
     channel, size = state.channels[name], len(errors.white)
@@ -229,17 +250,27 @@ def _linearised(
     if place := nominal.layout.at.get(wander.block_of(name)):
         innovation, jacobian[:, :, place] = innovation - nominal.values[:, place], identity(size)
         block, gnss = nominal.layout.blocks[wander.block_of(name)], measurement.kind == "gnss"
-        ripple = RIPPLE[gnss] * block.walk * ("link" in state.known or gnss) * min(errors.lasts, 15) / 30
-        noise = noise + (ripple * state.level(block.level)[:, None, None] if block.level else ripple) * identity(size)
+        ripple = (
+            RIPPLE[gnss] * block.walk * ("link" in state.known or gnss) * min(errors.lasts, 15) / 30
+        )
+        noise = noise + (
+            ripple * state.level(block.level)[:, None, None] if block.level else ripple
+        ) * identity(size)
     elif slow:
         noise = noise + slow * min(max(errors.lasts / channel.interval, 1.0), 10.0) * identity(size)
     if delay.names:
         change = rotated(jacobian[:, :, POSITION], nominal.values[:, VELOCITY])
-        change += rotated(jacobian[:, :, ATTITUDE], rotated(nominal.rotation, nominal.values[:, TURN_RATE]))
+        change += rotated(
+            jacobian[:, :, ATTITUDE], rotated(nominal.rotation, nominal.values[:, TURN_RATE])
+        )
         innovation = innovation + change * delay.values[_DELAY.name]
         velocity = np.square(nominal.values[:, VELOCITY]).sum(1)
-        sure = velocity / (velocity + 10 * state.belief.covariance[:, VELOCITY, VELOCITY].trace(0, 1, 2) + 1e-9)
-        jacobian[:, :, nominal.layout.at[delay.names[_DELAY.name]]] = -(change * sure[:, None])[..., None]
+        sure = velocity / (
+            velocity + 10 * state.belief.covariance[:, VELOCITY, VELOCITY].trace(0, 1, 2) + 1e-9
+        )
+        jacobian[:, :, nominal.layout.at[delay.names[_DELAY.name]]] = -(change * sure[:, None])[
+            ..., None
+        ]
     if model.shows == "position":
         noise = noise + _unmodelled(state, measurement, jacobian) * identity(size)
     return Reading(name, innovation, jacobian, noise, np.zeros(0), 1.0)
@@ -284,5 +315,7 @@ def _unmodelled(state: State, measurement: Measurement, jacobian: Array) -> floa
 def _note_aid(state: State, channel: Channel) -> None:
     state.aided = max(state.aided, state.stamp + round(max(1.0, 2.5 * channel.interval) * SECOND))
     x, y, z, vx, vy = state.belief.state.values[0, :5].tolist()
-    sure = state.belief.covariance[0, 3, 3] + state.belief.covariance[0, 4, 4] < vx * vx + vy * vy + 1
+    sure = (
+        state.belief.covariance[0, 3, 3] + state.belief.covariance[0, 4, 4] < vx * vx + vy * vy + 1
+    )
     state.history = state.history.moved(state.stamp, (x, y, z), complex(vx, vy) * bool(sure))

@@ -50,7 +50,8 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
     settings, last = state.config.sensor(sensor), state.rates.get(sensor)
     value = values_of(measurement, form)
     if measurement.source and any(
-        name in state.config.primary and rates.expiry > stamp
+        name in state.config.primary
+        and rates.expiry > stamp
         and (rates.form.inertial == form.inertial)
         for name, rates in state.rates.items()
     ):
@@ -134,7 +135,11 @@ def _idle(state: State, drive: Drive, name: str, dt: float, telling: bool) -> Ar
 
 
 def _compare_turn(state: State, window: Window, rows: Array, dt: float) -> None:
-    rates, (values, names), nominal = window.rates, calibration_of(state, window), state.belief.state
+    rates, (values, names), nominal = (
+        window.rates,
+        calibration_of(state, window),
+        state.belief.state,
+    )
     white, read = rates.white[2] * min(rates.interval / dt, 1.0), window.mean[2]
     expected = nominal.values[:, TURN_RATE.stop - 1]
     if rates.form.inertial:
@@ -143,7 +148,9 @@ def _compare_turn(state: State, window: Window, rows: Array, dt: float) -> None:
     else:
         residual = sensors.wheel_turn(nominal, read, window.mean[3], values)
         least, most = np.minimum(abs(expected), abs(read)), np.maximum(abs(expected), abs(read))
-        noise = (SLIP_TURNING * least) ** 2 + (0.1 * most) ** 2 + (SLIP_ROLLING * window.mean[3]) ** 2
+        noise = (
+            (SLIP_TURNING * least) ** 2 + (0.1 * most) ** 2 + (SLIP_ROLLING * window.mean[3]) ** 2
+        )
         noise += white * activity(window.mean)
     shape = residual.value.shape[1], nominal.layout.size
     jacobian = assembled(state, shape, residual.jacobians, names)[:, -1:]
@@ -175,4 +182,7 @@ def _compare_velocity(
     variances = (slip * (read.dot(read) + 0.25) + white) * rolling + AT_REST[0] ** 2
     noise = variances[:, axes, None] * np.eye(len(axes))
     gate = state.config.sensor(window.sensor).gate
-    update(state, Reading(window.push_channel, innovation[:, axes], jacobian[:, axes], noise, rows, gate))
+    update(
+        state,
+        Reading(window.push_channel, innovation[:, axes], jacobian[:, axes], noise, rows, gate),
+    )

@@ -12,5 +12,7 @@ def warnings(state: State) -> dict[str, str]:
         if channel.sensor and name in state.lanes.excluded:
             found[channel.sensor] = "left out: it disagrees with the other sensors"
         elif channel.sensor and channel.strikes >= 3:
-            found.setdefault(channel.sensor, f"its last {channel.strikes} samples contradict the track")
+            found.setdefault(
+                channel.sensor, f"its last {channel.strikes} samples contradict the track"
+            )
     return found

@@ -55,7 +55,11 @@ def judge(state: State, seconds: float) -> None:
     if seconds:
         state.evidence = state.evidence * np.exp(state.lanes.forgetting * -seconds)
     if (lead := state.evidence[state.lanes.judging].max(initial=0.0)) > MOST_EVIDENCE:
-        state.evidence = np.where(state.evidence > 0, np.maximum(state.evidence - state.lanes.judging * (lead - MOST_EVIDENCE), 0.0), state.evidence)
+        state.evidence = np.where(
+            state.evidence > 0,
+            np.maximum(state.evidence - state.lanes.judging * (lead - MOST_EVIDENCE), 0.0),
+            state.evidence,
+        )
     _choose_a_heading(state)
     _calm_down(state)
     _follow_a_jump(state)
@@ -69,7 +73,10 @@ def suspects(state: State) -> list[tuple[float, int]]:
     found = []
     for row in np.flatnonzero(state.evidence > 1.0).tolist():
         kind, key, _ = state.lanes.lanes[row]
-        if kind == WITHOUT and (score := state.evidence.item(row) + _head_start(state, key)) > SUSPECT:
+        if (
+            kind == WITHOUT
+            and (score := state.evidence.item(row) + _head_start(state, key)) > SUSPECT
+        ):
             found.append((score, row))
     return sorted(found, reverse=True)
 
@@ -97,7 +104,9 @@ def _odds(score: float, low: float, high: float) -> float:
 def _head_start(state: State, key: str) -> float:
     channel = state.channels.get(key)
     if channel is None:  # a whole sensor must do better than its parts
-        return min(_head_start(state, name) for name in state.channels if sensor_of(name) == key) - 1
+        return (
+            min(_head_start(state, name) for name in state.channels if sensor_of(name) == key) - 1
+        )
     kind = "source" if channel.source else channel.part if channel.sensor else "constraint"
     return HEAD_STARTS.get(kind, 0.0) + OFFENCE * min(channel.offences, 2) * bool(channel.sensor)
 
@@ -110,9 +119,13 @@ def _adopt(state: State, row: int) -> None:
     rows = [i if i in spared else row for i in kept]
     if lanes[row].kind == TURNED:
         rows[kept.index(row)] = 0
-    evidence = state.evidence - state.evidence[row] * (state.lanes.ceiling == np.inf) * (lanes[row].kind in (TURNED, CALM, AGILE))
+    evidence = state.evidence - state.evidence[row] * (state.lanes.ceiling == np.inf) * (
+        lanes[row].kind in (TURNED, CALM, AGILE)
+    )
     state.arrange([lanes[i] if i in spared else lanes[i]._replace(since=stamp) for i in kept], rows)
-    state.evidence = np.array([evidence[source] * (i in spared) for i, source in zip(kept, rows, strict=True)])
+    state.evidence = np.array(
+        [evidence[source] * (i in spared) for i, source in zip(kept, rows, strict=True)]
+    )
     state.jump, state.epoch = None, state.epoch + 1
 
 
@@ -142,9 +155,16 @@ def _calm_down(state: State) -> None:
         level = levels.level_of(state.levels, "process_noise")
         if evidence > 1.0 and noise < level.value:
             _adopt(state, row)
-            level = level._replace(mean=log(noise), anchor=log(noise), variance=max(level.variance, 0.5))
+            level = level._replace(
+                mean=log(noise), anchor=log(noise), variance=max(level.variance, 0.5)
+            )
             state.levels = {**state.levels, "process_noise": level}
-        elif evidence > -CONVICTED and noise < level.value and state.stamp - since < CALM_LIFE and not state.model:
+        elif (
+            evidence > -CONVICTED
+            and noise < level.value
+            and state.stamp - since < CALM_LIFE
+            and not state.model
+        ):
             continue
         kept = [each for each in range(len(state.evidence)) if each != row]
         state.arrange([state.lanes.lanes[each] for each in kept], kept)
@@ -180,17 +200,28 @@ def _convict(state: State) -> None:
         score, row = ranked[0]
         key = state.lanes.lanes[row].key
         sensor = sensor_of(key) if key in state.channels else key
-        rivals = [other for other, i in ranked if not state.lanes.lanes[i].key.startswith(f"{sensor}/") and state.lanes.lanes[i].key != sensor]
+        rivals = [
+            other
+            for other, i in ranked
+            if not state.lanes.lanes[i].key.startswith(f"{sensor}/")
+            and state.lanes.lanes[i].key != sensor
+        ]
         if score - max(rivals, default=0.0) >= CLEAR_LEAD:
             _exclude(state, key, row)
             return
-    if agile and manoeuvre > AGILE_CONVICTED and manoeuvre > max((state.evidence.item(row) for _, row in ranked), default=0.0):
+    if (
+        agile
+        and manoeuvre > AGILE_CONVICTED
+        and manoeuvre > max((state.evidence.item(row) for _, row in ranked), default=0.0)
+    ):
         _adopt(state, agile)
         state.levels = levels.raised(state.levels, state.in_use, sqrt(AGILE_FACTOR))
 
 
 def _exclude(state: State, key: str, row: int) -> None:
-    names = {key} if key in state.channels else {name for name in state.channels if covers(key, name)}
+    names = (
+        {key} if key in state.channels else {name for name in state.channels if covers(key, name)}
+    )
     names = {name for name in names if not name.endswith("/accelerometer")} or names
     jump = state.jump if state.jump and state.jump.channel in names else None
     kept = jump and state.belief.rows([state.lanes.rows[JUMPED, jump.channel]])
@@ -198,7 +229,10 @@ def _exclude(state: State, key: str, row: int) -> None:
     if jump and kept:
         state.belief = error_state.stacked(state.belief, kept)
         state.evidence, state.jump = np.append(state.evidence, 0.0), jump
-        state.arrange([*state.lanes.lanes, Lane(JUMPED, jump.channel, jump.since)], list(range(len(state.evidence))))
+        state.arrange(
+            [*state.lanes.lanes, Lane(JUMPED, jump.channel, jump.since)],
+            list(range(len(state.evidence))),
+        )
     for name in names - state.lanes.excluded:
         channel = state.edit(name)
         channel.offences, channel.served, channel.surprise = channel.offences + 1, 0.0, 0.0
@@ -252,7 +286,9 @@ def _staff(state: State) -> None:
     wanted += [(PROBING, name) for name in dict.fromkeys(state.in_use)]
     wanted += [(lanes.lanes[row].kind, lanes.lanes[row].key) for row in lanes.rivals]
     wanted += [(JUMPED, state.jump.channel)] if state.jump else []
-    wanted += [(WITH, name) for name in sorted(lanes.excluded) if name in state.channels][:MOST_LANES]
+    wanted += [(WITH, name) for name in sorted(lanes.excluded) if name in state.channels][
+        :MOST_LANES
+    ]
     wanted += [(WITHOUT, key) for key in _doubted(state)]
     stale = {
         row
@@ -262,7 +298,10 @@ def _staff(state: State) -> None:
     if stale or len(wanted) != len(lanes.rows) or any(key not in lanes.rows for key in wanted):
         rows = [lanes.rows.get(key, 0) for key in wanted]
         rows = [0 if row in stale else row for row in rows]
-        fresh = [lanes.lanes[row] if row else Lane(*key, stamp) for key, row in zip(wanted, rows, strict=True)]
+        fresh = [
+            lanes.lanes[row] if row else Lane(*key, stamp)
+            for key, row in zip(wanted, rows, strict=True)
+        ]
         state.arrange(fresh, rows)
 
 
@@ -272,11 +311,16 @@ def _doubted(state: State) -> list[str]:
     live = {
         name: channel
         for name, channel in state.channels.items()
-        if state.stamp - channel.heard < _SILENT + 3 * channel.interval * SECOND or (WITHOUT, name) in state.lanes.rows and state.evidence[state.lanes.rows[WITHOUT, name]] > 1.0
+        if state.stamp - channel.heard < _SILENT + 3 * channel.interval * SECOND
+        or (WITHOUT, name) in state.lanes.rows
+        and state.evidence[state.lanes.rows[WITHOUT, name]] > 1.0
         if uses(name)[0]
         and not (channel.source and config.sensor(channel.sensor).trust is not None)
     }
-    if len({channel.sensor for channel in live.values()} - {""}) < 2 and sum(c.part == "range" for c in live.values()) < 4:
+    if (
+        len({channel.sensor for channel in live.values()} - {""}) < 2
+        and sum(c.part == "range" for c in live.values()) < 4
+    ):
         return []
     keys = [name for name in live if config.sensor(live[name].sensor).gate < 1]
     for sensor, rates in state.rates.items():
@@ -288,7 +332,9 @@ def _doubted(state: State) -> list[str]:
 
     def urgency(key: str) -> tuple[float, float]:
         row = state.lanes.rows.get((WITHOUT, key))
-        busy = row is not None and (state.evidence[row] > 1 or state.stamp - state.lanes.lanes[row].since <= LANE_LIFE)
+        busy = row is not None and (
+            state.evidence[row] > 1 or state.stamp - state.lanes.lanes[row].since <= LANE_LIFE
+        )
         turn = (keys.index(key) - state.stamp // LANE_LIFE * MOST_LANES) % len(keys)
         return -(busy * SUSPECT + (live[key].surprise if key in live else 0.0) * 1.5), turn
 

@@ -51,12 +51,27 @@ def follow(
 ) -> None:
     """After an update: start, go on with or give up the lane that has jumped."""
     name, jump = reading.channel, state.jump
-    channel, row = state.channels[name], state.lanes.rows.get((JUMPED, jump.channel if jump else ""))
-    ours = jump is not None and row is not None and state.channels[jump.channel].shows == channel.shows
+    channel, row = (
+        state.channels[name],
+        state.lanes.rows.get((JUMPED, jump.channel if jump else "")),
+    )
+    ours = (
+        jump is not None and row is not None and state.channels[jump.channel].shows == channel.shows
+    )
     if not result.rejected[0]:
-        if ours and jump and (jump.channel == name or not channel.source or state.channels[jump.channel].source) and channel.part != "range":
+        if (
+            ours
+            and jump
+            and (jump.channel == name or not channel.source or state.channels[jump.channel].source)
+            and channel.part != "range"
+        ):
             state.jump = None
-        elif ours and jump and channel.part == "range" and not any(c.strikes for c in state.channels.values() if c.part == "range"):
+        elif (
+            ours
+            and jump
+            and channel.part == "range"
+            and not any(c.strikes for c in state.channels.values() if c.part == "range")
+        ):
             state.jump = None
         return
     if ours and jump and row is not None and not result.rejected[row]:
@@ -66,7 +81,12 @@ def follow(
     overrules = not channel.source and channel.agreed < 3 and len(others) == 1 and others[0].source
     if channel.shows not in _PLACES or (others and not overrules):
         return
-    if jump and not ours and state.channels[jump.channel].shows == "position" and state.stamp - jump.heard < 2 * SECOND:
+    if (
+        jump
+        and not ours
+        and state.channels[jump.channel].shows == "position"
+        and state.stamp - jump.heard < 2 * SECOND
+    ):
         return
     _start(state, reading, result, model, measurement)
 
@@ -107,12 +127,18 @@ def _patience(
     state: State, channel: Channel, far: bool, size: float, measurement: Measurement
 ) -> tuple[float, int]:
     """The seconds and the samples after which the track follows."""
-    if channel.shows == "position" and "yaw" in measurement.components and size < LOOP_CLOSURE * state.history.driven:
+    if (
+        channel.shows == "position"
+        and "yaw" in measurement.components
+        and size < LOOP_CLOSURE * state.history.driven
+    ):
         return 0.3, 2
     if not far:
         return 0.2 if channel.part != "range" else 1.0, JUMP_SAMPLES
     confirmed = any(
-        other.shows == channel.shows and other.sensor != channel.sensor and other.part != "range"
+        other.shows == channel.shows
+        and other.sensor != channel.sensor
+        and other.part != "range"
         and state.stamp - other.accepted < _CONFIRMED_FOR
         for other in state.channels.values()
     )

@@ -58,7 +58,9 @@ class Lanes:
         self.rows = {(lane.kind, lane.key): row for row, lane in enumerate(lanes)}
         probing = self.of(PROBING)
         self.probes = [lanes[row].key for row in probing], probing
-        self.floor = np.array([-np.inf if lane.kind in (TURNED, CALM, WITH) else 0.0 for lane in lanes])
+        self.floor = np.array(
+            [-np.inf if lane.kind in (TURNED, CALM, WITH) else 0.0 for lane in lanes]
+        )
         self.ceiling = np.array([_CEILINGS.get(lane.kind, 0.0) for lane in lanes])
         """The bounds of each one's evidence."""
         self.agile = self.rows.get((AGILE, ""), 0)

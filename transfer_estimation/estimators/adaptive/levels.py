@@ -101,7 +101,9 @@ def learned(
     d_innovation = (compared.innovation[rows] - compared.innovation[0]) / PROBE
     scaled = precision.dot(compared.innovation[0])
     tail = min(1.0, (_TAIL * size + 2) / (compared.distance.item(0) + 1e-100))
-    slopes = tail * (d_spread.dot(scaled).dot(compared.innovation[0]) / 2 - d_innovation.dot(scaled))
+    slopes = tail * (
+        d_spread.dot(scaled).dot(compared.innovation[0]) / 2 - d_innovation.dot(scaled)
+    )
     slopes -= d_spread.trace(0, 1, 2) / 2
     informations = (d_spread * d_spread.swapaxes(1, 2)).sum((1, 2)) / 2
     informations += (d_innovation.dot(precision) * d_innovation).sum(1)
@@ -112,7 +114,9 @@ def learned(
     after = dict(levels)
     for name, level, slope, share in zip(names, before, slopes.tolist(), shares, strict=True):
         gain, prior = level.variance / total, prior_of(name)
-        mean = level.mean + min(max(gain * weight * slope, -_MOST_STEP), _MOST_STEP if prior.motion else _CREEP)
+        mean = level.mean + min(
+            max(gain * weight * slope, -_MOST_STEP), _MOST_STEP if prior.motion else _CREEP
+        )
         mean = min(max(mean, log(prior.low)), log(prior.high))
         variance, anchor = level.variance * (1 - gain * share), level.anchor
         if abs(mean - anchor) > _FAR:

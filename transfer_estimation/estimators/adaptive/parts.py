@@ -75,7 +75,9 @@ def channel_of(state: State, measurement: Measurement, model: SensorModel) -> st
             for key, channel in state.channels.items()
             if channel.sensor == measurement.sensor and channel.part == model.name and channel.last
         }
-        apart = {key: dist(c.last.origin, measurement.origin) for key, c in beacons.items() if c.last}
+        apart = {
+            key: dist(c.last.origin, measurement.origin) for key, c in beacons.items() if c.last
+        }
         if apart and min(apart.values()) <= _SAME_BEACON:
             return min(apart, key=apart.__getitem__)
         if len(beacons) == MOST_BEACONS:
@@ -121,7 +123,9 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
         wander = slow + gnss * usual / 2
     lasts = GNSS_WANDER_LASTS if gnss else model.wander_lasts
     if testable or gnss:
-        wander += _LEAST_WANDER * usual * (10 if "link" in state.known and not gnss else 1) + model.least_wander**2 * ("link" in state.known and min(variances) == 0)
+        wander += _LEAST_WANDER * usual * (
+            10 if "link" in state.known and not gnss else 1
+        ) + model.least_wander**2 * ("link" in state.known and min(variances) == 0)
     if sample.role == "prediction":  # successive predictions share most of their error
         covariance = covariance * (len(config.sources) if config.transfer.rule == "tempered" else 1)
         wander = covariance.trace() / count / 2
@@ -133,4 +137,10 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
         wander = COMPASS_WANDER**2 * (sample.sensor in state.rates and not given)
     if sample.source and settings.trust:
         covariance = covariance / settings.trust
-    return Errors(covariance, wander * bool(lasts), lasts, slow * (min(variances) > 0), slow * (min(variances) == 0))
+    return Errors(
+        covariance,
+        wander * bool(lasts),
+        lasts,
+        slow * (min(variances) > 0),
+        slow * (min(variances) == 0),
+    )

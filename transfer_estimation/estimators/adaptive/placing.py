@@ -22,9 +22,8 @@ from transfer_estimation.values import Measurement
 
 def has_a_track(state: State) -> bool:
     """Whether anything says where the body is, or how far it goes."""
-    return (
-        "position" in state.known
-        or any(channel.part in ("speed", "velocity") for channel in state.channels.values())
+    return "position" in state.known or any(
+        channel.part in ("speed", "velocity") for channel in state.channels.values()
     )
 
 
@@ -33,7 +32,9 @@ def place(state: State, pose: Measurement, moving: bool = False) -> None:
     advance(state, pose.stamp)
     state.arrange([Lane(MAIN)], [0])
     values = named(pose)
-    variances = dict(zip(values, np.maximum(pose.covariance.diagonal(), 1e-6).tolist(), strict=True))
+    variances = dict(
+        zip(values, np.maximum(pose.covariance.diagonal(), 1e-6).tolist(), strict=True)
+    )
     state.known -= {"position"}
     if "roll" in values and "pitch" in values:
         starting.level(state, values["roll"], values["pitch"], sqrt(variances["roll"]))

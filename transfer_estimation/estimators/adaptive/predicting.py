@@ -44,7 +44,10 @@ def predict(state: State, stamp: int, output: bool = False) -> tuple[Drive, body
     if output:
         step.state.values[:, TURN_RATE] += drive.turn.last - drive.turn.mean
     fading = np.exp(layout.forgetting * -dt)
-    walk = np.tile(layout.walks * np.expm1(layout.forgetting * (-2 * dt)) / (-2 * layout.forgetting), (len(step.travel), 1))
+    walk = np.tile(
+        layout.walks * np.expm1(layout.forgetting * (-2 * dt)) / (-2 * layout.forgetting),
+        (len(step.travel), 1),
+    )
     for name, block in layout.blocks.items():
         if block.lasting < inf:
             step.state.block(name)[...] *= fading[layout.at[name].start - BODY]
@@ -56,7 +59,11 @@ def predict(state: State, stamp: int, output: bool = False) -> tuple[Drive, body
         step = _without_heading(step)
     transition = error_state.Transition(*step[:3], fading, walk)
     after = error_state.predict(before, transition)
-    state.strides += (Stride(state.stamp, stamp, state.epoch, "position" in state.known, before, transition, after),)
+    state.strides += (
+        Stride(
+            state.stamp, stamp, state.epoch, "position" in state.known, before, transition, after
+        ),
+    )
     state.belief, state.stamp, state.in_use = after, stamp, tuple(drive.levels)
     state.rates = {sensor: rates.emptied(stamp) for sensor, rates in state.rates.items()}
     state.model = _model(drive)
@@ -101,7 +108,9 @@ def _freedom(state: State, drive: Drive, dt: float) -> body.Freedom:
             angular[:, 2] = np.maximum(angular[:, 2], 2 * turns[0] / TURN_LASTS)
     if "tilt" in state.known:
         measured = any(channel.shows == "tilt" for channel in state.channels.values())
-        tilting = level("tilt_noise", None if measured else _UNSEEN_TILT, not drive.turn.driven[0, 0])
+        tilting = level(
+            "tilt_noise", None if measured else _UNSEEN_TILT, not drive.turn.driven[0, 0]
+        )
         angular[:, 0] = angular[:, 1] = tilting
 
     lasts, strapdown = inf, 0.0 if drive.force is None else drive.force.driven[:, 0]
@@ -114,15 +123,23 @@ def _freedom(state: State, drive: Drive, dt: float) -> body.Freedom:
             continue
         if window.rates.form.inertial:
             noise = level(f"{window.sensor}/accel_noise", None, bool(rows[0]))
-            linear += rows[:, None] * (np.asarray(noise)[..., None] + window.missed[1] / dt - linear)
+            linear += rows[:, None] * (
+                np.asarray(noise)[..., None] + window.missed[1] / dt - linear
+            )
         else:
             uses = state.lanes.uses(window.push_channel)
             noise = level("position_drift", state.config.odometry.position_drift, bool(uses[0]))
-            rolling = np.maximum(uses, strapdown) * noise * activity(window.mean) + rows * (window.missed[1] / dt)
-            drift = np.maximum(drift, rolling[:, None] * (1.0, _ACROSS, _ACROSS * ("climb" in state.known)))
+            rolling = np.maximum(uses, strapdown) * noise * activity(window.mean) + rows * (
+                window.missed[1] / dt
+            )
+            drift = np.maximum(
+                drift, rolling[:, None] * (1.0, _ACROSS, _ACROSS * ("climb" in state.known))
+            )
     turn_lasts = inf if settings.type == "coordinated_turn" else TURN_LASTS
     coupling = COUPLING if COUPLING in state.belief.state.layout.at else ""
-    return body.Freedom(linear, angular, drift, lasts, turn_lasts, coupling, settings.turn_rate or 0.0)
+    return body.Freedom(
+        linear, angular, drift, lasts, turn_lasts, coupling, settings.turn_rate or 0.0
+    )
 
 
 def _without_heading(step: body.Step) -> body.Step:

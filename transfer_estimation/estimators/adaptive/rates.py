@@ -95,7 +95,9 @@ class Rates(NamedTuple):
         if end <= due:
             return self.missed
         growth = ((end - due) / SECOND) ** 2 - (max(start - due, 0.0) / SECOND) ** 2
-        turn, rest = (factor * square * growth for factor, square in zip(UNSEEN, self.squares, strict=True))
+        turn, rest = (
+            factor * square * growth for factor, square in zip(UNSEEN, self.squares, strict=True)
+        )
         return self.missed[0] + turn, self.missed[1] + rest
 
     def emptied(self, stamp: int) -> Rates:
@@ -130,14 +132,19 @@ class Rates(NamedTuple):
         ahead = tuple([a + change / 2 for a, change in zip(value, changes, strict=True)])
         latest, missed = (form, stamp, value, ahead, white, new.lever, new.origin), self.missed
         if stamp > self.expiry:
-            return Rates(*latest, value, stamp, _NOTHING, Increment(), (0.0, 0.0), *learned)._replace(
-                ahead=value
-            )
+            return Rates(
+                *latest, value, stamp, _NOTHING, Increment(), (0.0, 0.0), *learned
+            )._replace(ahead=value)
         total, increment = self.summed(stamp)
         if seconds > 3 * self.interval:  # across a hole, the change is taken to have come half-way
-            total = tuple([a + change * seconds / 2 for a, change in zip(total, changes, strict=True)])
+            total = tuple(
+                [a + change * seconds / 2 for a, change in zip(total, changes, strict=True)]
+            )
             turn, rest = (max(map(abs, part)) * seconds / 3 for part in (changes[:3], changes[3:]))
-            missed, latest = (missed[0] + turn * turn, missed[1] + rest * rest), (*latest[:3], value, *latest[4:])
+            missed, latest = (
+                (missed[0] + turn * turn, missed[1] + rest * rest),
+                (*latest[:3], value, *latest[4:]),
+            )
         return Rates(*latest, self.first, stamp, total, increment, missed, *learned)
 
 

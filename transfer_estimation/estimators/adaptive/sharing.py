@@ -51,7 +51,9 @@ def _predicted_reading(state: State, last: Measurement, ahead: int) -> Measureme
     body = output.body_at(state, max(ahead, state.stamp))
     mean, covariance = body.position[axes], body.covariance[axes, axes]
     covariance = covariance + _sensor_noise(state, f"{last.sensor}/{part}", names)
-    return Measurement(ahead, last.sensor, names, mean, (covariance + covariance.T) / 2, role="prediction")
+    return Measurement(
+        ahead, last.sensor, names, mean, (covariance + covariance.T) / 2, role="prediction"
+    )
 
 
 def _sensor_noise(state: State, name: str, components: tuple[str, ...]) -> Array | float:

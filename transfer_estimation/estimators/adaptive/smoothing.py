@@ -42,7 +42,9 @@ def links_of(state: State) -> list[Link]:
         covariance = before.covariance[0]
         cross = np.hstack([covariance.dot(step.jacobian[0].T), covariance[:, BODY:] * step.fading])
         beliefs = before.rows(_FIRST), after.rows(_FIRST)
-        links.append(Link(start, end, epoch, *beliefs, cross, placed, has_heading(state), unseen(state)))
+        links.append(
+            Link(start, end, epoch, *beliefs, cross, placed, has_heading(state), unseen(state))
+        )
     return links
 
 
@@ -61,7 +63,12 @@ def smoothed(last: State, links: Iterable[Link], rows: Iterable[int]) -> Iterato
         else:
             belief, lasting = _step_back(link, filtered, later, link.epoch != epoch), link.unseen
         while row is not None and row >= link.start:
-            body = _between(belief, later, (row - link.start) / (stamp - link.start), (stamp - link.start) / SECOND)
+            body = _between(
+                belief,
+                later,
+                (row - link.start) / (stamp - link.start),
+                (stamp - link.start) / SECOND,
+            )
             body.covariance[:2, :2] += lasting
             yield described(body, row, link.headed)
             row = next(stamps, None)
@@ -92,7 +99,9 @@ def _shared(ours: Belief, theirs: Belief) -> tuple[list[int], list[int]]:
         pair
         for name, place in ours.state.layout.at.items()
         if name in at
-        for pair in zip(range(place.start, place.stop), range(at[name].start, at[name].stop), strict=False)
+        for pair in zip(
+            range(place.start, place.stop), range(at[name].start, at[name].stop), strict=False
+        )
         if variances[pair[0]] > 1e-30
     ]
     return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
@@ -102,7 +111,9 @@ def _difference(belief: Belief, origin: Belief, ours: list[int], theirs: list[in
     values = origin.state.values.copy()
     values[0, ours] = belief.state.values[0, theirs]
     values[0, :BODY] = belief.state.values[0, :BODY]
-    return origin.state._replace(values=values, rotation=belief.state.rotation).minus(origin.state)[0, ours]
+    return origin.state._replace(values=values, rotation=belief.state.rotation).minus(origin.state)[
+        0, ours
+    ]
 
 
 def _carried_back(link: Link, later: Belief) -> Belief:
@@ -121,7 +132,9 @@ def _carried_back(link: Link, later: Belief) -> Belief:
 def _between(first: Belief, second: Belief, share: float, seconds: float) -> Body:
     """A cubic through two states."""
     a, b = body_of(first), body_of(second)
-    position, velocity, _, rate, covariance = (x + share * (y - x) for x, y in zip(a, b, strict=True))
+    position, velocity, _, rate, covariance = (
+        x + share * (y - x) for x, y in zip(a, b, strict=True)
+    )
     chord = (b.position - a.position) / seconds
     bulge = (1 - share) * (a.velocity - chord) - share * (b.velocity - chord)
     position = position + share * (1 - share) * seconds * bulge

@@ -42,7 +42,11 @@ def free(state: State, motion: str, sigma: float) -> None:
     state.known |= {motion}
     places = {"velocity": (_VX, _VY), "climb": (_VZ,), "turn": (BODY - 1,)}[motion]
     state.belief = widened(state.belief, places, sigma**2)
-    if motion == "turn" and "link" not in state.known and state.config.model.type != "coordinated_turn":
+    if (
+        motion == "turn"
+        and "link" not in state.known
+        and state.config.model.type != "coordinated_turn"
+    ):
         state.belief = error_state.with_block(state.belief, _COUPLING)
 
 
@@ -96,7 +100,11 @@ def place(state: State, point: Sequence[float], variance: float, speed: float = 
     if state.config.model.type == "coordinated_turn" and state.config.model.turn_rate is None:
         free(state, "turn", ANY_TURN / 2)
     search(state)
-    if "link" not in state.known and "process_noise" not in state.levels and state.config.model.process_noise is None:
+    if (
+        "link" not in state.known
+        and "process_noise" not in state.levels
+        and state.config.model.process_noise is None
+    ):
         calm = [Lane(CALM, str(noise), state.stamp) for noise in CALM_NOISES]
         state.arrange([Lane(MAIN), *calm], [0] * (1 + len(calm)))
         state.evidence = -np.arange(1.0 + len(calm))
@@ -125,7 +133,9 @@ def search(state: State) -> None:
     belief = turned(belief, turns, tau / HEADINGS / 2, with_velocity=not state.history.seconds)
     if compass:
         jacobian = np.eye(belief.state.layout.size)[None, belief.state.layout.at[compass]]
-        compared = error_state.compare(belief, np.zeros((len(turns), 1)), jacobian, np.array([[TRUE_COMPASS**2]]))
+        compared = error_state.compare(
+            belief, np.zeros((len(turns), 1)), jacobian, np.array([[TRUE_COMPASS**2]])
+        )
         belief = error_state.update(belief, compared, np.eye(len(turns))[0])
     state.belief, state.evidence = belief, np.zeros(len(turns))
     state.evidence[1:] = -TRUE_COMPASS_ODDS * bool(compass)
@@ -153,7 +163,8 @@ def from_ranges(state: State) -> Gaussian | None:
     pings = [
         channel.last
         for channel in state.channels.values()
-        if channel.last and channel.last.components == ("range",)
+        if channel.last
+        and channel.last.components == ("range",)
         and state.stamp - channel.heard < _PINGS_LAST
     ]
     if len(pings) < 3:
@@ -164,7 +175,10 @@ def from_ranges(state: State) -> Gaussian | None:
     variance = max(ping.covariance.item() for ping in pings)
     sigma = sqrt(variance + 0.1**2 + (0.5 * age) ** 2)  # noise, offsets, and motion meanwhile
     pins = [state.config.sensor(ping.sensor) for ping in pings]
-    ranges = [(p.value.item() - (pin.offset or 0.0)) / (pin.scale or 1.0) for p, pin in zip(pings, pins, strict=True)]
+    ranges = [
+        (p.value.item() - (pin.offset or 0.0)) / (pin.scale or 1.0)
+        for p, pin in zip(pings, pins, strict=True)
+    ]
     return locate(origins, np.array(ranges), sigma)
 
 

@@ -59,7 +59,13 @@ def update(state: State, reading: Reading) -> Result:
         _learn(state, compared, max(weights.item(0), weights.item(state.lanes.agile)))
         if rows[0] and not rejected[0]:
             _correlate(state, channel, compared)
-        _weigh(state, channel, reading, compared.distance, np.where(rejected & rejected[0], likelihood[0], likelihood))
+        _weigh(
+            state,
+            channel,
+            reading,
+            compared.distance,
+            np.where(rejected & rejected[0], likelihood[0], likelihood),
+        )
     elif rows[0] and reading.channel[0] != "/":  # any guess at the noise can tell headings apart
         gain = np.clip(likelihood - likelihood[0], -MOST_EVIDENCE_AT_ONCE, MOST_EVIDENCE_AT_ONCE)
         turned = state.lanes.of(TURNED)
@@ -69,7 +75,9 @@ def update(state: State, reading: Reading) -> Result:
     return Result(compared, rejected)
 
 
-def _gated(state: State, compared: Comparison, reading: Reading, channel: Channel) -> tuple[Array, Array, Array]:
+def _gated(
+    state: State, compared: Comparison, reading: Reading, channel: Channel
+) -> tuple[Array, Array, Array]:
     """By lane: the log-likelihood, the chance that the sample is good, and whether it is dropped."""
     # A sensor far sharper than the prediction is rarely the one at fault, unless it often is.
     sharpness = reading.noise.trace(0, -1, -2) / compared.covariance.trace(0, 1, 2)
@@ -88,16 +96,24 @@ def _learn(state: State, compared: Comparison, weight: float) -> None:
         return
     doubt = state.evidence[state.lanes.of(WITHOUT)].max(initial=0.0)
     weight *= min(max(2 - 2 * doubt / SUSPECT, 0.0), 1.0)
-    state.levels = levels.learned(state.levels, state.lanes.probes, compared, weight, state.stamp / SECOND)
+    state.levels = levels.learned(
+        state.levels, state.lanes.probes, compared, weight, state.stamp / SECOND
+    )
 
 
 def _correlate(state: State, channel: Channel, compared: Comparison) -> None:
     """Innovations that resemble each other in quiet times are fewer witnesses than they seem."""
     last = channel.innovation
     channel.innovation = now = compared.innovation[0] / np.sqrt(compared.covariance[0].diagonal())
-    if last is not None and len(last) == len(now) and state.evidence[state.lanes.judging].max(initial=0.0) < SUSPECT:
+    if (
+        last is not None
+        and len(last) == len(now)
+        and state.evidence[state.lanes.judging].max(initial=0.0) < SUSPECT
+    ):
         alike = 2 * now.dot(last) / (now.dot(now) + last.dot(last) + 1e-100)
-        channel.correlation = min(max(channel.correlation + 0.02 * (1.2 * alike - channel.correlation), 0.0), 0.8)
+        channel.correlation = min(
+            max(channel.correlation + 0.02 * (1.2 * alike - channel.correlation), 0.0), 0.8
+        )
 
 
 def _weigh(
@@ -109,7 +125,9 @@ def _weigh(
     leaves it out. A lasting bad fit is evidence for that lane.
     """
     most, rows, lanes = MOST_EVIDENCE_AT_ONCE, reading.rows, state.lanes
-    share = min(channel.interval / INDEPENDENT, (1 - channel.correlation) / (1 + channel.correlation), 1.0)
+    share = min(
+        channel.interval / INDEPENDENT, (1 - channel.correlation) / (1 + channel.correlation), 1.0
+    )
     least = min(distance.item(0), distance.item(lanes.agile))
     against = np.where(_of_sources(state), distance.item(0), least)
     excess = distance - gate_threshold(SURPRISING, reading.innovation.shape[1])
@@ -120,13 +138,17 @@ def _weigh(
         channel.surprise = max(before + excess.item(0), 0.0)
         gain = likelihood - likelihood[0]
         closer = (against - distance) / 2  # being sharper shows no fault
-        fault = np.where(lanes.ceiling, np.minimum(gain, np.maximum(closer, 0.0)), (distance[0] - distance) / 2)
+        fault = np.where(
+            lanes.ceiling, np.minimum(gain, np.maximum(closer, 0.0)), (distance[0] - distance) / 2
+        )
         gain = np.minimum(np.maximum(np.where(lanes.judging, fault, gain), -most), most) * share
         gain = np.where(rows, gain, channel.surprise - before)
         channel.surprise = min(channel.surprise, 2 * most)
     else:
         gain = rows * -np.where(lanes.ceiling, np.maximum(excess, 0.0), excess)
-    state.evidence = np.minimum(np.maximum(state.evidence + gain, state.lanes.floor), state.lanes.ceiling)
+    state.evidence = np.minimum(
+        np.maximum(state.evidence + gain, state.lanes.floor), state.lanes.ceiling
+    )
 
 
 def _of_sources(state: State) -> list[bool]:

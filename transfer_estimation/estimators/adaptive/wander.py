@@ -43,27 +43,47 @@ def prepare(state: State, name: str, channel: Channel, errors: Errors, alone: bo
     variance = max(guess * factor, errors.least * bool(level and guess))
     size, old = len(errors.white), state.belief.state.layout.blocks.get(block_of(name))
     lasts = errors.lasts * variance / (guess * factor) if variance else 1.0
-    new = Block(block_of(name), (variance**0.5,) * size, 0.0, 2 * guess / (errors.lasts or 1.0), lasts, level)
+    new = Block(
+        block_of(name),
+        (variance**0.5,) * size,
+        0.0,
+        2 * guess / (errors.lasts or 1.0),
+        lasts,
+        level,
+    )
     declared, before = channel.last.covariance.trace() or 1.0, channel.declared
     channel.declared = declared
     if not variance or (old is None and not _has_room(state, size)):
         if old is not None:
             state.belief = error_state.without_block(state.belief, old.name)
         return variance
-    if old is None or len(old.sigma) != size or not 1 / NEW_QUALITY < declared / before < NEW_QUALITY:
+    if (
+        old is None
+        or len(old.sigma) != size
+        or not 1 / NEW_QUALITY < declared / before < NEW_QUALITY
+    ):
         state.belief, channel.wander = error_state.with_block(state.belief, new), variance
         return variance
-    if old.level != level or not (0.8 < new.walk / old.walk < 1.25 and 0.8 < lasts / old.lasting < 1.25):
+    if old.level != level or not (
+        0.8 < new.walk / old.walk < 1.25 and 0.8 < lasts / old.lasting < 1.25
+    ):
         state.belief = error_state.redeclared(state.belief, new)
     if variance > 1.2 * channel.wander:
         way = np.eye(state.belief.state.layout.size)[state.belief.state.layout.at[new.name]]
-        if alone and channel.part in _SHOWN and channel.last.kind != "imu" and size == len(_SHOWN[channel.part]):
+        if (
+            alone
+            and channel.part in _SHOWN
+            and channel.last.kind != "imu"
+            and size == len(_SHOWN[channel.part])
+        ):
             way[range(size), _SHOWN[channel.part]] = -1.0
         added = (variance - channel.wander) * way.T.dot(way)
         state.belief = state.belief._replace(covariance=state.belief.covariance + added)
         channel.wander = variance
     elif variance < channel.wander:
-        channel.wander = variance + (channel.wander - variance) * exp(-channel.interval / errors.lasts)
+        channel.wander = variance + (channel.wander - variance) * exp(
+            -channel.interval / errors.lasts
+        )
     return variance
 
 

@@ -68,19 +68,31 @@ class ImuReader(Reader):
         axis = _earth_axis(datum[0]) if datum and "ax" in parts else ZERO
         return self.measurement(stamp, reading, mount.translation, axis)
 
-    def _spatial(self, message: Any, mount: Rotation, spins: bool) -> dict[str, tuple[float, float]]:
+    def _spatial(
+        self, message: Any, mount: Rotation, spins: bool
+    ) -> dict[str, tuple[float, float]]:
         """The other two turn rates, and the force. Without a force, the orientation's tilt."""
         use, parts = self.settings.use, {}
         covariance = message.angular_velocity_covariance
-        if spins and (not use or "roll_rate" in use or "pitch_rate" in use) and self._is_whole(covariance):
+        if (
+            spins
+            and (not use or "roll_rate" in use or "pitch_rate" in use)
+            and self._is_whole(covariance)
+        ):
             rates = rotate(mount, xyz(message.angular_velocity))
             if isfinite(rates[0] + rates[1]):
                 parts = {"roll_rate": (rates[0], 0.0), "pitch_rate": (rates[1], 0.0)}
-        if parts and (not use or "ax" in use) and self._is_whole(message.linear_acceleration_covariance):
+        if (
+            parts
+            and (not use or "ax" in use)
+            and self._is_whole(message.linear_acceleration_covariance)
+        ):
             force = self._force.checked(xyz(message.linear_acceleration), self)
             if force and (self._felt >= _SETTLED or "mount" not in self.remarks):
                 self._felt = _GRAVITY_SAMPLES  # from here on, the mount must hold still
-                parts.update(zip(FORCE, ((each, 0.0) for each in rotate(mount, force)), strict=True))
+                parts.update(
+                    zip(FORCE, ((each, 0.0) for each in rotate(mount, force)), strict=True)
+                )
         waiting = "mount" in self.remarks and self._felt < _SETTLED
         if ("roll" in use or "pitch" in use) if use else not ("ax" in parts or waiting):
             parts.update(self._tilt(message, mount))
@@ -88,7 +100,9 @@ class ImuReader(Reader):
 
     def _is_whole(self, covariance: Any) -> bool:
         """Whether a block has all three of its axes."""
-        marked = self.trusts_marks and max(covariance[0], covariance[4], covariance[8]) >= UNUSED_OTHER
+        marked = (
+            self.trusts_marks and max(covariance[0], covariance[4], covariance[8]) >= UNUSED_OTHER
+        )
         return not (covariance[0] == _ABSENT or marked)
 
     def _tilt(self, message: Any, mount: Rotation) -> dict[str, tuple[float, float]]:

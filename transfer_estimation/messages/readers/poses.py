@@ -83,7 +83,9 @@ class Poses:
         reading = selection.components, values, selection.covariance
         return joined(reading, tilt) if tilt else reading
 
-    def _tilt(self, pose: Any, covariance: Any, frame: Transform, mount: Transform) -> Reading | None:
+    def _tilt(
+        self, pose: Any, covariance: Any, frame: Transform, mount: Transform
+    ) -> Reading | None:
         """Roll and pitch, once the orientation has been anything but level."""
         reader, q = self._reader, getattr(pose, "orientation", None)
         use = reader.settings.use
@@ -95,7 +97,9 @@ class Poses:
         variance = (covariance[21] + covariance[28]) / 2 if marked else 0.0
         if turn is None or not 0.0 <= variance < UNUSED_OTHER / 2:
             return None
-        roll, pitch, _ = mat2euler(np.dot(multiply(frame.rotation, turn), transpose(mount.rotation)))
+        roll, pitch, _ = mat2euler(
+            np.dot(multiply(frame.rotation, turn), transpose(mount.rotation))
+        )
         return kinds.TILT, [roll, pitch], variance * np.eye(2)
 
     def _real(

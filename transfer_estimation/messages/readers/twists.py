@@ -36,14 +36,18 @@ class Twists:
             if not (self._has_turned or self._vouches_for_turn(covariance)):
                 wanted = _PLANAR[:2]
         if reader.spatial and not reader.settings.use:
-            self._has_climbed = self._has_climbed or self._climbs(numbers, covariance, wanted, rotation)
+            self._has_climbed = self._has_climbed or self._climbs(
+                numbers, covariance, wanted, rotation
+            )
             wanted += ("vz",) * self._has_climbed
         raw = packed(covariance) if covariance is not None and reader.trusts_marks else b""
         selection = select(raw, TWISTS, wanted, rotation, bool(reader.settings.sigma))
         if rotation != UNTURNED:
             numbers = selection.cleaned(numbers)
             numbers = [*rotate(rotation, numbers[:3]), *rotate(rotation, numbers[3:])]
-        tilting = {name: numbers[3 + i] for i, name in enumerate(kinds.TILT_RATES) if name in wanted}
+        tilting = {
+            name: numbers[3 + i] for i, name in enumerate(kinds.TILT_RATES) if name in wanted
+        }
         del numbers[3:5]
         reading = selection.components, [numbers[i] for i in selection.places], selection.covariance
         if tilting:
@@ -105,7 +109,9 @@ class TwistReader(Reader):
             )
         self._has_climbed = self._has_climbed or bool(linear[2])
         asked = use or kinds.WORLD_VELOCITY[: 2 + self._has_climbed]
-        wanted = tuple(a for a, b in zip(kinds.VELOCITY, kinds.WORLD_VELOCITY, strict=True) if b in asked)
+        wanted = tuple(
+            a for a, b in zip(kinds.VELOCITY, kinds.WORLD_VELOCITY, strict=True) if b in asked
+        )
         raw = packed(covariance) if covariance is not None and self.trusts_marks else b""
         selection = select(raw, TWISTS, wanted, UNTURNED, bool(self.settings.sigma))
         names = tuple(kinds.WORLD_VELOCITY[place] for place in selection.places)

@@ -50,7 +50,9 @@ class Heading(SensorModel):
     ) -> Residual:
         values, rotation = named(measurement), state.rotation
         if "pitch" in values and "roll" in values:  # the turn between them holds at any pitch
-            turn = euler2mat(values["roll"], values["pitch"], values["yaw"]) @ rotation.swapaxes(1, 2)
+            turn = euler2mat(values["roll"], values["pitch"], values["yaw"]) @ rotation.swapaxes(
+                1, 2
+            )
             angle = np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])
             slope = EYE[2:]
         else:
