@@ -70,6 +70,9 @@ RANGE_WANDER, RANGE_WANDER_LASTS = 0.02, 0.7
 """m and s: multipath."""
 RIPPLE = (1.0, 0.2)
 """s of a wander's change that is quick after all; less for a receiver, which smooths its output."""
+DECLARED_RIPPLE = 0.5
+"""Share of any other driver's declared slow error that counts as quick too, beside dead reckoning.
+That supplies the quick motion anyway, and this keeps a ripple from turning the heading."""
 NEW_QUALITY = 9.0
 """A declared variance that changes by this factor is that of another kind of solution."""
 MOST_WANDERS = 14
@@ -93,6 +96,8 @@ SURPRISING = 0.99
 """The share of good samples that are no evidence of trouble."""
 FORGIVEN = 0.5
 """What a good sample takes off its channel's surprise, so that scattered outliers never add up."""
+REFUTED = 1.5
+"""A sample this much against the manoeuvre's lane starts it again, before it follows a fault."""
 SUSPECT, CONVICTED, CLEAR_LEAD = 6.0, 12.0, 3.0
 """A lane enters the output; replaces the main one; and must be this far ahead of its rivals."""
 HEAD_STARTS = {"source": 3.0, "constraint": 5.0, "heading": 2.0, "speed": 1.5, "turn": 1.5}
@@ -103,8 +108,8 @@ AGILE_FACTOR, AGILE_SUSPECT, AGILE_CONVICTED = 30.0, 2.0, 6.0
 """On the process noise of the lane that watches for manoeuvres, and its thresholds."""
 CALM_NOISES, CALM_LIFE = (3e-2, 3e-3, 3e-4), 90 * SECOND
 """m²/s³ that a coasting track also starts with, each a nat less likely; and for how long."""
-TRUE_COMPASS_ODDS = 3.0
-"""For a compass pointing north, against each other heading."""
+TRUE_COMPASS_ODDS = (8.0, 3.0)
+"""For a sensor of heading alone, and for an IMU, pointing north, against each other heading."""
 LANE_LIFE = 20 * SECOND
 """After this, a lane with no evidence starts again from the main one, to stay sharp."""
 MOST_LANES = 12

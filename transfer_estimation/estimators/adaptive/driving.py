@@ -19,6 +19,9 @@ from transfer_estimation.values import SECOND, Array
 
 STEERED_MODELS = ("auto", "unicycle")
 """Under any other `model.type`, velocities are compared with the motion but do not drive it."""
+_GYRO = sensors.GYRO_BIAS, sensors.GYRO_SCALE
+_ACCELEROMETER = sensors.ACCELEROMETER_BIAS, sensors.ACCELEROMETER_SCALE
+_SPEED, _TURN = (sensors.SCALE, sensors.SIDEWAYS_SCALE), (sensors.TURN_SCALE, sensors.VEER)
 
 
 class Window(NamedTuple):
@@ -56,8 +59,8 @@ def blocks_of(rates: Rates) -> tuple[Block, ...]:
     """The calibration that a sensor brings."""
     form = rates.form
     if form.inertial:
-        return (sensors.GYRO_BIAS, sensors.GYRO_SCALE) + (sensors.ACCELEROMETER_BIAS,) * form.pushes
-    return (sensors.SCALE,) * form.pushes + (sensors.TURN_SCALE, sensors.VEER) * form.turns
+        return _GYRO + _ACCELEROMETER * form.pushes
+    return _SPEED * form.pushes + _TURN * form.turns
 
 
 def turning(square: float) -> float:
@@ -158,8 +161,10 @@ def _with_force(drive: Drive, state: State, window: Window, dt: float) -> Drive:
         start = swing.dot(rates.first[:3])
         velocity = velocity - turn.dot(swing.dot(rates.value[:3])) + start
         position = position - (turn - EYE).dot(rates.lever) + start * dt
-    d_bias = assembled(state, drive.turn.d_mean.shape[1:], {"accel_bias": EYE}, names)
-    force = Force(np.ones((1, 1)), angle, velocity, position, values["accel_bias"], d_bias)
+    jacobians = {"accel_bias": EYE, "accel_scale": np.diag(sensors.telling(velocity / dt / 10) * 10)}
+    d_bias = assembled(state, drive.turn.d_mean.shape[1:], jacobians, names)
+    bias = sensors.force_error(velocity / dt, values)
+    force = Force(np.ones((1, 1)), angle, velocity, position, bias, d_bias)
     masks = [rows[:, None]] * 5 + [rows[:, None, None]]
     before = drive.force or [0.0] * 6
     parts = (old + mask * new for old, mask, new in zip(before, masks, force, strict=True))
@@ -174,12 +179,12 @@ def _with_pace(drive: Drive, state: State, window: Window, dt: float) -> Drive:
     if not rows.any():
         return drive
     (values, names), rates = calibration_of(state, window), window.rates
-    scale, axes = values["scale"], np.array(rates.form.axes[3:])
+    scale, axes = sensors.speed_scale(values), np.array(rates.form.axes[3:])
     axes[1] = max(axes[:2])  # a speed alone is along the body
     mean, last = window.mean[3:] / scale, rates.value[3:] / scale
-    d_mean = assembled(
-        state, drive.turn.d_mean.shape[1:], {"scale": -(mean / scale)[..., None]}, names
-    )
+    slope = -(mean / scale)[..., None]
+    jacobians = {"scale": slope, "sideways_scale": slope * EYE[1, :, None]}
+    d_mean = assembled(state, drive.turn.d_mean.shape[1:], jacobians, names)
     if any(rates.lever):
         swing = skew(np.array(rates.lever)) * np.array(rates.form.axes[3:])[:, None]
         mean, last = mean + drive.turn.mean.dot(swing.T), last + drive.turn.last.dot(swing.T)

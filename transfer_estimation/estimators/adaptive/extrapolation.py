@@ -15,6 +15,7 @@ from transfer_estimation.filters.numerics import identity
 from transfer_estimation.models.blocks import ATTITUDE, BODY, POSITION, TURN_RATE, VELOCITY
 from transfer_estimation.models.body import GRAVITY
 from transfer_estimation.models.rotations import UP, exp_one, skew
+from transfer_estimation.models.sensors.rates import force_error, speed_scale
 from transfer_estimation.values import SECOND, Array
 
 _DRIFTING = np.eye(BODY, k=3) * (np.arange(BODY) < 3)[:, None]  # position by velocity
@@ -63,13 +64,12 @@ def extrapolated(state: State, stamp: int) -> Body | None:
     middle = rotation.dot(half)
     end = middle.dot(half)
     if pushing and pushing.rates.form.inertial:
-        gained = GRAVITY * dt - middle.dot(
-            calibration_of(state, pushing).values["accel_bias"][0] * dt
-        )
+        values = calibration_of(state, pushing).values
+        gained = (GRAVITY - middle.dot(force_error(np.array(pushing.mean[3:]), values)[0])) * dt
         shift = (velocity + gained / 2) * dt + rotation.dot(pushing.increment.position)
         velocity = velocity + gained + rotation.dot(pushing.increment.velocity)
     elif pushing:
-        rates, scale = pushing.rates, calibration_of(state, pushing).values["scale"].item()
+        rates, scale = pushing.rates, speed_scale(calibration_of(state, pushing).values)[0]
         axes = np.array(rates.form.axes[3:])
         rest = velocity.dot(rotation) * (1 - np.maximum(axes, (0, axes[0], 0)))
         rest += axes * skew(np.array(rates.lever)).dot(rate)

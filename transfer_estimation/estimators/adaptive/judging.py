@@ -251,18 +251,12 @@ def _readmit(state: State) -> None:
         wait = min(PROBATION[0] * 2 ** min(max(channel.offences - 1, 0), 10), PROBATION[1])
         if against > FAILED:
             state.edit(name).served = 0.0
-            _restart(state, row)
+            state.restart(row)
         elif channel.served >= wait and against < 1.0:
             _adopt(state, row)
             _set_excluded(state, state.lanes.excluded - {name})
             state.edit(name).strikes = 0
             return
-
-
-def _restart(state: State, row: int) -> None:
-    lanes, rows = list(state.lanes.lanes), list(range(len(state.evidence)))
-    lanes[row], rows[row] = lanes[row]._replace(since=state.stamp), 0
-    state.arrange(lanes, rows)
 
 
 def _set_excluded(state: State, excluded: frozenset[str]) -> None:

@@ -25,6 +25,7 @@ from transfer_estimation.values import SECOND, Measurement
 
 _PLACES = {"position": [0, 1], "height": [2], "velocity": [3, 4, 5], "tilt": [6, 7], "heading": [8]}
 _MOST_WIDENING = 25.0
+_MAP_TURN = 0.1  # rad by which a pose that jumps may turn as well
 _CONFIRMED_FOR = 90 * SECOND
 
 
@@ -106,6 +107,8 @@ def _start(
         scales[: 6 if state.model == "inertial" and channel.shows != "position" else BODY] = factor
         scales[YAW] = min(scales[YAW], max(0.3 / sqrt(belief.covariance[0, YAW, YAW] + 1e-12), 1.0))
         belief = error_state.mapped(belief, np.diag(scales))
+    if channel.shows == "position" and "yaw" in measurement.components:
+        belief = error_state.widened(belief, (YAW,), _MAP_TURN**2)
     far = distance > NEAR_MISS
     if far or zero:
         belief = error_state.widened(belief, places, 100 * size**2)

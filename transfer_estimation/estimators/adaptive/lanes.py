@@ -70,12 +70,19 @@ class Lanes:
         self.judging = np.array([lane.kind in (WITH, WITHOUT) for lane in lanes])
         lasts = {TURNED: np.inf, CALM: np.inf, AGILE: MANOEUVRE_LASTS}
         self.forgetting = np.array([1 / lasts.get(lane.kind, EVIDENCE_LASTS) for lane in lanes])
+        self._kinds: dict[str, Array] = {}
         self._uses: dict[str, Array] = {}
         self._factors: dict[str, Array] = {}
 
     def of(self, kind: str) -> list[int]:
         """The rows of one kind."""
         return [row for row, lane in enumerate(self.lanes) if lane.kind == kind]
+
+    def are(self, kind: str) -> Array:
+        """For each row, whether it is of one kind."""
+        if (found := self._kinds.get(kind)) is None:
+            found = self._kinds[kind] = np.array([lane.kind == kind for lane in self.lanes])
+        return found
 
     def uses(self, channel: str) -> Array:
         """1 for each row that uses a channel, else 0."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import (
     COMPASS_WANDER,
+    DECLARED_RIPPLE,
     GNSS_WANDER,
     GNSS_WANDER_LASTS,
     RANGE_WANDER,
@@ -121,6 +122,8 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
             covariance[0, 1] = covariance[1, 0] = correlation * sqrt(white[0] * white[1])
         slow = gnss * GNSS_WANDER * (4 if model.shows == "height" else 1)
         wander = slow + gnss * usual / 2
+    if "link" in state.known and not gnss and not given:
+        covariance = covariance + DECLARED_RIPPLE * slow * declared / (sum(variances) / count or 1.0)
     lasts = GNSS_WANDER_LASTS if gnss else model.wander_lasts
     if testable or gnss:
         wander += _LEAST_WANDER * usual * (

@@ -20,7 +20,7 @@ from transfer_estimation.estimators.adaptive.constants import (
 )
 from transfer_estimation.estimators.adaptive.driving import STEERED_MODELS, Window
 from transfer_estimation.estimators.adaptive.history import History
-from transfer_estimation.estimators.adaptive.lanes import CALM, MAIN, TURNED, Lane
+from transfer_estimation.estimators.adaptive.lanes import CALM, MAIN, TURNED, Lane, sensor_of
 from transfer_estimation.estimators.adaptive.predicting import COUPLING
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters import error_state
@@ -138,7 +138,7 @@ def search(state: State) -> None:
         )
         belief = error_state.update(belief, compared, np.eye(len(turns))[0])
     state.belief, state.evidence = belief, np.zeros(len(turns))
-    state.evidence[1:] = -TRUE_COMPASS_ODDS * bool(compass)
+    state.evidence[1:] = -TRUE_COMPASS_ODDS[sensor_of(compass) in state.rates] * bool(compass)
     lanes = [Lane(TURNED, str(row), state.stamp) for row in range(1, len(turns))]
     state.arrange([Lane(MAIN), *lanes], list(range(len(turns))))
     state.jump, state.epoch = None, state.epoch + 1

@@ -185,6 +185,12 @@ class State:
             levels[self.lanes.calm[0]] = self.lanes.calm[1]
         return levels
 
+    def restart(self, row: int) -> None:
+        """Make one lane a copy of the main one."""
+        lanes, rows = list(self.lanes.lanes), list(range(len(self.evidence)))
+        lanes[row], rows[row] = lanes[row]._replace(since=self.stamp), 0
+        self.arrange(lanes, rows)
+
     def arrange(self, lanes: list[Lane], rows: list[int]) -> None:
         """Go on with these lanes, each from a present row. A copy of row 0 has no evidence."""
         self.belief, self.evidence = self.belief.rows(rows), self.evidence[rows]

@@ -6,15 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive import levels
+from transfer_estimation.estimators.adaptive import evidence, levels
 from transfer_estimation.estimators.adaptive.constants import (
-    FORGIVEN,
-    INDEPENDENT,
-    MOST_EVIDENCE_AT_ONCE,
-    SURPRISING,
     SUSPECT,
 )
-from transfer_estimation.estimators.adaptive.lanes import TURNED, WITHOUT
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Comparison
@@ -55,23 +50,15 @@ def update(state: State, reading: Reading) -> Result:
     likelihood, inlier, rejected = _gated(state, compared, reading, channel)
     weights = np.where(rejected, 0.0, inlier * rows)
     state.belief = error_state.update(state.belief, compared, weights)
+    _record(channel, state.stamp, weights.item(0), bool(rejected[0]) if rows[0] else None)
+    gain = np.where(rejected & rejected[0], 0.0, likelihood - likelihood[0])
     if reading.teaches:
         _learn(state, compared, max(weights.item(0), weights.item(state.lanes.agile)))
-        if rows[0] and not rejected[0]:
-            _correlate(state, channel, compared)
-        _weigh(
-            state,
-            channel,
-            reading,
-            compared.distance,
-            np.where(rejected & rejected[0], likelihood[0], likelihood),
-        )
-    elif rows[0] and reading.channel[0] != "/":  # any guess at the noise can tell headings apart
-        gain = np.clip(likelihood - likelihood[0], -MOST_EVIDENCE_AT_ONCE, MOST_EVIDENCE_AT_ONCE)
-        turned = state.lanes.of(TURNED)
-        state.evidence = state.evidence.copy()
-        state.evidence[turned] += gain[turned]
-    _record(channel, state.stamp, weights.item(0), bool(rejected[0]) if rows[0] else None)
+        if weights[0]:
+            evidence.correlate(state, channel, compared)
+        evidence.weigh(state, channel, rows, compared, gain)
+    elif rows[0] and channel.sensor:
+        evidence.weigh_headings(state, gain)
     return Result(compared, rejected)
 
 
@@ -92,69 +79,10 @@ def _gated(
 
 def _learn(state: State, compared: Comparison, weight: float) -> None:
     """A level learned in a dispute would cover up the fault, so learning waits."""
-    if not (weight and state.lanes.probes[1]):
-        return
-    doubt = state.evidence[state.lanes.of(WITHOUT)].max(initial=0.0)
-    weight *= min(max(2 - 2 * doubt / SUSPECT, 0.0), 1.0)
-    state.levels = levels.learned(
-        state.levels, state.lanes.probes, compared, weight, state.stamp / SECOND
-    )
-
-
-def _correlate(state: State, channel: Channel, compared: Comparison) -> None:
-    """Innovations that resemble each other in quiet times are fewer witnesses than they seem."""
-    last = channel.innovation
-    channel.innovation = now = compared.innovation[0] / np.sqrt(compared.covariance[0].diagonal())
-    if (
-        last is not None
-        and len(last) == len(now)
-        and state.evidence[state.lanes.judging].max(initial=0.0) < SUSPECT
-    ):
-        alike = 2 * now.dot(last) / (now.dot(now) + last.dot(last) + 1e-100)
-        channel.correlation = min(
-            max(channel.correlation + 0.02 * (1.2 * alike - channel.correlation), 0.0), 0.8
-        )
-
-
-def _weigh(
-    state: State, channel: Channel, reading: Reading, distance: Array, likelihood: Array
-) -> None:
-    """Lanes that both use a channel are compared by its likelihood.
-
-    A smooth, wrong sensor predicts itself well, so a good fit is no evidence against a lane that
-    leaves it out. A lasting bad fit is evidence for that lane.
-    """
-    most, rows, lanes = MOST_EVIDENCE_AT_ONCE, reading.rows, state.lanes
-    share = min(
-        channel.interval / INDEPENDENT, (1 - channel.correlation) / (1 + channel.correlation), 1.0
-    )
-    least = min(distance.item(0), distance.item(lanes.agile))
-    against = np.where(_of_sources(state), distance.item(0), least)
-    excess = distance - gate_threshold(SURPRISING, reading.innovation.shape[1])
-    excess[0] += least - distance.item(0)
-    excess = np.minimum(np.maximum(excess / 2, -FORGIVEN), most) * (share * (reading.gate < 1))
-    if rows[0]:
-        before = channel.surprise
-        channel.surprise = max(before + excess.item(0), 0.0)
-        gain = likelihood - likelihood[0]
-        closer = (against - distance) / 2  # being sharper shows no fault
-        fault = np.where(
-            lanes.ceiling, np.minimum(gain, np.maximum(closer, 0.0)), (distance[0] - distance) / 2
-        )
-        gain = np.minimum(np.maximum(np.where(lanes.judging, fault, gain), -most), most) * share
-        gain = np.where(rows, gain, channel.surprise - before)
-        channel.surprise = min(channel.surprise, 2 * most)
-    else:
-        gain = rows * -np.where(lanes.ceiling, np.maximum(excess, 0.0), excess)
-    state.evidence = np.minimum(
-        np.maximum(state.evidence + gain, state.lanes.floor), state.lanes.ceiling
-    )
-
-
-def _of_sources(state: State) -> list[bool]:
-    """Which lanes leave out a source. That costs little, so mere noise is no excuse for one."""
-    channels = state.channels
-    return [key in channels and bool(channels[key].source) for _, key, _ in state.lanes.lanes]
+    if weight and state.lanes.probes[1]:
+        weight *= min(max(2 - 2 * evidence.doubt(state) / SUSPECT, 0.0), 1.0)
+        probes, seconds = state.lanes.probes, state.stamp / SECOND
+        state.levels = levels.learned(state.levels, probes, compared, weight, seconds)
 
 
 def _record(channel: Channel, stamp: int, weight: float, rejected: bool | None) -> None:

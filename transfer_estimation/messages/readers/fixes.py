@@ -26,7 +26,7 @@ class FixReader(Reader):
 
     def read(self, message: Any, stamp: int) -> Measurement:
         if self.world.base != (frame := frame_name(message.header.frame_id)) != "":
-            antennas(self.world).add(frame)
+            self.world.antennas.add(frame)
         self._check_status(message.status.status)
         latitude, longitude, altitude = coordinates(message)
         has_height = is_place(0.0, 0.0, altitude)
@@ -64,10 +64,6 @@ class FixReader(Reader):
         if world.datum is None:
             world.datum = place
             self.say(f"its first good fix is the datum: {describe(place)}.")
-
-
-def antennas(world: object) -> set[str]:
-    return vars(world).setdefault("antennas", set())  # TODO
 
 
 def coordinates(message: Any) -> Point:

@@ -11,7 +11,6 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.messages.frames import frame_name
 from transfer_estimation.messages.geometry import IDENTITY, UNTURNED, Rotation, rotate, xyz
 from transfer_estimation.messages.readers.base import Reader, Reading, joined
-from transfer_estimation.messages.readers.fixes import antennas
 from transfer_estimation.messages.readers.selection import TWISTS, packed, select
 from transfer_estimation.values import Measurement
 
@@ -97,7 +96,7 @@ class TwistReader(Reader):
         if use := self.settings.use:
             return use[0] in kinds.WORLD_VELOCITY
         name = frame_name(frame)
-        return name in antennas(self.world) or (name == self.world.name and not self.settings.mount)
+        return name in self.world.antennas or (name == self.world.name and not self.settings.mount)
 
     def _in_the_world(self, twist: Any, covariance: Any, frame: str, stamp: int) -> Measurement:
         use, linear = self.settings.use, xyz(twist.linear)

@@ -17,12 +17,15 @@ _TELLING = 0.05  # m/s or rad/s
 
 SCALE = Block("scale", (0.05,), mean=1.0, walk=1e-6)
 """A speed's reading over the truth."""
+SIDEWAYS_SCALE = Block("sideways_scale", (0.1,), mean=1.0, walk=1e-6)
+"""A further factor across the body, where rollers slip."""
 TURN_SCALE = Block("turn_scale", (0.1,), mean=1.0, walk=1e-6)
 VEER = Block("veer", (0.02,), walk=1e-8)
 """The wheels' turn rate over the truth, and the rad/m that they report on a straight."""
 GYRO_BIAS = Block("gyro_bias", (0.02,) * 3, walk=1.0, level="gyro_bias_walk")
 GYRO_SCALE = Block("gyro_scale", (0.01,) * 3, mean=1.0, walk=1e-10)
 ACCELEROMETER_BIAS = Block("accel_bias", (0.15,) * 3, walk=1.0, level="accel_bias_walk")
+ACCELEROMETER_SCALE = Block("accel_scale", (0.01,) * 3, mean=1.0, walk=1e-10)
 TRACKING = Block("tracking", (0.03, 0.03, 0.5), walk=1e-8, shared=True)
 """How a wheeled body's frame sits on its path: yawed and pitched (rad), and ahead of the axle
 that does not slide (m)."""
@@ -34,6 +37,16 @@ def telling(rate: Array) -> Array:
     return rate * (abs(rate) > _TELLING)
 
 
+def speed_scale(calibration: Calibration) -> Array:
+    """By axis, ``(b, 3)``."""
+    return calibration["scale"] * (1 + (calibration["sideways_scale"] - 1) * EYE[1])
+
+
+def force_error(force: Array, calibration: Calibration) -> Array:
+    """What an accelerometer adds to the truth when it reads ``force``, ``(b, 3)``."""
+    return calibration["accel_bias"] + (calibration["accel_scale"] - 1) * force
+
+
 def body_velocity(
     state: Nominal, read: Array, lever: Point, calibration: Calibration, lag: Array | float = 0.0
 ) -> Residual:
@@ -41,12 +54,13 @@ def body_velocity(
 
     For a mean over a step, ``lag`` is the body's mean velocity less its last.
     """
-    by_turn, scale = skew(-np.array(lever)), calibration["scale"]
+    by_turn, scale = skew(-np.array(lever)), speed_scale(calibration)
     velocity = state.body_velocity() + lag + state.values[:, TURN_RATE].dot(by_turn.T)
     jacobians = {
         "velocity": state.rotation.swapaxes(1, 2) * scale[..., None],
         "turn_rate": by_turn * scale[..., None],
         "scale": telling(velocity)[..., None],
+        "sideways_scale": (telling(velocity) * EYE[1])[..., None],
     }
     return Residual(read - scale * velocity, jacobians)
 

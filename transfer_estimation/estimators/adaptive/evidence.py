@@ -1,0 +1,93 @@
+"""What one reading says for and against each lane, in nats."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from transfer_estimation.estimators.adaptive.constants import (
+    FORGIVEN,
+    INDEPENDENT,
+    MOST_EVIDENCE_AT_ONCE,
+    REFUTED,
+    SURPRISING,
+    SUSPECT,
+    TELLING_SPEED,
+)
+from transfer_estimation.estimators.adaptive.lanes import TURNED, WITH
+from transfer_estimation.estimators.adaptive.state import Channel, State
+from transfer_estimation.filters.error_state import Comparison
+from transfer_estimation.filters.numerics import gate_threshold
+from transfer_estimation.models.blocks import TURN_RATE, VELOCITY
+from transfer_estimation.values import Array
+
+_MOST_CORRELATION = 0.8
+_CORRELATION_MEMORY = 50  # samples
+
+
+def doubt(state: State) -> float:
+    """The most evidence that any channel is at fault."""
+    return float(state.evidence[state.lanes.judging].max(initial=0.0))
+
+
+def weigh(state: State, channel: Channel, rows: Array, compared: Comparison, gain: Array) -> None:
+    """Lanes that both use a channel are compared by ``gain``, their log-likelihood ratio.
+
+    A smooth, wrong sensor predicts itself well, so a good fit is no evidence against a lane that
+    leaves it out. A lasting bad fit is evidence for that lane.
+    """
+    lanes, distance = state.lanes, compared.distance
+    share = (1 - channel.correlation) / (1 + channel.correlation)
+    share = min(channel.interval / INDEPENDENT, share)
+    usual = gate_threshold(SURPRISING, compared.innovation.shape[1])
+    if not rows[0]:
+        gain = rows * -np.maximum((distance - usual) / 2, -FORGIVEN * lanes.are(WITH))
+        _add(state, _bounded(gain) * share)
+        return
+    # More noise may explain a misfit. That is no excuse for a source, which costs little to drop.
+    main, least = distance.item(0), min(distance.item(0), distance.item(lanes.agile))
+    sourced = [key in state.channels and bool(state.channels[key].source) for _, key, _ in lanes.lanes]
+    closer = (np.where(sourced, main, least) - distance) / 2
+    fault = np.minimum(gain, np.maximum(closer, 0.0))  # being sharper shows no fault
+    gain = np.where(lanes.judging, np.where(lanes.are(WITH), (main - distance) / 2, fault), gain)
+    gain = _bounded(gain * _headings_show(state)) * share
+
+    before = channel.surprise
+    after = max(before + min(max((least - usual) / 2, -FORGIVEN), MOST_EVIDENCE_AT_ONCE) * share, 0)
+    channel.surprise = min(after, SUSPECT)
+    _add(state, np.where(rows, gain, after - before))
+    if lanes.agile and gain.item(lanes.agile) < -REFUTED * share:
+        state.restart(lanes.agile)
+
+
+def weigh_headings(state: State, gain: Array) -> None:
+    """Before a sensor's noise is known. Any guess at that can tell headings apart."""
+    _add(state, _bounded(gain * _headings_show(state)) * state.lanes.are(TURNED))
+
+
+def correlate(state: State, channel: Channel, compared: Comparison) -> None:
+    """Innovations that resemble each other in quiet times are fewer witnesses than they seem."""
+    last = channel.innovation
+    channel.innovation = now = compared.innovation[0] / np.sqrt(compared.covariance[0].diagonal())
+    if last is not None and len(last) == len(now) and doubt(state) < SUSPECT:
+        # This ratio is bounded, and its mean is about five sixths of the correlation.
+        alike = 1.2 * 2 * now.dot(last) / (now.dot(now) + last.dot(last) + 1e-100)
+        correlation = channel.correlation + (alike - channel.correlation) / _CORRELATION_MEMORY
+        channel.correlation = min(max(correlation, 0.0), _MOST_CORRELATION)
+
+
+def _headings_show(state: State) -> Array | float:
+    """0 for the lanes at other headings while the body stands, when they differ only by chance."""
+    if not state.lanes.rivals:
+        return 1.0
+    values = state.belief.state.values
+    moving = max(abs(values[:, VELOCITY]).max(), abs(values[0, TURN_RATE]).max()) > TELLING_SPEED / 2
+    return 1.0 if moving else 1.0 - state.lanes.are(TURNED)
+
+
+def _bounded(gain: Array) -> Array:
+    return np.minimum(np.maximum(gain, -MOST_EVIDENCE_AT_ONCE), MOST_EVIDENCE_AT_ONCE)
+
+
+def _add(state: State, gain: Array) -> None:
+    lanes = state.lanes
+    state.evidence = np.minimum(np.maximum(state.evidence + gain, lanes.floor), lanes.ceiling)
