@@ -47,7 +47,7 @@ SPEED_LASTS = (1.0, 120.0)
 """s: the least and the most for which a velocity does. Between them it is learned."""
 TRACK_MEMORY = 60.0
 """s over which the track's usual speed, straightness and extent are taken."""
-SLIP_TURNING, SLIP_ROLLING = 0.3, 0.02
+SLIP_TURNING, SLIP_ROLLING = 0.25, 0.02
 """Wheels err by this share of a turn, and by this many rad/m."""
 BRISK_TURN = 0.3
 """rad/s, at which wheels drift three times as fast as on a straight."""
@@ -70,15 +70,19 @@ RANGE_WANDER, RANGE_WANDER_LASTS = 0.02, 0.7
 """m and s: multipath."""
 RIPPLE = (1.0, 0.2)
 """s of a wander's change that is quick after all; less for a receiver, which smooths its output."""
-DECLARED_RIPPLE = 0.5
+DECLARED_RIPPLE = 1.0
 """Share of any other driver's declared slow error that counts as quick too, beside dead reckoning.
 That supplies the quick motion anyway, and this keeps a ripple from turning the heading."""
+WANDER_STEP = 3.0
+"""Standard deviations of a wander by which it may step at once, as when a satellite is lost."""
 NEW_QUALITY = 9.0
 """A declared variance that changes by this factor is that of another kind of solution."""
 MOST_WANDERS = 14
 """States. Further sensors' wander counts as white noise, so a step's cost is bounded."""
 DELAY = 0.05
 """s: how far a driver's stamps are usually off."""
+JITTER = 0.01
+"""s of travel by which a position may be off at random, against measured motion."""
 MAP_DRIFT = 0.005
 """Share of the distance from its start by which a pose with no covariance may be off."""
 

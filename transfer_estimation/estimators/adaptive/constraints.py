@@ -51,10 +51,10 @@ def apply(state: State, drive: Drive, dt: float) -> None:
     _bound(state, seconds)
 
 
-def sideslip(state: State) -> tuple[Array, Array]:
+def sideslip(state: State, aligned: bool = False) -> tuple[Array, Array]:
     """The innovation ``(b, 2)`` and the Jacobian of moving neither sideways nor upwards."""
     values, names = calibrated(state, "", (sensors.TRACKING,))
-    residual, size = sensors.no_sideslip(state.belief.state, values), state.belief.state.layout.size
+    residual, size = sensors.no_sideslip(state.belief.state, values, aligned), state.belief.state.layout.size
     return residual.value, assembled(state, (2, size), residual.jacobians, names)
 
 

@@ -20,6 +20,7 @@ from transfer_estimation.filters.numerics import gate_threshold
 from transfer_estimation.models.blocks import TURN_RATE, VELOCITY
 from transfer_estimation.values import Array
 
+_CHANCE = 0.5
 _MOST_CORRELATION = 0.8
 _CORRELATION_MEMORY = 50  # samples
 
@@ -49,7 +50,7 @@ def weigh(state: State, channel: Channel, rows: Array, compared: Comparison, gai
     closer = (np.where(sourced, main, least) - distance) / 2
     fault = np.minimum(gain, np.maximum(closer, 0.0))  # being sharper shows no fault
     gain = np.where(lanes.judging, np.where(lanes.are(WITH), (main - distance) / 2, fault), gain)
-    gain = _bounded(gain * _headings_show(state)) * share
+    gain = _bounded(_beyond_chance(state, gain)) * share
 
     before = channel.surprise
     after = max(before + min(max((least - usual) / 2, -FORGIVEN), MOST_EVIDENCE_AT_ONCE) * share, 0)
@@ -61,7 +62,7 @@ def weigh(state: State, channel: Channel, rows: Array, compared: Comparison, gai
 
 def weigh_headings(state: State, gain: Array) -> None:
     """Before a sensor's noise is known. Any guess at that can tell headings apart."""
-    _add(state, _bounded(gain * _headings_show(state)) * state.lanes.are(TURNED))
+    _add(state, _bounded(_beyond_chance(state, gain)) * state.lanes.are(TURNED))
 
 
 def correlate(state: State, channel: Channel, compared: Comparison) -> None:
@@ -75,13 +76,12 @@ def correlate(state: State, channel: Channel, compared: Comparison) -> None:
         channel.correlation = min(max(correlation, 0.0), _MOST_CORRELATION)
 
 
-def _headings_show(state: State) -> Array | float:
-    """0 for the lanes at other headings while the body stands, when they differ only by chance."""
-    if not state.lanes.rivals:
-        return 1.0
+def _beyond_chance(state: State, gain: Array) -> Array:
+    """While the body stands, lanes at other headings differ a little by chance alone."""
     values = state.belief.state.values
-    moving = max(abs(values[:, VELOCITY]).max(), abs(values[0, TURN_RATE]).max()) > TELLING_SPEED / 2
-    return 1.0 if moving else 1.0 - state.lanes.are(TURNED)
+    if not state.lanes.rivals or max(abs(values[:, VELOCITY]).max(), abs(values[0, TURN_RATE]).max()) > TELLING_SPEED / 2:
+        return gain
+    return gain - state.lanes.are(TURNED) * np.minimum(np.maximum(gain, -_CHANCE), _CHANCE)
 
 
 def _bounded(gain: Array) -> Array:

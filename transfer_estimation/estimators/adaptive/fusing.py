@@ -10,11 +10,13 @@ from transfer_estimation.estimators.adaptive.constants import (
     DELAY,
     FIRST_TILT,
     FROZEN,
+    JITTER,
     LOST_HEADING,
     PERIOD,
     RIPPLE,
     ROBOT_SPEED,
     TELLING_TURN,
+    WANDER_STEP,
 )
 from transfer_estimation.estimators.adaptive.gathering import advance
 from transfer_estimation.estimators.adaptive.lanes import TURNED
@@ -271,9 +273,12 @@ def _linearised(
         jacobian[:, :, nominal.layout.at[delay.names[_DELAY.name]]] = -(change * sure[:, None])[
             ..., None
         ]
+    if model.shows in ("position", "height") and state.model:
+        noise = noise + JITTER**2 * np.square(nominal.values[0, VELOCITY]).sum() * identity(size)
     if model.shows == "position":
         noise = noise + _unmodelled(state, measurement, jacobian) * identity(size)
-    return Reading(name, innovation, jacobian, noise, np.zeros(0), 1.0)
+    step = (place, WANDER_STEP**2 * max(slow, errors.wander)) if place and "link" in state.known else None
+    return Reading(name, innovation, jacobian, noise, np.zeros(0), 1.0, True, step)
 
 
 def _delay(state: State, channel: Channel, measurement: Measurement) -> Calibrated:

@@ -147,10 +147,8 @@ def _compare_turn(state: State, window: Window, rows: Array, dt: float) -> None:
         noise = white + (0.05 * expected) ** 2
     else:
         residual = sensors.wheel_turn(nominal, read, window.mean[3], values)
-        least, most = np.minimum(abs(expected), abs(read)), np.maximum(abs(expected), abs(read))
-        noise = (
-            (SLIP_TURNING * least) ** 2 + (0.1 * most) ** 2 + (SLIP_ROLLING * window.mean[3]) ** 2
-        )
+        turn = np.maximum(abs(expected), abs(read))
+        noise = (SLIP_TURNING * turn) ** 2 + (SLIP_ROLLING * window.mean[3]) ** 2
         noise += white * activity(window.mean)
     shape = residual.value.shape[1], nominal.layout.size
     jacobian = assembled(state, shape, residual.jacobians, names)[:, -1:]
@@ -173,7 +171,7 @@ def _compare_velocity(
     slip[:] = state.level(f"{window.sensor}/slip")[:, None]
     state.in_use += (f"{window.sensor}/slip",)
     if 0 in axes and 2 not in axes and "tilt" in state.known:  # wheels, which keep to the ground
-        held, by_state = constraints.sideslip(state)
+        held, by_state = constraints.sideslip(state, aligned=True)
         jacobian = np.pad(jacobian, ((0, 0), (0, 0), (0, by_state.shape[2] - jacobian.shape[2])))
         first = 2 if read[1] else 1
         innovation[:, first:], jacobian[:, first:] = held[:, first - 1 :], by_state[:, first - 1 :]

@@ -42,6 +42,8 @@ def body_at(state: State, stamp: int) -> Body:
     start.belief, start.lanes, start.evidence = cache.mixed, cache.lanes, np.zeros(1)
     if (body := extrapolated(start, stamp)) is None:
         body = body_of(_predicted(state, start, stamp).belief)
+    if lead := _lead(start):
+        body = body._replace(position=body.position + lead * body.velocity)
     if stamp > state.aided and state.history.stamp is not None:
         body = _held_back(state, body)
     if cache.unseen is None:
@@ -95,6 +97,14 @@ def _mixed(state: State) -> tuple[Belief, Lanes]:
 @lru_cache(maxsize=16)
 def _alone(excluded: frozenset[str]) -> Lanes:
     return Lanes((Lane(MAIN),), excluded)
+
+
+def _lead(state: State) -> float:
+    """No sensor is early. One that seems so shows by how much the rates, and the state, are late."""
+    (layout, values, _), covariance = state.belief
+    places = [at.start for name, at in layout.at.items() if name.endswith("/lateness")]
+    early = (-values.item(0, i) - sqrt(abs(covariance.item(0, i, i))) for i in places)
+    return max((0.0, *early))
 
 
 def _held_back(state: State, body: Body) -> Body:

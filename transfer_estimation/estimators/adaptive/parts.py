@@ -126,7 +126,7 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
         covariance = covariance + DECLARED_RIPPLE * slow * declared / (sum(variances) / count or 1.0)
     lasts = GNSS_WANDER_LASTS if gnss else model.wander_lasts
     if testable or gnss:
-        wander += _LEAST_WANDER * usual * (
+        wander += _LEAST_WANDER * usual * channel.noise.known * (
             10 if "link" in state.known and not gnss else 1
         ) + model.least_wander**2 * ("link" in state.known and min(variances) == 0)
     if sample.role == "prediction":  # successive predictions share most of their error

@@ -8,11 +8,12 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive import evidence, levels
 from transfer_estimation.estimators.adaptive.constants import (
+    SURPRISING,
     SUSPECT,
 )
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.filters import error_state
-from transfer_estimation.filters.error_state import Comparison
+from transfer_estimation.filters.error_state import Belief, Comparison
 from transfer_estimation.filters.numerics import gate_threshold
 from transfer_estimation.values import SECOND, Array
 
@@ -33,6 +34,8 @@ class Reading(NamedTuple):
     gate: float
     teaches: bool = True
     """Whether its noise is known well enough for it to count as evidence."""
+    step: tuple[slice, float] | None = None
+    """The states of its wander, and the most variance that a sudden step may add to them."""
 
 
 class Result(NamedTuple):
@@ -48,18 +51,24 @@ def update(state: State, reading: Reading) -> Result:
     channel, rows = state.edit(reading.channel), reading.rows
     compared = error_state.compare(state.belief, *reading[1:4])
     likelihood, inlier, rejected = _gated(state, compared, reading, channel)
+    gain, used, judged = likelihood - likelihood[0], compared, compared
+    if (stepped := _stepped(state, reading, compared)) is not None:
+        judged = error_state.compare(stepped, *reading[1:4])
+        _, its_inlier, its_rejected = _gated(state, judged, reading, channel)
+        if channel.last and channel.last.kind == "gnss" and not its_rejected[0]:
+            state.belief, used, inlier, rejected = stepped, judged, its_inlier, its_rejected
     weights = np.where(rejected, 0.0, inlier * rows)
-    state.belief = error_state.update(state.belief, compared, weights)
+    state.belief = error_state.update(state.belief, used, weights)
     _record(channel, state.stamp, weights.item(0), bool(rejected[0]) if rows[0] else None)
-    gain = np.where(rejected & rejected[0], 0.0, likelihood - likelihood[0])
+    gain = np.where(rejected & rejected[0], 0.0, gain)
     if reading.teaches:
         _learn(state, compared, max(weights.item(0), weights.item(state.lanes.agile)))
         if weights[0]:
             evidence.correlate(state, channel, compared)
-        evidence.weigh(state, channel, rows, compared, gain)
+        evidence.weigh(state, channel, rows, judged, gain)
     elif rows[0] and channel.sensor:
         evidence.weigh_headings(state, gain)
-    return Result(compared, rejected)
+    return Result(used, rejected)
 
 
 def _gated(
@@ -75,6 +84,22 @@ def _gated(
     rejected[state.lanes.probes[1]] = rejected[0]
     inlier = np.minimum(inlier / _SURE, 1.0)
     return likelihood, inlier, rejected
+
+
+def _stepped(state: State, reading: Reading, compared: Comparison) -> Belief | None:
+    """After a surprise: the belief if the sensor's slow error had stepped.
+
+    That is no fault in any sensor. In a receiver it is so common that it is the first explanation.
+    """
+    if reading.step is None or not reading.rows[0]:
+        return None
+    row = min((0, *state.lanes.rivals), key=compared.distance.item)
+    innovation, distance = compared.innovation[row], compared.distance.item(row)
+    if distance < gate_threshold(SURPRISING, len(innovation)):
+        return None
+    place, most = reading.step
+    variance = min(innovation.dot(innovation) / len(innovation), most)
+    return error_state.widened(state.belief, range(place.start, place.stop), variance)
 
 
 def _learn(state: State, compared: Comparison, weight: float) -> None:

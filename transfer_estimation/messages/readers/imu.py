@@ -37,7 +37,7 @@ class ImuReader(Reader):
     kind = "imu"
 
     def start(self) -> None:
-        self._has_turned = self._has_spun = self._has_tilted = False
+        self._has_turned = self._has_spun = self._has_tilted = self._faces_anywhere = False
         self._gravity, self._felt = ZERO, 0
         self._guess = Transform()
         self._check, self._force = GyroCheck(), ForceCheck()
@@ -73,6 +73,12 @@ class ImuReader(Reader):
     ) -> dict[str, tuple[float, float]]:
         """The other two turn rates, and the force. Without a force, the orientation's tilt."""
         use, parts = self.settings.use, {}
+        if self._faces_anywhere and self.world.has_wheels and "mount" in self.remarks and not use:
+            self.say(
+                "gravity does not show which of its axes is forward, so only its yaw and yaw rate are "
+                f"used. For the rest, publish its transform or set {self.key('mount')}."
+            )
+            return parts
         covariance = message.angular_velocity_covariance
         if (
             spins
@@ -161,7 +167,7 @@ class ImuReader(Reader):
         self._felt += 1
         if self._felt & (self._felt - 1) == 0:  # at 1, 2, 4, ... samples
             rotation, where = _levelled(self._gravity)
-            self._guess = Transform(rotation)
+            self._guess, self._faces_anywhere = Transform(rotation), abs(rotation[2][2]) < 0.5
             if self.remarks.get("mount") != f"taken to be {where}":
                 self.assume_mount(frame, where)
         return self._guess

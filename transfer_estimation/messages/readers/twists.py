@@ -30,6 +30,7 @@ class Twists:
         reader, linear, angular = self._reader, twist.linear, twist.angular
         numbers = [linear.x, linear.y, linear.z, angular.x, angular.y, angular.z]
         wanted = reader.settings.use or _PLANAR
+        reader.world.has_wheels = True
         if not (self._has_turned or reader.settings.use):
             self._has_turned = any(numbers[3:])
             if not (self._has_turned or self._vouches_for_turn(covariance)):

@@ -87,13 +87,14 @@ def gyro_turn(state: Nominal, read: Array, calibration: Calibration) -> Residual
     return Residual(read - scale * rate - calibration["gyro_bias"], jacobians)
 
 
-def no_sideslip(state: Nominal, calibration: Calibration) -> Residual:
+def no_sideslip(state: Nominal, calibration: Calibration, aligned: bool) -> Residual:
     """The body moves neither sideways nor through its floor: ``u_y = yawed u_x + ahead ω_z``
-    and ``u_z = pitched u_x``."""
-    velocity, tracking = state.body_velocity(), calibration["tracking"]
+    and ``u_z = pitched u_x``. Wheels that are read define its forward, so it is ``aligned``."""
+    velocity, tracking = state.body_velocity(), calibration["tracking"] * (not aligned, 1, 1)
     rate = state.values[:, TURN_RATE][:, 2]
     across = EYE[1:] - tracking[:, :2, None] * EYE[0]
     by_tracking = velocity[:, :1, None] * -EYE[:2]
+    by_tracking[:, 0, 0] *= not aligned
     by_tracking[:, 0, 2] = -rate
     by_turn = np.zeros_like(by_tracking)
     by_turn[:, 0, 2] = -tracking[:, 2]
