@@ -119,6 +119,23 @@ class Estimate(_EstimateFields):
         return Gaussian(np.array((roll, pitch)) + 0.0, covariance)
 
 
+class Incident(NamedTuple):
+    """A time in which a sensor was wrong."""
+
+    sensor: str
+    part: str
+    """Such as ``position``, ``heading``, ``gyro`` or ``speed``."""
+    kind: str
+    """``disagreement`` and ``freeze`` (it was left out), ``jump`` (the track followed it),
+    ``self_contradiction``, or ``dispute`` (with another sensor, and neither can be blamed)."""
+    start: int
+    end: int | None
+    """None while it lasts."""
+    what: str
+    """A clause that begins with "its"."""
+    cure: str
+
+
 class Outcome(NamedTuple):
     """What became of one measurement."""
 

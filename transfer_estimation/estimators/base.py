@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.smoothing import backward
-from transfer_estimation.values import Array, Estimate, Gaussian, Measurement, Outcome
+from transfer_estimation.values import Array, Estimate, Gaussian, Incident, Measurement, Outcome
 
 State = TypeVar("State")
 
@@ -73,6 +73,10 @@ class Estimator(ABC, Generic[State]):
     def learned(self, state: State) -> dict[str, dict[str, float | str]]:
         """Values worth showing, by sensor name; the key ``""`` holds those of the model."""
         return {}
+
+    def incidents(self, state: State) -> list[Incident]:
+        """The times in which sensors were found wrong."""
+        return []
 
     def kept(self, stamp: int, state: State) -> Sequence[Any]:
         """What the smoother is to keep of the state after a measurement."""

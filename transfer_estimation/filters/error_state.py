@@ -148,11 +148,12 @@ def mapped(belief: Belief, jacobian: Array) -> Belief:
     return Belief(belief.state, covariance)
 
 
-def stacked(first: Belief, second: Belief) -> Belief:
-    """The rows of both, which have one layout."""
-    values, rotation = map(np.concatenate, zip(first.state[1:], second.state[1:], strict=True))
-    covariance = np.concatenate([first.covariance, second.covariance])
-    return Belief(Nominal(first.state.layout, values, rotation), covariance)
+def with_row(belief: Belief, row: int, other: Belief) -> Belief:
+    """With one row replaced by the first of a belief that has the same layout."""
+    values, rotation, covariance = (part.copy() for part in (*belief.state[1:], belief.covariance))
+    values[row], rotation[row] = other.state.values[0], other.state.rotation[0]
+    covariance[row] = other.covariance[0]
+    return Belief(Nominal(belief.state.layout, values, rotation), covariance)
 
 
 def _diagonal(covariance: Array) -> Array:

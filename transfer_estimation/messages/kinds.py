@@ -40,8 +40,11 @@ TILT = ("roll", "pitch")
 TILT_RATES = ("roll_rate", "pitch_rate")
 FORCE = ("ax", "ay", "az")
 WORLD_VELOCITY = ("v_east", "v_north", "v_up")
+#: An odometry's move since its last message, after a gap; and a twist that its poses contradict.
+STEP = ("dx", "dy", "dyaw")
+OWN_TWIST = ("twist_vx", "twist_vy", "twist_yaw_rate")
 #: The components that only `adaptive` reads.
-SPATIAL = frozenset(TILT + TILT_RATES + FORCE + WORLD_VELOCITY)
+SPATIAL = frozenset(TILT + TILT_RATES + FORCE + WORLD_VELOCITY + STEP + OWN_TWIST)
 
 #: What ``use`` may name for each type. An array's components are ``y0``, ``y1``, ...
 COMPONENTS = {
@@ -71,4 +74,4 @@ def is_output(name: str) -> bool:
 @lru_cache(maxsize=256)
 def is_component(name: str) -> bool:
     """Whether any sensor can measure a component of this name."""
-    return any(name in names for names in COMPONENTS.values()) or is_output(name)
+    return name in COMPONENTS[ODOMETRY] or name in POLAR or name in SPATIAL or is_output(name)

@@ -25,7 +25,7 @@ from transfer_estimation.models.rotations import exp, log, rotated, unrotated
 from transfer_estimation.values import Array
 
 POSITION, VELOCITY, ATTITUDE, TURN_RATE = (slice(first, first + 3) for first in (0, 3, 6, 9))
-X, Y, Z, YAW = 0, 1, 2, 8
+X, Y, Z, YAW, YAW_RATE = 0, 1, 2, 8, 11
 BODY = 12
 """The size of the body's four blocks, which come first."""
 

@@ -6,7 +6,7 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.registry import build_estimator
 from transfer_estimation.tracking.ledger import Ledger
 from transfer_estimation.tracking.timeline import Timeline
-from transfer_estimation.values import Estimate
+from transfer_estimation.values import Estimate, Incident
 
 
 class Tracker:
@@ -29,6 +29,10 @@ class Tracker:
     def learned(self) -> dict[str, dict[str, float | str]]:
         """Learned noise, calibration and trust by sensor name; ``""`` holds the model's."""
         return self.timeline.estimator.learned(self.timeline.state())
+
+    def incidents(self) -> list[Incident]:
+        """The times since the start or a reset in which sensors were found wrong."""
+        return self.timeline.estimator.incidents(self.timeline.state())
 
     def reconfigure(self, config: Config) -> None:
         """Take a config that differs only in settings that may change while running."""

@@ -30,6 +30,8 @@ HEADINGS = 6
 """Lanes that search for the heading. Each converges from 1/6 of the circle."""
 TRUE_COMPASS = 0.02
 """rad: the offset of a compass that does point north."""
+ZERO_YAW = 0.03
+"""rad. An IMU whose first yaw is smaller counts from power-on."""
 LOST_HEADING = 0.8
 """rad. With a larger standard deviation, the search begins again."""
 UNSEEN_HEADING = 0.35
@@ -49,6 +51,8 @@ TRACK_MEMORY = 60.0
 """s over which the track's usual speed, straightness and extent are taken."""
 SLIP_TURNING, SLIP_ROLLING = 0.25, 0.02
 """Wheels err by this share of a turn, and by this many rad/m."""
+SLIP_SPEED = 0.5
+"""m/s. Slower wheels slip as much as at this speed, unless they stand."""
 BRISK_TURN = 0.3
 """rad/s, at which wheels drift three times as fast as on a straight."""
 REST_SPEED, REST_TURN, REST_AFTER = 0.1, 0.02, SECOND
@@ -68,7 +72,7 @@ COMPASS_WANDER = 0.07
 """rad, at least, for an IMU's yaw. It follows the IMU's own gyro, so their agreeing shows nothing."""
 RANGE_WANDER, RANGE_WANDER_LASTS = 0.02, 0.7
 """m and s: multipath."""
-RIPPLE = (1.0, 0.2)
+RIPPLE = (0.5, 0.1)
 """s of a wander's change that is quick after all; less for a receiver, which smooths its output."""
 DECLARED_RIPPLE = 1.0
 """Share of any other driver's declared slow error that counts as quick too, beside dead reckoning.
@@ -83,6 +87,8 @@ DELAY = 0.05
 """s: how far a driver's stamps are usually off."""
 JITTER = 0.01
 """s of travel by which a position may be off at random, against measured motion."""
+MOST_DELAYS = 6
+"""Sensors whose delay is learned."""
 MAP_DRIFT = 0.005
 """Share of the distance from its start by which a pose with no covariance may be off."""
 
@@ -127,8 +133,16 @@ FAILED = 5.0
 """Nats against a channel on probation, after which it starts again."""
 TELLING_TURN, TELLING_SPEED = 0.1, 0.1
 """rad/s and m/s. Slower motion is no test of a rate."""
-FROZEN = 2
-"""Exact repeats of a position."""
+FROZEN = (2, 20)
+"""Exact repeats of a position; and of a range, which is often rounded."""
+DISPUTE_AFTER = 3 * SECOND
+"""If no suspect has a clear lead by then, the user is told."""
+NEWCOMER = 3.0
+"""s. A sensor that has agreed with the track for less has never confirmed it."""
+CONFIRMED_FOR, OUTVOTED = 90 * SECOND, 10.0
+"""For this long after one sensor has confirmed the track, a source must disagree for this many s."""
+MOST_WIDENING, MAP_TURN = 25.0, 0.1
+"""A jump widens the body's variances by this factor at most; and a pose's, its heading by rad."""
 JUMP_SAMPLES = 3
 """That agree with each other, before the track follows them."""
 JUMP_PATIENCE = (1.5, 60.0)

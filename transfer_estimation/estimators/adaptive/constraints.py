@@ -15,6 +15,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     REST_SPEED,
     REST_TURN,
     ROBOT_SPEED,
+    SLIP_SPEED,
 )
 from transfer_estimation.estimators.adaptive.driving import Drive
 from transfer_estimation.estimators.adaptive.state import Channel, State
@@ -54,7 +55,10 @@ def apply(state: State, drive: Drive, dt: float) -> None:
 def sideslip(state: State, aligned: bool = False) -> tuple[Array, Array]:
     """The innovation ``(b, 2)`` and the Jacobian of moving neither sideways nor upwards."""
     values, names = calibrated(state, "", (sensors.TRACKING,))
-    residual, size = sensors.no_sideslip(state.belief.state, values, aligned), state.belief.state.layout.size
+    residual, size = (
+        sensors.no_sideslip(state.belief.state, values, aligned),
+        state.belief.state.layout.size,
+    )
     return residual.value, assembled(state, (2, size), residual.jacobians, names)
 
 
@@ -89,7 +93,7 @@ def _keep_to_the_wheels(state: State, free: Array, seconds: float) -> None:
             channel.served = 0.0
     rows = free * state.lanes.uses(SIDESLIP)
     if rows.any():
-        variance = state.level("sideslip") * (speed + 0.25) + AT_REST[0] ** 2
+        variance = state.level("sideslip") * (speed + SLIP_SPEED**2) + AT_REST[0] ** 2
         state.in_use += ("sideslip",) * int(rows[0])
         noise = variance[:, None, None] * np.eye(2)
         update(state, Reading(SIDESLIP, innovation, jacobian, noise, rows, _GATE))

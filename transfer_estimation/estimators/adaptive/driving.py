@@ -161,7 +161,10 @@ def _with_force(drive: Drive, state: State, window: Window, dt: float) -> Drive:
         start = swing.dot(rates.first[:3])
         velocity = velocity - turn.dot(swing.dot(rates.value[:3])) + start
         position = position - (turn - EYE).dot(rates.lever) + start * dt
-    jacobians = {"accel_bias": EYE, "accel_scale": np.diag(sensors.telling(velocity / dt / 10) * 10)}
+    jacobians = {
+        "accel_bias": EYE,
+        "accel_scale": np.diag(sensors.telling(velocity / dt / 10) * 10),
+    }
     d_bias = assembled(state, drive.turn.d_mean.shape[1:], jacobians, names)
     bias = sensors.force_error(velocity / dt, values)
     force = Force(np.ones((1, 1)), angle, velocity, position, bias, d_bias)

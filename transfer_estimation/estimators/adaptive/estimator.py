@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.estimators.adaptive import output, placing, smoothing
+from transfer_estimation.estimators.adaptive import health, output, placing, smoothing
 from transfer_estimation.estimators.adaptive.findings import findings
 from transfer_estimation.estimators.adaptive.fusing import fuse
 from transfer_estimation.estimators.adaptive.gathering import gather
@@ -21,7 +21,7 @@ from transfer_estimation.estimators.adaptive.state import NEVER, State
 from transfer_estimation.estimators.base import Estimator
 from transfer_estimation.models.rotations import UP
 from transfer_estimation.models.sensors.base import SensorModel
-from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
+from transfer_estimation.values import SECOND, Estimate, Incident, Measurement, Outcome
 
 
 class Adaptive(Estimator[State]):
@@ -76,7 +76,7 @@ class Adaptive(Estimator[State]):
         body = output.body_at(state, max(stamp, state.stamp))
         if "turn" not in state.known:
             body = body._replace(rate=UP * (self.config.model.turn_rate or 0.0))
-        return output.described(body, stamp, output.has_heading(state))
+        return output.described(body, stamp, state.has_heading)
 
     def place(self, state: State, pose: Measurement) -> State:
         state = self._opened(state, pose.stamp)
@@ -88,6 +88,9 @@ class Adaptive(Estimator[State]):
 
     def learned(self, state: State) -> dict[str, dict[str, float | str]]:
         return findings(state)
+
+    def incidents(self, state: State) -> list[Incident]:
+        return health.incidents(state)
 
     def kept(self, stamp: int, state: State) -> Sequence[smoothing.Link]:
         return smoothing.links_of(state)

@@ -46,7 +46,9 @@ def weigh(state: State, channel: Channel, rows: Array, compared: Comparison, gai
         return
     # More noise may explain a misfit. That is no excuse for a source, which costs little to drop.
     main, least = distance.item(0), min(distance.item(0), distance.item(lanes.agile))
-    sourced = [key in state.channels and bool(state.channels[key].source) for _, key, _ in lanes.lanes]
+    sourced = [
+        key in state.channels and bool(state.channels[key].source) for _, key, _ in lanes.lanes
+    ]
     closer = (np.where(sourced, main, least) - distance) / 2
     fault = np.minimum(gain, np.maximum(closer, 0.0))  # being sharper shows no fault
     gain = np.where(lanes.judging, np.where(lanes.are(WITH), (main - distance) / 2, fault), gain)
@@ -79,7 +81,10 @@ def correlate(state: State, channel: Channel, compared: Comparison) -> None:
 def _beyond_chance(state: State, gain: Array) -> Array:
     """While the body stands, lanes at other headings differ a little by chance alone."""
     values = state.belief.state.values
-    if not state.lanes.rivals or max(abs(values[:, VELOCITY]).max(), abs(values[0, TURN_RATE]).max()) > TELLING_SPEED / 2:
+    if (
+        not state.lanes.rivals
+        or max(abs(values[:, VELOCITY]).max(), abs(values[0, TURN_RATE]).max()) > TELLING_SPEED / 2
+    ):
         return gain
     return gain - state.lanes.are(TURNED) * np.minimum(np.maximum(gain, -_CHANCE), _CHANCE)
 

@@ -7,152 +7,149 @@ from math import sqrt
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive import starting
+from transfer_estimation.estimators.adaptive import incidents, levels, starting
 from transfer_estimation.estimators.adaptive.constants import (
+    CONFIRMED_FOR,
     JUMP_PATIENCE,
     JUMP_SAMPLES,
     LOOP_CLOSURE,
+    MAP_TURN,
+    MOST_WIDENING,
     NEAR_MISS,
+    NEWCOMER,
+    OUTVOTED,
 )
-from transfer_estimation.estimators.adaptive.lanes import JUMPED, Lane
 from transfer_estimation.estimators.adaptive.state import Channel, Jump, State
 from transfer_estimation.estimators.adaptive.updating import Reading, Result
 from transfer_estimation.filters import error_state
-from transfer_estimation.filters.error_state import Belief
+from transfer_estimation.filters.error_state import Belief, widened
 from transfer_estimation.models.blocks import BODY, YAW, X, Y
-from transfer_estimation.models.sensors.base import SensorModel
-from transfer_estimation.values import SECOND, Measurement
+from transfer_estimation.values import SECOND
 
 _PLACES = {"position": [0, 1], "height": [2], "velocity": [3, 4, 5], "tilt": [6, 7], "heading": [8]}
-_MOST_WIDENING = 25.0
-_MAP_TURN = 0.1  # rad by which a pose that jumps may turn as well
-_CONFIRMED_FOR = 90 * SECOND
+_WIDEST_HEADING = 0.3  # rad that a jump of something else may widen it to
 
 
 def vouchers(state: State, name: str) -> list[Channel]:
     """The other sensors that fix what a channel shows, and are being accepted; none if they are
-    too few beacons to fix it."""
-    channel, at = state.channels[name], state.belief.state.layout.at
+    too few beacons to fix it. A position fixes the velocity too."""
+    channel = state.channels[name]
+    shown = {channel.shows, "position" if channel.shows == "velocity" else channel.shows}
     found = [
         other
         for other in state.channels.values()
-        if other.shows == channel.shows
+        if other.shows in shown
         and other is not channel
         and other.is_current(state.stamp)
-        and not other.strikes
-        and f"{other.sensor}/yaw_offset" not in at
-        and f"{other.sensor}/height_offset" not in at
+        and not (other.strikes or other.zero)
     ]
-    ranges = [other for other in found if other.last and other.last.components == ("range",)]
-    return [] if len(ranges) == len(found) < 3 else found
+    return [] if len(found) < 3 and all(other.is_ranging for other in found) else found
 
 
-def follow(
-    state: State, reading: Reading, result: Result, model: SensorModel, measurement: Measurement
-) -> None:
+def follow(state: State, reading: Reading, result: Result) -> None:
     """After an update: start, go on with or give up the lane that has jumped."""
-    name, jump = reading.channel, state.jump
-    channel, row = (
-        state.channels[name],
-        state.lanes.rows.get((JUMPED, jump.channel if jump else "")),
-    )
-    ours = (
-        jump is not None and row is not None and state.channels[jump.channel].shows == channel.shows
-    )
+    name, jump, row = reading.channel, state.jump, state.lanes.jumped
+    channel = state.channels[name]
+    jumper = state.channels[jump.channel] if jump else None
+    alike = jumper is not None and jumper.shows == channel.shows
     if not result.rejected[0]:
-        if (
-            ours
-            and jump
-            and (jump.channel == name or not channel.source or state.channels[jump.channel].source)
-            and channel.part != "range"
-        ):
-            state.jump = None
-        elif (
-            ours
-            and jump
-            and channel.part == "range"
-            and not any(c.strikes for c in state.channels.values() if c.part == "range")
-        ):
-            state.jump = None
-        return
-    if ours and jump and row is not None and not result.rejected[row]:
+        if jumper and alike and _refutes(state, channel, jumper):
+            state.set_jump(None)
+    elif jump and alike and not result.rejected[row]:
         state.jump = jump._replace(count=jump.count + 1, heard=state.stamp)
-        return
-    others = vouchers(state, name)
-    overrules = not channel.source and channel.agreed < 3 and len(others) == 1 and others[0].source
-    if channel.shows not in _PLACES or (others and not overrules):
-        return
-    if (
-        jump
-        and not ours
-        and state.channels[jump.channel].shows == "position"
-        and state.stamp - jump.heard < 2 * SECOND
-    ):
-        return
-    _start(state, reading, result, model, measurement)
+    elif row and _may_jump(state, name):
+        busy = jump and jumper and jumper.shows == "position" and not alike
+        if not (jump and busy and state.stamp - jump.heard < 2 * SECOND):
+            _start(state, reading, result.compared.distance.item(0))
 
 
-def _start(
-    state: State, reading: Reading, result: Result, model: SensorModel, measurement: Measurement
-) -> None:
-    name, distance = reading.channel, result.compared.distance.item(0)
-    channel, belief = state.channels[name], state.belief.rows([0])
-    zero = belief.state.layout.at.get(f"{channel.sensor}/{model.zero}")
+def conclude(state: State) -> None:
+    """Follow a jump that has lasted. One that only mends the track's overconfidence is no event."""
+    jump = state.jump
+    if jump is None or jump.count < jump.needed or jump.heard - jump.since < jump.patience * SECOND:
+        return
+    state.adopt(state.lanes.jumped)
+    incidents.readmit(state, jump.channel)
+    channel = state.edit(jump.channel)
+    channel.surprise, channel.accepted = 0.0, state.stamp
+    if not jump.far:
+        state.levels = levels.raised(state.levels, state.in_use, 2.0)
+        return
+    if channel.shows == "position":
+        state.restarts, state.history = state.restarts + 1, state.history._replace(driven=0.0)
+    if channel.agreed > NEWCOMER or channel.shows == "position":
+        incidents.note(state, jump.channel, incidents.JUMP, jump.since)
+        incidents.measure(state, jump.channel, jump.size, 0.0)
+        incidents.settle(state, jump.channel, incidents.JUMP)
+    channel.agreed = 0.0
+
+
+def _refutes(state: State, accepted: Channel, jumper: Channel) -> bool:
+    """Whether a sample that fits the track ends another's jump. A source's does not end that of the
+    node's own sensor, and one beacon's does not end that of others."""
+    if accepted.is_ranging:
+        return not any(other.strikes for other in state.channels.values() if other.is_ranging)
+    return bool(jumper.source or not accepted.source)
+
+
+def _may_jump(state: State, name: str) -> bool:
+    """The node's own sensor also overrules a single source that it has never agreed with."""
+    channel, others = state.channels[name], vouchers(state, name)
+    if channel.shows not in _PLACES or (channel.zero and not state.lanes.uses(name)[0]):
+        return False
+    newcomer = not channel.source and channel.agreed < NEWCOMER
+    return not others or (newcomer and len(others) == 1 and bool(others[0].source))
+
+
+def _start(state: State, reading: Reading, distance: float) -> None:
+    name, channel = reading.channel, state.channels[reading.channel]
+    zero = state.belief.state.layout.at.get(channel.zero)
     places = [zero.start] if zero else _PLACES[channel.shows]
     shift = np.linalg.lstsq(reading.jacobian[0][:, places], reading.innovation[0], rcond=None)[0]
-    size = sqrt(shift.dot(shift))
+    size, far = sqrt(shift.dot(shift)), distance > NEAR_MISS
+    belief = state.belief.rows([0])
     if not zero:
-        factor = sqrt(min(distance / len(reading.innovation[0]), _MOST_WIDENING))
-        scales = np.ones(BODY)
-        scales[: 6 if state.model == "inertial" and channel.shows != "position" else BODY] = factor
-        scales[YAW] = min(scales[YAW], max(0.3 / sqrt(belief.covariance[0, YAW, YAW] + 1e-12), 1.0))
-        belief = error_state.mapped(belief, np.diag(scales))
-    if channel.shows == "position" and "yaw" in measurement.components:
-        belief = error_state.widened(belief, (YAW,), _MAP_TURN**2)
-    far = distance > NEAR_MISS
+        belief = _loosened(state, belief, channel, distance / len(reading.innovation[0]))
     if far or zero:
-        belief = error_state.widened(belief, places, 100 * size**2)
-    if channel.shows == "position" and not state.model and far:
-        gap = max((state.stamp - channel.accepted) / SECOND, channel.interval, 0.05)
-        belief = error_state.widened(belief, (3, 4), min(size / min(gap, 1.0), 100.0) ** 2)
-    if channel.part == "range" and far and (found := starting.from_ranges(state)):
+        belief = widened(belief, places, (10 * size) ** 2)
+    if far and channel.shows == "position" and not state.model:  # it may be a manoeuvre
+        seconds = max((state.stamp - channel.accepted) / SECOND, channel.interval, 0.05)
+        belief = widened(belief, (3, 4), min(size / min(seconds, 1.0), 100.0) ** 2)
+    if far and channel.is_ranging and (found := starting.from_ranges(state)):
         belief = starting.moved(belief, (X, Y), found.mean, found.covariance.trace())
     else:
         noise = reading.noise[0] if reading.noise.ndim == 3 else reading.noise
         compared = error_state.compare(belief, reading.innovation[:1], reading.jacobian[:1], noise)
         belief = error_state.update(belief, compared, np.ones(1))
-    patience, needed = _patience(state, channel, far, size, measurement)
-    state.jump = Jump(name, state.stamp, state.stamp, size, patience, needed, bool(zero))
-    _add(state, Lane(JUMPED, name, state.stamp), belief)
+    state.belief = error_state.with_row(state.belief, state.lanes.jumped, belief)
+    patience, needed = _patience(state, channel, far, size)
+    far = far and not (channel.is_pose and size < channel.least_jump)
+    state.set_jump(Jump(name, state.stamp, state.stamp, size, far, patience, needed))
 
 
-def _patience(
-    state: State, channel: Channel, far: bool, size: float, measurement: Measurement
-) -> tuple[float, int]:
+def _loosened(state: State, belief: Belief, channel: Channel, surprise: float) -> Belief:
+    """With the body's errors scaled up, which keeps how they hang together."""
+    scales, whole = np.ones(BODY), state.model != "inertial" or channel.shows == "position"
+    scales[: BODY if whole else 6] = sqrt(min(surprise, MOST_WIDENING))
+    sigma = sqrt(abs(belief.covariance.item(0, YAW, YAW)) + 1e-12)
+    scales[YAW] = min(scales[YAW], max(_WIDEST_HEADING / sigma, 1.0))
+    belief = error_state.mapped(belief, np.diag(scales))
+    return widened(belief, (YAW,), MAP_TURN**2) if channel.is_pose else belief
+
+
+def _patience(state: State, channel: Channel, far: bool, size: float) -> tuple[float, int]:
     """The seconds and the samples after which the track follows."""
-    if (
-        channel.shows == "position"
-        and "yaw" in measurement.components
-        and size < LOOP_CLOSURE * state.history.driven
-    ):
-        return 0.3, 2
-    if not far:
-        return 0.2 if channel.part != "range" else 1.0, JUMP_SAMPLES
-    confirmed = any(
+    low, high = JUMP_PATIENCE
+    if channel.is_pose and size < LOOP_CLOSURE * state.history.driven:
+        return low / 5, 2
+    if not far or (channel.part == "speed" and channel.agreed < NEWCOMER):
+        return low * (2 / 3 if channel.is_ranging else 1 / 8), JUMP_SAMPLES
+    outvoted = bool(channel.source) and any(
         other.shows == channel.shows
         and other.sensor != channel.sensor
-        and other.part != "range"
-        and state.stamp - other.accepted < _CONFIRMED_FOR
+        and not other.is_ranging
+        and state.stamp - other.accepted < CONFIRMED_FOR
         for other in state.channels.values()
     )
-    low, high = JUMP_PATIENCE
-    held = max(channel.agreed / 4, 10.0 * confirmed * bool(channel.source)) * bool(state.model)
+    held = max(channel.agreed / 4, OUTVOTED * outvoted) if state.model else 0.0
     return min(max(held, low), high), JUMP_SAMPLES
-
-
-def _add(state: State, lane: Lane, belief: Belief) -> None:
-    rows = [row for row, each in enumerate(state.lanes.lanes) if each.kind != JUMPED]
-    lanes = [state.lanes.lanes[row] for row in rows]
-    state.belief = error_state.stacked(state.belief, belief)
-    state.evidence = np.append(state.evidence, 0.0)
-    state.arrange([*lanes, lane], [*rows, len(state.evidence) - 1])

@@ -29,7 +29,7 @@ WITHOUT = "without"
 WITH = "with"
 """Uses the excluded channel ``key``, which is on probation."""
 JUMPED = "jumped"
-"""Believes the channel ``key``, which the main lane rejects."""
+"""Believes a channel that the main lane rejects, while there is one."""
 
 
 class Lane(NamedTuple):
@@ -53,8 +53,9 @@ def covers(key: str, channel: str) -> bool:
 class Lanes:
     """The lanes in row order, and the channels that the main one leaves out. Immutable."""
 
-    def __init__(self, lanes: tuple[Lane, ...], excluded: frozenset[str]) -> None:
-        self.lanes, self.excluded = lanes, excluded
+    def __init__(self, lanes: tuple[Lane, ...], excluded: frozenset[str], jumper: str = "") -> None:
+        """``jumper`` is the channel that the lane `jumped` believes."""
+        self.lanes, self.excluded, self.jumper = lanes, excluded, jumper
         self.rows = {(lane.kind, lane.key): row for row, lane in enumerate(lanes)}
         probing = self.of(PROBING)
         self.probes = [lanes[row].key for row in probing], probing
@@ -63,7 +64,7 @@ class Lanes:
         )
         self.ceiling = np.array([_CEILINGS.get(lane.kind, 0.0) for lane in lanes])
         """The bounds of each one's evidence."""
-        self.agile = self.rows.get((AGILE, ""), 0)
+        self.agile, self.jumped = (self.rows.get((kind, ""), 0) for kind in (AGILE, JUMPED))
         self.rivals = self.of(TURNED) + self.of(CALM)
         """The other starts, which are as likely as the main lane's until the evidence says not."""
         self.calm = self.of(CALM), [float(lanes[row].key) for row in self.of(CALM)]
@@ -73,6 +74,9 @@ class Lanes:
         self._kinds: dict[str, Array] = {}
         self._uses: dict[str, Array] = {}
         self._factors: dict[str, Array] = {}
+
+    def excluding(self, excluded: frozenset[str]) -> Lanes:
+        return Lanes(self.lanes, excluded, self.jumper)
 
     def of(self, kind: str) -> list[int]:
         """The rows of one kind."""
@@ -90,7 +94,11 @@ class Lanes:
             out = {key for key in self.excluded if covers(key, channel)}
             found = self._uses[channel] = np.array(
                 [
-                    not (out - {key} if kind in (WITH, JUMPED) else out)
+                    not (
+                        out - {key if kind == WITH else self.jumper}
+                        if kind in (WITH, JUMPED)
+                        else out
+                    )
                     and not (kind == WITHOUT and covers(key, channel))
                     for kind, key, _ in self.lanes
                 ],

@@ -10,7 +10,6 @@ import numpy as np
 from transfer_estimation.estimators.adaptive.extrapolation import Body, body_of, extrapolated
 from transfer_estimation.estimators.adaptive.judging import weights
 from transfer_estimation.estimators.adaptive.lanes import (
-    JUMPED,
     MAIN,
     TURNED,
     WITHOUT,
@@ -71,7 +70,7 @@ def _mixed(state: State) -> tuple[Belief, Lanes]:
     shares = spread = weights(state)
     if state.jump and state.jump.count > 1:
         spread = shares * (1 - _DISPUTED)
-        spread[state.lanes.rows[JUMPED, state.jump.channel]] = _DISPUTED
+        spread[state.lanes.jumped] = _DISPUTED
     best = int(shares.argmax())
     belief = state.belief.rows(slice(best, best + 1))
     if spread[best] < 1:
@@ -114,11 +113,6 @@ def _held_back(state: State, body: Body) -> Body:
     back = away * (doubt / (doubt + usual))
     body.covariance[POSITION, POSITION] += np.outer(back, back)
     return body._replace(position=body.position - back)
-
-
-def has_heading(state: State) -> bool:
-    """Whether anything gives the body one. If not, it is said to face the way that it goes."""
-    return not state.known.isdisjoint(("link", "heading", "compass"))
 
 
 def described(body: Body, stamp: int, headed: bool) -> Estimate:

@@ -123,7 +123,9 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
         slow = gnss * GNSS_WANDER * (4 if model.shows == "height" else 1)
         wander = slow + gnss * usual / 2
     if "link" in state.known and not gnss and not given:
-        covariance = covariance + DECLARED_RIPPLE * slow * declared / (sum(variances) / count or 1.0)
+        covariance = covariance + DECLARED_RIPPLE * slow * declared / (
+            sum(variances) / count or 1.0
+        )
     lasts = GNSS_WANDER_LASTS if gnss else model.wander_lasts
     if testable or gnss:
         wander += _LEAST_WANDER * usual * channel.noise.known * (

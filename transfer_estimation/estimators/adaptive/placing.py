@@ -35,7 +35,7 @@ def place(state: State, pose: Measurement, moving: bool = False) -> None:
     variances = dict(
         zip(values, np.maximum(pose.covariance.diagonal(), 1e-6).tolist(), strict=True)
     )
-    state.known -= {"position"}
+    placed, state.known = "position" in state.known, state.known - {"position"}
     if "roll" in values and "pitch" in values:
         starting.level(state, values["roll"], values["pitch"], sqrt(variances["roll"]))
     if "yaw" in values:
@@ -48,7 +48,7 @@ def place(state: State, pose: Measurement, moving: bool = False) -> None:
     least = min(variances["x"], variances["y"])
     starting.place(state, (values["x"], values["y"]), least, ANY_SPEED if moving else ROBOT_SPEED)
     state.belief = widened(state.belief, (0, Y), np.array((variances["x"], variances["y"])) - least)
-    state.jump, state.restarts = None, state.restarts + bool(state.channels and state.epoch > 3)
+    state.restarts += placed
     for name in state.channels:
         channel = state.edit(name)
         channel.agreed, channel.strikes, channel.accepted = 0.0, 0, NEVER
@@ -59,7 +59,6 @@ def recovered(state: State) -> State:
     if len(state.evidence) > 1:
         state = state.copy()
         state.arrange([Lane(MAIN)], [0])
-        state.jump = None
         return state
     return State(state.config, epoch=state.epoch + 1, restarts=state.restarts + 1)
 

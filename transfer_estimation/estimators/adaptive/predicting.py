@@ -55,7 +55,7 @@ def predict(state: State, stamp: int, output: bool = False) -> tuple[Drive, body
             place = layout.at[name]
             walk[:, place.start - BODY : place.stop - BODY] *= state.level(block.level)[:, None]
             drive.levels.append(block.level)
-    if "turn" in state.known and state.known.isdisjoint(("link", "heading", "compass")):
+    if "turn" in state.known and not state.has_heading:
         step = _without_heading(step)
     transition = error_state.Transition(*step[:3], fading, walk)
     after = error_state.predict(before, transition)

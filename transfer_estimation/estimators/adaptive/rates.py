@@ -113,39 +113,40 @@ class Rates(NamedTuple):
                 return self.strikes < _STRIKES and excess > 6 * sqrt(max(self.white))
         return False
 
-    def followed_by(self, new: Measurement, form: Form, value: Six, pinned: bool) -> Rates:
-        """With the next sample, and what the two say of interval and noise."""
+    def followed_by(self, new: Measurement, value: Six, pinned: bool, resumed: bool) -> Rates:
+        """With the next sample, and what the two say of interval and noise.
+
+        A sensor that has ``resumed`` is not summed across its silence.
+        """
         stamp, share = new.stamp, max(0.01, 1 / (self.samples + 2))
         seconds = (stamp - self.stamp) / SECOND
         changes = [b - a for a, b in zip(self.value, value, strict=True)]
         if pinned:
-            white = declared(new, form)
+            white = declared(new, self.form)
         else:
             pairs = zip(self.white, changes, strict=True)
             white = tuple([old + share * (change * change / 2 - old) for old, change in pairs])
         interval = self.interval + share * (min(seconds, 5 * self.interval + 0.01) - self.interval)
         interval = interval if self.samples else min(max(seconds, 1e-3), 1.0)
-        share = max(min(interval / 30.0, 1.0), 1 / (self.samples + 10))
-        turn, speed = self.squares
+        share, (turn, speed) = max(min(interval / 30.0, 1.0), 1 / (self.samples + 10)), self.squares
         squares = turn + share * (value[2] ** 2 - turn), speed + share * (value[3] ** 2 - speed)
-        learned = squares, interval, self.samples + 1
-        ahead = tuple([a + change / 2 for a, change in zip(value, changes, strict=True)])
-        latest, missed = (form, stamp, value, ahead, white, new.lever, new.origin), self.missed
-        if stamp > self.expiry:
-            return Rates(
-                *latest, value, stamp, _NOTHING, Increment(), (0.0, 0.0), *learned
-            )._replace(ahead=value)
-        total, increment = self.summed(stamp)
-        if seconds > 3 * self.interval:  # across a hole, the change is taken to have come half-way
-            total = tuple(
-                [a + change * seconds / 2 for a, change in zip(total, changes, strict=True)]
-            )
-            turn, rest = (max(map(abs, part)) * seconds / 3 for part in (changes[:3], changes[3:]))
-            missed, latest = (
-                (missed[0] + turn * turn, missed[1] + rest * rest),
-                (*latest[:3], value, *latest[4:]),
-            )
-        return Rates(*latest, self.first, stamp, total, increment, missed, *learned)
+
+        ahead, first, missed = value, self.first, self.missed
+        if resumed:
+            first, total, increment, missed = value, _NOTHING, Increment(), (0.0, 0.0)
+        else:
+            total, increment = self.summed(stamp)
+            if seconds > 3 * self.interval:  # across a hole, the change may have come at any time
+                total = tuple([a + b * seconds / 2 for a, b in zip(total, changes, strict=True)])
+                turn, speed = max(map(abs, changes[:3])), max(map(abs, changes[3:]))
+                missed = (
+                    missed[0] + (turn * seconds / 3) ** 2,
+                    missed[1] + (speed * seconds / 3) ** 2,
+                )
+            else:
+                ahead = tuple([a + change / 2 for a, change in zip(value, changes, strict=True)])
+        latest = self.form, stamp, value, ahead, white, new.lever, new.origin, first, stamp
+        return Rates(*latest, total, increment, missed, squares, interval, self.samples + 1)
 
 
 def values_of(measurement: Measurement, form: Form) -> Six:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.extrapolation import Body, body_of
-from transfer_estimation.estimators.adaptive.output import described, has_heading
+from transfer_estimation.estimators.adaptive.output import described
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.estimators.adaptive.unseen import unseen
 from transfer_estimation.filters.error_state import Belief
@@ -43,7 +43,7 @@ def links_of(state: State) -> list[Link]:
         cross = np.hstack([covariance.dot(step.jacobian[0].T), covariance[:, BODY:] * step.fading])
         beliefs = before.rows(_FIRST), after.rows(_FIRST)
         links.append(
-            Link(start, end, epoch, *beliefs, cross, placed, has_heading(state), unseen(state))
+            Link(start, end, epoch, *beliefs, cross, placed, state.has_heading, unseen(state))
         )
     return links
 

@@ -67,7 +67,7 @@ def with_rates(state: State, window: Window) -> None:
         if form.inertial and "tilt" not in state.known:
             x, y, z = value[3:]
             level(state, atan2(y, z), atan2(-x, hypot(y, z)), FIRST_TILT)
-    if newly and "position" in state.known:
+    if newly and state.known & {"position", "course"}:
         search(state)
 
 
@@ -139,9 +139,10 @@ def search(state: State) -> None:
         belief = error_state.update(belief, compared, np.eye(len(turns))[0])
     state.belief, state.evidence = belief, np.zeros(len(turns))
     state.evidence[1:] = -TRUE_COMPASS_ODDS[sensor_of(compass) in state.rates] * bool(compass)
+    state.jump = None
     lanes = [Lane(TURNED, str(row), state.stamp) for row in range(1, len(turns))]
     state.arrange([Lane(MAIN), *lanes], list(range(len(turns))))
-    state.jump, state.epoch = None, state.epoch + 1
+    state.epoch += 1
 
 
 def best_compass(state: State) -> str:

@@ -9,7 +9,15 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.adaptive.history import History
-from transfer_estimation.estimators.adaptive.lanes import MAIN, Lane, Lanes
+from transfer_estimation.estimators.adaptive.lanes import (
+    AGILE,
+    CALM,
+    MAIN,
+    TURNED,
+    WITHOUT,
+    Lane,
+    Lanes,
+)
 from transfer_estimation.estimators.adaptive.levels import Level, level_of
 from transfer_estimation.estimators.adaptive.noise import Noise
 from transfer_estimation.estimators.adaptive.rates import Rates
@@ -52,8 +60,12 @@ class Channel:
     served: float = 0.0
     """Seconds of its probation."""
     frozen: bool = False
-    drifts: bool = False
-    """Whether it is a pose that declares no covariance, as from SLAM."""
+    is_pose: bool = False
+    """Whether it is a position that comes with a heading, as from SLAM."""
+    least_jump: float = 0.0
+    """m. A smaller jump is within the sensor's usual errors."""
+    zero: str = ""
+    """The block that makes its zero arbitrary, if it has one."""
     points_north: bool = False
     """For a compass: whether its first reading was other than zero."""
     wander: float = 0.0
@@ -82,21 +94,31 @@ class Jump(NamedTuple):
     since: int
     heard: int
     size: float
+    far: bool
+    """Whether it is more than the track's overconfidence would explain."""
     patience: float
     """Seconds before the track follows them."""
     needed: int
-    relative: bool
-    """Whether it is the sensor's zero that would move, and not the body."""
     count: int = 1
 
 
-class Incident(NamedTuple):
-    """A time in which a channel was wrong."""
+class Entry(NamedTuple):
+    """A time in which a channel was wrong; see `incidents`."""
 
     channel: str
     cause: str
     start: int
     end: int | None = None
+    sums: tuple[float, ...] = (0.0,) * 4
+    """The samples, and the sums of reading², reading × expected and expected² over them."""
+
+
+class Mark(NamedTuple):
+    """The main lane's pose in the plane at a sensor's last sample."""
+
+    stamp: int
+    place: complex
+    yaw: float
 
 
 class Stride(NamedTuple):
@@ -140,6 +162,7 @@ class State:
     in_use: tuple[str, ...] = ()
     """The levels that the main lane's last step depended on."""
     rates: dict[str, Rates] = field(default_factory=dict)
+    marks: dict[str, Mark] = field(default_factory=dict)
     channels: dict[str, Channel] = field(default_factory=dict)
     known: frozenset[str] = frozenset()
     """Which of position, height, tilt and heading something has fixed; and ``climb``, ``turn``,
@@ -156,7 +179,9 @@ class State:
     restless: int = NEVER
     """When the body was last seen to move."""
     jump: Jump | None = None
-    incidents: tuple[Incident, ...] = ()
+    onsets: dict[str, int] = field(default_factory=dict)
+    """Since when each lane without a channel has had evidence."""
+    incidents: tuple[Entry, ...] = ()
     epoch: int = 0
     """Counts the breaks in the main lane's track."""
     restarts: int = 0
@@ -185,13 +210,58 @@ class State:
             levels[self.lanes.calm[0]] = self.lanes.calm[1]
         return levels
 
+    @property
+    def has_heading(self) -> bool:
+        """Whether anything gives the body one. If not, it is said to face the way that it goes."""
+        return not self.known.isdisjoint(("link", "heading", "compass"))
+
+    def arrange(self, lanes: list[Lane], rows: list[int]) -> None:
+        """Go on with these lanes, each from a present row. A copy of row 0 has no evidence."""
+        self.belief, self.evidence = self.belief.rows(rows), self.evidence[rows]
+        self.jump = self.jump if self.lanes.jumped and self.lanes.jumped in rows else None
+        self.lanes = Lanes(
+            tuple(lanes), self.lanes.excluded, self.jump.channel if self.jump else ""
+        )
+
+    def end(self, ended: list[int]) -> None:
+        """Go on without some rows."""
+        rows = [row for row in range(len(self.evidence)) if row not in ended]
+        self.arrange([self.lanes.lanes[row] for row in rows], rows)
+
     def restart(self, row: int) -> None:
         """Make one lane a copy of the main one."""
         lanes, rows = list(self.lanes.lanes), list(range(len(self.evidence)))
         lanes[row], rows[row] = lanes[row]._replace(since=self.stamp), 0
         self.arrange(lanes, rows)
 
-    def arrange(self, lanes: list[Lane], rows: list[int]) -> None:
-        """Go on with these lanes, each from a present row. A copy of row 0 has no evidence."""
-        self.belief, self.evidence = self.belief.rows(rows), self.evidence[rows]
-        self.lanes = Lanes(tuple(lanes), self.lanes.excluded)
+    def adopt(self, row: int, keep_jump: bool = False) -> None:
+        """Make every lane a copy of one, but for those that still have something to show.
+
+        The rivals do; and if only the noise has changed, so do the lanes without a channel.
+        """
+        lanes, kind = self.lanes, self.lanes.lanes[row].kind
+        spared = set(
+            lanes.rivals + lanes.of(WITHOUT) * (kind in (AGILE, CALM)) + [lanes.jumped] * keep_jump
+        )
+        rows = [each if each in spared else row for each in range(len(lanes.lanes))]
+        evidence = np.where([each in spared for each in range(len(rows))], self.evidence, 0.0)
+        if kind in (TURNED, CALM, AGILE):
+            evidence[lanes.rivals] -= self.evidence[row]
+        if kind == TURNED:
+            rows[row], evidence[row] = 0, -self.evidence[row]
+        self.jump = self.jump if keep_jump else None
+        since = [
+            lane if each in spared else lane._replace(since=self.stamp)
+            for each, lane in enumerate(lanes.lanes)
+        ]
+        self.arrange(since, rows)
+        self.evidence, self.epoch = evidence, self.epoch + 1
+
+    def set_jump(self, jump: Jump | None) -> None:
+        """Without one, the lane that jumped is idle."""
+        self.jump, self.lanes = (
+            jump,
+            Lanes(self.lanes.lanes, self.lanes.excluded, jump.channel if jump else ""),
+        )
+        if jump is None:
+            self.restart(self.lanes.jumped)

@@ -6,7 +6,7 @@ from math import exp
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive.constants import MOST_WANDERS, NEW_QUALITY
+from transfer_estimation.estimators.adaptive.constants import MOST_WANDERS, NEW_QUALITY, WANDER_STEP
 from transfer_estimation.estimators.adaptive.levels import level_of
 from transfer_estimation.estimators.adaptive.parts import Errors
 from transfer_estimation.estimators.adaptive.state import Channel, State
@@ -52,7 +52,9 @@ def prepare(state: State, name: str, channel: Channel, errors: Errors, alone: bo
         level,
     )
     declared, before = channel.last.covariance.trace() or 1.0, channel.declared
-    channel.declared = declared
+    channel.declared, white = declared, errors.white.trace() / size
+    channel.error, channel.least_jump = variance + white, WANDER_STEP * errors.wander**0.5
+    channel.unseen = max(errors.assumed - variance, 0.0) * (variance > 0.3 * white)
     if not variance or (old is None and not _has_room(state, size)):
         if old is not None:
             state.belief = error_state.without_block(state.belief, old.name)

@@ -12,7 +12,7 @@ from transfer_estimation.messages.frames import frame_name
 from transfer_estimation.messages.geometry import UNTURNED, from_quaternion
 from transfer_estimation.messages.kinds import TILT
 from transfer_estimation.messages.readers.base import joined
-from transfer_estimation.messages.readers.poses import heading, position_of
+from transfer_estimation.messages.readers.placement import heading, position_of
 from transfer_estimation.messages.readers.selection import (
     POSES,
     UNUSED_OTHER,

@@ -5,14 +5,20 @@ from __future__ import annotations
 from math import dist
 from typing import Any
 
-from transfer_estimation.messages import kinds
-from transfer_estimation.messages.geometry import xyz
-from transfer_estimation.messages.readers.base import Reader, joined
-from transfer_estimation.messages.readers.poses import Differences, Poses, as_rates
-from transfer_estimation.messages.readers.selection import UNUSED_OTHER, UNUSED_POSITION
-from transfer_estimation.messages.readers.twists import Twists
-from transfer_estimation.values import Measurement
+import numpy as np
 
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.geometry import Transform, xyz
+from transfer_estimation.messages.readers.base import Reader, Reading, joined
+from transfer_estimation.messages.readers.differences import Differences, as_rates
+from transfer_estimation.messages.readers.poses import Poses
+from transfer_estimation.messages.readers.selection import UNUSED_OTHER, UNUSED_POSITION
+from transfer_estimation.messages.readers.twist_check import TwistCheck
+from transfer_estimation.messages.readers.twists import Twists
+from transfer_estimation.values import SECOND, Measurement
+
+_GAP = 0.2  # s beyond three intervals
 _MOVED = 0.05  # m, or about 6° of a quaternion: further than a robot at rest seems to go
 
 
@@ -21,6 +27,7 @@ class OdometryReader(Reader):
 
     def start(self) -> None:
         self._twists, self._poses, self._differences = Twists(self), Poses(self), Differences(self)
+        self._check, self._interval = TwistCheck(), 0.0
         self._first: tuple[float, ...] | None = None
         self._has_moved = self._has_twist = False
         self._settled = self._mode_asked()
@@ -40,11 +47,41 @@ class OdometryReader(Reader):
             return self._differences.measure(pose.pose, message.header.frame_id, stamp, mount)
         if mode != "pose":
             reading = self._twists.read(twist.twist, twist.covariance, mount.rotation)
+        if mode == "twist" and self.spatial and "vx" in reading[0]:
+            reading = self._beside_its_pose(reading, message, stamp, mount)
         if mode != "twist":
             frame = self.placement(message.header.frame_id, stamp)
             placed = self._poses.read(pose.pose, pose.covariance, frame, mount)
             reading = placed if mode == "pose" else joined(placed, reading)
         return self.measurement(stamp, reading, mount.translation)
+
+    def _beside_its_pose(
+        self, reading: Reading, message: Any, stamp: int, mount: Transform
+    ) -> Reading:
+        """With the step that its poses made across a gap; or, if they contradict it, their motion."""
+        pose, (names, values, _) = message.pose, reading
+        if pose.covariance[0] >= UNUSED_POSITION or not (
+            pose.pose.position.x or pose.pose.position.y
+        ):
+            return reading
+        try:
+            last, now = self._differences.pair(pose.pose, message.header.frame_id, stamp, mount)
+        except Drop:
+            return reading
+        seconds, usual = (stamp - last.stamp) / SECOND, self._interval
+        self._interval += (min(seconds, 2 * usual) - usual) / 8 if usual else seconds
+        if usual and seconds > 3 * usual + _GAP:
+            ahead, left, _, turned = last.step_to(now)
+            if not (ahead or left or turned):  # the pose may have frozen
+                return reading
+            return joined(reading, (kinds.STEP, [ahead, left, turned], np.zeros((3, 3))))
+        moved = dict(zip(kinds.TWIST_COMPONENTS, last.twist_to(now), strict=True))
+        read = {**moved, **dict(zip(names, values, strict=True))}
+        twist, poses = ([each[name] for name in ("vx", "vy", "yaw_rate")] for each in (read, moved))
+        if self.settings.use or not self._check.contradicts(twist, poses, seconds):
+            return reading
+        names = ("vx", "vy", "yaw_rate", *kinds.OWN_TWIST)
+        return names, poses + twist, np.zeros((6, 6))
 
     def _mode_asked(self) -> str:
         if self.settings.differential:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import atan2, cos, hypot, isfinite, isnan, remainder, sin, tau
+from math import atan2, hypot, isfinite, isnan
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,16 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geometry import (
     IDENTITY,
-    Rotation,
     Transform,
     from_quaternion,
     from_setting,
     multiply,
-    rotate,
     transpose,
     xyz,
 )
 from transfer_estimation.messages.readers.base import Reader, Reading, joined
+from transfer_estimation.messages.readers.differences import Differences, as_rates
+from transfer_estimation.messages.readers.placement import heading, position_of
 from transfer_estimation.messages.readers.selection import (
     POSES,
     UNUSED_OTHER,
@@ -29,32 +29,10 @@ from transfer_estimation.messages.readers.selection import (
     packed,
     select,
 )
-from transfer_estimation.values import SECOND, Measurement, Point
+from transfer_estimation.values import Measurement, Point
 
-_RATES = dict(zip(kinds.POSE_COMPONENTS, kinds.TWIST_COMPONENTS, strict=True))
-_LONGEST_STEP = 3 * SECOND
 _ROUNDING = 1e-9
 _UPRIGHT = 0.5  # cosine of the tilt beyond which a heading means little
-
-
-def as_rates(use: tuple[str, ...]) -> tuple[str, ...]:
-    """``x`` as ``vx``, and so on."""
-    return tuple(_RATES.get(name, name) for name in use)
-
-
-def heading(pose: Any, frame: Rotation, mount: Rotation) -> tuple[float, float] | None:
-    """The base's yaw in the world and the cosine of its tilt, from the sensor's orientation."""
-    q = getattr(pose, "orientation", None)
-    turn = from_quaternion(q.x, q.y, q.z, q.w) if q is not None else None
-    if turn is None:
-        return None
-    ahead = rotate(frame, rotate(turn, mount[0]))
-    return atan2(ahead[1], ahead[0]), rotate(frame, rotate(turn, mount[2]))[2]
-
-
-def position_of(pose: Any) -> Point:
-    """Of a Pose, or of a Point."""
-    return xyz(getattr(pose, "position", pose))
 
 
 class Poses:
@@ -119,41 +97,6 @@ class Poses:
         plane = ("x", "y") if self._has_plane or (at_origin and not self._has_height) else ()
         height = ("z",) if (self._has_height or on_its_side) and isfinite(z) else ()
         return plane + height + (("yaw",) if self._has_turned else ())
-
-
-class Differences:
-    """The mean twist between one pose and the next."""
-
-    def __init__(self, reader: Reader) -> None:
-        self._reader = reader
-        self._last: tuple[int, Point, float] | None = None
-
-    def measure(self, pose: Any, frame: str, stamp: int, mount: Transform) -> Measurement:
-        """Stamped half-way between the two. Its noise is unknown: a pose's grows without bound."""
-        reader = self._reader
-        attitude = reader.attitude(frame, stamp)
-        position = rotate(attitude, position_of(pose))
-        if not all(map(isfinite, position)):
-            raise Drop("not_finite")
-        facing = heading(pose, attitude, mount.rotation)
-        if facing is None:
-            raise Drop("no_orientation", "differential poses need a valid orientation.")
-        if self._last and stamp <= self._last[0]:
-            raise Drop("repeated_stamp" if stamp == self._last[0] else "too_late")
-        last, self._last = self._last, (stamp, position, facing[0])
-        if last is None or stamp - last[0] > _LONGEST_STEP:
-            raise Drop("first_pose")
-        seconds = (stamp - last[0]) / SECOND
-        east, north, up = ((b - a) / seconds for a, b in zip(last[1], position, strict=True))
-        half = remainder(facing[0] - last[2], tau) / 2
-        arc = half / sin(half) if half else 1.0  # the path's length over its chord's
-        c, s = arc * cos(last[2] + half), arc * sin(last[2] + half)
-        twist = c * east + s * north, c * north - s * east, up, 2 * half / seconds
-        asked = tuple(n for n in as_rates(reader.settings.use) if n in kinds.TWIST_COMPONENTS)
-        names = asked or ("vx", "vy", "yaw_rate")
-        values = [twist[kinds.TWIST_COMPONENTS.index(name)] for name in names]
-        reading = names, values, np.zeros((len(names), len(names)))
-        return reader.measurement((stamp + last[0]) // 2, reading, mount.translation)
 
 
 class PoseReader(Reader):

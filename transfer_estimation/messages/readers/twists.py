@@ -11,10 +11,11 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.messages.frames import frame_name
 from transfer_estimation.messages.geometry import IDENTITY, UNTURNED, Rotation, rotate, xyz
 from transfer_estimation.messages.readers.base import Reader, Reading, joined
-from transfer_estimation.messages.readers.selection import TWISTS, packed, select
+from transfer_estimation.messages.readers.selection import TWISTS, UNUSED_OTHER, packed, select
 from transfer_estimation.values import Measurement
 
 _ROUNDING = 1e-6
+_VAGUEST, _FASTEST = 1e6, 100.0  # a larger variance is a mark, and a larger value is junk
 _PLANAR = ("vx", "vy", "yaw_rate")
 
 
@@ -24,6 +25,7 @@ class Twists:
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
         self._has_turned = self._has_climbed = False
+        self._vague: set[int] = set()
 
     def read(self, twist: Any, covariance: Any, rotation: Rotation) -> Reading:
         """``covariance`` is None for a type that has none."""
@@ -41,6 +43,8 @@ class Twists:
             )
             wanted += ("vz",) * self._has_climbed
         raw = packed(covariance) if covariance is not None and reader.trusts_marks else b""
+        if raw and reader.spatial:
+            raw = self._without_vague_marks(raw, numbers, covariance)
         selection = select(raw, TWISTS, wanted, rotation, bool(reader.settings.sigma))
         if rotation != UNTURNED:
             numbers = selection.cleaned(numbers)
@@ -54,6 +58,22 @@ class Twists:
             unknown = np.zeros((len(tilting), len(tilting)))
             return joined(reading, (tuple(tilting), list(tilting.values()), unknown))
         return reading
+
+    def _without_vague_marks(self, raw: bytes, numbers: list[float], covariance: Any) -> bytes:
+        """A speed or a turn rate that holds readings is no placeholder, however vague it claims."""
+        for axis in (0, 5):
+            if (
+                UNUSED_OTHER <= covariance[7 * axis] <= _VAGUEST
+                and 0 < abs(numbers[axis]) < _FASTEST
+            ):
+                self._vague.add(axis)
+        if not self._vague:
+            return raw
+        matrix = np.frombuffer(raw).reshape(6, 6).copy()
+        for axis in self._vague:
+            if matrix[axis, axis] >= UNUSED_OTHER:
+                matrix[axis], matrix[:, axis] = 0.0, 0.0
+        return matrix.tobytes()
 
     def _climbs(
         self, numbers: list[float], covariance: Any, wanted: tuple[str, ...], rotation: Rotation

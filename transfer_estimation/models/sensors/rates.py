@@ -76,15 +76,15 @@ def wheel_turn(state: Nominal, read: float, speed: float, calibration: Calibrati
     return Residual(read - scale * rate - calibration["veer"] * speed, jacobians)
 
 
-def gyro_turn(state: Nominal, read: Array, calibration: Calibration) -> Residual:
-    """``gyro_scale ω + gyro_bias`` on all three axes."""
-    rate, scale = state.values[:, TURN_RATE], calibration["gyro_scale"]
+def gyro_turn(state: Nominal, read: float, calibration: Calibration) -> Residual:
+    """``gyro_scale ω + gyro_bias``, about the body's vertical."""
+    rate, scale = state.values[:, TURN_RATE][:, 2:], calibration["gyro_scale"][:, 2:]
     jacobians = {
-        "turn_rate": EYE * scale[..., None],
-        "gyro_scale": EYE * telling(rate)[..., None],
-        "gyro_bias": EYE,
+        "turn_rate": EYE[2:] * scale[..., None],
+        "gyro_scale": EYE[2:] * telling(rate)[..., None],
+        "gyro_bias": EYE[2:],
     }
-    return Residual(read - scale * rate - calibration["gyro_bias"], jacobians)
+    return Residual(read - scale * rate - calibration["gyro_bias"][:, 2:], jacobians)
 
 
 def no_sideslip(state: Nominal, calibration: Calibration, aligned: bool) -> Residual:

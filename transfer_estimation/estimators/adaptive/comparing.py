@@ -1,0 +1,120 @@
+"""Rates that do not drive a lane are compared with it, like any other reading."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from transfer_estimation.estimators.adaptive import constraints, incidents, jumps
+from transfer_estimation.estimators.adaptive.calibration import assembled
+from transfer_estimation.estimators.adaptive.constants import (
+    AT_REST,
+    INDEPENDENT,
+    PERIOD,
+    SLIP_ROLLING,
+    SLIP_SPEED,
+    SLIP_TURNING,
+    SLOW_INTERVAL,
+    TELLING_SPEED,
+    TELLING_TURN,
+)
+from transfer_estimation.estimators.adaptive.driving import Drive, Window, calibration_of
+from transfer_estimation.estimators.adaptive.rates import activity
+from transfer_estimation.estimators.adaptive.state import State
+from transfer_estimation.estimators.adaptive.updating import Reading, update
+from transfer_estimation.models.blocks import YAW_RATE
+from transfer_estimation.models.sensors import rates as sensors
+from transfer_estimation.values import SECOND, Array
+
+_TWO_GYROS = 0.05  # share of the turn rate by which they differ, from timing and mounting
+
+
+def review(state: State, drive: Drive, window: Window, dt: float, lag: Array) -> None:
+    """After a step: compare a sensor's means in the lanes that use them but were not driven."""
+    rates, form, nominal = window.rates, window.rates.form, state.belief.state
+    if any(window.missed):  # a stale sample is no evidence
+        return
+    if state.incidents:
+        incidents.measure(
+            state, window.turn_channel, window.mean[2], nominal.values.item(0, YAW_RATE)
+        )
+        incidents.measure(
+            state, window.push_channel, window.mean[3], nominal.body_velocity().item(0)
+        )
+    if form.turns:
+        telling = max(abs(window.mean[2]), abs(nominal.values.item(0, YAW_RATE))) > TELLING_TURN
+        if (rows := _idle(state, drive, window.turn_channel, dt, telling)) is not None:
+            _compare_turn(state, window, rows, dt)
+    if form.pushes:
+        speeds = (*nominal.values[0, 3:6].tolist(), *window.mean[3:])
+        rows = _idle(state, drive, window.push_channel, dt, max(map(abs, speeds)) > TELLING_SPEED)
+        if rows is not None and not form.inertial and rates.interval <= SLOW_INTERVAL:
+            compare_velocity(state, window, rows, dt, lag)
+        if not form.inertial and state.lanes.uses(window.push_channel)[0]:
+            state.aided = max(state.aided, rates.expiry + PERIOD)
+
+
+def _idle(state: State, drive: Drive, name: str, dt: float, telling: bool) -> Array | None:
+    """The lanes in which a channel is due to be compared, if any. Notes that it was heard."""
+    channel = state.edit(name)
+    channel.served += dt * telling
+    if name in drive.rows and drive.rows[name][0]:
+        channel.accepted, channel.weight = state.stamp, 1.0
+    waited = (state.stamp - channel.heard) / SECOND
+    if dt < INDEPENDENT / 2 and waited < INDEPENDENT:
+        return None
+    channel.heard, channel.interval = state.stamp, min(waited, PERIOD / SECOND)
+    rows = state.lanes.uses(name) - drive.rows.get(name, 0.0)
+    return rows if rows.any() else None
+
+
+def _compare_turn(state: State, window: Window, rows: Array, dt: float) -> None:
+    rates, nominal = window.rates, state.belief.state
+    values, names = calibration_of(state, window)
+    white, read = rates.white[2] * min(rates.interval / dt, 1.0), window.mean[2]
+    turn = np.maximum(abs(nominal.values[:, YAW_RATE]), abs(read))
+    if rates.form.inertial:
+        residual = sensors.gyro_turn(nominal, read, values)
+        noise = white + (_TWO_GYROS * turn) ** 2
+    else:
+        residual = sensors.wheel_turn(nominal, read, window.mean[3], values)
+        noise = (SLIP_TURNING * turn) ** 2 + (SLIP_ROLLING * window.mean[3]) ** 2
+        noise += white * activity(window.mean)
+    jacobian = assembled(state, (1, nominal.layout.size), residual.jacobians, names)
+    noise, gate = (noise + AT_REST[1] ** 2)[:, None, None], state.config.sensor(window.sensor).gate
+    update(state, Reading(window.turn_channel, residual.value, jacobian, noise, rows, gate))
+
+
+def compare_velocity(
+    state: State, window: Window, rows: Array, dt: float, lag: Array | float = 0.0
+) -> None:
+    """A sample, or with ``lag`` a mean over ``dt``. Wheels also keep the body to the ground."""
+    rates, read = window.rates, np.array(window.mean[3:])
+    axes = [axis for axis in range(3) if rates.form.axes[3 + axis]]
+    grounded = 0 in axes and 2 not in axes and "tilt" in state.known
+    held = constraints.sideslip(state, aligned=True) if grounded else None
+    values, names = calibration_of(state, window)
+    innovation, slopes = sensors.body_velocity(state.belief.state, read, rates.lever, values, lag)
+    jacobian = assembled(state, (3, state.belief.state.layout.size), slopes, names)
+    white, levels = (
+        np.array(rates.white[3:]) * min(rates.interval / dt, 1.0),
+        [f"{window.sensor}/slip"],
+    )
+    slip = np.tile(state.level(levels[0])[:, None], 3)
+    if held:
+        first, axes = 2 if read[1] else 1, [0, 1, 2]
+        innovation[:, first:], jacobian[:, first:] = (part[:, first - 1 :] for part in held)
+        slip[:, first:], white[first:] = state.level("sideslip")[:, None], 0.0
+        levels.append("sideslip")
+    rolling = activity(window.mean) if rates.samples > 2 else 1.0
+    variances = (slip * (read.dot(read) + SLIP_SPEED**2) + white) * rolling + AT_REST[0] ** 2
+    noise, gate = (
+        variances[:, axes, None] * np.eye(len(axes)),
+        state.config.sensor(window.sensor).gate,
+    )
+    state.in_use += tuple(levels) * int(rows[0])
+    reading = Reading(
+        window.push_channel, innovation[:, axes], jacobian[:, axes], noise, rows, gate
+    )
+    result = update(state, reading._replace(teaches=rates.samples > 0))
+    if state.model == "inertial":
+        jumps.follow(state, reading, result)

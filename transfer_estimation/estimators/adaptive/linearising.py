@@ -1,0 +1,107 @@
+"""A sensor model's residual, with what any absolute sensor may have: wander, delay and jitter."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from transfer_estimation.estimators.adaptive import wander
+from transfer_estimation.estimators.adaptive.calibration import assembled, calibrated
+from transfer_estimation.estimators.adaptive.constants import (
+    DELAY,
+    JITTER,
+    MOST_DELAYS,
+    RIPPLE,
+    WANDER_STEP,
+)
+from transfer_estimation.estimators.adaptive.parts import Errors
+from transfer_estimation.estimators.adaptive.state import Channel, State
+from transfer_estimation.estimators.adaptive.updating import Reading
+from transfer_estimation.filters.numerics import identity
+from transfer_estimation.models.blocks import ATTITUDE, POSITION, TURN_RATE, VELOCITY, Block
+from transfer_estimation.models.rotations import rotated
+from transfer_estimation.models.sensors.base import SensorModel
+from transfer_estimation.values import Array, Measurement
+
+_DELAY = Block("lateness", (DELAY,), walk=1e-8)
+_REPEATS = 10.0  # the most samples that a wander without states is taken to be shared by
+
+
+def linearised(
+    state: State,
+    name: str,
+    model: SensorModel,
+    measurement: Measurement,
+    errors: Errors,
+    slow: float,
+) -> Reading:
+    """``slow`` is the variance of the channel's wander. The gate is left open."""
+    channel, size = state.channels[name], len(errors.white)
+    values, names = calibrated(state, measurement.sensor, model.blocks(measurement))
+    delay = _delay(state, channel, measurement)
+    nominal, linked = state.belief.state, "link" in state.known
+    innovation, jacobians = model.residual(nominal, measurement, values)
+    jacobian = assembled(state, (size, nominal.layout.size), jacobians, names)
+    extra, step = np.zeros(len(jacobian)), None
+    if place := nominal.layout.at.get(wander.block_of(name)):
+        innovation, jacobian[:, :, place] = innovation - nominal.values[:, place], identity(size)
+        block, gnss = nominal.layout.blocks[wander.block_of(name)], measurement.kind == "gnss"
+        if linked or gnss:
+            walk = block.walk * (state.level(block.level) if block.level else 1.0)
+            extra += walk * RIPPLE[gnss] * min(errors.lasts / model.wander_lasts, 1.0)
+        step = (place, WANDER_STEP**2 * max(slow, errors.wander)) if linked else None
+    elif slow:
+        extra += slow * min(max(errors.lasts / channel.interval, 1.0), _REPEATS)
+    if delay is not None:
+        innovation = innovation + _delayed(state, jacobian, delay)
+    if model.shows in ("position", "height") and state.model:
+        extra += JITTER**2 * np.square(nominal.values[0, VELOCITY]).sum()
+    if model.shows == "position":
+        extra += _unmodelled(state, channel, jacobian[0])
+    noise = errors.white + extra[:, None, None] * identity(size)
+    return Reading(name, innovation, jacobian, noise, state.lanes.uses(name), 1.0, True, step)
+
+
+def _delay(state: State, channel: Channel, measurement: Measurement) -> slice | None:
+    """Where its state is. A delay shows only against motion that is measured apart from it."""
+    if "link" not in state.known or measurement.role == "prediction":
+        return None
+    if channel.sensor in state.rates or state.config.sensor(channel.sensor).delay:
+        return None
+    block, at = _DELAY._replace(shared=channel.is_ranging), state.belief.state.layout.at
+    new = not (block.shared or f"{channel.sensor}/{block.name}" in at)
+    if new and sum(name.endswith(block.name) for name in at) >= MOST_DELAYS:
+        return None
+    name = calibrated(state, channel.sensor, (block,)).names[block.name]
+    return state.belief.state.layout.at[name]
+
+
+def _delayed(state: State, jacobian: Array, place: slice) -> Array:
+    """How much the expected reading has changed since the moment that it describes.
+
+    Its slope goes into ``jacobian``, as far as the velocity is more than its own noise.
+    """
+    (_, values, rotation), covariance = state.belief
+    change = rotated(jacobian[:, :, POSITION], values[:, VELOCITY])
+    change += rotated(jacobian[:, :, ATTITUDE], rotated(rotation, values[:, TURN_RATE]))
+    square = np.square(values[:, VELOCITY]).sum(1)
+    sure = square / (square + 10 * covariance[:, VELOCITY, VELOCITY].trace(0, 1, 2) + 1e-9)
+    jacobian[:, :, place.start] = -change * sure[:, None]
+    return change * values[:, place]
+
+
+def _unmodelled(state: State, channel: Channel, jacobian: Array) -> float:
+    """The variance that a Jacobian does not show: of a lever arm that may point any way, and of
+    a range's bending."""
+    assert channel.last is not None
+    variance, covariance, lever = 0.0, state.belief.covariance[0], channel.last.lever
+    if any(lever[:2]) and not state.has_heading:
+        velocity = state.belief.state.values[0, VELOCITY]
+        doubt = covariance[VELOCITY, VELOCITY].trace() / (velocity.dot(velocity) + 1e-9)
+        variance += min(doubt, 1.0) * (lever[0] ** 2 + lever[1] ** 2)
+    if channel.is_ranging:
+        along, spread = jacobian[0, :2], covariance[:2, :2]
+        across = max(
+            spread.trace() - along.dot(spread).dot(along) / (along.dot(along) + 1e-12), 0.0
+        )
+        variance += across**2 / (2 * channel.last.value.item() ** 2 + across + 1e-12)
+    return variance
