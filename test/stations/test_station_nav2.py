@@ -357,7 +357,7 @@ def test_fault_50_the_twist_s_variance_is_its_own_under_an_unsure_heading():
         assert twist["covariance"][7] > 0
 
 
-@pytest.mark.parametrize("estimator", ["kalman", "unscented"])
+@pytest.mark.parametrize("estimator", ["adaptive", "kalman", "unscented"])
 def test_fault_50_wheels_keep_their_own_sigma_after_a_vague_initial_pose(estimator):
     team = Team(["wheels"], estimator=estimator)
     team.station.on_initial_pose(pose(0, 0, 0, yaw=1, variances=0.16), ns(0))

@@ -1,12 +1,18 @@
-"""Rigid transforms over plain floats, which at this size are several times faster than arrays."""
+"""Rigid transforms over plain floats, which at this size are several times faster than arrays.
+
+Conversions are transforms3d's, except `from_quaternion`, which runs for every message.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import atan2, cos, sin
+from math import atan2
 from typing import Any, NamedTuple
 
-from transfer_estimation.values import ZERO, Point
+import numpy as np
+from transforms3d.euler import euler2mat, euler2quat, mat2euler
+
+from transfer_estimation.values import ZERO, Array, Point
 
 Rotation = tuple[Point, Point, Point]
 """The rows of a rotation matrix."""
@@ -43,9 +49,24 @@ def from_quaternion(x: float, y: float, z: float, w: float) -> Rotation | None:
     )
 
 
+def to_quaternion(rotation: Rotation | Array) -> tuple[float, float, float, float]:
+    """As x, y, z, w. By way of the angles, x and y of a level rotation are exactly zero."""
+    w, x, y, z = (euler2quat(*mat2euler(np.asarray(rotation, float))) + 0.0).tolist()
+    return x, y, z, w
+
+
+def from_matrix(matrix: Array) -> Rotation:
+    first, second, third = map(tuple, matrix.tolist())
+    return first, second, third
+
+
 def about_z(yaw: float) -> Rotation:
-    c, s = cos(yaw), sin(yaw)
-    return (c, -s, 0.0), (s, c, 0.0), (0.0, 0.0, 1.0)
+    return from_matrix(euler2mat(0.0, 0.0, yaw))
+
+
+def turn_about_z(turn: Array) -> float:
+    """The angle of the turn about z that is nearest to a rotation matrix."""
+    return atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
 
 
 class Transform(NamedTuple):
@@ -79,9 +100,7 @@ IDENTITY = Transform()
 def from_setting(numbers: Sequence[float]) -> Transform:
     """From x, y, z, roll, pitch, yaw about fixed axes; what is left off the end is zero."""
     x, y, z, roll, pitch, yaw = (float(number) for number in (*numbers, *[0.0] * 6)[:6])
-    about_x = (1.0, 0.0, 0.0), (0.0, cos(roll), -sin(roll)), (0.0, sin(roll), cos(roll))
-    about_y = (cos(pitch), 0.0, sin(pitch)), (0.0, 1.0, 0.0), (-sin(pitch), 0.0, cos(pitch))
-    return Transform(multiply(about_z(yaw), multiply(about_y, about_x)), (x, y, z))
+    return Transform(from_matrix(euler2mat(roll, pitch, yaw)), (x, y, z))
 
 
 def xyz(vector: Any) -> Point:

@@ -6,13 +6,13 @@ from math import cos, sin
 from typing import Any, NamedTuple
 
 import numpy as np
-from transforms3d.quaternions import mat2quat
+from transforms3d.euler import euler2mat
 
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.geodesy import to_geodetic
-from transfer_estimation.messages.geometry import Transform
-from transfer_estimation.values import SECOND, Estimate, Measurement, Point
+from transfer_estimation.messages.geometry import Rotation, Transform, to_quaternion
+from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Measurement, Point
 
 Fields = dict[str, Any]
 
@@ -22,6 +22,7 @@ _SUREST = 1e-9  # (m/s)²; a zero would say "unknown", and rounding could give l
 
 _POSE_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 _TWIST_AXES = ("vx", "vy", "vz", "roll_rate", "pitch_rate", "yaw_rate")
+_LEVEL = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))  # of those, what a level estimate has
 _ABSENT = (-1.0,) + (0.0,) * 8
 _COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3
 
@@ -47,9 +48,7 @@ def array(numbers: list[float], label: str = "") -> Fields:
 
 def transform(stamp: int, parent: str, child: str, pose: Transform) -> Fields:
     """A TransformStamped."""
-    w, x, y, z = mat2quat(np.array(pose.rotation)).tolist()
-    rotation = {"x": x, "y": y, "z": z, "w": w}
-    moved = {"translation": _vector(*pose.translation), "rotation": rotation}
+    moved = {"translation": _vector(*pose.translation), "rotation": _quaternion(pose.rotation)}
     return {"header": header(stamp, parent), "child_frame_id": child, "transform": moved}
 
 
@@ -69,15 +68,22 @@ def fix(stamp: int, frame: str, place: Point, covariance: list[float] | None = N
 
 def odometry(estimate: Estimate, world: str, base: str) -> Fields:
     """An Odometry: the pose in the world, and the twist along the base's axes."""
-    x, y, z, yaw = estimate.mean[:4].tolist()
-    (*linear, yaw_rate), moving = _body_twist(estimate)
-    pose = {"position": _vector(x, y, z), "orientation": _turn(yaw)}
-    twist = {"linear": _vector(*linear), "angular": _vector(0.0, 0.0, yaw_rate)}
+    spread, (rates, moving) = np.zeros((6, 6)), _body_twist(estimate)
+    if estimate.spatial is None:
+        spread[_LEVEL] = estimate.covariance[:4, :4]
+    else:
+        spread = estimate.spatial.pose_covariance
+    pose = {"position": _vector(*estimate.mean[:3]), "orientation": _quaternion(estimate.rotation)}
+    twist = {"linear": _vector(*rates[:3]), "angular": _vector(*rates[3:])}
+    speeds = _marked(moving)
+    for axis in (0, 1):  # a speed that is known exactly is not one that is left out
+        if moving[axis, axis] or estimate.covariance[4 + axis, 4 + axis]:
+            speeds[7 * axis] = max(float(moving[axis, axis]), _SUREST)
     return {
         "header": header(estimate.stamp, world),
         "child_frame_id": base,
-        "pose": {"pose": pose, "covariance": _six_axes(estimate.covariance[:4, :4].tolist())},
-        "twist": {"twist": twist, "covariance": _six_axes(moving)},
+        "pose": {"pose": pose, "covariance": _marked(spread)},
+        "twist": {"twist": twist, "covariance": speeds},
     }
 
 
@@ -87,6 +93,7 @@ def from_measurement(
     """The message that a driver would send for a measurement. A NavSatFix needs ``datum``.
 
     A range and bearing become the world point that they lead to from ``measurement.origin``.
+    A velocity along the world's axes is read back as such if ``frame`` is the world.
     """
     values = dict(zip(measurement.components, measurement.value.tolist(), strict=True))
     if type == kinds.ARRAY:
@@ -95,34 +102,40 @@ def from_measurement(
     if type == kinds.FIX and datum is not None:
         covariance = _covariance(measurement, kinds.POSITION, 0.0)
         return fix(measurement.stamp, frame, to_geodetic(position, datum), covariance)
-    pose = {"position": _vector(*position), "orientation": _turn(values.get("yaw", 0.0))}
+    rotation = euler2mat(*(values.get(name, 0.0) for name in _POSE_AXES[3:]))
+    pose = {"position": _vector(*position), "orientation": _quaternion(rotation)}
     if type == kinds.POSE:
         return pose
     return {"header": header(measurement.stamp, frame), **_body(measurement, type, values, pose)}
 
 
-def _body_twist(estimate: Estimate) -> tuple[list[float], list[list[float]]]:
-    """Velocity along the base's axes and yaw rate, with their covariance.
+def _body_twist(estimate: Estimate) -> Gaussian:
+    """Three velocities and three turn rates, along the base's axes.
 
-    The turn into those axes is by the estimated yaw, so it is part of the Jacobian. That takes
-    out what an unsure heading put into the world velocity.
+    For a level estimate, the turn into those axes is by the estimated yaw, so it is part of the
+    Jacobian. That takes out what an unsure heading put into the world velocity.
     """
+    if estimate.spatial is not None:
+        return estimate.spatial.twist
     yaw, vx, vy, vz, yaw_rate = estimate.mean[3:].tolist()
     c, s = cos(yaw), sin(yaw)
     ahead, left = c * vx + s * vy, c * vy - s * vx
-    slopes = np.eye(4, 5, 1)
+    slopes = np.zeros((6, 5))
     slopes[:2, :3] = (left, c, s), (-ahead, -s, c)
-    rows = slopes.dot(estimate.covariance[3:, 3:]).dot(slopes.T).tolist()
-    for axis in (0, 1):
-        if rows[axis][axis] or estimate.covariance[4 + axis, 4 + axis]:
-            rows[axis][axis] = max(rows[axis][axis], _SUREST)
-    return [ahead, left, vz, yaw_rate], rows
+    slopes[2, 3] = slopes[5, 4] = 1.0
+    covariance = slopes.dot(estimate.covariance[3:, 3:]).dot(slopes.T)
+    return Gaussian(np.array((ahead, left, vz, 0.0, 0.0, yaw_rate)), covariance)
 
 
 def _body(measurement: Measurement, type: str, values: dict[str, float], pose: Fields) -> Fields:
     """All but the header of a stamped message."""
-    linear = _vector(*(values.get(name, 0.0) for name in kinds.VELOCITY))
-    twist = {"linear": linear, "angular": _vector(0.0, 0.0, values.get("yaw_rate", 0.0))}
+    axes: tuple[str, ...] = _TWIST_AXES
+    if not values.keys().isdisjoint(kinds.WORLD_VELOCITY):
+        axes = kinds.WORLD_VELOCITY + axes[3:]
+    rates = [values.get(name, 0.0) for name in axes]
+    twist = {"linear": _vector(*rates[:3]), "angular": _vector(*rates[3:])}
+    if type == kinds.VECTOR:
+        return {"vector": twist["linear"]}
     if type == kinds.POINT:
         return {"point": pose["position"]}
     if type == kinds.POSE_STAMPED:
@@ -137,14 +150,14 @@ def _body(measurement: Measurement, type: str, values: dict[str, float], pose: F
             "orientation_covariance": _imu_block(measurement, _POSE_AXES[3:]),
             "angular_velocity": twist["angular"],
             "angular_velocity_covariance": _imu_block(measurement, _TWIST_AXES[3:]),
-            "linear_acceleration_covariance": list(_ABSENT),
+            "linear_acceleration": _vector(*(values.get(name, 0.0) for name in kinds.FORCE)),
+            "linear_acceleration_covariance": _imu_block(measurement, kinds.FORCE),
         }
     body: Fields = {}
     if type in (kinds.POSE_WITH_COVARIANCE, kinds.ODOMETRY):
         body["pose"] = {"pose": pose, "covariance": _covariance(measurement, _POSE_AXES, UNUSED)}
     if type in (kinds.TWIST_WITH_COVARIANCE, kinds.ODOMETRY):
-        covariance = _covariance(measurement, _TWIST_AXES, UNUSED)
-        body["twist"] = {"twist": twist, "covariance": covariance}
+        body["twist"] = {"twist": twist, "covariance": _covariance(measurement, axes, UNUSED)}
     if not body:
         raise InputError(f"cannot write a measurement as {type}; a NavSatFix needs a datum")
     return body
@@ -172,17 +185,15 @@ def _covariance(measurement: Measurement, axes: tuple[str, ...], absent: float) 
 
 
 def _imu_block(measurement: Measurement, axes: tuple[str, ...]) -> list[float]:
-    held = axes[2] in measurement.components
-    return _covariance(measurement, axes, 0.0) if held else list(_ABSENT)
+    if set(axes).isdisjoint(measurement.components):
+        return list(_ABSENT)
+    return _covariance(measurement, axes, UNUSED)
 
 
-def _six_axes(rows: list[list[float]]) -> list[float]:
-    """A ROS covariance from one over three axes and yaw; what is not estimated is `UNUSED`."""
-    flat = [0.0] * 36
-    for start, row in zip((0, 6, 12, 30), rows, strict=False):
-        flat[start : start + 3] = row[:3]
-        flat[start + 5] = row[3]
-    flat[::7] = [variance or UNUSED for variance in flat[::7]]
+def _marked(covariance: Array) -> list[float]:
+    """A ROS covariance, in which what is not estimated is `UNUSED`."""
+    flat: list[float] = covariance.ravel().tolist()
+    flat[::7] = [variance if variance > 0.0 else UNUSED for variance in flat[::7]]
     return flat
 
 
@@ -190,5 +201,5 @@ def _vector(x: float, y: float, z: float) -> Fields:
     return {"x": float(x), "y": float(y), "z": float(z)}
 
 
-def _turn(yaw: float) -> Fields:
-    return {"x": 0.0, "y": 0.0, "z": sin(yaw / 2), "w": cos(yaw / 2)}
+def _quaternion(rotation: Rotation | Array) -> Fields:
+    return dict(zip("xyzw", to_quaternion(rotation), strict=True))

@@ -7,7 +7,7 @@ from typing import Any
 
 from transfer_estimation.messages import outgoing
 from transfer_estimation.messages.frames import Route, stamp_of
-from transfer_estimation.messages.geometry import Transform, about_z, multiply
+from transfer_estimation.messages.geometry import Transform, about_z, from_matrix
 from transfer_estimation.messages.world import World
 from transfer_estimation.stations.reckoning import Reckoning
 from transfer_estimation.stations.senses import Senses
@@ -22,9 +22,9 @@ _Edge = tuple[str, str, Transform]
 
 
 def pose_of(estimate: Estimate) -> Transform:
-    """The base in the world. It is exactly level if roll and pitch are not estimated."""
-    x, y, z, yaw = estimate.mean[:4].tolist()
-    return Transform(about_z(yaw), (x, y, z))
+    """The base in the world."""
+    x, y, z = estimate.mean[:3].tolist()
+    return Transform(from_matrix(estimate.rotation), (x, y, z))
 
 
 class Broadcaster:
@@ -161,7 +161,7 @@ class Broadcaster:
         """The driver's frame in the world. What is not estimated stays the driver's."""
         ours, theirs = self._flattened(pose_of(estimate)), self._flattened(theirs)
         x, y, z = theirs.translation
-        rotation = about_z(theirs.yaw) if ours.rotation[2] == (0, 0, 1) else theirs.rotation
+        rotation = theirs.rotation if estimate.tilt.covariance.any() else about_z(theirs.yaw)
         shared = Transform(rotation, (x, y, z if estimate.covariance[2, 2] else 0.0))
         return ours.then(shared.inverse())
 
@@ -170,8 +170,7 @@ class Broadcaster:
         world, pose = self._world, self._flattened(pose_of(estimate))
         if fixed := world.fixed_odom():
             return [(world.odom, top, fixed.inverse().then(pose).then(down))]
-        rotation = multiply(about_z(self._reckoning.heading - pose.yaw), pose.rotation)
-        reckoned = Transform(rotation, self._reckoning.position)
+        reckoned = self._flattened(self._reckoning.pose)
         edges = [(world.odom, top, reckoned.then(down))]
         if not world.tree.ancestry(world.odom):
             edges.append((world.name, world.odom, pose.then(reckoned.inverse())))

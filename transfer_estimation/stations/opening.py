@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from transfer_estimation.messages.world import World
 from transfer_estimation.stations.senses import Senses
-from transfer_estimation.stations.senses import locates as locates
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND
 

@@ -23,8 +23,7 @@ from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import SECOND, Estimate, Measurement, Point
 
-_POSE = [0, 1, 3]  # x, y and yaw in an estimate
-_EXACT = 1e-9 * np.eye(3)  # a zero would mean unknown
+_EXACT = 1e-9  # a variance; zero would mean unknown
 
 
 class PrimaryStation(Station):
@@ -114,9 +113,7 @@ class PrimaryStation(Station):
         self._broadcaster.restart()
         self._measured = 0
         if last is not None:
-            self._initial_pose = Measurement(
-                0, "reset", ("x", "y", "yaw"), last.mean[_POSE], _EXACT
-            )
+            self._initial_pose = _carried_over(last)
             self._place(last.stamp)
 
     def geodetic(self, estimate: Estimate) -> Point | None:
@@ -214,6 +211,19 @@ class PrimaryStation(Station):
         self.latest = None
         super()._on_jump()
         self._broadcaster.forget()
+
+
+def _carried_over(estimate: Estimate) -> Measurement:
+    """Its pose, to start anew from. Sensors may yet correct the height and the tilt."""
+    x, y, z, yaw = estimate.mean[:4].tolist()
+    parts = {"x": (x, _EXACT), "y": (y, _EXACT), "yaw": (yaw, _EXACT)}
+    if estimate.spatial is not None:
+        (roll, pitch), spread = estimate.tilt
+        more = {"z": (z, estimate.covariance[2, 2])}
+        more |= {"roll": (roll, spread[0, 0]), "pitch": (pitch, spread[1, 1])}
+        parts |= {name: part for name, part in more.items() if part[1]}
+    values, variances = np.array(list(parts.values())).T
+    return Measurement(0, "reset", tuple(parts), values, np.diag(variances))
 
 
 def _vetted(knowledge: Knowledge) -> Knowledge:

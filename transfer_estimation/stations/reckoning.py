@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import cos, sin
+from math import cos, hypot, sin
 
-from transfer_estimation.values import SECOND, ZERO, Estimate
+import numpy as np
+from transforms3d.axangles import axangle2mat
+
+from transfer_estimation.messages.geometry import Transform, about_z, from_matrix, turn_about_z
+from transfer_estimation.values import SECOND, ZERO, Array, Estimate
 
 _STEP = SECOND // 10  # a twist is taken to hold for about this long
 _MOST_STEPS = 100
 
 
 class Reckoning:
-    """The estimated twist, integrated. No correction of the pose reaches it, so it never jumps."""
+    """The estimated twist, integrated. No correction of the place or the heading reaches it.
+
+    Roll and pitch are the estimate's, so that z stays up however long it runs.
+    """
 
     def __init__(self, recall: Callable[[int], Estimate | None]) -> None:
         """``recall`` gives the estimate at a past stamp, if that is still known."""
@@ -21,8 +28,14 @@ class Reckoning:
 
     def forget(self) -> None:
         """Time has started anew."""
-        self.position, self.heading = ZERO, 0.0
+        self._position = ZERO
+        self._rotation: Array = np.eye(3)
         self._stamp: int | None = None
+
+    @property
+    def pose(self) -> Transform:
+        """The base in this frame."""
+        return Transform(from_matrix(self._rotation), self._position)
 
     def advance(self, estimate: Estimate) -> None:
         """A gap, as after a stall, is crossed in steps. Where no twist is known, it stands."""
@@ -36,9 +49,14 @@ class Reckoning:
         self._move(estimate, step / SECOND)
 
     def _move(self, estimate: Estimate, seconds: float) -> None:
-        yaw, vx, vy, vz, yaw_rate = estimate.mean[3:].tolist()
-        turn = self.heading + yaw_rate * seconds / 2 - yaw
-        c, s = cos(turn) * seconds, sin(turn) * seconds
-        x, y, z = self.position
-        self.position = x + c * vx - s * vy, y + s * vx + c * vy, z + vz * seconds
-        self.heading += yaw_rate * seconds
+        vx, vy, vz, yaw_rate = estimate.mean[4:].tolist()
+        rate = estimate.spatial.twist.mean[3:] if estimate.spatial else np.array((0, 0, yaw_rate))
+        rotation, turned = estimate.rotation, self._rotation
+        if angle := hypot(*rate) * seconds:
+            turned = turned.dot(axangle2mat(rate, angle))
+        offset = turn_about_z(turned.dot(rotation.T))  # the world's heading in this frame
+        self._rotation = np.dot(about_z(offset), rotation)
+        halfway = offset - rotation[2].dot(rate) * seconds / 2
+        c, s = cos(halfway) * seconds, sin(halfway) * seconds
+        x, y, z = self._position
+        self._position = x + c * vx - s * vy, y + s * vx + c * vy, z + vz * seconds

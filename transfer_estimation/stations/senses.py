@@ -28,9 +28,13 @@ class Senses:
     """Sets of sensor names, the sources' among them."""
 
     def __init__(self, config: Config) -> None:
-        self.has_wheels = False
-        """Whether a body velocity with no vertical part is read. It outlasts a restart."""
+        self._climbs: dict[str, bool] = {}  # for each body velocity; it outlasts a restart
         self.forget(config)
+
+    @property
+    def has_wheels(self) -> bool:
+        """Whether a body velocity is read that has never had a vertical part."""
+        return not all(self._climbs.values())
 
     def forget(self, config: Config) -> None:
         """The track has started anew."""
@@ -38,7 +42,7 @@ class Senses:
         self.silent = {s for s in (*config.primary, *relayed) if config.sensor(s).enabled}
         self.locating: set[str] = set()
         self.pacing: set[str] = set()
-        """Those that give a forward speed."""
+        """Those that give a speed over the ground, along the base's axes or the world's."""
 
     def hear(self, measurements: Iterable[Measurement]) -> None:
         """Note what the primary is given."""
@@ -46,9 +50,15 @@ class Senses:
             self.silent.discard(each.sensor)
             if locates(each):
                 self.locating.add(each.sensor)
-            if "vx" in each.components and each.role in _READINGS:
-                self.pacing.add(each.sensor)
-                self.has_wheels |= "vz" not in each.components and each.kind != "gnss"
+            if each.role in _READINGS:
+                self._hear_speed(each)
+
+    def _hear_speed(self, reading: Measurement) -> None:
+        sensor, names = reading.sensor, reading.components
+        if "vx" in names or "v_east" in names:
+            self.pacing.add(sensor)
+        if "vx" in names and reading.kind != "gnss":
+            self._climbs[sensor] = self._climbs.get(sensor) or "vz" in names
 
     def hear_bad_fix(self, sensor: str) -> None:
         """Note a receiver that is running, and may soon have a fix."""

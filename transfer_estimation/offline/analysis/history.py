@@ -13,7 +13,7 @@ from transfer_estimation.offline.analysis.comparison_plan import Plan
 from transfer_estimation.offline.analysis.sensor_delays import DelayFinder
 from transfer_estimation.offline.scoring.score import Bins
 from transfer_estimation.offline.spool import Spool
-from transfer_estimation.stations.opening import locates
+from transfer_estimation.stations.senses import locates
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND, Array, Measurement, Outcome
 
