@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from transfer_estimation.messages import wire
 from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.kinds import SPATIAL
 from transfer_estimation.messages.outgoing import array
 from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import Measurement
@@ -44,6 +45,26 @@ def test_the_version_1_sample_is_read_and_written_unchanged():
     assert wire.encode(knowledge) == array(DATA, LABEL)
 
 
+@pytest.mark.parametrize(
+    ("components", "more", "version"),
+    [
+        (("x", "y", "z", "yaw"), {}, 1),
+        (("vx", "vy", "vz", "yaw_rate"), {"kind": "imu"}, 1),
+        (("x", "vx", "ax"), {"role": "mode"}, 1),
+        (("z",), {"kind": "barometer"}, 2),
+        *((("x", name), {}, 2) for name in sorted(SPATIAL)),
+    ],
+)
+def test_a_message_has_the_lowest_version_that_carries_it(components, more, version):
+    size = len(components)
+    flat = Measurement(STAMP, "a", ("x",), np.ones(1), np.eye(1), source="a", role="increment")
+    part = flat._replace(components=components, value=np.ones(size), covariance=np.eye(size))
+    knowledge = Knowledge("a", 1, 2, STAMP, (flat, part._replace(**more)))
+    fields = wire.encode(knowledge)
+    assert fields["data"][0] == version
+    assert plain(wire.decode(fields)) == plain(knowledge)
+
+
 @given(st.integers(0, 2**63 - 1), st.integers(0, 2**53 - 1), st.text(), st.integers(1, 9))
 def test_any_stamp_name_and_state_comes_back_exactly(stamp, run, name, size):
     rng = np.random.default_rng(size)
@@ -62,7 +83,7 @@ def test_any_stamp_name_and_state_comes_back_exactly(stamp, run, name, size):
         (array(DATA), "malformed"),
         (array([*DATA, 0.0], LABEL), "malformed"),
         *((array(DATA[:cut], LABEL), "malformed") for cut in (1, 7, 12, 28)),
-        (array([2.0, *DATA[1:]], LABEL), "unknown_version"),
+        (array([3.0, *DATA[1:]], LABEL), "unknown_version"),
         (array([1.0] * 70_000, LABEL), "oversized"),
         (array(DATA, LABEL + ",z" * 100), "oversized"),
         (array(DATA, LABEL * 1000), "oversized"),

@@ -74,11 +74,11 @@ def test_bad_knowledge_is_counted_and_changes_nothing(bad, reason, by_wire):
 
 def test_a_source_cannot_speak_for_another_or_in_a_later_version():
     team, later = new_team(), wire.encode(sighting(0, 0))
-    later["data"][0] = 2.0
+    later["data"][0] = 3.0
     team.station.on_wire("camera", wire.encode(sighting(0, 0, source="lidar")), ns(0))
     team.station.on_wire("camera", later, ns(0))
     assert counts(team) == (0, {"wrong_source": 1, "unknown_version": 1})
-    assert team.said("camera", "version 1") == 1
+    assert team.said("camera", "versions 1 and 2") == 1
 
 
 def test_a_burst_from_the_future_is_dropped_and_a_source_never_restarts_the_primary():

@@ -20,7 +20,8 @@ _LONGEST_LEVER = 1e4
 _ROUNDING = 1e-6
 #: Roles that speak of a time after their message's stamp.
 FORECASTS = ("prediction", "state")
-_OVER_A_STATE = ("state", "mode")
+#: Roles whose components are a motion model's, not a sensor's.
+OVER_A_STATE = ("state", "mode")
 
 
 def vet(knowledge: Knowledge) -> None:
@@ -61,7 +62,7 @@ def _vet_shape(part: Measurement) -> None:
     fits = part.value.shape == (size,) and part.covariance.shape == (size, size)
     if not (fits and size and len(set(part.components)) == size and part.role in ROLES):
         raise Drop("malformed")
-    if part.role not in _OVER_A_STATE and not all(map(is_component, part.components)):
+    if part.role not in OVER_A_STATE and not all(map(is_component, part.components)):
         raise Drop("malformed")
 
 

@@ -11,16 +11,19 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.kinds import SPATIAL
 from transfer_estimation.messages.outgoing import Fields, array
-from transfer_estimation.messages.vetting import MOST_COMPONENTS, MOST_PARTS, vet
+from transfer_estimation.messages.vetting import MOST_COMPONENTS, MOST_PARTS, OVER_A_STATE, vet
 from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import SECOND, ZERO, Array, Measurement, Point
 
-VERSION = 1
+#: They share one layout. A message has the lowest that can carry it, so that older nodes read it.
+VERSIONS = (1, 2)
 MOST_NUMBERS = 65_536
 LONGEST_LABEL = 16_384
 
 _TAG = "knowledge"
+_FIRST_KINDS = ("", "gnss", "imu")
 _LEVER, _ORIGIN, _WEIGHT = 1, 2, 4
 _EXACT = 2**53  # integers below this survive a float64
 
@@ -45,7 +48,8 @@ def is_knowledge(message: Any) -> bool:
 
 def encode(knowledge: Knowledge) -> Fields:
     """The fields of the message."""
-    numbers: list[float] = [VERSION, knowledge.run, knowledge.sequence]
+    version = max(map(_version, knowledge.parts), default=1)
+    numbers: list[float] = [version, knowledge.run, knowledge.sequence]
     numbers += divmod(knowledge.stamp, SECOND)
     numbers += (0,) if knowledge.datum is None else (1, *knowledge.datum)
     numbers.append(len(knowledge.parts))
@@ -72,8 +76,8 @@ def decode(message: Any) -> Knowledge:
         raise Drop("oversized")
     if not len(data):
         raise Drop("malformed")
-    if data[0] != VERSION:
-        raise Drop("unknown_version", f"this node reads version {VERSION} of the wire format")
+    if data[0] not in VERSIONS:
+        raise Drop("unknown_version", "this node reads versions 1 and 2 of the wire format")
     source, frame, shapes = _read_label(label)
     numbers = iter(np.asarray(data, dtype=float)[1:].tolist())
     run, sequence = _whole(numbers, 0, _EXACT), _whole(numbers, 0, _EXACT)
@@ -88,6 +92,12 @@ def decode(message: Any) -> Knowledge:
     knowledge = Knowledge(source, run, sequence, stamp, parts, frame, datum)
     vet(knowledge)
     return knowledge
+
+
+def _version(part: Measurement) -> int:
+    """A state's ``ax`` is its model's acceleration, which version 1 has."""
+    spatial = part.role not in OVER_A_STATE and not SPATIAL.isdisjoint(part.components)
+    return 2 if spatial or part.kind not in _FIRST_KINDS else 1
 
 
 def _contents(message: Any) -> tuple[str, Any]:

@@ -65,7 +65,11 @@ class Inbox:
             parts = [part._replace(stamp=part.stamp + shift) for part in parts]
             knowledge = knowledge._replace(stamp=stamp, parts=tuple(parts))
         frame = self._frame(knowledge)
-        self._accept(knowledge if frame == IDENTITY else reframed(knowledge, frame))
+        knowledge = knowledge if frame == IDENTITY else reframed(knowledge, frame)
+        if knowledge.parts:
+            self._accept(knowledge)
+        else:
+            self._primary.knowledge.count(knowledge.source, "tilted_frame")
 
     def _frame(self, knowledge: Knowledge) -> Transform:
         """The knowledge's frame in the world. A datum says that better than a name does."""

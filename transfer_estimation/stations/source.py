@@ -88,4 +88,4 @@ class SourceStation(Station):
             return knowledge
         if shared != own:
             knowledge = reframed(knowledge, between(shared, own))
-        return knowledge._replace(datum=shared)
+        return knowledge._replace(datum=shared) if knowledge.parts else None
