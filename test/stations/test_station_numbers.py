@@ -34,7 +34,9 @@ def test_fault_02_an_absent_orientation_leaves_the_gyro_in_use():
         team.send("imu", message)
     assert team.mean(ns(4))[[3, 7]] == pytest.approx([1.0, 0.25], abs=0.03)
     assert team.accounts()["imu"] == (80, {})
-    assert {m.components for m in team.seen if m.sensor == "imu"} == {("yaw_rate",)}
+    assert {m.components for m in team.seen if m.sensor == "imu"} == {
+        ("yaw_rate", "roll_rate", "pitch_rate")
+    }
 
 
 @pytest.mark.parametrize("huge", [1e6, 1.7976931348623157e308, math.inf])

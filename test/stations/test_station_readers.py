@@ -34,10 +34,10 @@ from transfer_estimation.values import Measurement
 angles = st.tuples(*[st.floats(-3, 3)] * 3)
 
 
-def read(*messages, transforms=(), primary=("s",), sources=(), **settings):
+def read(*messages, transforms=(), primary=("s",), sources=(), estimator="adaptive", **settings):
     """What each message gives: a measurement, or the reason it was dropped."""
     settings = {f"sensors__s__{key}": value for key, value in settings.items()}
-    config = make_config(primary, sources, datum=list(HOME), **settings)
+    config = make_config(primary, sources, datum=list(HOME), estimator=estimator, **settings)
     world = World(config)
     for transform in transforms:
         world.add_transform(transform.transforms[0], True)
@@ -72,6 +72,11 @@ def values(measurement):
         (kinds.POINT, {"range": 9, "bearing": -2}, False, {"use": ["range", "bearing"]}),
         (kinds.TWIST, {"vx": 1, "vy": 0, "yaw_rate": 1}, False, {}),
         (kinds.TWIST_WITH_COVARIANCE, {"vx": 1, "yaw_rate": 1}, True, {}),
+        (kinds.POSE_STAMPED, dict(x=1, y=2, z=3, roll=0.4, pitch=-0.5, yaw=2), False, {}),
+        (kinds.TWIST_WITH_COVARIANCE, {"v_east": 1, "v_north": 2, "v_up": 3}, True, {}),
+        (kinds.VECTOR, {"v_east": 1, "v_north": 2}, False, {}),
+        (kinds.TWIST, {"vx": 1, "roll_rate": 2}, False, {"use": ["vx", "roll_rate"]}),
+        (kinds.IMU, {"roll": 0.2, "pitch": -0.3, "yaw": 1}, False, {}),
         (kinds.ARRAY, {"y0": 4, "y1": 5}, False, {}),
     ],
 )
@@ -99,12 +104,15 @@ def test_placeholders_in_a_pose_are_not_measurements():
 def test_a_velocity_log_that_leaves_the_turn_rate_empty_gives_none():
     twist = {"twist": {"linear": vector(1, 0.1)}, "covariance": diagonal([1, 1, 1, 0, 0, 0])}
     (got,) = read(stamped(kinds.TWIST_WITH_COVARIANCE, 0, "", twist=twist))
-    assert got.components == ("vx", "vy")
+    assert got.components == ("vx", "vy", "vz")
 
 
-def test_a_velocity_in_the_world_is_used_as_speed():
-    (got,) = read(stamped(kinds.TWIST, 0, "map", twist={"linear": vector(-3, 4)}))
-    assert values(got) == {"vx": 5}
+@pytest.mark.parametrize(
+    ("estimator", "expected"), [("adaptive", {"v_east": -3, "v_north": 4}), ("kalman", {"vx": 5})]
+)
+def test_a_velocity_in_the_world_is_used_whole_or_else_as_speed(estimator, expected):
+    message = stamped(kinds.TWIST, 0, "map", twist={"linear": vector(-3, 4)})
+    assert values(read(message, estimator=estimator)[0]) == expected
 
 
 def test_sigma_follows_the_order_of_use_and_overrules_the_marks():
@@ -171,7 +179,8 @@ def test_an_imu_gives_the_base_s_yaw_and_rate_however_it_is_mounted(mount):
 
 def test_a_north_east_down_imu_turns_the_right_way():
     (got,) = read(imu(0, (0, 0, 0.2), (0, 0, 0.3), force=(0, 0, -9.8), frame="imu"))
-    assert values(got) == pytest.approx({"yaw": math.pi / 2 - 0.3, "yaw_rate": -0.2})
+    rates = {"roll_rate": 0, "pitch_rate": 0, "yaw_rate": -0.2}
+    assert values(got) == pytest.approx({"yaw": math.pi / 2 - 0.3, **rates})
 
 
 @pytest.mark.parametrize(("scale", "turn", "used"), [(1, 1, True), (57.3, 1, False), (1, 0, True)])
