@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from transfer_estimation.config.parameters import from_parameters
 from transfer_estimation.messages.outgoing import Outgoing, from_measurement
-from transfer_estimation.values import SECOND, Array, Measurement
+from transfer_estimation.values import SECOND, Array, Measurement, Point
 
 #: The sensor name of the truth, which is published on ``/ground_truth``.
 TRUTH = "ground_truth"
@@ -33,6 +34,8 @@ class Scenario:
     world: World
     without_transfer: Mapping[str, object] = field(default_factory=lambda: {"sources": []})
     """The changes to `parameters` that give the baseline."""
+    frames: Mapping[str, str] = field(default_factory=dict)
+    """By sensor name, the frame of its messages where that is not the world."""
 
     def topic(self, sensor: str) -> str:
         """The topic that a sensor's messages go out on."""
@@ -59,11 +62,20 @@ class Scenario:
     ) -> Iterator[tuple[int, Outgoing]]:
         """The same as `measurements`, as ROS messages."""
         topics = self.topics
-        frame = str(self.parameters.get("frames.world", "map"))
+        world = str(self.parameters.get("frames.world", "map"))
+        datum = _datum(self.parameters)
         for received, measurement in self.measurements(seed, duration, start):
             topic = self.topic(measurement.sensor)
-            fields = from_measurement(measurement, topics[topic], frame)
+            frame = self.frames.get(measurement.sensor, world)
+            fields = from_measurement(measurement, topics[topic], frame, datum)
             yield received, Outgoing(topic, topics[topic], fields)
+
+
+def _datum(parameters: Mapping[str, object]) -> Point | None:
+    if "datum" not in parameters:
+        return None
+    latitude, longitude, altitude = (*from_parameters(parameters).datum, 0.0)[:3]
+    return latitude, longitude, altitude
 
 
 def truth(stamp: int, position: Array, velocity: Array) -> Measurement:
