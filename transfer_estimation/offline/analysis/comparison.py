@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from transfer_estimation.messages.kinds import TWIST_COMPONENTS
+from transfer_estimation.messages.kinds import TILT_RATES, TWIST_COMPONENTS
 from transfer_estimation.offline.analysis.comparison_plan import Plan
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND, Array, Estimate, Measurement
@@ -16,7 +16,8 @@ from transfer_estimation.values import SECOND, Array, Estimate, Measurement
 _SAMPLES = 150
 #: Nanoseconds added to the sampling period, so that it keeps in step with no sensor.
 _OFF_BEAT = 12_345_678
-_RATES = frozenset(TWIST_COMPONENTS)
+#: What may be averaged. A force may not: the body turns under it.
+_RATES = frozenset(TWIST_COMPONENTS + TILT_RATES)
 
 
 class Variant(NamedTuple):

@@ -76,6 +76,8 @@ def _reading(measurement: Measurement) -> tuple[str, float, float]:
         return "range", values["range"], 0.0
     if "vx" in values:
         return "speed", hypot(values["vx"], values.get("vy", 0.0)), 0.0
+    if "v_east" in values and "v_north" in values:
+        return "speed", hypot(values["v_east"], values["v_north"]), 0.0
     return "", 0.0, 0.0
 
 

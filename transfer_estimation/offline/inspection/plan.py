@@ -153,6 +153,7 @@ def _needless(tallies: list[Tally]) -> Reasons:
     imus = sorted(filter(_is_imu, tallies), key=lambda t: (-len(t.gives), len(t.topic), t.topic))
     given = set(imus[0].gives) if imus else set()
     for tally in imus[1:]:
+        given.update(kinds.TILT if "ax" in given else ())  # gravity shows it
         if tally.gives <= given and ("yaw" not in tally.gives or "yaw_rate" in tally.gives):
             found[tally.topic] = f"it gives nothing that {imus[0].topic} lacks"
         given |= tally.gives
@@ -183,7 +184,7 @@ def _is_imu(tally: Tally) -> bool:
 
 
 def _tracks(tally: Tally) -> bool:
-    return tally.locates or "range" in tally.components or "vx" in tally.components
+    return tally.locates or "range" in tally.components or "speed" in tally.signals
 
 
 def _overlap(one: Tally, other: Tally) -> bool:

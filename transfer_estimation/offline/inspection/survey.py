@@ -17,6 +17,7 @@ from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.values import Measurement
 
 _UNUSED = 9e4  # m²; a variance by which drivers mark a pose that holds nothing
+_ROUNDING = 1e-9
 
 
 class Survey(NamedTuple):
@@ -76,7 +77,8 @@ def _pose_components(pose: Any) -> tuple[str, ...]:
     place, turn = pose.pose.position, pose.pose.orientation
     if not (abs(place.x) + abs(place.y) > 0.0 and pose.covariance[0] < _UNUSED):
         return ()
-    return ("x", "y", *("z",) * bool(place.z), *("yaw",) * bool(turn.z))
+    tilt = kinds.TILT * (abs(turn.x) + abs(turn.y) > _ROUNDING)
+    return ("x", "y", *("z",) * bool(place.z), *("yaw",) * bool(turn.z), *tilt)
 
 
 def _feed(recording: Recording, station: PrimaryStation, by_topic: dict[str, Tally]) -> None:
@@ -93,8 +95,10 @@ def _feed(recording: Recording, station: PrimaryStation, by_topic: dict[str, Tal
             tally = by_topic[topic]
             tally.hear(now)
             tally.frame = "" if type_name in kinds.HEADERLESS else message.header.frame_id
-            if type_name == kinds.ODOMETRY and "z" not in tally.has_map_pose:
-                tally.has_map_pose = _pose_components(message.pose) or tally.has_map_pose
+            if type_name == kinds.ODOMETRY:
+                tally.has_map_pose = max(
+                    tally.has_map_pose, _pose_components(message.pose), key=len
+                )
             station.on_message(tally.sensor, type_name, message, now)
             progress.reach(now)
     station.finish()

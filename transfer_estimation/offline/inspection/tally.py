@@ -16,6 +16,8 @@ _GAP_STEPS = 5  # a silence of this many usual steps, and of a second at least, 
 _FEW_PLACES = 8  # a beacon's driver may mix up a few fixed positions
 #: What topics are compared by. The first that a topic gives is its main one.
 _SIGNALS = ("position", "speed", "yaw_rate", "yaw")
+#: An Imu gives these only with its turn rate, and their noise is learned whatever it declares.
+_WITH_A_GYRO = frozenset(kinds.TILT_RATES + kinds.FORCE)
 
 
 @dataclass
@@ -75,13 +77,15 @@ class Tally:
         variances = measurement.covariance.diagonal().tolist()
         for name, variance in zip(measurement.components, variances, strict=True):
             self.components[name] += 1
-            self.without_noise[name] += not variance
+            self.without_noise[name] += not (variance or name in _WITH_A_GYRO)
 
     def _record(self, values: dict[str, float]) -> None:
         if "x" in values and "y" in values:
             self.signals["position"].add(self._stamp, complex(values["x"], values["y"]))
-        if "vx" in values:
-            self.signals["speed"].add(self._stamp, hypot(values["vx"], values.get("vy", 0.0)))
+        for first, second, _ in (kinds.VELOCITY, kinds.WORLD_VELOCITY):
+            if first in values:
+                speed = hypot(values[first], values.get(second, 0.0))
+                self.signals["speed"].add(self._stamp, speed)
         for name in values.keys() & {"yaw_rate", "yaw"}:
             self.signals[name].add(self._stamp, values[name])
 
@@ -132,7 +136,7 @@ class Tally:
     def gives(self) -> set[str]:
         """The components of most of its messages, less an Imu's gyro that is never filled in."""
         usual = {name for name, count in self.components.items() if count >= self.readable / 2}
-        return usual - {"yaw_rate", "roll_rate", "pitch_rate"} if self.has_idle_gyro else usual
+        return usual - {"yaw_rate", *_WITH_A_GYRO} if self.has_idle_gyro else usual
 
     @property
     def has_idle_gyro(self) -> bool:

@@ -75,8 +75,9 @@ def _point(values: Values) -> Fields:
 def _pose(values: Values) -> Fields:
     quaternion, covariance = orientation(values), _covariance(values, 6)
     covariance[5, 5] = _variance(values, "yaw") if quaternion else UNMEASURED
-    if "yaw" in values and "pitch" not in values:
-        covariance[3, 3] = covariance[4, 4] = UNMEASURED
+    tilts = "pitch" in values or "yaw" not in values
+    for place, axis in enumerate(kinds.TILT, 3):
+        covariance[place, place] = _variance(values, axis) if tilts else UNMEASURED
     pose = {"position": _vector(values, "xyz"), "orientation": _quaternion(quaternion)}
     return {"pose": {"pose": pose, "covariance": covariance}}
 
@@ -138,7 +139,7 @@ def _covariance(values: Values, size: int) -> Array:
 def _variance(values: Values, axis: str) -> float:
     """Zero, which means unknown, where the row gives none."""
     sigma = 0.0
-    if axis != "yaw":
+    if axis in kinds.POSITION:
         accuracy = values.get("vertical_accuracy" if axis == "z" else "accuracy", 0.0)
         sigma = values.get(f"sigma_{axis}", values.get("sigma", max(accuracy, 0.0)))
     variance: float = values.get(f"var_{axis}", sigma * abs(sigma))

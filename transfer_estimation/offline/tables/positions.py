@@ -67,7 +67,7 @@ def _position(pool: Pool) -> Sensor | None:
 def _pose(pool: Pool) -> Sensor:
     pool.pace = Pace(stride=guesses.stride(pool.vectors("xy")))
     turn = pool.orientation(prefer_angles=True)
-    columns = pool.take((*POSITION, *_NOISE, "var_yaw", "frame")) | turn
+    columns = pool.take((*POSITION, *_NOISE, "var_roll", "var_pitch", "var_yaw", "frame")) | turn
     return Sensor("pose", kinds.POSE_WITH_COVARIANCE, columns, ("x", "y"))
 
 

@@ -112,7 +112,7 @@ QUANTITIES: dict[str, Quantity] = {
         "height|ele(vation)?",
         "(alt(itude)?|height|h)msl",
     ),
-    **{f"var_{name}": _one({}, f"var{name}") for name in ("x", "y", "z", "yaw")},
+    **{f"var_{name}": _one({}, f"var{name}") for name in ("x", "y", "z", "roll", "pitch", "yaw")},
     "cov_xy": _one({}, "covxy"),
     "sigma": _one(LENGTHS, "sigma|std"),
     "sigma_x": _one(LENGTHS, _SIGMA + "x", f"{_SIGMA}(e|east|lon)|(x|east|lon){_SIGMA}"),
