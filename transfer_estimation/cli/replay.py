@@ -20,6 +20,7 @@ from transfer_estimation.offline.wording import (
     metres,
     number,
     percent,
+    spatial_errors,
     stretch,
     times,
     variant,
@@ -91,6 +92,10 @@ def _list(title: str, sentences: Sequence[str]) -> list[str]:
     return [f"{title}:", *bullets(sentences)] if sentences else []
 
 
+def _spatial(summary: Summary, prefix: str = "") -> str:
+    return ", ".join(f"{name} {size}" for name, size in spatial_errors(summary, prefix))
+
+
 def _result(summary: Summary) -> Iterator[str]:
     if not summary["estimates"]:
         return
@@ -107,8 +112,11 @@ def _result(summary: Summary) -> Iterator[str]:
         f"(1 is honest), after {number(score['settle'])} s of settling; "
         f"matched {percent(score['matched_share'])} of {score['samples']} truth samples."
     )
+    if errors := _spatial(summary):
+        yield f"RMSE of {errors}."
     if "smoothed_position_rmse" in summary:
-        yield f"Smoothed RMSE {metres(summary['smoothed_position_rmse'])}."
+        more = f"; {errors}" if (errors := _spatial(summary, "smoothed_")) else ""
+        yield f"Smoothed RMSE {metres(summary['smoothed_position_rmse'])}{more}."
     if summary["comparison"]:
         yield "How the error changes:"
         for run in summary["comparison"]["runs"]:

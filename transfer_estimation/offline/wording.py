@@ -3,16 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from math import degrees
 from typing import Any
 
 #: The content of summary.json.
 Summary = dict[str, Any]
 
 FOR_MORE = "--compare leaves out each source over the whole recording"
+_SPATIAL = {
+    "height_rmse": "height",
+    "position_rmse_3d": "3D position",
+    "tilt_rmse": "tilt",
+    "yaw_rmse": "yaw",
+}
 
 
 def metres(value: float | None) -> str:
     return "–" if value is None else f"{number(value)} m"
+
+
+def spatial_errors(summary: Summary, prefix: str = "") -> list[tuple[str, str]]:
+    """The scores in 3D that a summary has: what each is of, and its size."""
+    found = []
+    for key, name in _SPATIAL.items():
+        if (value := summary.get(prefix + key)) is not None:
+            is_angle = name in ("tilt", "yaw")
+            found.append((name, f"{number(degrees(value))}°" if is_angle else metres(value)))
+    return found
 
 
 def number(value: float | str | None) -> str:

@@ -10,12 +10,14 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.frames import stamp_of
 from transfer_estimation.messages.geodesy import is_place, to_enu
-from transfer_estimation.messages.geometry import UNTURNED
+from transfer_estimation.messages.geometry import Rotation, from_quaternion, multiply
 from transfer_estimation.messages.readers.fixes import coordinates
-from transfer_estimation.messages.readers.poses import heading, parts_of, position_of
+from transfer_estimation.messages.readers.poses import parts_of, position_of
 from transfer_estimation.stations.clock import FAR
 from transfer_estimation.stations.station import Station
 from transfer_estimation.values import Point
+
+_ROUNDING = 1e-9
 
 
 class Truth(NamedTuple):
@@ -23,8 +25,8 @@ class Truth(NamedTuple):
 
     stamp: int
     position: Point
-    yaw: float | None
-    """None if the topic has no real orientation."""
+    rotation: Rotation | None
+    """From the base to the world; None if the message has no valid orientation."""
 
 
 class TruthReader:
@@ -32,7 +34,8 @@ class TruthReader:
 
     def __init__(self, station: Station) -> None:
         self._world, self._clock = station.world, station.clock
-        self._has_turned = False
+        self.gives: set[str] = set()
+        """Which of ``height``, ``tilt`` and ``yaw`` have been more than a placeholder."""
 
     def read(self, type: str, message: Any, now: int) -> Truth | None:
         """None for a message that holds no position, and for a fix while there is no datum."""
@@ -50,9 +53,17 @@ class TruthReader:
         position = frame.apply((x, y, z if isfinite(z) else 0.0))
         if not all(map(isfinite, position)):
             return None
-        facing = heading(pose, frame.rotation, UNTURNED)
-        self._has_turned = self._has_turned or bool(facing and pose.orientation.z)
-        return Truth(stamp, position, facing[0] if facing and self._has_turned else None)
+        if isfinite(z) and z:
+            self.gives.add("height")
+        q = getattr(pose, "orientation", None)
+        turn = None if q is None else from_quaternion(q.x, q.y, q.z, q.w)
+        if q is None or turn is None:
+            return Truth(stamp, position, None)
+        if abs(q.x) + abs(q.y) > _ROUNDING:
+            self.gives.add("tilt")
+        if q.z:
+            self.gives.add("yaw")
+        return Truth(stamp, position, multiply(frame.rotation, turn))
 
     def _stamp(self, stamp: int | None, now: int) -> int:
         """Its own, unless that is missing or a clock that the station has set aside."""
@@ -74,5 +85,8 @@ class TruthReader:
             latitude, longitude, altitude = coordinates(message)
         except Drop:
             return None
-        altitude = altitude if is_place(0.0, 0.0, altitude) else datum[2]
+        if not is_place(0.0, 0.0, altitude):
+            altitude = datum[2]
+        elif altitude:
+            self.gives.add("height")
         return Truth(stamp, to_enu((latitude, longitude, altitude), datum), None)

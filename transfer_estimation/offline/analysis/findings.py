@@ -20,6 +20,7 @@ from transfer_estimation.offline.scoring.score import (
     score,
     scoring_window,
 )
+from transfer_estimation.offline.scoring.spatial import spatial_scores
 from transfer_estimation.offline.scoring.truth import Truth
 from transfer_estimation.offline.spool import Spool
 from transfer_estimation.values import Array
@@ -64,6 +65,8 @@ class Findings:
     window: Window | None = None
     score: Score | None = None
     smoothed_score: Score | None = None
+    spatial: dict[str, float] = field(default_factory=dict)
+    """The scores in 3D, by their keys in summary.json."""
     delays: dict[str, SensorDelay] = field(default_factory=dict)
     worths: list[Worth] = field(default_factory=list)
 
@@ -101,8 +104,11 @@ class Findings:
                 f"{ours[0]:.2f} to {ours[1]:.2f} s; put both on one clock, or leave out --truth"
             )
         self.window = window
+        self.spatial = spatial_scores(self.track, truth, window, largest_gap)
         if self.smoothed:
             self.smoothed_score = score(self.smoothed, truth.rows, window, largest_gap)
+            found = spatial_scores(self.smoothed, truth, window, largest_gap)
+            self.spatial |= {f"smoothed_{key}": value for key, value in found.items()}
 
     def _worth(self, variant: Variant) -> Worth | None:
         rows = variant.rows

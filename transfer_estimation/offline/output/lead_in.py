@@ -9,11 +9,16 @@ from math import cos, sin
 
 import numpy as np
 
+from transfer_estimation.messages.geometry import about_z
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.offline.spool import Spool
-from transfer_estimation.values import SECOND, Array, Estimate
+from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Spatial
 
 _PLANE, _YAW, _VELOCITY, _YAW_RATE = slice(0, 2), 3, slice(4, 6), 7
+_POSE = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))  # x, y, z and yaw among the six axes
+#: Where a row divides: stamp, mean, covariance; rotation, pose covariance, twist and its own.
+_SPLITS = np.cumsum((1, 8, 64, 9, 36, 6))
+_LEVEL = (np.nan,) * (9 + 36 + 6 + 36)
 _JOINED = 0.05  # m and rad: a smaller step shows that the lead-in had a place already
 
 
@@ -30,12 +35,29 @@ def with_lead_in_placed(estimates: Iterator[Estimate], placed: int) -> Iterator[
                 rest = estimate
                 break
             last = estimate
-            early.append((last.stamp - first.stamp, *last.mean, *last.covariance.ravel()))
+            early.append(_packed(estimate, first.stamp))
         join = _Join(last, rest) if rest else None
         for row in chain.from_iterable(early.blocks()):
-            estimate = Estimate(first.stamp + int(row[0]), row[1:9], row[9:].reshape(8, 8))
+            estimate = _unpacked(row, first.stamp)
             yield join.moved(estimate) if join and join.is_needed else estimate
     yield from chain([rest] if rest else [], estimates)
+
+
+def _packed(estimate: Estimate, origin: int) -> list[float]:
+    spatial = estimate.spatial
+    rest = (_LEVEL,) if spatial is None else (*spatial[:2], *spatial.twist)
+    arrays = (estimate.stamp - origin, estimate.mean, estimate.covariance, *rest)
+    row: list[float] = np.concatenate([np.ravel(each) for each in arrays]).tolist()
+    return row
+
+
+def _unpacked(row: Array, origin: int) -> Estimate:
+    stamp, mean, covariance, rotation, pose, twist, moving = np.split(row, _SPLITS)
+    estimate = Estimate(origin + int(stamp[0]), mean, covariance.reshape(8, 8))
+    if np.isnan(rotation[0]):
+        return estimate
+    rates = Gaussian(twist, moving.reshape(6, 6))
+    return estimate.with_spatial(Spatial(rotation.reshape(3, 3), pose.reshape(6, 6), rates))
 
 
 class _Join:
@@ -66,4 +88,10 @@ class _Join:
         drift = np.abs((self._last.covariance - estimate.covariance).diagonal())
         own[_PLANE], own[_YAW] = drift[_PLANE].mean(), drift[_YAW]
         covariance = slopes @ self._placed.covariance @ slopes.T + np.diag(own)
-        return Estimate(estimate.stamp, mean, covariance)
+        moved, spatial = Estimate(estimate.stamp, mean, covariance), estimate.spatial
+        if spatial is None:
+            return moved
+        turn, pose = np.array(about_z(self._angle)), np.zeros((6, 6))
+        pose[_POSE] = covariance[:4, :4]
+        pose[3:5, 3:5] = turn[:2, :2] @ spatial.pose_covariance[3:5, 3:5] @ turn[:2, :2].T
+        return moved.with_spatial(Spatial(turn @ spatial.rotation, pose, spatial.twist))

@@ -1,4 +1,4 @@
-"""The content of summary.json. Lengths are in metres and times in seconds."""
+"""The content of summary.json. Its units are metres, seconds and radians."""
 
 from __future__ import annotations
 
@@ -57,6 +57,7 @@ def _scores(findings: Findings) -> Summary:
     scores |= {"position_rmse": score.rmse, "nees": score.nees}
     if smoothed := findings.smoothed_score:
         scores |= {"smoothed_position_rmse": smoothed.rmse, "smoothed_nees": smoothed.nees}
+    scores |= findings.spatial
     scores["score"] = {
         "truth": truth.name,
         **window._asdict(),

@@ -9,6 +9,7 @@ from tempfile import TemporaryFile
 import numpy as np
 
 from transfer_estimation.messages.geodesy import to_geodetic
+from transfer_estimation.messages.geometry import to_quaternion
 from transfer_estimation.offline.spool import Spool
 from transfer_estimation.values import ESTIMATE_COMPONENTS, SECOND, Array, Estimate, Point
 
@@ -18,11 +19,16 @@ _SPREADS = {
     "var_y": (1, 1),
     **{f"var_{name}": (i, i) for i, name in enumerate(ESTIMATE_COMPONENTS) if i > 1},
 }
+_TILT = ("roll", "pitch", "var_roll", "var_pitch")
 _BLOCK = 1024
+
+#: The columns of `TrackWriter.rows` after ``t, x, y, var_x, cov_xy, var_y``.
+Z, VAR_Z, VAR_YAW, ROLL, PITCH, VAR_ROLL, VAR_PITCH = range(6, 13)
+ROTATION = slice(13, 22)
 
 
 class TrackWriter:
-    """A context manager. `rows` keeps ``t, x, y, var_x, cov_xy, var_y`` since `start_anew`."""
+    """A context manager. `rows` keeps the poses and their variances since `start_anew`."""
 
     def __init__(self, csv: Path | None, tum: Path | None) -> None:
         self.rows = Spool()
@@ -77,8 +83,10 @@ class TrackWriter:
         if self._csv and self._started:
             with TemporaryFile("w+", encoding="ascii") as wider:
                 self._csv.seek(0)
-                wider.write(self._csv.readline()[:-1] + ",latitude,longitude\n")
-                wider.writelines(line[:-1] + ",nan,nan\n" for line in self._csv)
+                for number, line in enumerate(self._csv):
+                    before, *tilt = line.rsplit(",", len(_TILT))
+                    added = "nan,nan" if number else "latitude,longitude"
+                    wider.write(",".join([before, added, *tilt]))
                 wider.seek(0)
                 self._csv.seek(0)
                 self._csv.writelines(wider)
@@ -86,7 +94,8 @@ class TrackWriter:
     def _write_header(self, states: int) -> None:
         if self._csv and not self._started:
             names = ["t", *ESTIMATE_COMPONENTS, *_SPREADS, *(f"state_{i}" for i in range(states))]
-            self._csv.write(",".join(names + ["latitude", "longitude"] * self._geodetic) + "\n")
+            names += ["latitude", "longitude"] * self._geodetic
+            self._csv.write(",".join([*names, *_TILT]) + "\n")
             self._started = True
 
     def _write(self) -> None:
@@ -97,9 +106,13 @@ class TrackWriter:
         means = np.array([estimate.mean for estimate in estimates])
         rows, columns = zip(*_SPREADS.values(), strict=True)
         spreads = np.array([estimate.covariance for estimate in estimates])[:, rows, columns]
-        self.rows.extend(np.column_stack([np.array(stamps, float), means[:, :2], spreads[:, :3]]))
+        tilts = np.array([(*t.mean, *t.covariance.diagonal()) for t in (e.tilt for e in estimates)])
+        rotations = np.array([estimate.rotation for estimate in estimates])
+        plane = [np.array(stamps, float), means[:, :2], spreads[:, :3]]
+        rest = [means[:, 2], spreads[:, 3:5], tilts, rotations.reshape(-1, 9)]
+        self.rows.extend(np.column_stack(plane + rest))
         if self._tum:
-            self._tum.write(tum_lines(stamps, means[:, :3], means[:, 3]))
+            self._tum.write(tum_lines(stamps, means[:, :3], rotations))
         if self._csv:
             states = np.array([() if e.state is None else e.state.mean for e in estimates])
             self._write_header(states.shape[1])
@@ -108,7 +121,8 @@ class TrackWriter:
             if self._geodetic:
                 table.append(self._latitude_longitude(means[:, :3]))
                 forms += ["%.9f"] * 2
-            self._csv.write(_lines(stamps, np.hstack(table), ",".join(["%s", *forms])))
+            forms += ["%.9g"] * len(_TILT)
+            self._csv.write(_lines(stamps, np.hstack([*table, tilts]), ",".join(["%s", *forms])))
 
     def _latitude_longitude(self, positions: Array) -> Array:
         if self._datum is None:
@@ -116,10 +130,10 @@ class TrackWriter:
         return np.array([to_geodetic(position, self._datum)[:2] for position in positions.tolist()])
 
 
-def tum_lines(stamps: list[str], positions: Array, yaws: Array) -> str:
-    """Planar poses in the TUM format: ``t x y z qx qy qz qw``."""
-    poses = np.column_stack([positions, np.sin(yaws / 2), np.cos(yaws / 2)])
-    return _lines(stamps, poses, "%s %.12g %.12g %.12g 0 0 %.9g %.9g")
+def tum_lines(stamps: list[str], positions: Array, rotations: Array) -> str:
+    """Poses in the TUM format: ``t x y z qx qy qz qw``. ``rotations`` is ``(n, 3, 3)``."""
+    poses = np.column_stack([positions, [to_quaternion(rotation) for rotation in rotations]])
+    return _lines(stamps, poses, "%s %.12g %.12g %.12g %.9g %.9g %.9g %.9g")
 
 
 def _seconds(stamp: int) -> str:

@@ -42,8 +42,12 @@ class Charts:
         size: tuple[int, int] = WIDE,
         shaded_until: float | None = None,
         extent: tuple[float, float, bool] | None = None,
+        linear: bool = False,
     ) -> str:
-        """With no ``extent``, the axis fits what is not shaded, in decades if that spans them."""
+        """With no ``extent``, the axis fits what is not shaded, in decades if that spans them.
+
+        ``linear`` rules out decades.
+        """
         points = np.vstack([np.empty((0, 2)), *(each.points for each in series)])
         points = points[np.isfinite(points[:, 1])]
         settled = points[points[:, 0] >= (-np.inf if shaded_until is None else shaded_until)]
@@ -51,7 +55,7 @@ class Charts:
         if not len(values):
             return ""
         x = Axis(0.0, self._length, LEFT, size[0] - RIGHT, "time (s)")
-        low, high, log = extent or _extent(values)
+        low, high, log = extent or _extent(values, linear)
         y = Axis(low, high, size[1] - BOTTOM, TOP, title, log)
         body = ""
         if shaded_until is not None:
@@ -62,10 +66,10 @@ class Charts:
         return picture(x, y, body, title, spacing=26) + legend(series)
 
 
-def _extent(values: Array) -> tuple[float, float, bool]:
+def _extent(values: Array, linear: bool) -> tuple[float, float, bool]:
     low, high = float(values.min()), float(values.max())
     positive = values[values > 0]
-    if low >= 0 and len(positive) and high > 20 * np.quantile(positive, 0.25):
+    if not linear and low >= 0 and len(positive) and high > 20 * np.quantile(positive, 0.25):
         top = log10(high) + 0.1
         bottom = max(floor(log10(np.quantile(positive, 0.01))), ceil(top) - _MOST_DECADES)
         return bottom, top, True

@@ -11,6 +11,7 @@ from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.report.axes import Series, colour
 from transfer_estimation.offline.report.charts import SMALL, Charts, track_map
 from transfer_estimation.offline.report.html import Markup, section, table, tag
+from transfer_estimation.offline.report.posture import posture
 from transfer_estimation.offline.wording import (
     FOR_MORE,
     metres,
@@ -44,7 +45,8 @@ class Figures:
         self._colours = {name: colour(index) for index, name in enumerate(self._topics)}
 
     def sections(self) -> list[Markup]:
-        return [self._track(), self._error(), self._sources(), self._innovations(), self._learned()]
+        track = [self._track(), posture(self._findings, self._charts), self._error()]
+        return [*track, self._sources(), self._innovations(), self._learned()]
 
     def _track(self) -> Markup:
         found, lines = self._findings, []

@@ -10,7 +10,14 @@ from typing import Any
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.report.figures import Figures
 from transfer_estimation.offline.report.html import Markup, bar, section, sentences, table, tag
-from transfer_estimation.offline.wording import Summary, drops, metres, number, percent
+from transfer_estimation.offline.wording import (
+    Summary,
+    drops,
+    metres,
+    number,
+    percent,
+    spatial_errors,
+)
 
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -59,11 +66,12 @@ def _no_advice(summary: Summary) -> str:
 def _tiles(summary: Summary) -> Markup:
     tiles = []
     if "position_rmse" in summary:
-        tiles.append((metres(summary["position_rmse"]), "RMS position error, as live"))
+        tiles.append((metres(summary["position_rmse"]), "RMS horizontal error, as live"))
     if "smoothed_position_rmse" in summary:
         tiles.append((metres(summary["smoothed_position_rmse"]), "smoothed afterwards"))
     if summary.get("nees") is not None:
         tiles.append((number(summary["nees"]), "NEES; 1 is an honest covariance"))
+    tiles += [(size, f"RMS {name} error") for name, size in spatial_errors(summary)]
     if "position_rmse" not in summary and summary.get("predicted_rmse") is not None:
         tiles.append((metres(summary["predicted_rmse"]), "position error by its own covariance"))
     if not summary["estimates"]:

@@ -16,10 +16,14 @@ from transfer_estimation.stations.truth import TruthReader
 from transfer_estimation.values import SECOND, Array
 
 _MOST_IN_MEMORY = 100_000
+_NO_ROTATION = ((np.nan,) * 3,) * 3
 
 
 class Truth:
-    """`rows` of ``t, x, y, z, yaw`` in the estimate's frame and on its time base."""
+    """`rows` in the estimate's frame and on its time base.
+
+    Each is ``t, x, y, z`` and a rotation matrix, which is NaN where there is no orientation.
+    """
 
     def __init__(self, recording: Recording, topic: str | None = None) -> None:
         """With no ``topic``, the recording must hold one track."""
@@ -43,6 +47,8 @@ class Truth:
                 f"the truth {self.name} is a {self._kind}; give a topic of poses, points or fixes"
             )
         self.rows = Spool()
+        self.gives: set[str] = set()
+        """Those of ``height``, ``tilt`` and ``yaw`` that it has."""
 
     def read(self, station: PrimaryStation, since: float = -np.inf) -> None:
         """Take what was received from ``since`` on. Raises `InputError` if that is nothing."""
@@ -54,7 +60,9 @@ class Truth:
         reader = TruthReader(station)
         for _, _, now, message in self.recording.messages([self._topic]):
             if now >= since and (truth := reader.read(self._kind, message, now)):
-                self.rows.append((truth.stamp / SECOND, *truth.position, truth.yaw or 0.0))
+                first, second, third = truth.rotation or _NO_ROTATION
+                self.rows.append((truth.stamp / SECOND, *truth.position, *first, *second, *third))
+        self.gives = reader.gives
         if not len(self.rows):
             raise InputError(f"the truth {self.name} has no valid position; choose another --truth")
 
@@ -72,7 +80,9 @@ class Truth:
         with path.open("w", encoding="ascii") as file:
             for block in self.rows.blocks(start, end):
                 stamps = [f"{time:.6f}" for time in block[:, 0].tolist()]
-                file.write(tum_lines(stamps, block[:, 1:4], block[:, 4]))
+                rotations = block[:, 4:].reshape(-1, 3, 3)
+                rotations = np.where(np.isnan(rotations), np.eye(3), rotations)
+                file.write(tum_lines(stamps, block[:, 1:4], rotations))
 
     def close(self) -> None:
         self.rows.close()
