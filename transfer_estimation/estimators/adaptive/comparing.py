@@ -16,6 +16,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     SLOW_INTERVAL,
     TELLING_SPEED,
     TELLING_TURN,
+    WHEEL_TIMING,
 )
 from transfer_estimation.estimators.adaptive.driving import Drive, Window, calibration_of
 from transfer_estimation.estimators.adaptive.rates import activity
@@ -81,7 +82,8 @@ def _compare_turn(state: State, window: Window, rows: Array, dt: float) -> None:
         noise += white * activity(window.mean)
     jacobian = assembled(state, (1, nominal.layout.size), residual.jacobians, names)
     noise, gate = (noise + AT_REST[1] ** 2)[:, None, None], state.config.sensor(window.sensor).gate
-    update(state, Reading(window.turn_channel, residual.value, jacobian, noise, rows, gate))
+    reading = Reading(window.turn_channel, residual.value, jacobian, noise, rows, gate)
+    update(state, reading._replace(own_levels=()))
 
 
 def compare_velocity(
@@ -105,6 +107,7 @@ def compare_velocity(
         innovation[:, first:], jacobian[:, first:] = (part[:, first - 1 :] for part in held)
         slip[:, first:], white[first:] = state.level("sideslip")[:, None], 0.0
         levels.append("sideslip")
+    white += np.square(np.atleast_2d(lag)[0] * (2 * WHEEL_TIMING / dt))  # times the acceleration
     rolling = activity(window.mean) if rates.samples > 2 else 1.0
     variances = (slip * (read.dot(read) + SLIP_SPEED**2) + white) * rolling + AT_REST[0] ** 2
     noise, gate = (

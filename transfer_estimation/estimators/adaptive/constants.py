@@ -53,6 +53,8 @@ SLIP_TURNING, SLIP_ROLLING = 0.25, 0.02
 """Wheels err by this share of a turn, and by this many rad/m."""
 SLIP_SPEED = 0.5
 """m/s. Slower wheels slip as much as at this speed, unless they stand."""
+WHEEL_TIMING = 0.05
+"""s by which wheels and an IMU may differ, from smoothing in their drivers."""
 BRISK_TURN = 0.3
 """rad/s, at which wheels drift three times as fast as on a straight."""
 REST_SPEED, REST_TURN, REST_AFTER = 0.1, 0.02, SECOND
@@ -108,7 +110,7 @@ FORGIVEN = 0.5
 """What a good sample takes off its channel's surprise, so that scattered outliers never add up."""
 REFUTED = 1.5
 """A sample this much against the manoeuvre's lane starts it again, before it follows a fault."""
-SUSPECT, CONVICTED, CLEAR_LEAD = 6.0, 12.0, 3.0
+SUSPECT, CONVICTED, CLEAR_LEAD = 6.0, 12.0, 6.0
 """A lane enters the output; replaces the main one; and must be this far ahead of its rivals."""
 HEAD_STARTS = {"source": 3.0, "constraint": 5.0, "heading": 2.0, "speed": 1.5, "turn": 1.5}
 """These go wrong more often than an IMU or the robot's own position sensor."""

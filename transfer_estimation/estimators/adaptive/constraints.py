@@ -96,7 +96,8 @@ def _keep_to_the_wheels(state: State, free: Array, seconds: float) -> None:
         variance = state.level("sideslip") * (speed + SLIP_SPEED**2) + AT_REST[0] ** 2
         state.in_use += ("sideslip",) * int(rows[0])
         noise = variance[:, None, None] * np.eye(2)
-        update(state, Reading(SIDESLIP, innovation, jacobian, noise, rows, _GATE))
+        reading = Reading(SIDESLIP, innovation, jacobian, noise, rows, _GATE)
+        update(state, reading._replace(own_levels=("sideslip",)))
 
 
 def _bound(state: State, seconds: float) -> None:

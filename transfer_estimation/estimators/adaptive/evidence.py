@@ -30,11 +30,18 @@ def doubt(state: State) -> float:
     return float(state.evidence[state.lanes.judging].max(initial=0.0))
 
 
-def weigh(state: State, channel: Channel, rows: Array, compared: Comparison, gain: Array) -> None:
+def weigh(
+    state: State,
+    channel: Channel,
+    rows: Array,
+    compared: Comparison,
+    gain: Array,
+    excused: Comparison,
+) -> None:
     """Lanes that both use a channel are compared by ``gain``, their log-likelihood ratio.
 
     A smooth, wrong sensor predicts itself well, so a good fit is no evidence against a lane that
-    leaves it out. A lasting bad fit is evidence for that lane.
+    leaves it out. A lasting bad fit is evidence for that lane, unless it is ``excused``.
     """
     lanes, distance = state.lanes, compared.distance
     share = (1 - channel.correlation) / (1 + channel.correlation)
@@ -54,7 +61,7 @@ def weigh(state: State, channel: Channel, rows: Array, compared: Comparison, gai
     gain = np.where(lanes.judging, np.where(lanes.are(WITH), (main - distance) / 2, fault), gain)
     gain = _bounded(_beyond_chance(state, gain)) * share
 
-    before = channel.surprise
+    before, least = channel.surprise, min(least, excused.distance.item(0))
     after = max(before + min(max((least - usual) / 2, -FORGIVEN), MOST_EVIDENCE_AT_ONCE) * share, 0)
     channel.surprise = min(after, SUSPECT)
     _add(state, np.where(rows, gain, after - before))

@@ -54,7 +54,7 @@ def extrapolated(state: State, stamp: int) -> Body | None:
         or (pushing is None and (dt > 1.5 * seconds or stamp > state.aided))
         or (turning is None and "turn" in state.known and dt > 1.5 * seconds)
         or any(any(window.missed) for window in windows)
-        or not state.lanes.excluded.isdisjoint(state.drivers)
+        or not all(state.lanes.uses(name)[0] for name in state.drivers if name)
     ):
         return None
     angle = rate * dt

@@ -87,14 +87,14 @@ def _use(
     errors, alone = errors_of(state, channel, model, channel.last), not jumps.vouchers(state, name)
     slow = wander.prepare(state, name, channel, errors, alone)
     reading = linearised(state, name, model, measurement, errors, slow)
-    turning = abs(state.belief.state.values.item(0, YAW_RATE)) > TELLING_TURN
-    channel.served += min(channel.interval, 1.0) * (
-        turning or channel.shows != "heading" or not channel.zero
-    )
+    channel.served += min(channel.interval, 1.0) * _is_tested(state, channel)
 
     known = channel.noise.known or bool(settings.sigma)
     gate = settings.gate if known or not alone else 1.0
     reading = reading._replace(rows=reading.rows * rows, gate=gate, teaches=known)
+    if channel.zero and channel.sensor in state.rates:
+        own = wander.level_name(name, channel), f"{channel.sensor}/yaw_drift"
+        reading = reading._replace(own_levels=own)
     result = update(state, reading)
     accepted, used = reading.rows * ~result.rejected, state.lanes.uses(name)[0]
     if accepted[0] and model.shows in ("position", "velocity"):
@@ -104,6 +104,14 @@ def _use(
     jumps.follow(state, reading, result)
     dropped = "" if accepted[0] else "gated" if used else "distrusted"
     return Outcome(dropped, result.compared.distance.item(0) / len(errors.white)), accepted
+
+
+def _is_tested(state: State, channel: Channel) -> bool:
+    """A compass with a zero of its own shows a fault only in a turn, and follows its own gyro."""
+    if channel.shows != "heading" or not channel.zero:
+        return True
+    turning = abs(state.belief.state.values.item(0, YAW_RATE)) > TELLING_TURN
+    return turning and f"{channel.sensor}/gyro" not in state.lanes.excluded
 
 
 def _is_frozen(state: State, name: str, channel: Channel) -> bool:

@@ -12,7 +12,7 @@ from transfer_estimation.estimators.adaptive.incidents import SELF_CONTRADICTION
 from transfer_estimation.estimators.adaptive.predicting import next_stamp, predict
 from transfer_estimation.estimators.adaptive.rates import Form, Six, first_rates, values_of
 from transfer_estimation.estimators.adaptive.state import Channel, State
-from transfer_estimation.filters.error_state import widened
+from transfer_estimation.filters.error_state import widened, with_block
 from transfer_estimation.models.sensors.base import named
 from transfer_estimation.values import SECOND, USED, Measurement, Outcome
 
@@ -44,7 +44,8 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
         return Outcome("primary_has_own_odometry")
     value = values_of(measurement, form)
     if not form.inertial:
-        value = _one_of_two(state, measurement, value)
+        value, changed = _one_of_two(state, measurement, value)
+        last = None if changed else last
     elif settings.offset is not None:
         value = (*value[:2], value[2] - settings.offset, *value[3:])
     if last is not None and settings.gate < 1 and last.rules_out(value, stamp):
@@ -79,7 +80,7 @@ def _has_its_own(state: State, form: Form, stamp: int) -> bool:
     )
 
 
-def _one_of_two(state: State, measurement: Measurement, value: Six) -> Six:
+def _one_of_two(state: State, measurement: Measurement, value: Six) -> tuple[Six, bool]:
     """An odometry that contradicts itself gives the motion of its pose, and its twist besides.
 
     The first is used, until the other sensors have had it left out.
@@ -88,14 +89,26 @@ def _one_of_two(state: State, measurement: Measurement, value: Six) -> Six:
     if "twist_vx" not in measurement.components or speed not in state.channels:
         if state.incidents:
             settle(state, speed, SELF_CONTRADICTION)
-        return value
-    if note(state, speed, SELF_CONTRADICTION):  # the body's velocity came from the twist
-        state.belief = widened(state.belief, (3, 4), sum(rate * rate for rate in value[3:]) + 0.01)
+        return value, False
+    scale = f"{sensor}/scale"
+    if changed := note(state, speed, SELF_CONTRADICTION):  # the body's velocity came from the twist
+        state.belief = widened(state.belief, (3, 4), 4 * sum(rate * rate for rate in value[3:]))
+        state.belief = (
+            with_block(state.belief, state.belief.state.layout.blocks[scale])
+            if scale in state.belief.state.layout.blocks
+            else state.belief
+        )
     names = speed, f"{sensor}/turn"
     if not max(state.channels[name].offences for name in names if name in state.channels) % 2:
-        return value
+        return value, changed
     twist = named(measurement)
-    return (*value[:2], twist["twist_yaw_rate"], twist["twist_vx"], twist["twist_vy"], value[5])
+    return (
+        *value[:2],
+        twist["twist_yaw_rate"],
+        twist["twist_vx"],
+        twist["twist_vy"],
+        value[5],
+    ), changed
 
 
 def _use_at_once(state: State, window: Window, measurement: Measurement, resumed: bool) -> None:

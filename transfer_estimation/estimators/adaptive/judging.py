@@ -22,7 +22,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     SUSPECT,
 )
 from transfer_estimation.estimators.adaptive.evidence import doubt
-from transfer_estimation.estimators.adaptive.lanes import WITH, WITHOUT, covers, sensor_of
+from transfer_estimation.estimators.adaptive.lanes import WITH, WITHOUT, covers
 from transfer_estimation.estimators.adaptive.staffing import staff
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters.error_state import widened
@@ -107,19 +107,27 @@ def _convict(state: State) -> None:
     ranked = _suspects(state) if doubted else []
     if ranked and ranked[0][0] >= CONVICTED:
         score, key = ranked[0]
-        sensor = sensor_of(key) or key
-        others = [k for s, k in ranked if (sensor_of(k) or k) != sensor and s > score - CLEAR_LEAD]
+        others = [k for s, k in ranked if s > score - CLEAR_LEAD and _is_a_rival(state, key, k)]
         if not others:
             _exclude(state, key)
             return
         if state.stamp - state.onsets[key] > DISPUTE_AFTER:
             disputed = [name for each in (key, *others) for name in _channels(state, each)]
-    if disputed or (state.incidents and not (ranked and ranked[0][0] > SUSPECT + CLEAR_LEAD)):
+    if disputed or (state.incidents and not (ranked and ranked[0][0] > (SUSPECT + CONVICTED) / 2)):
         incidents.disputed(state, disputed)
     manoeuvre = state.evidence.item(state.lanes.agile)
     if manoeuvre > max([AGILE_CONVICTED, *(doubted[key] for _, key in ranked)]):
         state.adopt(state.lanes.agile)
         state.levels = levels.raised(state.levels, state.in_use, sqrt(AGILE_FACTOR))
+
+
+def _is_a_rival(state: State, key: str, other: str) -> bool:
+    """Whether blaming ``other`` stands in the way of blaming ``key``. The node's own sensors judge
+    its sources, and every sensor judges a constraint."""
+    first, second = (state.channels[_channels(state, each)[0]] for each in (key, other))
+    if first.sensor == second.sensor or not first.sensor:
+        return False
+    return bool(second.source or not first.source)
 
 
 def _exclude(state: State, key: str) -> None:
@@ -128,6 +136,8 @@ def _exclude(state: State, key: str) -> None:
     state.adopt(
         state.lanes.rows[WITHOUT, key], keep_jump=bool(state.jump and state.jump.channel in names)
     )
+    for name in state.lanes.excluded - state.lanes.out(state.lanes.rows[WITHOUT, key]):
+        incidents.readmit(state, name)
     state.lanes = state.lanes.excluding(state.lanes.excluded | names)
     incidents.decided(state)
     for name in state.channels:

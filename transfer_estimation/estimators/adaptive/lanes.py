@@ -46,8 +46,12 @@ def sensor_of(channel: str) -> str:
 
 def covers(key: str, channel: str) -> bool:
     """Whether leaving out ``key`` leaves out a channel. A bad position spoils its whole message."""
+    return key in _covering(channel)
+
+
+def _covering(channel: str) -> set[str]:
     sensor = sensor_of(channel)
-    return key in (channel, sensor, f"{sensor}/position")
+    return {channel, sensor, f"{sensor}/position"}
 
 
 class Lanes:
@@ -71,6 +75,7 @@ class Lanes:
         self.judging = np.array([lane.kind in (WITH, WITHOUT) for lane in lanes])
         lasts = {TURNED: np.inf, CALM: np.inf, AGILE: MANOEUVRE_LASTS}
         self.forgetting = np.array([1 / lasts.get(lane.kind, EVIDENCE_LASTS) for lane in lanes])
+        self._out: list[frozenset[str]] = []
         self._kinds: dict[str, Array] = {}
         self._uses: dict[str, Array] = {}
         self._factors: dict[str, Array] = {}
@@ -88,21 +93,26 @@ class Lanes:
             found = self._kinds[kind] = np.array([lane.kind == kind for lane in self.lanes])
         return found
 
+    def out(self, row: int) -> frozenset[str]:
+        """What a lane leaves out. One that does without a rate takes back any that could stand in."""
+        kind, key, _ = self.lanes[row]
+        if kind == WITHOUT:
+            parts = _STAND_INS.get(key.rpartition("/")[2] if "/" in key else "", ())
+            back = {
+                name
+                for name in self.excluded
+                if name.endswith(parts) and sensor_of(name) != (sensor_of(key) or key)
+            }
+            return self.excluded - back | {key}
+        return self.excluded - {{WITH: key, JUMPED: self.jumper}.get(kind, "")}
+
     def uses(self, channel: str) -> Array:
         """1 for each row that uses a channel, else 0."""
         if (found := self._uses.get(channel)) is None:
-            out = {key for key in self.excluded if covers(key, channel)}
+            self._out = self._out or [self.out(row) for row in range(len(self.lanes))]
+            keys = _covering(channel)
             found = self._uses[channel] = np.array(
-                [
-                    not (
-                        out - {key if kind == WITH else self.jumper}
-                        if kind in (WITH, JUMPED)
-                        else out
-                    )
-                    and not (kind == WITHOUT and covers(key, channel))
-                    for kind, key, _ in self.lanes
-                ],
-                float,
+                [keys.isdisjoint(out) for out in self._out], float
             )
         return found
 
@@ -113,8 +123,14 @@ class Lanes:
             if (row := self.rows.get((PROBING, level))) is not None:
                 found[row] = exp(PROBE)
             if prior_of(level).motion:
-                found[self.of(AGILE) + self.of(WITH)] = AGILE_FACTOR
+                doubted = level.endswith(("wander", "yaw_drift"))  # a probation must be strict
+                found[self.of(AGILE) + self.of(WITH) * (not doubted)] = AGILE_FACTOR
         return found
 
 
+_TURNS, _PUSHES = ("/gyro", "/turn"), ("/accelerometer", "/speed")
+_STAND_INS = {
+    "": _TURNS + _PUSHES,
+    **{part[1:]: both for both in (_TURNS, _PUSHES) for part in both},
+}
 _CEILINGS = {AGILE: 30.0, TURNED: np.inf, CALM: np.inf, WITHOUT: 1e3}

@@ -51,7 +51,7 @@ PRIORS = {
     "yaw_drift": Prior(1e-5, 2.5, 1e-8, 0.1),  # rad²/s, of a compass
     "wander": Prior(1.0, 2.0, 0.02, 1e6),  # a factor on the first guess
     "source_wander": Prior(1.0, 2.0, 0.02, 1e6, False),
-    "compass_wander": Prior(1.0, 1.5, 1.0, 100.0),
+    "compass_wander": Prior(1.0, 1.5, 1.0, 16.0),
     "receiver_wander": Prior(1.0, 1.0, 1e-3, 10.0, False),
 }
 

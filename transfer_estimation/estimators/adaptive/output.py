@@ -12,10 +12,8 @@ from transfer_estimation.estimators.adaptive.judging import weights
 from transfer_estimation.estimators.adaptive.lanes import (
     MAIN,
     TURNED,
-    WITHOUT,
     Lane,
     Lanes,
-    covers,
 )
 from transfer_estimation.estimators.adaptive.predicting import next_stamp, predict
 from transfer_estimation.estimators.adaptive.state import State
@@ -87,9 +85,7 @@ def _mixed(state: State) -> tuple[Belief, Lanes]:
         covariance = np.tensordot(spread[rows], some.covariance, 1)
         covariance += (errors.T * spread[rows]).dot(errors)
         belief = Belief(centre.plus(mean[None]), covariance[None])
-    lane, excluded = state.lanes.lanes[best], state.lanes.excluded
-    if lane.kind == WITHOUT:
-        excluded |= {name for name in state.channels if covers(lane.key, name)}
+    excluded = state.lanes.out(best)
     return belief, _alone(excluded)
 
 

@@ -10,7 +10,9 @@ from transfer_estimation.estimators.adaptive import evidence, levels
 from transfer_estimation.estimators.adaptive.constants import (
     SURPRISING,
     SUSPECT,
+    WANDER_STEP,
 )
+from transfer_estimation.estimators.adaptive.lanes import PROBING
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Belief, Comparison
@@ -36,6 +38,8 @@ class Reading(NamedTuple):
     """Whether its noise is known well enough for it to count as evidence."""
     step: tuple[slice, float] | None = None
     """The states of its wander, and the most variance that a sudden step may add to them."""
+    own_levels: tuple[str, ...] | None = None
+    """If its noise is a cautious guess, which would make all others seem small: those it teaches."""
 
 
 class Result(NamedTuple):
@@ -62,10 +66,10 @@ def update(state: State, reading: Reading) -> Result:
     _record(channel, state.stamp, weights.item(0), bool(rejected[0]) if rows[0] else None)
     gain = np.where(rejected & rejected[0], 0.0, gain)
     if reading.teaches:
-        _learn(state, compared, max(weights.item(0), weights.item(state.lanes.agile)))
+        _learn(state, reading, compared, max(weights.item(0), weights.item(state.lanes.agile)))
         if weights[0]:
             evidence.correlate(state, channel, compared)
-        evidence.weigh(state, channel, rows, judged, gain)
+        evidence.weigh(state, channel, rows, compared, gain, judged)
     elif rows[0] and channel.sensor:
         evidence.weigh_headings(state, gain)
     return Result(used, rejected)
@@ -97,17 +101,24 @@ def _stepped(state: State, reading: Reading, compared: Comparison) -> Belief | N
     innovation, distance = compared.innovation[row], compared.distance.item(row)
     if distance < gate_threshold(SURPRISING, len(innovation)):
         return None
-    place, most = reading.step
-    variance = min(innovation.dot(innovation) / len(innovation), most)
+    (place, most), size = reading.step, len(innovation)
+    error = state.belief.state.values[row, place] + innovation
+    if error.dot(error) > WANDER_STEP**2 * most:  # and it can only be so large
+        return None
+    variance = min(innovation.dot(innovation) / size, most)
     return error_state.widened(state.belief, range(place.start, place.stop), variance)
 
 
-def _learn(state: State, compared: Comparison, weight: float) -> None:
+def _learn(state: State, reading: Reading, compared: Comparison, weight: float) -> None:
     """A level learned in a dispute would cover up the fault, so learning waits."""
-    if weight and state.lanes.probes[1]:
+    names, rows = state.lanes.probes
+    if reading.own_levels is not None:
+        names = [name for name in reading.own_levels if name in names]
+        rows = [state.lanes.rows[PROBING, name] for name in names]
+    if weight and names:
         weight *= min(max(2 - 2 * evidence.doubt(state) / SUSPECT, 0.0), 1.0)
-        probes, seconds = state.lanes.probes, state.stamp / SECOND
-        state.levels = levels.learned(state.levels, probes, compared, weight, seconds)
+        seconds = state.stamp / SECOND
+        state.levels = levels.learned(state.levels, (names, rows), compared, weight, seconds)
 
 
 def _record(channel: Channel, stamp: int, weight: float, rejected: bool | None) -> None:

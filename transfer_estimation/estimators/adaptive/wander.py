@@ -23,7 +23,7 @@ def block_of(name: str) -> str:
     return f"{name}/wander"
 
 
-def level_name(name: str, channel: Channel, errors: Errors) -> str:
+def level_name(name: str, channel: Channel) -> str:
     """Beacons share one level."""
     owner = "range" if channel.part == "range" else name
     kind = channel.last.kind if channel.last else ""
@@ -37,7 +37,7 @@ def prepare(state: State, name: str, channel: Channel, errors: Errors, alone: bo
     been in the estimate all along.
     """
     pinned = state.config.sensor(channel.sensor).wander if channel.shows == "position" else None
-    level = level_name(name, channel, errors) if pinned is None else ""
+    level = level_name(name, channel) if pinned is None else ""
     guess = errors.wander if pinned is None else pinned**2
     factor = level_of(state.levels, level).value if level else 1.0
     variance = max(guess * factor, errors.least * bool(level and guess))
