@@ -114,7 +114,7 @@ def compare_velocity(
         variances[:, axes, None] * np.eye(len(axes)),
         state.config.sensor(window.sensor).gate,
     )
-    state.in_use += tuple(levels) * int(rows[0])
+    state.depend_on(levels * int(rows[0]))
     reading = Reading(
         window.push_channel, innovation[:, axes], jacobian[:, axes], noise, rows, gate
     )

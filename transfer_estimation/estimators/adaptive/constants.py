@@ -114,6 +114,8 @@ SUSPECT, CONVICTED, CLEAR_LEAD = 6.0, 12.0, 6.0
 """A lane enters the output; replaces the main one; and must be this far ahead of its rivals."""
 HEAD_STARTS = {"source": 3.0, "constraint": 5.0, "heading": 2.0, "speed": 1.5, "turn": 1.5}
 """These go wrong more often than an IMU or the robot's own position sensor."""
+WHOLE_SENSOR = (4.0, 1.0)
+"""Against both channels of wheels failing together; and an IMU's, whose yaw follows its gyro."""
 OFFENCE = 1.5
 """A further head start for each of a channel's first two exclusions."""
 AGILE_FACTOR, AGILE_SUSPECT, AGILE_CONVICTED = 30.0, 2.0, 6.0

@@ -94,7 +94,7 @@ def _keep_to_the_wheels(state: State, free: Array, seconds: float) -> None:
     rows = free * state.lanes.uses(SIDESLIP)
     if rows.any():
         variance = state.level("sideslip") * (speed + SLIP_SPEED**2) + AT_REST[0] ** 2
-        state.in_use += ("sideslip",) * int(rows[0])
+        state.depend_on(["sideslip"] * int(rows[0]))
         noise = variance[:, None, None] * np.eye(2)
         reading = Reading(SIDESLIP, innovation, jacobian, noise, rows, _GATE)
         update(state, reading._replace(own_levels=("sideslip",)))

@@ -20,7 +20,7 @@ from transfer_estimation.values import SECOND, Array
 STEERED_MODELS = ("auto", "unicycle")
 """Under any other `model.type`, velocities are compared with the motion but do not drive it."""
 _GYRO = sensors.GYRO_BIAS, sensors.GYRO_SCALE
-_ACCELEROMETER = sensors.ACCELEROMETER_BIAS, sensors.ACCELEROMETER_SCALE
+_ACCELEROMETER = (sensors.ACCELEROMETER_BIAS,)
 _SPEED, _TURN = (sensors.SCALE, sensors.SIDEWAYS_SCALE), (sensors.TURN_SCALE, sensors.VEER)
 
 
@@ -161,13 +161,8 @@ def _with_force(drive: Drive, state: State, window: Window, dt: float) -> Drive:
         start = swing.dot(rates.first[:3])
         velocity = velocity - turn.dot(swing.dot(rates.value[:3])) + start
         position = position - (turn - EYE).dot(rates.lever) + start * dt
-    jacobians = {
-        "accel_bias": EYE,
-        "accel_scale": np.diag(sensors.telling(velocity / dt / 10) * 10),
-    }
-    d_bias = assembled(state, drive.turn.d_mean.shape[1:], jacobians, names)
-    bias = sensors.force_error(velocity / dt, values)
-    force = Force(np.ones((1, 1)), angle, velocity, position, bias, d_bias)
+    d_bias = assembled(state, drive.turn.d_mean.shape[1:], {"accel_bias": EYE}, names)
+    force = Force(np.ones((1, 1)), angle, velocity, position, values["accel_bias"], d_bias)
     masks = [rows[:, None]] * 5 + [rows[:, None, None]]
     before = drive.force or [0.0] * 6
     parts = (old + mask * new for old, mask, new in zip(before, masks, force, strict=True))

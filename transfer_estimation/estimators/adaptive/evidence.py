@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import (
+    CONVICTED,
     FORGIVEN,
     INDEPENDENT,
     MOST_EVIDENCE_AT_ONCE,
@@ -13,7 +14,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     SUSPECT,
     TELLING_SPEED,
 )
-from transfer_estimation.estimators.adaptive.lanes import TURNED, WITH
+from transfer_estimation.estimators.adaptive.lanes import TURNED, WITH, WITHOUT
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.filters.error_state import Comparison
 from transfer_estimation.filters.numerics import gate_threshold
@@ -57,9 +58,11 @@ def weigh(
         key in state.channels and bool(state.channels[key].source) for _, key, _ in lanes.lanes
     ]
     closer = (np.where(sourced, main, least) - distance) / 2
-    fault = np.minimum(gain, np.maximum(closer, 0.0))  # being sharper shows no fault
+    ratio, fault = gain, np.minimum(gain, np.maximum(closer, 0.0))  # being sharper shows no fault
     gain = np.where(lanes.judging, np.where(lanes.are(WITH), (main - distance) / 2, fault), gain)
-    gain = _bounded(_beyond_chance(state, gain)) * share
+    gain = (
+        _among_suspects(state, rows, distance, ratio, _bounded(_beyond_chance(state, gain))) * share
+    )
 
     before, least = channel.surprise, min(least, excused.distance.item(0))
     after = max(before + min(max((least - usual) / 2, -FORGIVEN), MOST_EVIDENCE_AT_ONCE) * share, 0)
@@ -83,6 +86,19 @@ def correlate(state: State, channel: Channel, compared: Comparison) -> None:
         alike = 1.2 * 2 * now.dot(last) / (now.dot(now) + last.dot(last) + 1e-100)
         correlation = channel.correlation + (alike - channel.correlation) / _CORRELATION_MEMORY
         channel.correlation = min(max(correlation, 0.0), _MOST_CORRELATION)
+
+
+def _among_suspects(state: State, rows: Array, distance: Array, ratio: Array, gain: Array) -> Array:
+    """Once the main lane is far off, all beat it by the most. So compare them with their leader."""
+    if doubt(state) < CONVICTED:
+        return gain
+    without = state.lanes.are(WITHOUT)
+    leader = int((state.evidence * without).argmax())
+    if not rows[leader]:
+        return gain
+    closer = (distance[leader] - distance) / 2
+    ahead = np.clip(ratio - ratio[leader], np.minimum(closer, 0.0), np.maximum(closer, 0.0))
+    return np.where(without, gain[leader] + _bounded(ahead), gain)
 
 
 def _beyond_chance(state: State, gain: Array) -> Array:

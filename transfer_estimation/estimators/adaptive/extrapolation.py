@@ -15,7 +15,7 @@ from transfer_estimation.filters.numerics import identity
 from transfer_estimation.models.blocks import ATTITUDE, BODY, POSITION, TURN_RATE, VELOCITY
 from transfer_estimation.models.body import GRAVITY
 from transfer_estimation.models.rotations import UP, exp_one, skew
-from transfer_estimation.models.sensors.rates import force_error, speed_scale
+from transfer_estimation.models.sensors.rates import speed_scale
 from transfer_estimation.values import SECOND, Array
 
 _DRIFTING = np.eye(BODY, k=3) * (np.arange(BODY) < 3)[:, None]  # position by velocity
@@ -65,7 +65,7 @@ def extrapolated(state: State, stamp: int) -> Body | None:
     end = middle.dot(half)
     if pushing and pushing.rates.form.inertial:
         values = calibration_of(state, pushing).values
-        gained = (GRAVITY - middle.dot(force_error(np.array(pushing.mean[3:]), values)[0])) * dt
+        gained = (GRAVITY - middle.dot(values["accel_bias"][0])) * dt
         shift = (velocity + gained / 2) * dt + rotation.dot(pushing.increment.position)
         velocity = velocity + gained + rotation.dot(pushing.increment.velocity)
     elif pushing:

@@ -90,14 +90,11 @@ def _one_of_two(state: State, measurement: Measurement, value: Six) -> tuple[Six
         if state.incidents:
             settle(state, speed, SELF_CONTRADICTION)
         return value, False
-    scale = f"{sensor}/scale"
     if changed := note(state, speed, SELF_CONTRADICTION):  # the body's velocity came from the twist
+        advance(state, measurement.stamp)
         state.belief = widened(state.belief, (3, 4), 4 * sum(rate * rate for rate in value[3:]))
-        state.belief = (
-            with_block(state.belief, state.belief.state.layout.blocks[scale])
-            if scale in state.belief.state.layout.blocks
-            else state.belief
-        )
+        if scale := state.belief.state.layout.blocks.get(f"{sensor}/scale"):
+            state.belief = with_block(state.belief, scale)
     names = speed, f"{sensor}/turn"
     if not max(state.channels[name].offences for name in names if name in state.channels) % 2:
         return value, changed

@@ -20,6 +20,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     OFFENCE,
     PROBATION,
     SUSPECT,
+    WHOLE_SENSOR,
 )
 from transfer_estimation.estimators.adaptive.evidence import doubt
 from transfer_estimation.estimators.adaptive.lanes import WITH, WITHOUT, covers
@@ -41,8 +42,9 @@ def judge(state: State, seconds: float) -> None:
     if state.lanes.rivals:
         rivals.choose_a_heading(state)
         rivals.calm_down(state)
-    jumps.conclude(state)
-    _convict(state)
+    if not _convict(state):
+        jumps.conclude(state)
+        _manoeuvre(state)
     _readmit(state)
     staff(state)
 
@@ -83,7 +85,10 @@ def _suspects(state: State) -> list[tuple[float, str]]:
 def _head_start(state: State, key: str) -> float:
     channel = state.channels.get(key)
     if channel is None:  # a whole sensor must do better than its parts
-        return min(_head_start(state, name) for name in _channels(state, key)) - 1
+        return (
+            min(_head_start(state, name) for name in _channels(state, key))
+            - WHOLE_SENSOR[state.rates[key].form.inertial]
+        )
     kind = "source" if channel.source else channel.part if channel.sensor else "constraint"
     return HEAD_STARTS.get(kind, 0.0) + OFFENCE * min(channel.offences, 2) * bool(channel.sensor)
 
@@ -99,8 +104,8 @@ def _channels(state: State, key: str) -> list[str]:
     ]
 
 
-def _convict(state: State) -> None:
-    """Leave out the channel whose lane clearly leads. If none does, a manoeuvre may explain it."""
+def _convict(state: State) -> bool:
+    """Leave out the channel whose lane clearly leads. True if the main lane was or is at fault."""
     doubted, disputed = _doubted(state), []
     if doubted.keys() != state.onsets.keys():
         state.onsets = {key: state.onsets.get(key, state.stamp) for key in doubted}
@@ -110,13 +115,24 @@ def _convict(state: State) -> None:
         others = [k for s, k in ranked if s > score - CLEAR_LEAD and _is_a_rival(state, key, k)]
         if not others:
             _exclude(state, key)
-            return
+            return True
         if state.stamp - state.onsets[key] > DISPUTE_AFTER:
             disputed = [name for each in (key, *others) for name in _channels(state, each)]
     if disputed or (state.incidents and not (ranked and ranked[0][0] > (SUSPECT + CONVICTED) / 2)):
         incidents.disputed(state, disputed)
-    manoeuvre = state.evidence.item(state.lanes.agile)
-    if manoeuvre > max([AGILE_CONVICTED, *(doubted[key] for _, key in ranked)]):
+    return (
+        bool(ranked)
+        and ranked[0][0] >= CONVICTED
+        and not (state.jump and ranked[0][1] == state.jump.channel)
+    )
+
+
+def _manoeuvre(state: State) -> None:
+    """If more noise explains the readings better than any fault does, there is more noise."""
+    evidence = state.evidence.item(state.lanes.agile)
+    if evidence > AGILE_CONVICTED and all(
+        evidence > _doubted(state)[key] for _, key in _suspects(state)
+    ):
         state.adopt(state.lanes.agile)
         state.levels = levels.raised(state.levels, state.in_use, sqrt(AGILE_FACTOR))
 

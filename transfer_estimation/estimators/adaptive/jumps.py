@@ -23,6 +23,7 @@ from transfer_estimation.estimators.adaptive.state import Channel, Jump, State
 from transfer_estimation.estimators.adaptive.updating import Reading, Result
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Belief, widened
+from transfer_estimation.filters.numerics import symmetric
 from transfer_estimation.models.blocks import BODY, YAW, X, Y
 from transfer_estimation.values import SECOND
 
@@ -128,12 +129,20 @@ def _start(state: State, reading: Reading, distance: float) -> None:
 
 
 def _loosened(state: State, belief: Belief, channel: Channel, surprise: float) -> Belief:
-    """With the body's errors scaled up, which keeps how they hang together."""
-    scales, whole = np.ones(BODY), state.model != "inertial" or channel.shows == "position"
+    """With more of those of the body's errors that no sensor's wander accounts for."""
+    covariance, at = belief.covariance[0], belief.state.layout.at
+    slow = [
+        i for name in at if name.endswith("/wander") for i in range(at[name].start, at[name].stop)
+    ]
+    shared = covariance[:BODY, slow]
+    own = covariance[:BODY, :BODY] - shared @ np.linalg.solve(
+        covariance[np.ix_(slow, slow)] + 1e-12 * np.eye(len(slow)), shared.T
+    )
+    scales, whole = np.zeros(BODY), state.model != "inertial" or channel.shows == "position"
     scales[: BODY if whole else 6] = sqrt(min(surprise, MOST_WIDENING))
-    sigma = sqrt(abs(belief.covariance.item(0, YAW, YAW)) + 1e-12)
-    scales[YAW] = min(scales[YAW], max(_WIDEST_HEADING / sigma, 1.0))
-    belief = error_state.mapped(belief, np.diag(scales))
+    scales[YAW] = min(scales[YAW], _WIDEST_HEADING / sqrt(abs(own[YAW, YAW]) + 1e-12))
+    belief = Belief(belief.state, belief.covariance.copy())
+    belief.covariance[0, :BODY, :BODY] += symmetric(own) * np.outer(scales, scales)
     return widened(belief, (YAW,), MAP_TURN**2) if channel.is_pose else belief
 
 

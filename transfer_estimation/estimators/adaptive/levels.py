@@ -7,7 +7,7 @@ so one Gauss-Newton step for the level's logarithm (the recursive prediction err
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import exp, log
 from typing import NamedTuple
 
@@ -125,7 +125,7 @@ def learned(
     return after
 
 
-def raised(levels: Mapping[str, Level], names: Sequence[str], factor: float) -> dict[str, Level]:
+def raised(levels: Mapping[str, Level], names: Iterable[str], factor: float) -> dict[str, Level]:
     """After a manoeuvre: the motion's levels higher, and ready to change."""
     after = dict(levels)
     for name in names:

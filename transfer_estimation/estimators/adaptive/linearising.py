@@ -53,7 +53,7 @@ def linearised(
         extra += slow * min(max(errors.lasts / channel.interval, 1.0), _REPEATS)
     if delay is not None:
         innovation = innovation + _delayed(state, jacobian, delay)
-    if model.shows in ("position", "height") and state.model:
+    if model.shows in ("position", "height") and state.model and not measurement.covariance.any():
         extra += JITTER**2 * np.square(nominal.values[0, VELOCITY]).sum()
     if model.shows == "position":
         extra += _unmodelled(state, channel, jacobian[0])

@@ -64,7 +64,8 @@ def predict(state: State, stamp: int, output: bool = False) -> tuple[Drive, body
             state.stamp, stamp, state.epoch, "position" in state.known, before, transition, after
         ),
     )
-    state.belief, state.stamp, state.in_use = after, stamp, tuple(drive.levels)
+    state.belief, state.stamp = after, stamp
+    state.depend_on(drive.levels)
     state.rates = {sensor: rates.emptied(stamp) for sensor, rates in state.rates.items()}
     state.model = _model(drive)
     driving = [name for name, rows in drive.rows.items() if rows[0]]

@@ -33,7 +33,7 @@ def staff(state: State) -> None:
     on_probation = [name for name in sorted(lanes.excluded) if name in state.channels]
     on_probation.sort(key=lambda name: not _is_live(state, state.channels[name]))
     wanted = [(MAIN, ""), (AGILE, ""), (JUMPED, "")]
-    wanted += [(PROBING, name) for name in dict.fromkeys(state.in_use)]
+    wanted += [(PROBING, name) for name in state.in_use]
     wanted += [lanes.lanes[row][:2] for row in lanes.rivals]
     wanted += [(WITH, name) for name in on_probation[:MOST_LANES]]
     wanted += [(WITHOUT, key) for key in _doubted(state)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from transfer_estimation.filters.error_state import Belief, Transition
 from transfer_estimation.models.blocks import BODY, Layout, Nominal
 from transfer_estimation.values import SECOND, Array, Measurement
 
+_IN_USE = 3 * SECOND
 NEVER = -(2**62)
 
 
@@ -159,8 +161,8 @@ class State:
     evidence: Array = field(default_factory=lambda: np.zeros(1))
     """For each lane: the nats by which it has lately beaten the main one."""
     levels: dict[str, Level] = field(default_factory=dict)
-    in_use: tuple[str, ...] = ()
-    """The levels that the main lane's last step depended on."""
+    in_use: dict[str, int] = field(default_factory=dict)
+    """When the main lane last depended on each level, for those that it lately has."""
     rates: dict[str, Rates] = field(default_factory=dict)
     marks: dict[str, Mark] = field(default_factory=dict)
     channels: dict[str, Channel] = field(default_factory=dict)
@@ -209,6 +211,13 @@ class State:
         if name == "process_noise":
             levels[self.lanes.calm[0]] = self.lanes.calm[1]
         return levels
+
+    def depend_on(self, levels: Iterable[str]) -> None:
+        """Note levels that the main lane has just depended on."""
+        recent = {
+            name: stamp for name, stamp in self.in_use.items() if self.stamp - stamp < _IN_USE
+        }
+        self.in_use = {**recent, **dict.fromkeys(levels, self.stamp)}
 
     @property
     def has_heading(self) -> bool:

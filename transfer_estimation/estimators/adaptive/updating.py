@@ -64,7 +64,8 @@ def update(state: State, reading: Reading) -> Result:
     weights = np.where(rejected, 0.0, inlier * rows)
     state.belief = error_state.update(state.belief, used, weights)
     _record(channel, state.stamp, weights.item(0), bool(rejected[0]) if rows[0] else None)
-    gain = np.where(rejected & rejected[0], 0.0, gain)
+    if rejected.all() or channel.strikes == 1:  # how far off an outlier is shows nothing
+        gain = np.where(rejected & rejected[0], 0.0, gain)
     if reading.teaches:
         _learn(state, reading, compared, max(weights.item(0), weights.item(state.lanes.agile)))
         if weights[0]:

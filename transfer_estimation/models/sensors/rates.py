@@ -25,7 +25,6 @@ VEER = Block("veer", (0.02,), walk=1e-8)
 GYRO_BIAS = Block("gyro_bias", (0.02,) * 3, walk=1.0, level="gyro_bias_walk")
 GYRO_SCALE = Block("gyro_scale", (0.01,) * 3, mean=1.0, walk=1e-10)
 ACCELEROMETER_BIAS = Block("accel_bias", (0.15,) * 3, walk=1.0, level="accel_bias_walk")
-ACCELEROMETER_SCALE = Block("accel_scale", (0.01,) * 3, mean=1.0, walk=1e-10)
 TRACKING = Block("tracking", (0.03, 0.03, 0.5), walk=1e-8, shared=True)
 """How a wheeled body's frame sits on its path: yawed and pitched (rad), and ahead of the axle
 that does not slide (m)."""
@@ -40,11 +39,6 @@ def telling(rate: Array) -> Array:
 def speed_scale(calibration: Calibration) -> Array:
     """By axis, ``(b, 3)``."""
     return calibration["scale"] * (1 + (calibration["sideways_scale"] - 1) * EYE[1])
-
-
-def force_error(force: Array, calibration: Calibration) -> Array:
-    """What an accelerometer adds to the truth when it reads ``force``, ``(b, 3)``."""
-    return calibration["accel_bias"] + (calibration["accel_scale"] - 1) * force
 
 
 def body_velocity(
