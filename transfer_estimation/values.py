@@ -101,6 +101,13 @@ class Estimate(_EstimateFields):
         estimate.spatial = spatial
         return estimate
 
+    def _replace(self, **changes: Any) -> Estimate:  # type: ignore[override]
+        """With a new mean or covariance, the rest in 3D no longer belongs to it."""
+        estimate = super()._replace(**changes)
+        if changes.keys().isdisjoint(("mean", "covariance")):
+            estimate.spatial = self.spatial
+        return estimate
+
     @property
     def rotation(self) -> Array:
         """From the base to the world, ``(3, 3)``."""

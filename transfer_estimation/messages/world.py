@@ -26,6 +26,8 @@ class World:
             self.datum = latitude, longitude, altitude
         self.datum_is_borrowed = False
         """Whether a source chose the datum, rather than the config or this node's own fix."""
+        self.heard: set[str] = set()
+        """The sensors that have been read."""
         self.has_wheels = False
         """Whether a velocity along the base's axes has been read."""
         self.antennas: set[str] = set()

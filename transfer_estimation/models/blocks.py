@@ -43,6 +43,8 @@ class Block(NamedTuple):
     """Seconds in which they forget their value."""
     level: str = ""
     """A learned factor on `walk`."""
+    turning: float = 0.0
+    """Seconds by which it ages for each radian that the body turns."""
     shared: bool = False
     """Whether all sensors of a kind have one between them."""
 
@@ -60,6 +62,10 @@ class Layout:
             self.at[block.name] = slice(self.size, self.size + len(block.sigma))
             self.size += len(block.sigma)
         self.forgetting = np.array([1 / b.lasting + 1e-12 for b in blocks for _ in b.sigma])
+        self.turning = np.array([block.turning for block in blocks for _ in block.sigma])
+        places = [(block.level, self.at[block.name]) for block in blocks if block.level]
+        self.learned = [(level, slice(at.start - BODY, at.stop - BODY)) for level, at in places]
+        """The levels on walks, and where they apply among the blocks after the body's."""
         self.walks = np.array([block.walk for block in blocks for _ in block.sigma])
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import dist, hypot
+
 import numpy as np
 
 from transfer_estimation.estimators.adaptive import constraints, incidents, jumps
@@ -26,6 +28,7 @@ from transfer_estimation.models.blocks import YAW_RATE
 from transfer_estimation.models.sensors import rates as sensors
 from transfer_estimation.values import SECOND, Array
 
+_NEW_PACE = 0.05  # m/s, and share of the speed
 _TWO_GYROS = 0.05  # share of the turn rate by which they differ, from timing and mounting
 
 
@@ -94,8 +97,12 @@ def compare_velocity(
     axes = [axis for axis in range(3) if rates.form.axes[3 + axis]]
     grounded = 0 in axes and 2 not in axes and "tilt" in state.known
     held = constraints.sideslip(state, aligned=True) if grounded else None
-    values, names = calibration_of(state, window)
-    innovation, slopes = sensors.body_velocity(state.belief.state, read, rates.lever, values, lag)
+    channel, (values, names) = state.edit(window.push_channel), calibration_of(state, window)
+    if dist(channel.pace, window.mean[3:]) > _NEW_PACE * (1 + hypot(*channel.pace)):
+        channel.pace = window.mean[3:]
+    innovation, slopes = sensors.body_velocity(
+        state.belief.state, read, rates.lever, values, lag, channel.pace
+    )
     jacobian = assembled(state, (3, state.belief.state.layout.size), slopes, names)
     white, levels = (
         np.array(rates.white[3:]) * min(rates.interval / dt, 1.0),

@@ -13,8 +13,9 @@ MOST_TURN = 0.2
 """rad in one step, so that its Jacobian holds."""
 PATIENCE = (SECOND, 3 * SECOND // 10)
 """A twist, and an IMU's sample, drive the body for this and two of their intervals."""
-UNSEEN = (4.0, 1.0)
-"""The variances of an overdue turn rate and speed, over the mean squares of those seen."""
+UNSEEN = (4.0, 1.0), (0.5, 1.0)
+"""The variances of an overdue turn rate and of the rest, over the mean squares of those seen: for a
+twist, and for an IMU."""
 SLOW_INTERVAL = 0.15
 """s. A velocity that comes less often is compared sample by sample, not as a mean."""
 
@@ -47,6 +48,12 @@ TURN_LASTS = 3.0
 """s for which a turn that nothing measures goes on."""
 SPEED_LASTS = (1.0, 120.0)
 """s: the least and the most for which a velocity does. Between them it is learned."""
+STEERED_SPEED_LASTS = 30.0
+"""s for which the speed of silent wheels lasts, while a gyro still steers it."""
+UNSEEN_TILT = 1e-5
+"""rad²/s³ for a body whose tilt nothing measures any more."""
+DRIFT_ACROSS = 0.3
+"""The wheels' drift across their way and upwards, relative to along it."""
 TRACK_MEMORY = 60.0
 """s over which the track's usual speed, straightness and extent are taken."""
 SLIP_TURNING, SLIP_ROLLING = 0.25, 0.02
@@ -70,15 +77,13 @@ EARTH_RATE = 7.292115e-5
 
 GNSS_WANDER, GNSS_WANDER_LASTS = 2.0, 25.0
 """m² for a receiver that declares nothing (four times that in height), and s."""
-COMPASS_WANDER = 0.07
-"""rad, at least, for an IMU's yaw. It follows the IMU's own gyro, so their agreeing shows nothing."""
+COMPASS_WANDER, COMPASS_WANDER_LASTS, COMPASS_WANDER_TURN = 0.1, 40.0, 1.0
+"""rad, at least, for an IMU's yaw. It follows the IMU's own gyro, so their agreeing shows nothing.
+The error lasts for this many s, or rad of turning: a magnetic one changes with the heading."""
 RANGE_WANDER, RANGE_WANDER_LASTS = 0.02, 0.7
 """m and s: multipath."""
 RIPPLE = (0.5, 0.1)
 """s of a wander's change that is quick after all; less for a receiver, which smooths its output."""
-DECLARED_RIPPLE = 1.0
-"""Share of any other driver's declared slow error that counts as quick too, beside dead reckoning.
-That supplies the quick motion anyway, and this keeps a ripple from turning the heading."""
 WANDER_STEP = 3.0
 """Standard deviations of a wander by which it may step at once, as when a satellite is lost."""
 NEW_QUALITY = 9.0

@@ -54,6 +54,20 @@ class Drive(NamedTuple):
     levels: list[str]
     """The noise levels that this brings into the main lane."""
 
+    @property
+    def model(self) -> str:
+        """What moves the main lane: ``inertial``, ``odometry`` or nothing."""
+        if self.force is not None and self.force.driven[0, 0]:
+            return "inertial"
+        return "odometry" if self.pace is not None and self.pace.driven[0].any() else ""
+
+    @property
+    def drivers(self) -> tuple[str, str]:
+        """The channels that turn the main lane and that push it."""
+        driving = [name for name, rows in self.rows.items() if rows[0]]
+        turning = next((name for name in driving if name.endswith(("/gyro", "/turn"))), "")
+        return turning, next((name for name in driving if name != turning), "")
+
 
 def blocks_of(rates: Rates) -> tuple[Block, ...]:
     """The calibration that a sensor brings."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import PERIOD
 from transfer_estimation.estimators.adaptive.driving import Window, calibration_of, windows_until
-from transfer_estimation.estimators.adaptive.predicting import COUPLING
+from transfer_estimation.estimators.adaptive.freedom import COUPLING
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.filters.numerics import identity

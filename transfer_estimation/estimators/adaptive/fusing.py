@@ -63,6 +63,8 @@ def _hear(state: State, measurement: Measurement, part: Part) -> str:
         channel.points_north = (
             abs(sample.value.item(0)) > ZERO_YAW or sample.sensor not in state.rates
         )
+    if not channel.is_current(sample.stamp - 2 * SECOND) and channel.accepted == channel.heard:
+        channel.agreed = 0.0  # the track has been on its own
     if channel.noise and sample.kind == "gnss" and channel.noise.is_of_another_quality(sample):
         channel.noise = None
     channel.noise, channel.last, channel.heard = listen(channel.noise, sample), sample, sample.stamp

@@ -17,7 +17,6 @@ PROBE = 0.3
 """A probe's level is the exponential of this, times the main lane's."""
 _CHANGE = 0.003  # growth of the variance of a level's logarithm, per second
 _FAR, _STALE = 1.0, 2.0  # what was learned this far away counts this many times less
-_MOST_STEP, _CREEP = 0.3, 0.03  # in one sample; upwards, for a level that could hide a fault
 _TAIL = 4.0  # squared innovation per dimension beyond which a sample gains no more weight
 
 
@@ -31,6 +30,8 @@ class Prior(NamedTuple):
     high: float
     motion: bool = True
     """Whether a manoeuvre raises it."""
+    step: float = 0.3
+    """The most that its logarithm moves in one sample. A source's must not outrun a fault."""
 
 
 PRIORS = {
@@ -47,10 +48,11 @@ PRIORS = {
     "accel_bias_walk": Prior(1e-3**2, 2.0, 1e-10, 1e-2, False),  # m²/s⁵
     "gyro_bias_walk": Prior(2e-5**2, 2.0, 1e-14, 1e-5, False),  # rad²/s³
     "slip": Prior(0.02**2, 2.0, 1e-5, 0.01),  # squared share of the wheels' speed
-    "sideslip": Prior(0.02**2, 1.5, 1e-5, 0.01, False),  # the same, across it
+    "sideslip": Prior(0.02**2, 1.5, 1e-4, 0.01, False),  # the same, across it
     "yaw_drift": Prior(1e-5, 2.5, 1e-8, 0.1),  # rad²/s, of a compass
     "wander": Prior(1.0, 2.0, 0.02, 1e6),  # a factor on the first guess
-    "source_wander": Prior(1.0, 2.0, 0.02, 1e6, False),
+    "source_wander": Prior(1.0, 2.0, 0.02, 1e6, False, 0.03),
+    "white": Prior(1.0, 0.3, 0.5, 2.0, False),  # a factor on what a receiver's own samples suggest
     "compass_wander": Prior(1.0, 1.5, 1.0, 16.0),
     "receiver_wander": Prior(1.0, 1.0, 1e-3, 10.0, False),
 }
@@ -114,9 +116,7 @@ def learned(
     after = dict(levels)
     for name, level, slope, share in zip(names, before, slopes.tolist(), shares, strict=True):
         gain, prior = level.variance / total, prior_of(name)
-        mean = level.mean + min(
-            max(gain * weight * slope, -_MOST_STEP), _MOST_STEP if prior.motion else _CREEP
-        )
+        mean = level.mean + min(max(gain * weight * slope, -prior.step), prior.step)
         mean = min(max(mean, log(prior.low)), log(prior.high))
         variance, anchor = level.variance * (1 - gain * share), level.anchor
         if abs(mean - anchor) > _FAR:

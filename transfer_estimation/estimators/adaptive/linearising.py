@@ -37,15 +37,21 @@ def linearised(
     """``slow`` is the variance of the channel's wander. The gate is left open."""
     channel, size = state.channels[name], len(errors.white)
     values, names = calibrated(state, measurement.sensor, model.blocks(measurement))
+    settings = state.config.sensor(measurement.sensor)
     delay = _delay(state, channel, measurement)
     nominal, linked = state.belief.state, "link" in state.known
     innovation, jacobians = model.residual(nominal, measurement, values)
     jacobian = assembled(state, (size, nominal.layout.size), jacobians, names)
-    extra, step = np.zeros(len(jacobian)), None
+    extra, white, step = np.zeros(len(jacobian)), errors.white, None
     if place := nominal.layout.at.get(wander.block_of(name)):
         innovation, jacobian[:, :, place] = innovation - nominal.values[:, place], identity(size)
         block, gnss = nominal.layout.blocks[wander.block_of(name)], measurement.kind == "gnss"
-        if linked or gnss:
+        if (
+            gnss and not settings.sigma
+        ):  # the least error in its white noise would pass for a large one in its wander
+            white = state.level(f"{name}/white")[:, None, None] * white
+            state.depend_on([f"{name}/white"])
+        if linked:
             walk = block.walk * (state.level(block.level) if block.level else 1.0)
             extra += walk * RIPPLE[gnss] * min(errors.lasts / model.wander_lasts, 1.0)
         step = (place, WANDER_STEP**2 * max(slow, errors.wander)) if linked else None
@@ -57,7 +63,7 @@ def linearised(
         extra += JITTER**2 * np.square(nominal.values[0, VELOCITY]).sum()
     if model.shows == "position":
         extra += _unmodelled(state, channel, jacobian[0])
-    noise = errors.white + extra[:, None, None] * identity(size)
+    noise = white + extra[:, None, None] * identity(size)
     return Reading(name, innovation, jacobian, noise, state.lanes.uses(name), 1.0, True, step)
 
 

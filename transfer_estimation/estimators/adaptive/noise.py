@@ -18,7 +18,7 @@ from transfer_estimation.values import SECOND, Array, Measurement
 
 _RATIOS = 10.0 ** np.arange(-7.0, 6.1, 0.5)[:, None]  # q · step³ / r
 _MEMORY = 600.0  # samples
-_MATURE = 12  # samples until the driver's figure no longer counts, except as a prior
+MATURE = 12  # samples until the driver's figure no longer counts, except as a prior
 _SEASONED = 30
 _SPIKE = 16.0  # squared normalised innovation
 _RISEN, _FALLEN = 3.0, 0.2  # recent means of it that show a change
@@ -75,7 +75,7 @@ class Noise(NamedTuple):
     @property
     def known(self) -> bool:
         """Whether the variances are good enough to reject samples by."""
-        return self.samples >= _MATURE or bool(self.unit.all())
+        return self.samples >= MATURE or bool(self.unit.all())
 
     def is_of_another_quality(self, measurement: Measurement) -> bool:
         """Whether it declares so different a variance that its errors may be of another kind."""
@@ -161,7 +161,7 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
     normalised = residual * residual / spread
 
     memory, level, spiked, product = noise.memory, noise.level, False, 0.0
-    if noise.samples >= _MATURE // 2:
+    if noise.samples >= MATURE // 2:
         scales = squares / memory
         best = (logs + memory * np.log(squares)).argmin(0).tolist()
         surprises = [float(normalised[k, i] / scales[k, i]) for i, k in enumerate(best)]
@@ -223,7 +223,7 @@ def _variances(noise: Noise, relative: Array) -> tuple[float, ...]:
         for place, declared in enumerate(noise.unit.tolist()):
             if declared and learned[place] < _NOISELESS:  # a filter's output: only its driver knows
                 learned[place] = log(declared)
-        share = min(1.0, noise.samples / _MATURE)
+        share = min(1.0, noise.samples / MATURE)
         guess = [exp(share * a) * b ** (1 - share) for a, b in zip(learned, guess, strict=True)]
     return tuple(max(a * b, _LEAST_VARIANCE) for a, b in zip(guess, relative.tolist(), strict=True))
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import (
     COMPASS_WANDER,
-    DECLARED_RIPPLE,
+    COMPASS_WANDER_LASTS,
     GNSS_WANDER,
     GNSS_WANDER_LASTS,
     RANGE_WANDER,
     RANGE_WANDER_LASTS,
 )
+from transfer_estimation.estimators.adaptive.noise import MATURE
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.values import Array, Measurement
@@ -24,7 +25,6 @@ MOST_BEACONS = 32
 _SAME_BEACON = 0.5  # m that one may move between two samples
 _LEAST_WANDER = 0.01  # of the white variance, where nothing suggests more
 _MOST_WANDER = 30.0  # and the most that a driver's figure can suggest
-_RIPPLE = 0.05  # share of a receiver's slow error that is quick after all
 
 
 class Part(NamedTuple):
@@ -50,9 +50,9 @@ class Errors(NamedTuple):
     wander: float
     lasts: float
     """The first guess at the variance of its slowly changing error, and its seconds."""
-    least: float
+    least: float = 0.0
     """The variance that its driver leaves for slow errors. If they change less, they last longer."""
-    assumed: float
+    assumed: float = 0.0
     """That of a receiver which declares nothing."""
 
 
@@ -93,59 +93,86 @@ def channel_of(state: State, measurement: Measurement, model: SensorModel) -> st
 
 
 def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measurement) -> Errors:
-    """From what the channel's samples have shown and what this one declares.
-
-    What a driver declares beyond the white noise is taken to be wander: for a receiver, and for
-    any other sensor where something else makes that testable.
-    """
-    assert channel.noise is not None
-    config, declared, count = state.config, sample.covariance, len(sample.value)
-    settings, variances = config.sensor(sample.sensor), declared.diagonal().tolist()
+    """From what the channel's samples have shown and what this one declares."""
+    config, settings = state.config, state.config.sensor(sample.sensor)
     given = sample.role == "prediction" or bool(settings.sigma)
-    white = [(given and d) or n for d, n in zip(variances, channel.noise.variances, strict=True)]
-    gnss = sample.kind == "gnss" and model.shows in ("position", "height")
-    testable = "link" in state.known or any(
+    white = _white(channel, sample, given)
+    if sample.kind == "gnss" and model.shows in ("position", "height"):
+        errors = _of_a_receiver(channel, sample, white, given)
+    elif sample.kind == "imu" and model.shows == "heading":
+        wander = COMPASS_WANDER**2 * (sample.sensor in state.rates and not given)
+        errors = Errors(white, wander, COMPASS_WANDER_LASTS)
+    else:
+        errors = _of_any_other(state, channel, model, sample, white, given)
+    if sample.role == "prediction":  # successive predictions share most of their error
+        white = errors.white * (len(config.sources) if config.transfer.rule == "tempered" else 1)
+        errors = errors._replace(white=white, wander=_mean(white) / 2)
+    if sample.source and settings.trust:
+        errors = errors._replace(white=errors.white / settings.trust)
+    return errors
+
+
+def _white(channel: Channel, sample: Measurement, given: bool) -> Array:
+    """The learned variances, with the declared correlations or else the learned one."""
+    assert channel.noise is not None
+    declared = sample.covariance.diagonal().tolist()
+    white = [(given and d) or n for d, n in zip(declared, channel.noise.variances, strict=True)]
+    if min(declared) > 0:
+        factors = np.sqrt([a / b for a, b in zip(white, declared, strict=True)])
+        return sample.covariance * factors * factors[:, None]
+    covariance = np.diag(white)
+    if correlation := channel.noise.correlation:
+        covariance[0, 1] = covariance[1, 0] = correlation * sqrt(white[0] * white[1])
+    return covariance
+
+
+def _of_a_receiver(channel: Channel, sample: Measurement, white: Array, given: bool) -> Errors:
+    """What it declares beyond its white noise is wander."""
+    assert channel.noise is not None
+    usual, declared = _mean(white), _declared(sample)
+    least = _LEAST_WANDER * usual * channel.noise.known
+    if not declared:
+        assumed = GNSS_WANDER * (4 if channel.shows == "height" else 1)
+        return Errors(white, assumed + usual / 2 + least, GNSS_WANDER_LASTS, assumed=assumed)
+    unknown = 0.0 if given else 1 - channel.noise.samples / MATURE  # it may yet be of either kind
+    slow = max(declared - 2 * usual, declared * unknown, 0.0)
+    return Errors(white, slow + least, GNSS_WANDER_LASTS, least=slow)
+
+
+def _of_any_other(
+    state: State,
+    channel: Channel,
+    model: SensorModel,
+    sample: Measurement,
+    white: Array,
+    given: bool,
+) -> Errors:
+    """Its wander counts only where measured motion or another sensor can show it. A source must
+    not teach the node's own sensors one, or they would no longer judge it."""
+    assert channel.noise is not None
+    usual, declared, linked = _mean(white), _declared(sample), "link" in state.known
+    slow = max(declared - 2 * usual, 0.0)
+    if linked and slow and not given:
+        # Dead reckoning supplies the quick motion, so counting the slow error as white too costs
+        # little, and keeps a ripple in it from turning the heading.
+        white = white + sample.covariance * (slow / declared)
+    if channel.is_ranging:
+        return Errors(white, _LEAST_WANDER * usual + RANGE_WANDER**2, RANGE_WANDER_LASTS, slow)
+    witnessed = any(
         other.shows == model.shows and other is not channel and (sample.source or not other.source)
         for other in state.channels.values()
     )
-    usual = sum(white) / count
-    if min(variances) > 0:
-        factors = np.sqrt([a / b for a, b in zip(white, variances, strict=True)])
-        covariance = declared * factors * factors[:, None]
-        slow = max(sum(variances) / count - 2 * usual, 0.0)
-        if gnss and not given:  # until it is known which kind its error is, it may be either
-            slow = max(slow, sum(variances) / count * (1 - channel.noise.samples / 12))
-        wander = slow if gnss else min(slow, _MOST_WANDER * usual) * testable
-    else:
-        covariance = np.diag(white)
-        if correlation := channel.noise.correlation:
-            covariance[0, 1] = covariance[1, 0] = correlation * sqrt(white[0] * white[1])
-        slow = gnss * GNSS_WANDER * (4 if model.shows == "height" else 1)
-        wander = slow + gnss * usual / 2
-    if "link" in state.known and not gnss and not given:
-        covariance = covariance + DECLARED_RIPPLE * slow * declared / (
-            sum(variances) / count or 1.0
-        )
-    lasts = GNSS_WANDER_LASTS if gnss else model.wander_lasts
-    if testable or gnss:
-        wander += _LEAST_WANDER * usual * channel.noise.known * (
-            10 if "link" in state.known and not gnss else 1
-        ) + model.least_wander**2 * ("link" in state.known and min(variances) == 0)
-    if sample.role == "prediction":  # successive predictions share most of their error
-        covariance = covariance * (len(config.sources) if config.transfer.rule == "tempered" else 1)
-        wander = covariance.trace() / count / 2
-    if sample.components == ("range",):
-        wander, lasts = _LEAST_WANDER * usual + RANGE_WANDER**2, RANGE_WANDER_LASTS
-    elif "bearing" in sample.components:
-        wander = 0.0
-    elif sample.kind == "imu" and model.shows == "heading":
-        wander = COMPASS_WANDER**2 * (sample.sensor in state.rates and not given)
-    if sample.source and settings.trust:
-        covariance = covariance / settings.trust
-    return Errors(
-        covariance,
-        wander * bool(lasts),
-        lasts,
-        slow * (min(variances) > 0),
-        slow * (min(variances) == 0),
-    )
+    if "bearing" in sample.components or not (model.wander_lasts and (linked or witnessed)):
+        return Errors(white, 0.0, model.wander_lasts)
+    wander = min(slow, _MOST_WANDER * usual) + model.least_wander**2 * (linked and not declared)
+    wander += _LEAST_WANDER * usual * channel.noise.known * (10 if linked else 1)
+    return Errors(white, wander, model.wander_lasts, slow)
+
+
+def _declared(sample: Measurement) -> float:
+    """The mean variance, or 0 if any is unknown."""
+    return _mean(sample.covariance) if sample.covariance.diagonal().all() else 0.0
+
+
+def _mean(covariance: Array) -> float:
+    return float(covariance.trace()) / len(covariance)

@@ -96,7 +96,8 @@ class Rates(NamedTuple):
             return self.missed
         growth = ((end - due) / SECOND) ** 2 - (max(start - due, 0.0) / SECOND) ** 2
         turn, rest = (
-            factor * square * growth for factor, square in zip(UNSEEN, self.squares, strict=True)
+            factor * square * growth
+            for factor, square in zip(UNSEEN[self.form.inertial], self.squares, strict=True)
         )
         return self.missed[0] + turn, self.missed[1] + rest
 

@@ -19,9 +19,9 @@ from transfer_estimation.estimators.adaptive.constants import (
     TRUE_COMPASS_ODDS,
 )
 from transfer_estimation.estimators.adaptive.driving import STEERED_MODELS, Window
+from transfer_estimation.estimators.adaptive.freedom import COUPLING
 from transfer_estimation.estimators.adaptive.history import History
 from transfer_estimation.estimators.adaptive.lanes import CALM, MAIN, TURNED, Lane, sensor_of
-from transfer_estimation.estimators.adaptive.predicting import COUPLING
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Belief, widened

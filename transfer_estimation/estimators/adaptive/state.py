@@ -26,7 +26,7 @@ from transfer_estimation.filters.error_state import Belief, Transition
 from transfer_estimation.models.blocks import BODY, Layout, Nominal
 from transfer_estimation.values import SECOND, Array, Measurement
 
-_IN_USE = 3 * SECOND
+_IN_USE = 5 * SECOND
 NEVER = -(2**62)
 
 
@@ -59,6 +59,8 @@ class Channel:
     weight: float = 1.0
     """The mean that its recent samples got."""
     offences: int = 0
+    pace: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """Its velocity when that last changed by more than noise does."""
     served: float = 0.0
     """Seconds of its probation."""
     frozen: bool = False

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from math import exp
+from math import expm1
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive.constants import MOST_WANDERS, NEW_QUALITY, WANDER_STEP
+from transfer_estimation.estimators.adaptive.constants import (
+    COMPASS_WANDER_TURN,
+    MOST_WANDERS,
+    NEW_QUALITY,
+    WANDER_STEP,
+)
 from transfer_estimation.estimators.adaptive.levels import level_of
 from transfer_estimation.estimators.adaptive.parts import Errors
 from transfer_estimation.estimators.adaptive.state import Channel, State
@@ -15,6 +20,7 @@ from transfer_estimation.models.blocks import Block
 from transfer_estimation.values import SECOND
 
 _STALE = 20 * SECOND  # after which a channel's states may go to another
+_CHANGED = 1.2  # the least factor worth changing the states for
 _LEVELS = {"gnss": "receiver_wander", "imu": "compass_wander"}
 _SHOWN = {"position": (0, 1), "height": (2,), "tilt": (6, 7), "heading": (8,)}
 
@@ -36,57 +42,58 @@ def prepare(state: State, name: str, channel: Channel, errors: Errors, alone: bo
     With ``alone``, no other sensor fixes what this one does, so a wander that proves larger has
     been in the estimate all along.
     """
-    pinned = state.config.sensor(channel.sensor).wander if channel.shows == "position" else None
-    level = level_name(name, channel) if pinned is None else ""
-    guess = errors.wander if pinned is None else pinned**2
-    factor = level_of(state.levels, level).value if level else 1.0
-    variance = max(guess * factor, errors.least * bool(level and guess))
-    size, old = len(errors.white), state.belief.state.layout.blocks.get(block_of(name))
-    lasts = errors.lasts * variance / (guess * factor) if variance else 1.0
-    new = Block(
-        block_of(name),
-        (variance**0.5,) * size,
-        0.0,
-        2 * guess / (errors.lasts or 1.0),
-        lasts,
-        level,
-    )
+    assert channel.last is not None
+    block, least = _block(state, name, channel, errors), errors.white.trace() / len(errors.white)
+    variance, old = block.sigma[0] ** 2, state.belief.state.layout.blocks.get(block.name)
     declared, before = channel.last.covariance.trace() or 1.0, channel.declared
-    channel.declared, white = declared, errors.white.trace() / size
-    channel.error, channel.least_jump = variance + white, WANDER_STEP * errors.wander**0.5
-    channel.unseen = max(errors.assumed - variance, 0.0) * (variance > 0.3 * white)
-    if not variance or (old is None and not _has_room(state, size)):
-        if old is not None:
-            state.belief = error_state.without_block(state.belief, old.name)
-        return variance
-    if (
-        old is None
-        or len(old.sigma) != size
-        or not 1 / NEW_QUALITY < declared / before < NEW_QUALITY
-    ):
-        state.belief, channel.wander = error_state.with_block(state.belief, new), variance
-        return variance
-    if old.level != level or not (
-        0.8 < new.walk / old.walk < 1.25 and 0.8 < lasts / old.lasting < 1.25
-    ):
-        state.belief = error_state.redeclared(state.belief, new)
-    if variance > 1.2 * channel.wander:
-        way = np.eye(state.belief.state.layout.size)[state.belief.state.layout.at[new.name]]
-        if (
-            alone
-            and channel.part in _SHOWN
-            and channel.last.kind != "imu"
-            and size == len(_SHOWN[channel.part])
-        ):
-            way[range(size), _SHOWN[channel.part]] = -1.0
+    channel.declared, channel.error = declared, variance + least
+    channel.least_jump = WANDER_STEP * errors.wander**0.5
+    channel.unseen = max(errors.assumed - variance, 0.0) * (variance > 0.3 * least)
+    if not variance:
+        state.belief = error_state.without_block(state.belief, old.name) if old else state.belief
+    elif old is None:
+        if _has_room(state, len(block.sigma)):
+            state.belief, channel.wander = error_state.with_block(state.belief, block), variance
+    elif len(old.sigma) != len(block.sigma) or not _is_alike(declared, before, NEW_QUALITY):
+        state.belief, channel.wander = error_state.with_block(state.belief, block), variance
+    else:
+        same = _is_alike(old.walk, block.walk, _CHANGED) and _is_alike(
+            old.lasting, block.lasting, _CHANGED
+        )
+        if old.level != block.level or not same:
+            state.belief = error_state.redeclared(state.belief, block)
+        _resize(state, channel, block, alone and not channel.zero)
+    return variance
+
+
+def _block(state: State, name: str, channel: Channel, errors: Errors) -> Block:
+    """The level scales how fast it changes. If it cannot be smaller, it lasts longer instead."""
+    pinned = state.config.sensor(channel.sensor).wander if channel.shows == "position" else None
+    level, guess = (level_name(name, channel), errors.wander) if pinned is None else ("", pinned**2)
+    learned = guess * (level_of(state.levels, level).value if level else 1.0)
+    variance = max(learned, errors.least * bool(level and guess))
+    lasts = errors.lasts * variance / learned if learned else 1.0
+    sigma, walk = (variance**0.5,) * len(errors.white), 2 * guess / (errors.lasts or 1.0)
+    turning = lasts / COMPASS_WANDER_TURN if channel.shows == "heading" and channel.zero else 0.0
+    return Block(block_of(name), sigma, 0.0, walk, lasts, level, turning)
+
+
+def _is_alike(one: float, other: float, factor: float) -> bool:
+    return other / factor < one < other * factor
+
+
+def _resize(state: State, channel: Channel, block: Block, alone: bool) -> None:
+    """Widen the states of a wander that has proved larger. A smaller one narrows by itself."""
+    variance, layout = block.sigma[0] ** 2, state.belief.state.layout
+    if variance > _CHANGED * channel.wander:
+        way, shown = np.eye(layout.size)[layout.at[block.name]], _SHOWN.get(channel.part, ())
+        if alone and len(way) == len(shown):
+            way[range(len(way)), shown] = -1.0
         added = (variance - channel.wander) * way.T.dot(way)
         state.belief = state.belief._replace(covariance=state.belief.covariance + added)
         channel.wander = variance
     elif variance < channel.wander:
-        channel.wander = variance + (channel.wander - variance) * exp(
-            -channel.interval / errors.lasts
-        )
-    return variance
+        channel.wander += (channel.wander - variance) * expm1(-channel.interval / block.lasting)
 
 
 def _has_room(state: State, size: int) -> bool:

@@ -65,6 +65,7 @@ class Reader(ABC):
             raise Drop("out_of_range" if all(map(isfinite, values)) else "not_finite")
         if self.settings.sigma:
             covariance = self._given_noise(components)
+        self.world.heard.add(self.sensor)
         value = np.array(values, dtype=float)
         return Measurement(
             stamp, self.sensor, components, value, covariance, lever, origin, self.kind

@@ -22,10 +22,11 @@ from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.messages.readers.force_check import ForceCheck
 from transfer_estimation.messages.readers.gyro_check import GyroCheck
 from transfer_estimation.messages.readers.selection import UNUSED_OTHER
-from transfer_estimation.values import ZERO, Array, Measurement, Point
+from transfer_estimation.values import SECOND, ZERO, Array, Measurement, Point
 
 _GRAVITY = 9.81
 _GRAVITY_SAMPLES = 256
+_FOR_THE_OTHERS = 5 * SECOND
 _SETTLED = 32  # of them, before an accelerometer with no mount is used
 _SQUARE = cos(radians(20.0))  # nearer than this to an axis, the rest is slope and acceleration
 _ABSENT = -1.0  # REP 145
@@ -40,6 +41,7 @@ class ImuReader(Reader):
         self._has_turned = self._has_spun = self._has_tilted = self._faces_anywhere = False
         self._gravity, self._felt = ZERO, 0
         self._guess = Transform()
+        self._first: int | None = None
         self._check, self._force = GyroCheck(), ForceCheck()
 
     def read(self, message: Any, stamp: int) -> Measurement:
@@ -61,23 +63,18 @@ class ImuReader(Reader):
             if variance is not None and (use or not parts or self._is_real(stamp, parts, rate)):
                 parts["yaw_rate"] = rate, variance
         if self.spatial:
-            parts.update(self._spatial(message, mount.rotation, "yaw_rate" in parts))
+            parts.update(self._spatial(message, stamp, mount.rotation, "yaw_rate" in parts))
         values = [value for value, _ in parts.values()]
         covariance = _diagonal(*[variance for _, variance in parts.values()])
         reading, datum = (tuple(parts), values, covariance), self.world.datum
         axis = _earth_axis(datum[0]) if datum and "ax" in parts else ZERO
         return self.measurement(stamp, reading, mount.translation, axis)
 
-    def _spatial(
-        self, message: Any, mount: Rotation, spins: bool
+    def _spatial(self, message: Any, stamp: int, mount: Rotation, spins: bool
     ) -> dict[str, tuple[float, float]]:
         """The other two turn rates, and the force. Without a force, the orientation's tilt."""
         use, parts = self.settings.use, {}
-        if self._faces_anywhere and self.world.has_wheels and "mount" in self.remarks and not use:
-            self.say(
-                "gravity does not show which of its axes is forward, so only its yaw and yaw rate are "
-                f"used. For the rest, publish its transform or set {self.key('mount')}."
-            )
+        if self._faces_anywhere and "mount" in self.remarks and not use and self._may_have_wheels(stamp):
             return parts
         covariance = message.angular_velocity_covariance
         if (
@@ -103,6 +100,17 @@ class ImuReader(Reader):
         if ("roll" in use or "pitch" in use) if use else not ("ax" in parts or waiting):
             parts.update(self._tilt(message, mount))
         return {name: part for name, part in parts.items() if name in use or not use}
+
+    def _may_have_wheels(self, stamp: int) -> bool:
+        """Against wheels it matters which way the IMU faces. The others get a while to speak."""
+        if self.world.has_wheels:
+            self.say(
+                "gravity does not show which of its axes is forward, so only its yaw and yaw rate are "
+                f"used. For the rest, publish its transform or set {self.key('mount')}."
+            )
+            return True
+        self._first = stamp if self._first is None else self._first
+        return stamp - self._first < _FOR_THE_OTHERS and not self.world.heard >= set(self.config.primary)
 
     def _is_whole(self, covariance: Any) -> bool:
         """Whether a block has all three of its axes."""

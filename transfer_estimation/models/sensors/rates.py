@@ -6,6 +6,8 @@ by `models.body`, and the rest are compared with it, by the residuals here.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from transfer_estimation.models.blocks import TURN_RATE, Block, Nominal
@@ -42,19 +44,25 @@ def speed_scale(calibration: Calibration) -> Array:
 
 
 def body_velocity(
-    state: Nominal, read: Array, lever: Point, calibration: Calibration, lag: Array | float = 0.0
+    state: Nominal,
+    read: Array,
+    lever: Point,
+    calibration: Calibration,
+    lag: Array | float,
+    pace: Sequence[float],
 ) -> Residual:
     """``scale (R' v + ω × lever)`` on all three axes.
 
-    For a mean over a step, ``lag`` is the body's mean velocity less its last.
+    For a mean over a step, ``lag`` is the body's mean velocity less its last. The scale's slope
+    is the steady ``pace``: one that moved with the noise would seem to show the scale.
     """
     by_turn, scale = skew(-np.array(lever)), speed_scale(calibration)
     velocity = state.body_velocity() + lag + state.values[:, TURN_RATE].dot(by_turn.T)
     jacobians = {
         "velocity": state.rotation.swapaxes(1, 2) * scale[..., None],
         "turn_rate": by_turn * scale[..., None],
-        "scale": telling(velocity)[..., None],
-        "sideways_scale": (telling(velocity) * EYE[1])[..., None],
+        "scale": np.array(pace)[:, None],
+        "sideways_scale": (pace * EYE[1])[:, None],
     }
     return Residual(read - scale * velocity, jacobians)
 
