@@ -29,6 +29,7 @@ class Run:
         self.accounts = {playback.topics[name]: account for name, account in accounts.items()}
         self.station, self._everything = playback.primary, everything
         self.track = np.array([(each.stamp / 1e9, *each.mean[:4]) for each in estimates])
+        self.seconds = self.track[:, 0] - self.track[0, 0]
         given = Counter(each[0] for each in kept)
         assert all(account.received == given[topic] for topic, account in self.accounts.items())
         assert np.isfinite(self.track).all()
@@ -79,13 +80,15 @@ def test_husky_resumes_within_five_seconds_of_a_minute_without_fixes(recordings)
     assert rms(distances[(seconds > 215) & (seconds < 240)]) < 2.0
 
 
-def test_turtlebot_goes_as_far_as_its_own_odometry_says(recordings):
+def test_turtlebot_follows_its_odometry_through_gaps_and_stays_put_once_its_imu_freezes(recordings):
     run = Run(recordings / "turtlebot", ["/odom", "/imu"])
     reckoned = run.rows("/odom", lambda message: position(message.pose.pose))
-    theirs, ours = (math.dist(rows[0, 1:3], rows[-1, 1:3]) for rows in (reckoned, run.track))
-    assert ours == pytest.approx(theirs, abs=0.5)
-    assert all(account.used > 0.9 * account.received for account in run.accounts.values())
-    assert not run.station.notices
+    start, lifted, frozen = run.track[0], *run.track[np.searchsorted(run.seconds, (22.5, 33))]
+    theirs = math.dist(reckoned[0, 1:3], reckoned[-1, 1:3])  # its wheels stop before it is lifted
+    assert math.dist(start[1:3], lifted[1:3]) == pytest.approx(theirs, abs=0.15)
+    assert run.track[-1, 1:5] == pytest.approx(frozen[1:5], abs=0.02)
+    assert run.accounts["/imu"].dropped.keys() == {"frozen"}
+    assert run.accounts["/odom"].used > 0.9 * run.accounts["/odom"].received
 
 
 def test_underwater_follows_its_depth_and_its_navigation_system(recordings):

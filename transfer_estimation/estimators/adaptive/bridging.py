@@ -8,11 +8,14 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.driving import Window, calibration_of
 from transfer_estimation.estimators.adaptive.state import Mark, State
+from transfer_estimation.filters.error_state import Belief, mapped
 from transfer_estimation.models.angles import wrap
-from transfer_estimation.models.blocks import YAW, Nominal
+from transfer_estimation.models.blocks import BODY, YAW, Nominal
 from transfer_estimation.models.rotations import yaw_of
 from transfer_estimation.models.sensors.base import named
 from transfer_estimation.values import Measurement
+
+_GUESSED = slice(3, 8)
 
 
 def mark(state: State, window: Window, start: int, before: Nominal) -> None:
@@ -55,10 +58,19 @@ def bridge(state: State, window: Window, measurement: Measurement) -> None:
         - place
     )
     error[:, :2] = shift.real, shift.imag
-    state.belief, state.epoch = (
-        state.belief._replace(state=state.belief.state.plus(error)),
-        state.epoch + 1,
+    state.belief = _uncoasted(state.belief._replace(state=state.belief.state.plus(error)))
+    state.epoch += 1
+
+
+def _uncoasted(belief: Belief) -> Belief:
+    """The position no longer owes its error to the velocity and the tilt guessed in the gap."""
+    guessed, jacobian = (
+        belief.covariance[:, _GUESSED],
+        np.tile(np.eye(BODY), (len(belief[1]), 1, 1)),
     )
+    owed = np.linalg.solve(guessed[:, :, _GUESSED] + 1e-9 * np.eye(5), guessed[:, :, :2])
+    jacobian[:, :2, _GUESSED] = -owed.swapaxes(1, 2)
+    return mapped(belief, jacobian)
 
 
 def _pose(state: Nominal) -> tuple[complex, float]:

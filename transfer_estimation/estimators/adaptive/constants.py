@@ -23,6 +23,8 @@ SLOW_INTERVAL = 0.15
 
 ANY_SPEED, ROBOT_SPEED, CLIMB_SPEED = 100.0, 3.0, 1.0
 """m/s: of whatever a position sensor may see; of a robot; and up or down."""
+GUESSED_SPEED = 10.0
+"""m/s. A velocity that is less sure than this is not carried far beyond the last position."""
 ANY_TURN = 0.5
 """rad/s."""
 FIRST_TILT = 0.2
@@ -111,6 +113,8 @@ EVIDENCE_LASTS, MANOEUVRE_LASTS = 30.0, 3.0
 """s."""
 SURPRISING = 0.99
 """The share of good samples that are no evidence of trouble."""
+STEPPED = 0.9999
+"""The share of good fixes that are not taken for a step in the receiver's wander."""
 FORGIVEN = 0.5
 """What a good sample takes off its channel's surprise, so that scattered outliers never add up."""
 REFUTED = 1.5
@@ -144,12 +148,14 @@ TELLING_TURN, TELLING_SPEED = 0.1, 0.1
 """rad/s and m/s. Slower motion is no test of a rate."""
 FROZEN = (2, 20)
 """Exact repeats of a position; and of a range, which is often rounded."""
+FROZEN_IMU = (10, 0.5)
+"""Exact repeats of all that a noisy IMU reads, and the s that they must last."""
 DISPUTE_AFTER = 3 * SECOND
 """If no suspect has a clear lead by then, the user is told."""
 NEWCOMER = 3.0
 """s. A sensor that has agreed with the track for less has never confirmed it."""
 CONFIRMED_FOR, OUTVOTED = 90 * SECOND, 10.0
-"""For this long after one sensor has confirmed the track, a source must disagree for this many s."""
+"""For this long after a sensor has confirmed the track, a source must disagree for so many s."""
 MOST_WIDENING, MAP_TURN = 25.0, 0.1
 """A jump widens the body's variances by this factor at most; and a pose's, its heading by rad."""
 JUMP_SAMPLES = 3

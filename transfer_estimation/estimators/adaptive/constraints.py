@@ -63,7 +63,7 @@ def sideslip(state: State, aligned: bool = False) -> tuple[Array, Array]:
 
 
 def _rest(state: State, free: Array, seconds: float) -> None:
-    """A body that surely has hardly moved for a while stands still, until its IMU says otherwise."""
+    """A body that has hardly moved for a while stands still, until its IMU says otherwise."""
     nominal, covariance = state.belief
     velocity = nominal.values[0, VELOCITY]
     if velocity.dot(velocity) + covariance[0, VELOCITY, VELOCITY].trace() > 2 * REST_SPEED**2:

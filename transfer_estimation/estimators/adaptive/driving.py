@@ -87,7 +87,7 @@ def calibration_of(state: State, window: Window) -> Calibrated:
 
 
 def windows_until(state: State, stamp: int) -> list[Window]:
-    """Of the sensors that are not silent, from the state's stamp to a later one. IMUs come first."""
+    """Of the sensors that are not silent, from the state's stamp to a later one. IMUs first."""
     dt, windows = (stamp - state.stamp) / SECOND, []
     for sensor, rates in sorted(state.rates.items(), key=lambda item: not item[1].form.inertial):
         if rates.expiry > state.stamp:

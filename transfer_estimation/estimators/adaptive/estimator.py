@@ -54,7 +54,7 @@ class Adaptive(Estimator[State]):
         start, outcomes = state.stamp, []
         if form:  # sum the rates; when a step is due, predict and compare them
             outcomes.append(gather(state, measurement, form))
-        if parts:  # predict, compare, update and learn
+        if parts and Outcome("frozen") not in outcomes:  # predict, compare, update and learn
             outcomes.append(fuse(state, measurement, parts))
         if state.belief is not before.belief:
             judge(state, (state.stamp - start) / SECOND)

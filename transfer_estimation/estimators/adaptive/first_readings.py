@@ -36,7 +36,8 @@ def begin(state: State, channel: Channel, model: SensorModel, measurement: Measu
     if model.shows == "position":
         _place(state, model, measurement, _VAGUE * (variance + 0.01))
     elif model.shows == "tilt":
-        starting.level(state, *channel.last.value.tolist(), FIRST_TILT)
+        roll, pitch = channel.last.value.tolist()
+        starting.level(state, roll, pitch, FIRST_TILT)
     elif model.shows in ("height", "heading"):
         miss = model.residual(state.belief.state, measurement, calibration.values).value[:, 0]
         if channel.zero:

@@ -50,7 +50,7 @@ def freedom(state: State, drive: Drive, dt: float) -> Freedom:
 
 
 def _coasting(state: State, drive: Drive) -> tuple[Array, float]:
-    """The density of the acceleration, and for how long a velocity lasts. It decays only in gaps."""
+    """The acceleration's density, and for how long a velocity lasts. It decays only in gaps."""
     pinned, model = state.config.model.process_noise, drive.model
     wheels = [r.squares[1] for r in state.rates.values() if r.form.pushes and not r.form.inertial]
     linear, lasts = np.zeros((len(state.evidence), 3)), inf

@@ -8,7 +8,12 @@ from transfer_estimation.estimators.adaptive import bridging, comparing, constra
 from transfer_estimation.estimators.adaptive.calibration import calibrated
 from transfer_estimation.estimators.adaptive.constants import MOST_TURN, PERIOD, SLOW_INTERVAL
 from transfer_estimation.estimators.adaptive.driving import Window, blocks_of, drive_until
-from transfer_estimation.estimators.adaptive.incidents import SELF_CONTRADICTION, note, settle
+from transfer_estimation.estimators.adaptive.incidents import (
+    FREEZE,
+    SELF_CONTRADICTION,
+    note,
+    settle,
+)
 from transfer_estimation.estimators.adaptive.predicting import next_stamp, predict
 from transfer_estimation.estimators.adaptive.rates import Form, Six, first_rates, values_of
 from transfer_estimation.estimators.adaptive.state import Channel, State
@@ -48,6 +53,12 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
         last = None if changed else last
     elif settings.offset is not None:
         value = (*value[:2], value[2] - settings.offset, *value[3:])
+    if last is not None and last.is_frozen:
+        if value == last.value:
+            since = last.stamp - round(last.repeats * last.interval * SECOND)
+            note(state, f"{sensor}/gyro", FREEZE, since)
+            return Outcome("frozen")
+        settle(state, f"{sensor}/gyro", FREEZE)
     if last is not None and settings.gate < 1 and last.rules_out(value, stamp):
         state.rates = {**state.rates, sensor: last._replace(strikes=last.strikes + 1)}
         return Outcome("gated")

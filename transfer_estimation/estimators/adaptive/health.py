@@ -43,10 +43,10 @@ def warnings(state: State) -> dict[str, str]:
 def _explained(state: State, entry: Entry, channel: Channel) -> tuple[str, str]:
     part = _NAMES.get(channel.part, channel.part)
     if entry.cause == log.FREEZE:
-        return (
-            f"its {part} stays exactly the same while the robot moves",
-            "Check that its driver is alive.",
-        )
+        what = f"its {part} stays exactly the same while the robot moves"
+        if channel.part == "gyro":
+            what = "it repeats one sample exactly, without its usual noise"
+        return what, "Check that its driver is alive."
     if entry.cause == log.SELF_CONTRADICTION:
         used = "its twist" if channel.offences % 2 else "the motion of its pose"
         return (
@@ -95,7 +95,7 @@ def _of_a_rate(entry: Entry, channel: Channel, part: str) -> tuple[str, str]:
         if ratio < 0:
             return (
                 f"its {part} has the wrong sign",
-                "Check its mount, and that it counts as REP 103 does: x forward, and left turns positive.",
+                "Check its mount, and that x is forward and left turns are positive (REP 103).",
             )
         if not 0.8 < ratio < 1.25:
             cure = (

@@ -57,7 +57,7 @@ def follow(state: State, reading: Reading, result: Result) -> None:
         if jumper and alike and _refutes(state, channel, jumper):
             state.set_jump(None)
     elif jump and alike and not result.rejected[row]:
-        state.jump = jump._replace(count=jump.count + 1, heard=state.stamp)
+        state.jump = jump._replace(samples=jump.samples + 1, heard=state.stamp)
     elif row and _may_jump(state, name):
         busy = jump and jumper and jumper.shows == "position" and not alike
         if not (jump and busy and state.stamp - jump.heard < 2 * SECOND):
@@ -67,7 +67,7 @@ def follow(state: State, reading: Reading, result: Result) -> None:
 def conclude(state: State) -> None:
     """Follow a jump that has lasted. One that only mends the track's overconfidence is no event."""
     jump = state.jump
-    if jump is None or jump.count < jump.needed or jump.heard - jump.since < jump.patience * SECOND:
+    if not jump or jump.samples < jump.needed or jump.heard - jump.since < jump.patience * SECOND:
         return
     state.adopt(state.lanes.jumped)
     incidents.readmit(state, jump.channel)

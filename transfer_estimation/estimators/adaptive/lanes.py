@@ -94,7 +94,7 @@ class Lanes:
         return found
 
     def out(self, row: int) -> frozenset[str]:
-        """What a lane leaves out. One that does without a rate takes back any that could stand in."""
+        """What a lane leaves out. One without a rate takes back any that could stand in."""
         kind, key, _ = self.lanes[row]
         if kind == WITHOUT:
             parts = _STAND_INS.get(key.rpartition("/")[2] if "/" in key else "", ())

@@ -96,7 +96,7 @@ def learned(
     weight: float,
     seconds: float,
 ) -> dict[str, Level]:
-    """The levels after one reading at a time in ``seconds``. ``probes`` has their names and rows."""
+    """The levels after a reading at the time ``seconds``. ``probes`` has their names and rows."""
     names, rows = probes
     precision, size = compared.precision[0], compared.innovation.shape[1]
     d_spread = precision @ (compared.covariance[rows] - compared.covariance[0]) / (exp(PROBE) - 1)

@@ -46,9 +46,8 @@ def linearised(
     if place := nominal.layout.at.get(wander.block_of(name)):
         innovation, jacobian[:, :, place] = innovation - nominal.values[:, place], identity(size)
         block, gnss = nominal.layout.blocks[wander.block_of(name)], measurement.kind == "gnss"
-        if (
-            gnss and not settings.sigma
-        ):  # the least error in its white noise would pass for a large one in its wander
+        # The least error in a receiver's white noise would pass for a large one in its wander.
+        if gnss and not settings.sigma:
             white = state.level(f"{name}/white")[:, None, None] * white
             state.depend_on([f"{name}/white"])
         if linked:

@@ -7,6 +7,7 @@ from math import atan2, sqrt
 
 import numpy as np
 
+from transfer_estimation.estimators.adaptive.constants import GUESSED_SPEED
 from transfer_estimation.estimators.adaptive.extrapolation import Body, body_of, extrapolated
 from transfer_estimation.estimators.adaptive.judging import weights
 from transfer_estimation.estimators.adaptive.lanes import (
@@ -41,7 +42,8 @@ def body_at(state: State, stamp: int) -> Body:
         body = body_of(_predicted(state, start, stamp).belief)
     if lead := _lead(start):
         body = body._replace(position=body.position + lead * body.velocity)
-    if stamp > state.aided and state.history.stamp is not None:
+    guessed = body.covariance[VELOCITY, VELOCITY].trace() > GUESSED_SPEED**2
+    if (stamp > state.aided or guessed) and state.history.stamp is not None:
         body = _held_back(state, body)
     if cache.unseen is None:
         state.cache = cache = cache._replace(unseen=unseen(state))
@@ -66,7 +68,7 @@ def _predicted(state: State, start: State, stamp: int) -> State:
 def _mixed(state: State) -> tuple[Belief, Lanes]:
     """One belief with the lanes' moments, and the likeliest lane's choice of channels."""
     shares = spread = weights(state)
-    if state.jump and state.jump.count > 1:
+    if state.jump and state.jump.samples > 1:
         spread = shares * (1 - _DISPUTED)
         spread[state.lanes.jumped] = _DISPUTED
     best = int(shares.argmax())
@@ -95,7 +97,7 @@ def _alone(excluded: frozenset[str]) -> Lanes:
 
 
 def _lead(state: State) -> float:
-    """No sensor is early. One that seems so shows by how much the rates, and the state, are late."""
+    """No sensor is early. One that seems so shows how late the rates, and the state, are."""
     (layout, values, _), covariance = state.belief
     places = [at.start for name, at in layout.at.items() if name.endswith("/lateness")]
     early = (-values.item(0, i) - sqrt(abs(covariance.item(0, i, i))) for i in places)
@@ -103,7 +105,7 @@ def _lead(state: State) -> float:
 
 
 def _held_back(state: State, body: Body) -> Body:
-    """In a gap, the best blend of the prediction and the last place. The covariance covers both."""
+    """In a gap, the best blend of the prediction and the last place. Its covariance has both."""
     away, doubt = body.position - state.history.place, body.covariance[POSITION, POSITION].trace()
     usual = max(2 * state.history.extent, away.dot(away) - 2 * doubt) + 1e-9
     back = away * (doubt / (doubt + usual))

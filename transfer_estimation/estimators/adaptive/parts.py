@@ -39,7 +39,7 @@ class Part(NamedTuple):
             return measurement
         value, covariance = measurement.value.take(self.places), measurement.covariance
         covariance = covariance.take(self.places, 0).take(self.places, 1)
-        return Measurement(*measurement[:2], self.components, value, covariance, *measurement[5:])
+        return measurement._replace(components=self.components, value=value, covariance=covariance)
 
 
 class Errors(NamedTuple):
@@ -51,7 +51,7 @@ class Errors(NamedTuple):
     lasts: float
     """The first guess at the variance of its slowly changing error, and its seconds."""
     least: float = 0.0
-    """The variance that its driver leaves for slow errors. If they change less, they last longer."""
+    """The variance that its driver leaves for slow errors. Those that change less last longer."""
     assumed: float = 0.0
     """That of a receiver which declares nothing."""
 

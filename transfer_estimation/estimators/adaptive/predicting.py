@@ -63,7 +63,7 @@ def _aged(state: State, drive: Drive, step: body.Step, dt: float) -> error_state
 def _without_heading(step: body.Step) -> body.Step:
     """While the heading neither steers nor is measured, its error is the velocity's alone."""
     jacobian = np.tile(np.eye(BODY), (len(step.noise), 1, 1))
-    jacobian[:, VELOCITY, YAW, YAW_RATE] = step.state.values[:, VELOCITY].dot(np.cross(UP, EYE))
+    jacobian[:, VELOCITY, YAW] = step.state.values[:, VELOCITY].dot(np.cross(UP, EYE))
     jacobian[:, YAW, YAW] = 0.0
     noise = jacobian @ step.noise @ jacobian.swapaxes(1, 2)
     return step._replace(jacobian=jacobian @ step.jacobian, noise=noise)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from math import sqrt
 from typing import NamedTuple
 
-from transfer_estimation.estimators.adaptive.constants import PATIENCE, STILL, UNSEEN
+from transfer_estimation.estimators.adaptive.constants import FROZEN_IMU, PATIENCE, STILL, UNSEEN
 from transfer_estimation.models.preintegration import Increment
 from transfer_estimation.values import SECOND, Measurement, Point
 
@@ -18,6 +18,7 @@ _FIRST_WHITE = (1e-4,) * 3 + (1e-2,) * 3
 _STEPS = (3.0,) * 6, (5.0,) * 3 + (200.0,) * 3
 _SLOPES = (50.0,) * 3 + (20.0,) * 3, (200.0,) * 3 + (1e4,) * 3
 _STRIKES = 3
+_ROUGH = 0.15
 
 Six = tuple[float, ...]
 """Three turn rates, then three velocities or, from an IMU, three specific forces."""
@@ -72,7 +73,17 @@ class Rates(NamedTuple):
     """Mean squares of the yaw rate and the speed: what the robot may do unseen."""
     interval: float = 0.1
     samples: int = 0
+    roughness: float = 0.0
+    """The share of its changes that reverse the one before, as those of noise mostly do."""
+    repeats: int = 0
     strikes: int = 0
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether a noisy IMU has stopped changing. A gyro that reads 0 may have a dead band."""
+        noisy = self.form.inertial and self.form.axes[0] and self.roughness > _ROUGH
+        stuck = self.repeats >= max(FROZEN_IMU[0], FROZEN_IMU[1] / self.interval)
+        return bool(noisy and stuck and any(self.value[:3]))
 
     @property
     def expiry(self) -> int:
@@ -133,6 +144,7 @@ class Rates(NamedTuple):
         squares = turn + share * (value[2] ** 2 - turn), speed + share * (value[3] ** 2 - speed)
 
         ahead, first, missed = value, self.first, self.missed
+        total: Six
         if resumed:
             first, total, increment, missed = value, _NOTHING, Increment(), (0.0, 0.0)
         else:
@@ -147,7 +159,12 @@ class Rates(NamedTuple):
             else:
                 ahead = tuple([a + change / 2 for a, change in zip(value, changes, strict=True)])
         latest = self.form, stamp, value, ahead, white, new.lever, new.origin, first, stamp
-        return Rates(*latest, total, increment, missed, squares, interval, self.samples + 1)
+        roughness, repeats = self.roughness, self.repeats + 1
+        if any(changes):
+            flipped = changes[0] * (self.ahead[0] - self.value[0]) < 0
+            roughness, repeats = roughness + 0.02 * (flipped - roughness), 0
+        usual = squares, interval, self.samples + 1, roughness, repeats
+        return Rates(*latest, total, increment, missed, *usual)
 
 
 def values_of(measurement: Measurement, form: Form) -> Six:

@@ -38,6 +38,7 @@ def _predicted_reading(state: State, last: Measurement, ahead: int) -> Measureme
     A source that has no position predicts its height, or else expects its last reading again.
     """
     increments, placed = state.config.transfer.rule == "increment", "position" in state.known
+    names: tuple[str, ...]
     if placed or (increments and has_a_track(state)):
         names, axes, part = ("x", "y"), slice(0, 2), "position"
     elif "height" in state.known and "z" in last.components:

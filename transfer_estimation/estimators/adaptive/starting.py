@@ -196,7 +196,7 @@ def turned(belief: Belief, angles: Array, sigma: float, with_velocity: bool) -> 
     turn, jacobian = exp(angles[:, None] * UP), np.tile(np.eye(BODY), (len(angles), 1, 1))
     jacobian[:, VELOCITY, VELOCITY] = jacobian[:, ATTITUDE, ATTITUDE] = turn
     belief = _along(error_state.mapped(belief, jacobian), YAW, "yaw_offset", angles, sigma**2)
-    layout, values, rotation = belief.state
+    _, values, rotation = belief.state
     values[:, YAW] = 0.0
     if with_velocity:
         values[:, VELOCITY] = (turn @ values[:, VELOCITY, None])[..., 0]

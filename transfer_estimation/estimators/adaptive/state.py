@@ -103,7 +103,7 @@ class Jump(NamedTuple):
     patience: float
     """Seconds before the track follows them."""
     needed: int
-    count: int = 1
+    samples: int = 1
 
 
 class Entry(NamedTuple):
@@ -169,8 +169,9 @@ class State:
     marks: dict[str, Mark] = field(default_factory=dict)
     channels: dict[str, Channel] = field(default_factory=dict)
     known: frozenset[str] = frozenset()
-    """Which of position, height, tilt and heading something has fixed; and ``climb``, ``turn``,
-    ``velocity`` and ``link`` once the body is free to, and once its heading steers its motion."""
+    """``position``, ``height``, ``tilt`` and ``heading`` once something has fixed them; ``climb``,
+    ``turn`` and ``velocity`` once the body is free to; ``link`` once its heading steers its motion;
+    ``compass`` for a heading with a zero of its own; and ``course`` for a world velocity."""
     model: str = ""
     """What moved the main lane last: ``inertial``, ``odometry`` or nothing."""
     drivers: tuple[str, str] = ("", "")

@@ -8,6 +8,7 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive import evidence, levels
 from transfer_estimation.estimators.adaptive.constants import (
+    STEPPED,
     SURPRISING,
     SUSPECT,
     WANDER_STEP,
@@ -39,7 +40,7 @@ class Reading(NamedTuple):
     step: tuple[slice, float] | None = None
     """The states of its wander, and the most variance that a sudden step may add to them."""
     own_levels: tuple[str, ...] | None = None
-    """If its noise is a cautious guess, which would make all others seem small: those it teaches."""
+    """If its noise is a cautious guess, which would shrink all others: the levels it teaches."""
 
 
 class Result(NamedTuple):
@@ -59,7 +60,8 @@ def update(state: State, reading: Reading) -> Result:
     if (stepped := _stepped(state, reading, compared)) is not None:
         judged = error_state.compare(stepped, *reading[1:4])
         _, its_inlier, its_rejected = _gated(state, judged, reading, channel)
-        if channel.last and channel.last.kind == "gnss" and not its_rejected[0]:
+        beyond_chance = compared.distance[0] > gate_threshold(STEPPED, len(compared.innovation[0]))
+        if channel.last and channel.last.kind == "gnss" and beyond_chance and not its_rejected[0]:
             state.belief, used, inlier, rejected = stepped, judged, its_inlier, its_rejected
     weights = np.where(rejected, 0.0, inlier * rows)
     state.belief = error_state.update(state.belief, used, weights)
@@ -79,7 +81,7 @@ def update(state: State, reading: Reading) -> Result:
 def _gated(
     state: State, compared: Comparison, reading: Reading, channel: Channel
 ) -> tuple[Array, Array, Array]:
-    """By lane: the log-likelihood, the chance that the sample is good, and whether it is dropped."""
+    """By lane: the log-likelihood, the chance that the sample is good, and if it is dropped."""
     # A sensor far sharper than the prediction is rarely the one at fault, unless it often is.
     sharpness = reading.noise.trace(0, -1, -2) / compared.covariance.trace(0, 1, 2)
     sharpness = np.maximum(sharpness, min(channel.outliers / _COMMON, 1.0) ** 2)

@@ -70,11 +70,18 @@ class ImuReader(Reader):
         axis = _earth_axis(datum[0]) if datum and "ax" in parts else ZERO
         return self.measurement(stamp, reading, mount.translation, axis)
 
-    def _spatial(self, message: Any, stamp: int, mount: Rotation, spins: bool
+    def _spatial(
+        self, message: Any, stamp: int, mount: Rotation, spins: bool
     ) -> dict[str, tuple[float, float]]:
         """The other two turn rates, and the force. Without a force, the orientation's tilt."""
-        use, parts = self.settings.use, {}
-        if self._faces_anywhere and "mount" in self.remarks and not use and self._may_have_wheels(stamp):
+        use = self.settings.use
+        parts: dict[str, tuple[float, float]] = {}
+        if (
+            self._faces_anywhere
+            and "mount" in self.remarks
+            and not use
+            and self._may_have_wheels(stamp)
+        ):
             return parts
         covariance = message.angular_velocity_covariance
         if (
@@ -105,12 +112,14 @@ class ImuReader(Reader):
         """Against wheels it matters which way the IMU faces. The others get a while to speak."""
         if self.world.has_wheels:
             self.say(
-                "gravity does not show which of its axes is forward, so only its yaw and yaw rate are "
-                f"used. For the rest, publish its transform or set {self.key('mount')}."
+                "gravity does not show which of its axes is forward, so only its yaw and yaw rate "
+                f"are used. For the rest, publish its transform or set {self.key('mount')}."
             )
             return True
         self._first = stamp if self._first is None else self._first
-        return stamp - self._first < _FOR_THE_OTHERS and not self.world.heard >= set(self.config.primary)
+        return stamp - self._first < _FOR_THE_OTHERS and not self.world.heard >= set(
+            self.config.primary
+        )
 
     def _is_whole(self, covariance: Any) -> bool:
         """Whether a block has all three of its axes."""

@@ -11,7 +11,7 @@ from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.frames import frame_name
 from transfer_estimation.messages.geometry import UNTURNED, from_quaternion
 from transfer_estimation.messages.kinds import TILT
-from transfer_estimation.messages.readers.base import joined
+from transfer_estimation.messages.readers.base import Reading, joined
 from transfer_estimation.messages.readers.placement import heading, position_of
 from transfer_estimation.messages.readers.selection import (
     POSES,
@@ -48,7 +48,7 @@ def read_initial_pose(message: Any, stamp: int, world: World) -> Measurement:
     covariance = np.diag(_UNUSED)
     covariance[np.ix_(places, places)] = given.covariance
     covariance += np.diag(np.where(covariance.diagonal() > 0.0, 0.0, _UNKNOWN))
-    reading = _COMPONENTS, [x, y, facing[0]], covariance
+    reading: Reading = _COMPONENTS, [x, y, facing[0]], covariance
     # RViz sends a level pose at height 0 with no covariance there, which says nothing of either.
     variances, q = message.pose.covariance[::7], pose.orientation
     if (pose.position.z or variances[2]) and abs(z) < 1e9 and 0 <= variances[2] < UNUSED_POSITION:

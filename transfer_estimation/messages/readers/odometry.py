@@ -58,7 +58,7 @@ class OdometryReader(Reader):
     def _beside_its_pose(
         self, reading: Reading, message: Any, stamp: int, mount: Transform
     ) -> Reading:
-        """With the step that its poses made across a gap; or, if they contradict it, their motion."""
+        """With the step that its poses made across a gap; or their motion, if they differ."""
         pose, (names, values, _) = message.pose, reading
         if pose.covariance[0] >= UNUSED_POSITION or not (
             pose.pose.position.x or pose.pose.position.y

@@ -27,7 +27,7 @@ class TwistCheck:
         self._seconds += seconds
         if self._seconds >= _WINDOW:
             for part, least in enumerate(_MOVED):
-                self._judge(part, *self._sums[2 * part : 2 * part + 2], least)
+                self._judge(part, self._sums[2 * part], self._sums[2 * part + 1], least)
             self._seconds, self._sums = 0.0, [0j, 0j, 0j, 0j]
         return any(self._contradicts)
 

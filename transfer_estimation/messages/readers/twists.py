@@ -124,8 +124,9 @@ class TwistReader(Reader):
         if not use and "reads" not in self.remarks:
             self.remarks["reads"] = "a velocity east, north and up"
             self.say(
-                f"its frame '{frame}' is the world's or a receiver's, so its velocity is read as east, "
-                f"north and up. If it is along the robot's axes, set {self.key('use')} to [vx, vy]."
+                f"its frame '{frame}' is the world's or a receiver's, so its velocity is read as "
+                f"east, north and up. If it is along the robot's axes, set {self.key('use')} to "
+                "[vx, vy]."
             )
         self._has_climbed = self._has_climbed or bool(linear[2])
         asked = use or kinds.WORLD_VELOCITY[: 2 + self._has_climbed]
