@@ -169,7 +169,9 @@ def _coasted(state: Nominal, dt: float, free: Freedom, turned: Array, d_turn: Ar
         d_coupling = errors[state.layout.at[free.coupling]]
         swing = coupling * turned
         d_swing = coupling[..., None] * d_turn + turned[..., None] * d_coupling
-    swing = swing + UP * (free.swing * dt)
+    if free.swing:  # the vertical does not turn with the attitude
+        about = UP * (free.swing * dt)
+        swing, d_swing = swing + about, d_swing + skew(about) @ errors[ATTITUDE]
     half = exp(swing / 2)
     whole, along = half @ half * keep, half * (_chord(swing) * (mean_keep * dt))[..., None]
     velocity, shift = rotated(whole, start), rotated(along, start)
@@ -193,9 +195,12 @@ def _paced(
     velocity = rotated(rest, coasted.velocity) + rotated(end, pace.last)
     d_velocity = rest @ coasted.d_velocity + end @ pace.d_mean
     along = middle * (_chord(angle) * dt)[..., None]
-    rest, shift = (middle * others) @ middle.swapaxes(1, 2), rotated(along, pace.mean)
-    d_shift = rest @ coasted.d_shift + along @ pace.d_mean - skew(shift / 2) @ d_turn
-    return _Linear(velocity, d_velocity, rotated(rest, coasted.shift) + shift, d_shift)
+    rest = (middle * others) @ middle.swapaxes(1, 2)
+    shift = rotated(rest, coasted.shift) + rotated(along, pace.mean)
+    # The axes that are not measured turn too, so only what coasts against them is left.
+    d_shift = rest @ coasted.d_shift + along @ pace.d_mean
+    d_shift += (rest @ skew(coasted.shift) - skew(shift)) @ d_turn / 2
+    return _Linear(velocity, d_velocity, shift, d_shift)
 
 
 def _chosen(rows: Array, first: _Linear, second: _Linear) -> _Linear:
