@@ -114,7 +114,7 @@ EVIDENCE_LASTS, MANOEUVRE_LASTS = 30.0, 3.0
 SURPRISING = 0.99
 """The share of good samples that are no evidence of trouble."""
 STEPPED = 0.9999
-"""The share of good fixes that are not taken for a step in the receiver's wander."""
+"""The share of good fixes that are not taken for a step in the receiver's wander, without wheels."""
 FORGIVEN = 0.5
 """What a good sample takes off its channel's surprise, so that scattered outliers never add up."""
 REFUTED = 1.5

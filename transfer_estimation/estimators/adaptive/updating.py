@@ -60,8 +60,7 @@ def update(state: State, reading: Reading) -> Result:
     if (stepped := _stepped(state, reading, compared)) is not None:
         judged = error_state.compare(stepped, *reading[1:4])
         _, its_inlier, its_rejected = _gated(state, judged, reading, channel)
-        beyond_chance = compared.distance[0] > gate_threshold(STEPPED, len(compared.innovation[0]))
-        if channel.last and channel.last.kind == "gnss" and beyond_chance and not its_rejected[0]:
+        if not its_rejected[0] and _has_stepped(state, channel, compared):
             state.belief, used, inlier, rejected = stepped, judged, its_inlier, its_rejected
     weights = np.where(rejected, 0.0, inlier * rows)
     state.belief = error_state.update(state.belief, used, weights)
@@ -94,10 +93,7 @@ def _gated(
 
 
 def _stepped(state: State, reading: Reading, compared: Comparison) -> Belief | None:
-    """After a surprise: the belief if the sensor's slow error had stepped.
-
-    That is no fault in any sensor. In a receiver it is so common that it is the first explanation.
-    """
+    """After a surprise: the belief if the sensor's slow error had stepped, which is no fault."""
     if reading.step is None or not reading.rows[0]:
         return None
     row = min((0, *state.lanes.rivals), key=compared.distance.item)
@@ -110,6 +106,18 @@ def _stepped(state: State, reading: Reading, compared: Comparison) -> Belief | N
         return None
     variance = min(innovation.dot(innovation) / size, most)
     return error_state.widened(state.belief, range(place.start, place.stop), variance)
+
+
+def _has_stepped(state: State, channel: Channel, compared: Comparison) -> bool:
+    """A receiver steps so often that this is the first explanation, if wheels vouch for the track.
+
+    Without them, a mild surprise is as likely to be the track's own error.
+    """
+    if channel.last is None or channel.last.kind != "gnss":
+        return False
+    if any(c.part == "speed" and c.is_current(state.stamp) for c in state.channels.values()):
+        return True
+    return compared.distance.item(0) > gate_threshold(STEPPED, compared.innovation.shape[1])
 
 
 def _learn(state: State, reading: Reading, compared: Comparison, weight: float) -> None:
