@@ -16,10 +16,11 @@ if TYPE_CHECKING:
     from transfer_estimation.offline.replay import replay
     from transfer_estimation.tracking.primary import Primary
     from transfer_estimation.tracking.source import Source
-    from transfer_estimation.values import Estimate, Measurement
+    from transfer_estimation.values import Estimate, Incident, Measurement
 
 _MODULES = {
     "Estimate": "values",
+    "Incident": "values",
     "InputError": "errors",
     "Measurement": "values",
     "Primary": "tracking.primary",
@@ -30,6 +31,7 @@ _MODULES = {
 }
 __all__ = [
     "Estimate",
+    "Incident",
     "InputError",
     "Measurement",
     "Primary",

@@ -20,6 +20,7 @@ FRAME = "<b id=frame>&amp;</b>"
 FOLDER = "<i id=folder>"
 SECTIONS = [
     "Advice",
+    "Health over time",
     "Noticed on the way",
     "Sensors",
     "Track",

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.offline.analysis.comparison_plan import Plan, plan_comparison
+from transfer_estimation.offline.analysis.delay_trial import try_delays
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.analysis.watcher import Watcher
 from transfer_estimation.offline.output.bag_writer import BagWriter
@@ -125,7 +126,9 @@ class _Replay:
             findings.failures.append(f"{self._playback.recording.path} {_NO_ESTIMATE}")
         else:
             self._assess(findings)
-        summary = summarise(self._playback, findings, self._watcher.learned())
+        learned = self._watcher.learned()
+        trial = try_delays(self._playback, findings, learned)
+        summary = summarise(self._playback, findings, learned, trial)
         if self._outputs:
             self._write(self._outputs, summary, findings)
         return summary, findings.failures

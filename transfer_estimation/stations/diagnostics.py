@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from transfer_estimation.messages import kinds
@@ -21,13 +21,15 @@ from transfer_estimation.stations.health import (
     patience,
     spread,
 )
+from transfer_estimation.stations.incidents import LEFT_OUT, RESTART
 from transfer_estimation.stations.senses import Senses
 from transfer_estimation.stations.streams import Stream
 from transfer_estimation.tracking.ledger import Account, Ledger
 from transfer_estimation.tracking.tracker import Tracker
-from transfer_estimation.values import SECOND
+from transfer_estimation.values import SECOND, Incident
 
 _REPORTS_COMPARED = 5
+_STILL_NEWS = 5 * SECOND  # for which an incident that was over at once is a warning
 _WARNINGS = ("warning", "tf_warning")  # the estimator's, and the broadcaster's
 
 Values = dict[str, float | str]
@@ -55,13 +57,16 @@ class Monitor:
         self._intervals: dict[str, float] = {}
         self._started = self._reported = 0
 
-    def report(self, clock: Clock, remarks: Mapping[str, Mapping[str, str]], now: int) -> Outgoing:
+    def report(self, clock: Clock, remarks: Mapping[str, Mapping[str, str]], incidents: Sequence[Incident], now: int) -> Outgoing:
         """The estimate's status comes first. ``remarks`` are by sensor; ``""`` is the node's."""
         if not self._started or now < self._reported:  # sim time is 0 until the first /clock
             self._started = now
             self._health.forget()
         self._reported = now
         learned = self._tracker.learned()
+        for sensor in {each.sensor for each in incidents}:
+            own = [each for each in incidents if each.sensor == sensor]
+            learned[sensor] = {**learned.get(sensor, {}), **_told(own, clock.time(now) or 0)}
         statuses = []
         for stream in clock.streams:
             if stream.own:
@@ -170,12 +175,34 @@ def _counts(account: Account) -> Values:
     return values
 
 
+def _told(incidents: Sequence[Incident], present: int) -> Values:
+    """Of one sensor: the first incident that lasts, or else the one that ended last."""
+    lasting = [each for each in incidents if each.end is None]
+    one = lasting[0] if lasting else max(incidents, key=lambda each: each.end or 0)
+    values: Values = {
+        "incidents": len(incidents),
+        "incident": one.what,
+        "incident_kind": one.kind,
+        "incident_cure": one.cure,
+        "incident_start": f"{one.start / SECOND:.2f}",
+    }
+    age = f"{max(present - one.start, 0) / SECOND:.0f} s"
+    if one.end is None:
+        lead = "left out " * (one.kind in LEFT_OUT)
+        return {**values, "warning": f"{lead}for {age}: {one.what}. {one.cure}"}
+    values["incident_end"] = f"{one.end / SECOND:.2f}"
+    if one.kind in ("jump", RESTART) and present - one.end < _STILL_NEWS:
+        values["warning"] = f"{age} ago: {one.what}. {one.cure}"
+    return values
+
+
 def _use(recent: _Counts, learned: Values) -> Verdict:
     dropped = sum(recent.dropped.values())
     if dropped > recent.used:
         level = ERROR if dropped > 2 and recent.used <= 0 else WARN
         share = dropped / (dropped + max(recent.used, 0))
-        return level, f"{share:.0%} dropped, mostly as {recent.dropped.most_common(1)[0][0]}"
+        text = f"{share:.0%} dropped, mostly as {recent.dropped.most_common(1)[0][0]}"
+        return level, f"{text}; {learned['warning']}" if learned.get("warning") else text
     return (WARN, str(learned["warning"])) if learned.get("warning") else (OK, "ok")
 
 

@@ -17,10 +17,11 @@ from transfer_estimation.messages.readers.registry import build_reader
 from transfer_estimation.messages.world import World
 from transfer_estimation.stations.clock import Clock
 from transfer_estimation.stations.diagnostics import Monitor
+from transfer_estimation.stations.incidents import IncidentLog
 from transfer_estimation.stations.senses import Senses
 from transfer_estimation.stations.streams import Stream
 from transfer_estimation.tracking.tracker import Tracker
-from transfer_estimation.values import SECOND, Measurement, Point
+from transfer_estimation.values import SECOND, Incident, Measurement, Point
 
 
 class Station(ABC):
@@ -37,6 +38,7 @@ class Station(ABC):
         self.clock = Clock(config.history, self.notices, self._on_jump)
         self.senses = Senses(config)
         self.monitor = Monitor(tracker, self.notices, self.senses)
+        self.log = IncidentLog()
         self._readers: dict[str, Reader] = {}
         self._sensors = {sensor: self._open_stream(sensor) for sensor in sensors}
 
@@ -54,8 +56,14 @@ class Station(ABC):
         """Show a transport problem of a sensor or source in diagnostics; ``""`` clears it."""
         self.monitor.problems[sensor] = text
 
+    def incidents(self) -> list[Incident]:
+        """The estimator's and the readers', since the start or a reset. `log` has earlier ones."""
+        found = [*self.tracker.incidents(), *self.log.of_readers()]
+        return sorted(found, key=lambda incident: incident.start)
+
     def reset(self) -> None:
         """Forget the track and what was learned. Frames, the datum and the counts stay."""
+        self.log.reset(self.incidents(), self.tracker.timeline.newest)
         self.tracker.reset()
         self._readers.clear()
         self.senses.forget(self.config)
@@ -79,7 +87,8 @@ class Station(ABC):
         self.clock.tick(now)
         self.notices.confirm(now)
         remarks = {sensor: reader.remarks for sensor, reader in self._readers.items()}
-        return self.monitor.report(self.clock, {**remarks, "": self._remarks()}, now)
+        remarks[""] = self._remarks()
+        return self.monitor.report(self.clock, remarks, self.incidents(), now)
 
     def _remarks(self) -> dict[str, str]:
         """What diagnostics say of the node itself."""
@@ -112,10 +121,14 @@ class Station(ABC):
     def _read(self, sensor: str, typed: tuple[str, Any], stamp: int) -> None:
         datum = self.world.datum
         try:
-            measurement = self._reader(sensor, typed[0]).read(typed[1], stamp)
+            reader = self._reader(sensor, typed[0])
+            measurement = reader.read(typed[1], stamp)
         except Drop as drop:
+            if drop.reason == "pose_jumped":
+                self.log.pose_jumped(sensor, stamp)
             self._drop(sensor, drop)
             return
+        self.log.warning(sensor, stamp, reader.remarks.get("warning"))
         if datum is not self.world.datum and datum is not None:
             self.notices.say("The datum that a source chose is far from here: starting anew.")
             self.reset()

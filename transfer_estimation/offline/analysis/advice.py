@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import hypot
 
+from transfer_estimation.offline.analysis.incidents import faults_of, told
 from transfer_estimation.offline.wording import (
     Summary,
     drops,
@@ -17,13 +18,16 @@ from transfer_estimation.offline.wording import (
 
 _MANY_DROPS = 0.1
 _LOW_TRUST = 0.5
-_HONEST_NEES = (0.2, 3.0)
+_OVERCONFIDENT = 3.0  # NEES
+_CONSTANT = 0.9  # share of the error that an offset must make up
 _HARMFUL = 0.9
+#: Drops that the sentence on a sensor's incidents accounts for.
+_JUDGED = ("gated", "distrusted", "frozen", "pose_jumped")
 _REMEDIES = {
     "too_late": "Raise `history`, or correct `sensors.{name}.delay`.",
-    "gated": "Check its frame and mount; to let more in, raise `sensors.{name}.gate`.",
-    "distrusted": "It disagreed with the other sensors; check its frame and delay.",
-    "frozen": "Its readings stood still while the robot moved.",
+    "gated": "They were too far from the track.",
+    "distrusted": "They disagreed with the other sensors.",
+    "frozen": "They repeated the reading before them.",
     "same_topic_as_primary": "The primary reads that topic itself; it must not count twice.",
     "source_not_tracking": "It cannot track alone; make it `--primary`, or join it to others.",
     "not_in_model": "An array needs `model.type` linear, with its matrices. `ufir`, `fusion` and "
@@ -36,19 +40,26 @@ def advise(summary: Summary) -> list[str]:
     """The most serious first."""
     sensors = summary["sensors"].items()
     return [
+        *told(summary),
         *(text for topic, sensor in sensors for text in _use(topic, sensor)),
         *_timing(summary),
         *_score(summary),
-        *(text for topic, sensor in sensors for text in _health(topic, sensor["learned"])),
+        *(text for topic, sensor in sensors if not _is_told(sensor) for text in _health(topic, sensor["learned"])),
         *_health("The estimator", summary["model"]),
         *_sources(summary),
     ]
 
 
+def _is_told(sensor: Summary) -> bool:
+    """Whether an incident that lasts says how it ended."""
+    return any(each["end"] is None for each in sensor["incidents"])
+
+
 def _use(topic: str, sensor: Summary) -> Iterator[str]:
     dropped, received = sensor["dropped"], sensor["received"]
     lost = received - sensor["used"]
-    if "disabled" in dropped or lost <= _MANY_DROPS * received:
+    explained = sum(dropped.get(reason, 0) for reason in _JUDGED) if faults_of(sensor) else 0
+    if "disabled" in dropped or lost - explained <= _MANY_DROPS * received:
         return
     share = percent(lost / received) if sensor["used"] else "All"
     remedy = _REMEDIES.get(max(dropped, key=dropped.get), "").format(name=sensor["name"])
@@ -65,25 +76,22 @@ def _score(summary: Summary) -> Iterator[str]:
             "samples, and the score leaves out the others."
         )
     x, y = score["mean_error"]
-    overconfident = nees is not None and nees > _HONEST_NEES[1]
-    if overconfident and hypot(x, y) > 0.7 * rmse:
+    overconfident = nees is not None and nees > _OVERCONFIDENT
+    if overconfident and hypot(x, y) > _CONSTANT * rmse:
         rest = max(rmse**2 - x * x - y * y, 0.0) ** 0.5
         yield (
             f"Most of the error is a constant offset of {metres(x)} in x and {metres(y)} in y; "
-            f"without it the RMSE is {metres(rest)}. Check that the sensors and the truth share a "
-            "frame, and set a sensor's `origin` if they do not."
+            f"without it the RMSE is {metres(rest)}. This run cannot tell a sensor's bias "
+            "from a truth in another frame."
         )
     elif overconfident:
         yield (
-            f"The covariance is too small: the error is {number(nees**0.5)} times what it expects. "
-            "Look for a delay, a missing mount, or noise that is set too low."
+            f"The covariance is too small: the error is {number(nees**0.5)} times what it expects."
         )
-    elif nees is not None and nees < _HONEST_NEES[0]:
-        yield f"The covariance is cautious: the error is {percent(nees**0.5)} of what it expects."
 
 
 def _timing(summary: Summary) -> Iterator[str]:
-    findings, flags, references = [], [], set()
+    findings, flags, references, ratio = [], [], set(), 1.0
     for topic, sensor in summary["sensors"].items():
         delay = sensor.get("delay", {})
         if "suggested" in delay:
@@ -91,9 +99,14 @@ def _timing(summary: Summary) -> Iterator[str]:
             findings.append(f"{topic} is {abs(delay['seconds']):.2f} s {how}")
             flags.append(f"--set sensors.{sensor['name']}.delay={delay['suggested']}")
             references.add(delay["against"])
+            ratio = delay["trial_ratio"]
     if findings:
         against = " and ".join(sorted(references))
-        yield f"Against {against}, {', '.join(findings)}. Try `{' '.join(flags)}`."
+        what = "error" if "position_rmse" in summary else "misfit of the readings"
+        yield (
+            f"Against {against}, {', '.join(findings)}. In a trial, `{' '.join(flags)}` "
+            f"made the {what} {percent(1 - ratio)} lower."
+        )
 
 
 def _health(name: str, learned: Summary) -> Iterator[str]:
@@ -114,5 +127,5 @@ def _sources(summary: Summary) -> Iterator[str]:
         if (ratio := run["error_ratio"]) and ratio < _HARMFUL and run["available"] == 1:
             yield (
                 f"The error is {percent(1 - ratio)} lower {variant(run['without'])} "
-                f"({stretch(run, summary['start'])}). Check for a delay or another frame."
+                f"({stretch(run, summary['start'])})."
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import inf, nan
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from transfer_estimation.offline.analysis.comparison import Comparison
 from transfer_estimation.offline.analysis.comparison_plan import Plan
 from transfer_estimation.offline.analysis.sensor_delays import DelayFinder
+from transfer_estimation.offline.analysis.strips import USED, state_of
 from transfer_estimation.offline.scoring.score import Bins
 from transfer_estimation.offline.spool import Spool
 from transfer_estimation.stations.senses import locates
@@ -45,9 +46,7 @@ class History:
 
     def in_primary(self, measurement: Measurement, outcome: Outcome, state: Any) -> None:
         """Take a settled measurement of the primary, with the state after it."""
-        index = self._sensors.setdefault(measurement.sensor, len(self._sensors))
-        surprise = nan if outcome.surprise is None else outcome.surprise
-        self._outcomes.append((measurement.stamp / SECOND, index, surprise, bool(outcome.dropped)))
+        self._note(measurement, outcome)
         if self.placed is None and not outcome.dropped and locates(measurement):
             self.placed = measurement.stamp
         if measurement.source:
@@ -56,8 +55,10 @@ class History:
             self.in_source(measurement)
         self.comparison.add(measurement, state)
 
-    def in_source(self, measurement: Measurement) -> None:
-        """Take a settled measurement of a source."""
+    def in_source(self, measurement: Measurement, dropped: str = "") -> None:
+        """Take a settled measurement of a source. If that dropped it, the primary never sees it."""
+        if dropped:
+            self._note(measurement, Outcome(dropped))
         self._extend(measurement)
         self.delays.add(measurement)
 
@@ -89,7 +90,7 @@ class History:
         bins = [Bins(start, end, 1, _SAMPLES) for _ in range(2 * len(self._sensors))]
         for block in self._outcomes.blocks():
             rows = block[~np.isnan(block[:, 2])]
-            groups = (2 * rows[:, 1] + rows[:, 3]).astype(int)
+            groups = (2 * rows[:, 1] + (rows[:, 3] != USED)).astype(int)
             for group in np.unique(groups):
                 ours = rows[groups == group]
                 bins[group].add(ours[:, 0], ours[:, 2].clip(0, _MOST_SURPRISE))
@@ -98,8 +99,19 @@ class History:
             for sensor, index in self._sensors.items()
         }
 
+    def states(self, sensor: str) -> Iterator[Array]:
+        """Blocks of rows with each sample's time and its state in a strip."""
+        for block in self._outcomes.blocks() if sensor in self._sensors else ():
+            yield block[block[:, 1] == self._sensors[sensor]][:, ::3]
+
     def close(self) -> None:
         self._outcomes.close()
+
+    def _note(self, measurement: Measurement, outcome: Outcome) -> None:
+        index = self._sensors.setdefault(measurement.sensor, len(self._sensors))
+        surprise = nan if outcome.surprise is None else outcome.surprise
+        time = measurement.stamp / SECOND
+        self._outcomes.append((time, index, surprise, state_of(outcome.dropped)))
 
     def _extend(self, measurement: Measurement) -> None:
         time = measurement.stamp / SECOND

@@ -65,5 +65,5 @@ class Watcher:
     def _in_primary(self, measurement: Measurement, outcome: Outcome, state: Any) -> None:
         self._current.in_primary(measurement, outcome, state)
 
-    def _in_source(self, measurement: Measurement, _outcome: Outcome, _state: Any) -> None:
-        self._current.in_source(measurement)
+    def _in_source(self, measurement: Measurement, outcome: Outcome, _state: Any) -> None:
+        self._current.in_source(measurement, outcome.dropped)

@@ -29,7 +29,7 @@ def config_text(config: Config, summary: Mapping[str, Any], traces: Traces) -> s
     current = to_parameters(config)
     pins = [
         f"    # {key}: {_number(value)}\n"
-        for key, value in _found(summary, traces)
+        for key, value in dict(_found(summary, traces)).items()
         if _fits(key, value) and current.get(key, _default(key)) == _default(key)
     ]
     return dump_config(config, {"": _OPENING}) + (_INVITATION + "".join(pins) if pins else "")

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from transfer_estimation.offline.analysis.advice import advise
+from transfer_estimation.offline.analysis.delay_trial import Trial
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.analysis.history import Learned
+from transfer_estimation.offline.analysis.incidents import incidents_by_sensor
 from transfer_estimation.offline.playback import Playback
-from transfer_estimation.offline.wording import Summary, number
+from transfer_estimation.offline.wording import Summary, number, percent
 from transfer_estimation.stations.accounts import sensor_accounts
 from transfer_estimation.tracking.ledger import Account
 from transfer_estimation.values import SECOND
@@ -22,9 +24,10 @@ from transfer_estimation.values import SECOND
 FORMAT_VERSION = 1
 
 _WELL_COVERED = 0.8
+_CAUTIOUS = 0.2  # NEES
 
 
-def summarise(playback: Playback, findings: Findings, learned: Learned) -> Summary:
+def summarise(playback: Playback, findings: Findings, learned: Learned, trial: Trial) -> Summary:
     """Plain values only, with None for any number that is not finite."""
     config, recording = playback.config, playback.recording
     start, end = findings.track.span() if len(findings.track) else (None, None)
@@ -39,10 +42,10 @@ def summarise(playback: Playback, findings: Findings, learned: Learned) -> Summa
             "end": end,
             "datum": playback.primary.datum,
             **_scores(findings),
-            "sensors": dict(_sensors(playback, findings, learned)),
+            "sensors": dict(_sensors(playback, findings, learned, trial)),
             "model": learned.get("", {}),
             "comparison": _comparison(findings),
-            "notices": list(dict.fromkeys(_notices(playback, findings))),
+            "notices": [*dict.fromkeys(_notices(playback, findings)), *_lags(playback, findings, trial)],
         }
     )
     summary["advice"] = [*findings.failures, *advise(summary)]
@@ -70,13 +73,13 @@ def _scores(findings: Findings) -> Summary:
 
 
 def _sensors(
-    playback: Playback, findings: Findings, learned: Learned
+    playback: Playback, findings: Findings, learned: Learned, trial: Trial
 ) -> Iterator[tuple[str, Summary]]:
     """By topic. A second sensor on one topic is ``topic (name)``."""
     config, recording = playback.config, playback.recording
     accounts = sensor_accounts(playback.primary, playback.sources)
     owners = {name: source for source in config.sources for name in config.members(source)}
-    taken = set()
+    incidents, taken = incidents_by_sensor(playback), set()
     for name, account in accounts.items():
         source = owners.get(name, "")
         topic = playback.recorded.get(source) or playback.topics[name]
@@ -93,20 +96,35 @@ def _sensors(
             "used": account.used,
             "dropped": dict(dropped.most_common()),
             "learned": learned.get(name, {}),
+            "incidents": incidents.get(name, []),
         }
         if name in findings.delays:
-            entry["delay"] = _delay(playback, findings, name)
+            entry["delay"] = _delay(playback, findings, name, trial)
         yield (f"{topic} ({name})" if topic in taken else topic), entry
         taken.add(topic)
 
 
-def _delay(playback: Playback, findings: Findings, name: str) -> Summary:
+def _delay(playback: Playback, findings: Findings, name: str, trial: Trial) -> Summary:
     delay, against, by = findings.delays[name]
     reference = playback.topics.get(against) or (findings.truth and findings.truth.name)
     entry = {"seconds": delay.seconds, "sigma": delay.sigma, "against": reference, "by": by}
-    if delay.clear:
-        entry["suggested"] = round(playback.config.sensor(name).delay + delay.seconds, 2)
+    if name in (tried := dict(trial.delays)):
+        entry["trial_ratio"] = trial.ratio
+        if trial.helps:
+            entry["suggested"] = tried[name]
     return entry
+
+
+def _lags(playback: Playback, findings: Findings, trial: Trial) -> Iterator[str]:
+    """The clear delays for which no setting is suggested."""
+    why = "that could not be tried" if trial.ratio is None else "that did not clearly help in a trial"
+    endings = dict.fromkeys(trial.learned, "The estimator has learned that by itself.")
+    if not trial.helps:
+        endings |= {name: f"No `delay` is suggested, as {why}." for name, _ in trial.delays}
+    for name, ending in endings.items():
+        found = _delay(playback, findings, name, trial)
+        lag = f"{abs(found['seconds']):.2f} s {'late' if found['seconds'] > 0 else 'early'}"
+        yield f"Against {found['against']}, {playback.topics[name]} looks {lag}. {ending}"
 
 
 def _comparison(findings: Findings) -> Summary | None:
@@ -144,6 +162,8 @@ def _notices(playback: Playback, findings: Findings) -> Iterator[str]:
         yield "No sensor gave a position or a range, so this is dead reckoning, and it drifts."
     if findings.score is None or findings.window is None or findings.truth is None:
         return
+    if (nees := findings.score.nees) is not None and nees < _CAUTIOUS:
+        yield f"The covariance is cautious: the error is {percent(nees**0.5)} of what it expects."
     (first, last), (start, end) = findings.truth.rows.span(), findings.track.span()
     if (covered := min(last, end) - max(first, start)) < _WELL_COVERED * (end - start):
         yield f"The truth covers only {covered:.0f} s of the estimate's {end - start:.0f} s."

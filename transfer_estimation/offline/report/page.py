@@ -9,6 +9,7 @@ from typing import Any
 
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.report.figures import Figures
+from transfer_estimation.offline.report.health import health
 from transfer_estimation.offline.report.html import Markup, bar, section, sentences, table, tag
 from transfer_estimation.offline.wording import (
     Summary,
@@ -35,6 +36,7 @@ def render(summary: Summary, findings: Findings, config: str) -> str:
         tag("p", _subtitle(summary)),
         _tiles(summary),
         section("Advice", "", sentences(summary["advice"] or [_no_advice(summary)])),
+        health(summary, findings) if len(findings.track) else "",
         section("Noticed on the way", "", sentences(summary["notices"])),
         section("Sensors", "Every message is used, or dropped for a reason.", _sensors(summary)),
         *figures,
