@@ -15,9 +15,9 @@ from benchmarks.measure import Row, Skipped
 from transfer_estimation.threads import default_to_one_thread
 
 #: Sections that take minutes each, and so run only when asked for.
-LONG = ("endurance", "study")
+LONG = ("endurance", "faults", "inertial", "study")
 
-_LINE = "{:<48}{:>12}  {:<28}{:<18}{:<11}{}"
+_LINE = "{:<56}{:>12}  {:<28}{:<18}{:<11}{}"
 
 
 def _show(row: Row) -> bool:
@@ -33,7 +33,7 @@ def main() -> int:
     """The exit status is 1 if a target is missed."""
     known = [module.name for module in pkgutil.iter_modules(sections.__path__)]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    about = f"{', '.join(known)}; by default, all but {' and '.join(LONG)}"
+    about = f"{', '.join(known)}; by default, all but {', '.join(LONG)}"
     parser.add_argument("section", nargs="*", help=about)
     parser.add_argument("--all", action="store_true", help="run every section")
     arguments = parser.parse_args()

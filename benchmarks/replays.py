@@ -48,12 +48,12 @@ def _anchors(*numbers: int) -> list[str]:
 
 CASES = {
     "team_robot1": _team(1, 0.21),
-    "team_robot2": _team(2, 0.25),
-    "team_robot4": _team(4, 0.21),
-    "labyrinth": Case(["/odom", *_anchors(105, 107, 108, 109)], [], 0.075),
-    "field_clear": Case(_anchors(3, 5, 9, 12), [], 0.92),
-    "field_blocked": Case(_anchors(3, 5, 9, 12), [], 0.48),
-    "highway": Case(["/odom", "/imu", "/phone/fix"], ["/ublox/fix"], 1.7, settle=10.0),
+    "team_robot2": _team(2, 0.19),
+    "team_robot4": _team(4, 0.15),
+    "labyrinth": Case(["/odom", *_anchors(105, 107, 108, 109)], [], 0.07),
+    "field_clear": Case(_anchors(3, 5, 9, 12), [], 0.80),
+    "field_blocked": Case(_anchors(3, 5, 9, 12), [], 0.44),
+    "highway": Case(["/odom", "/imu", "/phone/fix"], ["/ublox/fix"], 1.3, settle=10.0),
 }
 
 

@@ -16,12 +16,12 @@ def anchors(*numbers):
 
 CASES = {
     "team_robot1": (*team(1), 0.21),
-    "team_robot2": (*team(2), 0.25),
-    "team_robot4": (*team(4), 0.21),
-    "labyrinth": (["/odom", *anchors(105, 107, 108, 109)], [], 0.075),
-    "field_clear": (anchors(3, 5, 9, 12), [], 0.92),
-    "field_blocked": (anchors(3, 5, 9, 12), [], 0.48),
-    "highway": (["/odom", "/imu", "/phone/fix"], ["/ublox/fix"], 1.7),
+    "team_robot2": (*team(2), 0.19),
+    "team_robot4": (*team(4), 0.15),
+    "labyrinth": (["/odom", *anchors(105, 107, 108, 109)], [], 0.07),
+    "field_clear": (anchors(3, 5, 9, 12), [], 0.80),
+    "field_blocked": (anchors(3, 5, 9, 12), [], 0.44),
+    "highway": (["/odom", "/imu", "/phone/fix"], ["/ublox/fix"], 1.3),
 }
 
 

@@ -57,7 +57,13 @@ class Monitor:
         self._intervals: dict[str, float] = {}
         self._started = self._reported = 0
 
-    def report(self, clock: Clock, remarks: Mapping[str, Mapping[str, str]], incidents: Sequence[Incident], now: int) -> Outgoing:
+    def report(
+        self,
+        clock: Clock,
+        remarks: Mapping[str, Mapping[str, str]],
+        incidents: Sequence[Incident],
+        now: int,
+    ) -> Outgoing:
         """The estimate's status comes first. ``remarks`` are by sensor; ``""`` is the node's."""
         if not self._started or now < self._reported:  # sim time is 0 until the first /clock
             self._started = now

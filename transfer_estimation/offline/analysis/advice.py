@@ -44,7 +44,12 @@ def advise(summary: Summary) -> list[str]:
         *(text for topic, sensor in sensors for text in _use(topic, sensor)),
         *_timing(summary),
         *_score(summary),
-        *(text for topic, sensor in sensors if not _is_told(sensor) for text in _health(topic, sensor["learned"])),
+        *(
+            text
+            for topic, sensor in sensors
+            if not _is_told(sensor)
+            for text in _health(topic, sensor["learned"])
+        ),
         *_health("The estimator", summary["model"]),
         *_sources(summary),
     ]

@@ -77,7 +77,9 @@ def _cost(playback: Playback, findings: Findings) -> float:
     further than expected the readings fall. The first quarter of the trial is for settling.
     """
     recording, rows, surprises = playback.recording, [], []
-    count = sum(recording.topics[t].count for t in playback.topics.values() if t in recording.topics)
+    count = sum(
+        recording.topics[t].count for t in playback.topics.values() if t in recording.topics
+    )
     share = min(MOST_MESSAGES / max(count, 1), 1.0)
     until = recording.start + round((recording.end - recording.start) * share)
 

@@ -76,7 +76,7 @@ def _blame(topic: str, faults: Sequence[Summary], origin: float | None) -> str:
     what = "; ".join(each["what"] for each in causes)
     cure = " ".join(dict.fromkeys(each["cure"] for each in causes))
     done = " Those readings were left out." * all(each["kind"] in LEFT_OUT for each in causes)
-    return f"{topic} was wrong {_when(faults, origin)}: {what}.{done} {cure}"
+    return f"{topic} was wrong {_when(faults, origin)}: {what}. {cure}{done}"
 
 
 def _disputes(summary: Summary) -> Iterator[str]:

@@ -45,7 +45,10 @@ def summarise(playback: Playback, findings: Findings, learned: Learned, trial: T
             "sensors": dict(_sensors(playback, findings, learned, trial)),
             "model": learned.get("", {}),
             "comparison": _comparison(findings),
-            "notices": [*dict.fromkeys(_notices(playback, findings)), *_lags(playback, findings, trial)],
+            "notices": [
+                *dict.fromkeys(_notices(playback, findings)),
+                *_lags(playback, findings, trial),
+            ],
         }
     )
     summary["advice"] = [*findings.failures, *advise(summary)]
@@ -117,7 +120,9 @@ def _delay(playback: Playback, findings: Findings, name: str, trial: Trial) -> S
 
 def _lags(playback: Playback, findings: Findings, trial: Trial) -> Iterator[str]:
     """The clear delays for which no setting is suggested."""
-    why = "that could not be tried" if trial.ratio is None else "that did not clearly help in a trial"
+    why = (
+        "that could not be tried" if trial.ratio is None else "that did not clearly help in a trial"
+    )
     endings = dict.fromkeys(trial.learned, "The estimator has learned that by itself.")
     if not trial.helps:
         endings |= {name: f"No `delay` is suggested, as {why}." for name, _ in trial.delays}

@@ -41,7 +41,9 @@ def _style(state: str) -> str:
 def _piece(stretch: Stretch, origin: float) -> Markup:
     start, end, state = stretch
     title = f"{state}, {start - origin:.0f} to {end - origin:.0f} s"
-    return Markup(f'<i class="{_style(state)}" style="flex:{1e3 * (end - start):.3f}" title="{title}"></i>')
+    return Markup(
+        f'<i class="{_style(state)}" style="flex:{1e3 * (end - start):.3f}" title="{title}"></i>'
+    )
 
 
 def _incidents(summary: Summary, origin: float) -> Markup:
