@@ -11,6 +11,7 @@ from transfer_estimation.offline.analysis.advice import advise
 from transfer_estimation.offline.analysis.delay import Delay
 from transfer_estimation.offline.analysis.sensor_delays import DelayFinder, SensorDelay
 from transfer_estimation.offline.analysis.strips import GATED, USED, strip
+from transfer_estimation.offline.analysis.watcher import Watcher
 from transfer_estimation.values import SECOND
 
 FLAGS = ["--primary", "/odom", "--primary", "/fix", "--set", "rate=2"]
@@ -74,14 +75,25 @@ def test_a_lag_that_does_not_help_is_told_but_not_suggested(tmp_path, monkeypatc
     assert "delay: 0.7" not in (tmp_path / "out/config.yaml").read_text()
 
 
-def test_a_delay_that_was_learned_is_not_advised(tmp_path):
+def test_a_lag_that_the_estimator_has_learned_is_not_tried(tmp_path, monkeypatch):
+    seen = {"fix": SensorDelay(Delay(0.12, 0.01, ()), "odom", "speed")}
+    monkeypatch.setattr(DelayFinder, "against_each_other", lambda _: seen)
+    monkeypatch.setattr(Watcher, "learned", lambda _: {"fix": {"delay": 0.11}})
+    monkeypatch.setattr(delay_trial, "Playback", lambda *_: pytest.fail("a trial was made"))
+    summary = replay(sound_bag(tmp_path), tmp_path / "out", *FLAGS)
+    assert "The estimator has learned that" in " ".join(summary["notices"])
+    assert summary["advice"] == []
+
+
+def test_a_delay_that_helps_is_advised_with_its_gain_and_offered_once(tmp_path):
     times = np.arange(0, 30, 0.2)
-    late = poses("/fix", times, 0.02, lambda t: position(t - 0.12))
+    late = poses("/fix", times, 0.02, lambda t: position(t - 0.6))
     bag = write_bag(tmp_path / "in", odom(30) + late + truth(times))
     summary = replay(bag, tmp_path / "out", *FLAGS, *TRUTH)
-    assert "The estimator has learned that" in " ".join(summary["notices"])
-    assert "delay" not in " ".join(summary["advice"])
-    assert (tmp_path / "out/config.yaml").read_text().count("sensors.fix.delay") == 1
+    assert summary["sensors"]["/fix"]["delay"]["trial_ratio"] < 0.5
+    assert "`--set sensors.fix.delay=0.6` made the error" in " ".join(summary["advice"])
+    pins = re.findall("sensors.fix.delay: (.*)", (tmp_path / "out/config.yaml").read_text())
+    assert pins == ["0.6"]
 
 
 def incident(kind, start, end, part="speed", what="its speed is off"):
