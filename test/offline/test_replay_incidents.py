@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from replay_helpers import START, TRUTH, odom, poses, position, replay, truth, write_bag
 
+from transfer_estimation.messages import kinds
+from transfer_estimation.messages.outgoing import Outgoing, from_measurement
 from transfer_estimation.offline.analysis import delay_trial
 from transfer_estimation.offline.analysis.advice import advise
 from transfer_estimation.offline.analysis.delay import Delay
 from transfer_estimation.offline.analysis.sensor_delays import DelayFinder, SensorDelay
 from transfer_estimation.offline.analysis.strips import GATED, USED, strip
 from transfer_estimation.offline.analysis.watcher import Watcher
-from transfer_estimation.values import SECOND
+from transfer_estimation.values import SECOND, Measurement
 
 FLAGS = ["--primary", "/odom", "--primary", "/fix", "--set", "rate=2"]
 
@@ -38,6 +40,26 @@ def test_a_frozen_sensor_is_named_in_the_summary_the_terminal_and_the_report(tmp
     strips = dict(re.findall(r'<span>(/\w+)</span><div class="strip">(.*?)</div>', page))
     assert re.search(r"left out, 1[56] to 22 s", strips["/fix"])
     assert set(re.findall(r'title="(.*?),', strips["/odom"])) == {"used"}
+
+
+def test_a_frozen_source_is_named_once(tmp_path):
+    flags = ["--primary", "/odom", "--source", "/fix", "--set", "rate=2"]
+    summary = replay(write_bag(tmp_path / "in", frozen_fix()), tmp_path / "out", *flags)
+    assert [each["kind"] for each in summary["sensors"]["/fix"]["incidents"]] == ["freeze"]
+    assert [text[:14] for text in summary["advice"]] == ["/fix was wrong"]
+
+
+def test_a_gyro_in_degrees_is_named_with_any_estimator(tmp_path):
+    messages = odom(5)
+    for step, (now, _) in enumerate(odom(5)):
+        value = np.array([1 + 0.05 * step, np.degrees(0.5)])
+        read = Measurement(now, "imu", ("yaw", "yaw_rate"), value, 1e-4 * np.eye(2))
+        fields = from_measurement(read, kinds.IMU, "base_link")
+        messages.append((now, Outgoing("/imu", kinds.IMU, fields)))
+    flags = ["--primary", "/odom", "--primary", "/imu", "--set", "estimator=kalman"]
+    flags += ["--set", "sensors.imu.yaw_offset=0"]
+    summary = replay(write_bag(tmp_path / "in", messages), tmp_path / "out", *flags)
+    assert summary["advice"][0].startswith("/imu was wrong from 0 s to the end: the gyro turns")
 
 
 def test_an_incident_outlasts_a_jump_of_time(tmp_path):
