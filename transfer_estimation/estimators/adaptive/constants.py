@@ -79,7 +79,7 @@ EARTH_RATE = 7.292115e-5
 
 GNSS_WANDER, GNSS_WANDER_LASTS = 2.0, 25.0
 """m² for a receiver that declares nothing (four times that in height), and s."""
-COMPASS_WANDER, COMPASS_WANDER_LASTS, COMPASS_WANDER_TURN = 0.1, 40.0, 1.0
+COMPASS_WANDER, COMPASS_WANDER_LASTS, COMPASS_WANDER_TURN = 0.07, 20.0, 1.0
 """rad, at least, for an IMU's yaw. It follows the IMU's own gyro, so their agreeing shows nothing.
 The error lasts for this many s, or rad of turning: a magnetic one changes with the heading."""
 RANGE_WANDER, RANGE_WANDER_LASTS = 0.02, 0.7

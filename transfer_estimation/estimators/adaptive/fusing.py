@@ -95,8 +95,9 @@ def _use(
     gate = settings.gate if known or not alone else 1.0
     reading = reading._replace(rows=reading.rows * rows, gate=gate, teaches=known)
     if channel.zero and channel.sensor in state.rates:
-        own = wander.level_name(name, channel), f"{channel.sensor}/yaw_drift"
-        reading = reading._replace(own_levels=own)
+        # A magnetic error changes with the heading, so a straight says nothing of its size.
+        own = (wander.level_name(name, channel),) * _is_turning(state)
+        reading = reading._replace(own_levels=(*own, f"{channel.sensor}/yaw_drift"))
     result = update(state, reading)
     accepted, used = reading.rows * ~result.rejected, state.lanes.uses(name)[0]
     if accepted[0] and model.shows in ("position", "velocity"):
@@ -112,8 +113,11 @@ def _is_tested(state: State, channel: Channel) -> bool:
     """A compass with a zero of its own shows a fault only in a turn, and follows its own gyro."""
     if channel.shows != "heading" or not channel.zero:
         return True
-    turning = abs(state.belief.state.values.item(0, YAW_RATE)) > TELLING_TURN
-    return turning and f"{channel.sensor}/gyro" not in state.lanes.excluded
+    return _is_turning(state) and f"{channel.sensor}/gyro" not in state.lanes.excluded
+
+
+def _is_turning(state: State) -> bool:
+    return abs(state.belief.state.values.item(0, YAW_RATE)) > TELLING_TURN
 
 
 def _is_frozen(state: State, name: str, channel: Channel) -> bool:

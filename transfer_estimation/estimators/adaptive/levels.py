@@ -53,7 +53,7 @@ PRIORS = {
     "wander": Prior(1.0, 2.0, 0.02, 1e6),  # a factor on the first guess
     "source_wander": Prior(1.0, 2.0, 0.02, 1e6, False, 0.03),
     "white": Prior(1.0, 0.3, 0.5, 2.0, False),  # a factor on what a receiver's own samples suggest
-    "compass_wander": Prior(1.0, 1.5, 1.0, 16.0),
+    "compass_wander": Prior(1.0, 1.5, 0.1, 16.0),
     "receiver_wander": Prior(1.0, 1.0, 1e-3, 10.0, False),
 }
 

@@ -28,6 +28,7 @@ from transfer_estimation.filters.error_state import Belief, widened
 from transfer_estimation.models.blocks import ATTITUDE, BODY, VELOCITY, YAW, Block, X, Y, Z
 from transfer_estimation.models.ranging import locate
 from transfer_estimation.models.rotations import UP, exp, yaw_of
+from transfer_estimation.models.sensors.attitude import HARD_IRON
 from transfer_estimation.values import SECOND, Array, Gaussian
 
 _PINGS_LAST = 2 * SECOND
@@ -132,10 +133,11 @@ def search(state: State) -> None:
         turns = turns + belief.state.block(compass).item(0)
     belief = turned(belief, turns, tau / HEADINGS / 2, with_velocity=not state.history.seconds)
     if compass:
-        jacobian = np.eye(belief.state.layout.size)[None, belief.state.layout.at[compass]]
-        compared = error_state.compare(
-            belief, np.zeros((len(turns), 1)), jacobian, np.array([[TRUE_COMPASS**2]])
-        )
+        layout, owner = belief.state.layout, sensor_of(compass)
+        errors = [name for name in (compass, f"{owner}/{HARD_IRON.name}") if name in layout.at]
+        jacobian = np.vstack([np.eye(layout.size)[layout.at[name]] for name in errors])
+        agreed, noise = np.zeros((len(turns), len(jacobian))), np.eye(len(jacobian))
+        compared = error_state.compare(belief, agreed, jacobian[None], TRUE_COMPASS**2 * noise)
         belief = error_state.update(belief, compared, np.eye(len(turns))[0])
     state.belief, state.evidence = belief, np.zeros(len(turns))
     state.evidence[1:] = -TRUE_COMPASS_ODDS[sensor_of(compass) in state.rates] * bool(compass)

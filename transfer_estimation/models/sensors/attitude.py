@@ -13,6 +13,9 @@ from transfer_estimation.values import Measurement
 
 # An IMU's yaw may count from anywhere, and drifts with its gyro or with the field around it.
 _COMPASS = Block("yaw_offset", (2.0,), walk=1.0, level="yaw_drift")
+HARD_IRON = Block("hard_iron", (0.1, 0.1), walk=1e-6)
+"""rad. A magnet on the robot bends a compass by a sine of the heading; its gyro shows how far."""
+_ONE = np.eye(1)
 
 
 class Tilt(SensorModel):
@@ -34,7 +37,7 @@ class Tilt(SensorModel):
 
 
 class Heading(SensorModel):
-    """``yaw + yaw_offset``. Only an IMU has an offset."""
+    """``yaw + yaw_offset + hard_iron``. Only an IMU has those two."""
 
     name = shows = "heading"
     components = ("yaw",)
@@ -43,16 +46,17 @@ class Heading(SensorModel):
     zero = "yaw_offset"
 
     def blocks(self, measurement: Measurement) -> tuple[Block, ...]:
-        return (_COMPASS,) if measurement.kind == "imu" else ()
+        if measurement.kind != "imu":
+            return ()
+        return (_COMPASS, HARD_IRON) if "yaw_rate" in measurement.components else (_COMPASS,)
 
     def residual(
         self, state: Nominal, measurement: Measurement, calibration: Calibration
     ) -> Residual:
         values, rotation = named(measurement), state.rotation
         if "pitch" in values and "roll" in values:  # the turn between them holds at any pitch
-            turn = euler2mat(values["roll"], values["pitch"], values["yaw"]) @ rotation.swapaxes(
-                1, 2
-            )
+            read = euler2mat(values["roll"], values["pitch"], values["yaw"])
+            turn = read @ rotation.swapaxes(1, 2)
             angle = np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])
             slope = EYE[2:]
         else:
@@ -60,5 +64,10 @@ class Heading(SensorModel):
             slope = ahead * (-ahead[..., 2:] / np.maximum(1 - ahead[..., 2:] ** 2, 0.01))
             slope[..., 2] = 1.0
             angle = values["yaw"] - yaw_of(rotation)
-        residual = wrap(angle[:, None] - calibration.get(self.zero, 0.0))
-        return Residual(residual, {"attitude": slope, self.zero: np.eye(1)})
+        offset, jacobians = calibration.get(self.zero, 0.0), {"attitude": slope, self.zero: _ONE}
+        if (iron := calibration.get(HARD_IRON.name)) is not None:
+            shown = yaw_of(rotation)[:, None] + offset
+            # Its slopes by the heading are left out: they change the gain, and show nothing new.
+            jacobians[HARD_IRON.name] = np.stack([np.cos(shown), np.sin(shown)], axis=-1)
+            offset = offset + iron[:, :1] * np.cos(shown) + iron[:, 1:] * np.sin(shown)
+        return Residual(wrap(angle[:, None] - offset), jacobians)
