@@ -94,6 +94,8 @@ MOST_WANDERS = 14
 """States. Further sensors' wander counts as white noise, so a step's cost is bounded."""
 DELAY = 0.05
 """s: how far a driver's stamps are usually off."""
+DELAY_AFTER = 5.0
+"""s of a sensor's samples before its delay is learned."""
 JITTER = 0.01
 """s of travel by which a position may be off at random, against measured motion."""
 MOST_DELAYS = 6
@@ -149,7 +151,7 @@ TELLING_TURN, TELLING_SPEED = 0.1, 0.1
 FROZEN = (2, 20)
 """Exact repeats of a position; and of a range, which is often rounded."""
 FROZEN_IMU = (10, 0.5)
-"""Exact repeats of all that a noisy IMU reads, and the s that they must last."""
+"""Exact repeats of all that a noisy IMU reads, and the s that they last. Twice that for one axis."""
 DISPUTE_AFTER = 3 * SECOND
 """If no suspect has a clear lead by then, the user is told."""
 NEWCOMER = 3.0
@@ -161,7 +163,7 @@ MOST_WIDENING, MAP_TURN = 25.0, 0.1
 JUMP_SAMPLES = 3
 """That agree with each other, before the track follows them."""
 JUMP_PATIENCE = (1.5, 60.0)
-"""s. Between these, dead reckoning holds out for a quarter as long as the sensor had agreed."""
+"""s. Between these, dead reckoning holds out for as long as the sensor had agreed."""
 NEAR_MISS = 60.0
 """A squared innovation under this is put down to the track's overconfidence."""
 LOOP_CLOSURE = 0.05

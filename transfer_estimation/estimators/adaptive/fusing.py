@@ -6,7 +6,7 @@ from math import sqrt
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive import incidents, jumps, starting, wander
+from transfer_estimation.estimators.adaptive import incidents, jumps, own_gyro, starting, wander
 from transfer_estimation.estimators.adaptive.constants import (
     FROZEN,
     LOST_HEADING,
@@ -67,7 +67,10 @@ def _hear(state: State, measurement: Measurement, part: Part) -> str:
         channel.agreed = 0.0  # the track has been on its own
     if channel.noise and sample.kind == "gnss" and channel.noise.is_of_another_quality(sample):
         channel.noise = None
+    before = channel.last
     channel.noise, channel.last, channel.heard = listen(channel.noise, sample), sample, sample.stamp
+    if channel.shows == "heading" and channel.zero:
+        own_gyro.check(state, name, before)
     channel.interval = min(channel.noise.step or 0.1, _LONGEST_INTERVAL)
     channel.is_pose = channel.shows == "position" and "yaw" in measurement.components
     return name

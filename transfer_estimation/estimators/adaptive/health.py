@@ -6,6 +6,7 @@ from math import degrees, sqrt
 
 from transfer_estimation.estimators.adaptive import incidents as log
 from transfer_estimation.estimators.adaptive.state import Channel, Entry, State
+from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import Incident
 
 _RATES = ("gyro", "turn", "speed")
@@ -16,7 +17,7 @@ _EXPLAINED = 0.7  # share of a rate's mean square that one factor on the truth m
 
 def incidents(state: State) -> list[Incident]:
     """In the order in which they were noticed."""
-    found = []
+    found = list(state.past)
     for entry in state.incidents:
         channel = state.channels[entry.channel]
         what, cure = _explained(state, entry, channel)
@@ -32,8 +33,10 @@ def warnings(state: State) -> dict[str, str]:
         if each.end is None:
             lead = "left out: " * (each.kind in (log.DISAGREEMENT, log.FREEZE))
             found.setdefault(each.sensor, f"{lead}{each.what}")
-    for channel in state.channels.values():
-        if channel.sensor and channel.strikes >= _STRIKES:
+    for name, channel in state.channels.items():
+        # A rate is tested against another, and either may be wrong. The lanes will say which.
+        judged = channel.part not in _RATES and name not in state.lanes.excluded
+        if channel.sensor and judged and channel.strikes >= _STRIKES:
             found.setdefault(
                 channel.sensor, f"its last {channel.strikes} samples contradict the track"
             )
@@ -113,7 +116,8 @@ def _of_a_rate(entry: Entry, channel: Channel, part: str) -> tuple[str, str]:
 
 
 def _of_the_rest(entry: Entry, channel: Channel, part: str) -> tuple[str, str]:
-    by = f" by about {_size(entry, channel)}" if entry.sums[0] and not channel.zero else ""
+    sized = entry.sums[0] and channel.shows and not channel.zero
+    by = f" by about {_size(entry, channel)}" if sized else ""
     kind = channel.last.kind if channel.last else ""
     if channel.part == "accelerometer":
         cure = "Check the IMU's mount and its signs, and whether it is shaken or saturated."
@@ -131,5 +135,5 @@ def _of_the_rest(entry: Entry, channel: Channel, part: str) -> tuple[str, str]:
 def _size(entry: Entry, channel: Channel) -> str:
     size = sqrt(entry.sums[1] / max(entry.sums[0], 1.0))
     if channel.shows in ("heading", "tilt"):
-        return f"{degrees(size):.0f}°"
+        return f"{degrees(abs(wrap(size))):.0f}°"
     return f"{float(f'{size:.2g}'):g} {'m/s' if channel.shows == 'velocity' else 'm'}"

@@ -160,5 +160,5 @@ def _patience(state: State, channel: Channel, far: bool, size: float) -> tuple[f
         and state.stamp - other.accepted < CONFIRMED_FOR
         for other in state.channels.values()
     )
-    held = max(channel.agreed / 4, OUTVOTED * outvoted) if state.model else 0.0
+    held = max(channel.agreed, OUTVOTED * outvoted) if state.model else 0.0
     return min(max(held, low), high), JUMP_SAMPLES

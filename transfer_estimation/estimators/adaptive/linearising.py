@@ -8,6 +8,7 @@ from transfer_estimation.estimators.adaptive import wander
 from transfer_estimation.estimators.adaptive.calibration import assembled, calibrated
 from transfer_estimation.estimators.adaptive.constants import (
     DELAY,
+    DELAY_AFTER,
     JITTER,
     MOST_DELAYS,
     RIPPLE,
@@ -76,8 +77,21 @@ def _delay(state: State, channel: Channel, measurement: Measurement) -> slice | 
     new = not (block.shared or f"{channel.sensor}/{block.name}" in at)
     if new and sum(name.endswith(block.name) for name in at) >= MOST_DELAYS:
         return None
+    if new and channel.noise and channel.noise.samples * channel.interval < DELAY_AFTER:
+        return None  # the start's own errors would pass for one
+    first = new and not any(name.endswith(block.name) for name in at)
     name = calibrated(state, channel.sensor, (block,)).names[block.name]
+    if first and channel.shows == "position":
+        _late_all_along(state, name)
     return state.belief.state.layout.at[name]
+
+
+def _late_all_along(state: State, name: str) -> None:
+    """The track so far has followed the sensor, so it shares whatever delay that has."""
+    (layout, values, _), covariance = state.belief
+    slopes = np.tile(identity(layout.size), (len(values), 1, 1))
+    slopes[:, POSITION, layout.at[name].start] = values[:, VELOCITY]
+    state.belief = state.belief._replace(covariance=slopes @ covariance @ slopes.swapaxes(1, 2))
 
 
 def _delayed(state: State, jacobian: Array, place: slice) -> Array:

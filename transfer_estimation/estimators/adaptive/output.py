@@ -71,7 +71,7 @@ def _mixed(state: State) -> tuple[Belief, Lanes]:
     if state.jump and state.jump.samples > 1:
         spread = shares * (1 - _DISPUTED)
         spread[state.lanes.jumped] = _DISPUTED
-    best = int(shares.argmax())
+    best = int(shares.round(3).argmax())  # the first, if they differ by rounding alone
     belief = state.belief.rows(slice(best, best + 1))
     if spread[best] < 1:
         rows, centre = np.flatnonzero(spread), belief.state

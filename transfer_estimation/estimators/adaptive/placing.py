@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 
 from transfer_estimation.config.schema import Config
-from transfer_estimation.estimators.adaptive import starting
+from transfer_estimation.estimators.adaptive import health, starting
 from transfer_estimation.estimators.adaptive.constants import ANY_SPEED, ROBOT_SPEED
 from transfer_estimation.estimators.adaptive.gathering import advance
 from transfer_estimation.estimators.adaptive.lanes import MAIN, Lane
@@ -17,7 +17,7 @@ from transfer_estimation.filters.error_state import widened
 from transfer_estimation.models.blocks import Y, Z
 from transfer_estimation.models.rotations import yaw_of
 from transfer_estimation.models.sensors.base import named
-from transfer_estimation.values import Measurement
+from transfer_estimation.values import Incident, Measurement
 
 
 def has_a_track(state: State) -> bool:
@@ -60,7 +60,13 @@ def recovered(state: State) -> State:
         state = state.copy()
         state.arrange([Lane(MAIN)], [0])
         return state
-    return State(state.config, epoch=state.epoch + 1, restarts=state.restarts + 1)
+    fresh = State(state.config, epoch=state.epoch + 1, restarts=state.restarts + 1)
+    fresh.past = tuple(_ended(each, state.stamp) for each in health.incidents(state))
+    return fresh
+
+
+def _ended(incident: Incident, stamp: int) -> Incident:
+    return incident._replace(end=stamp) if incident.end is None else incident
 
 
 def given_start(config: Config) -> Measurement | None:

@@ -81,9 +81,9 @@ class Rates(NamedTuple):
     @property
     def is_frozen(self) -> bool:
         """Whether a noisy IMU has stopped changing. A gyro that reads 0 may have a dead band."""
-        noisy = self.form.inertial and self.form.axes[0] and self.roughness > _ROUGH
-        stuck = self.repeats >= max(FROZEN_IMU[0], FROZEN_IMU[1] / self.interval)
-        return bool(noisy and stuck and any(self.value[:3]))
+        needed = max(FROZEN_IMU[0], FROZEN_IMU[1] / self.interval) * (2 - self.form.axes[0])
+        noisy = self.form.inertial and self.roughness > _ROUGH
+        return noisy and self.repeats >= needed and any(self.value[:3])
 
     @property
     def expiry(self) -> int:
@@ -161,7 +161,7 @@ class Rates(NamedTuple):
         latest = self.form, stamp, value, ahead, white, new.lever, new.origin, first, stamp
         roughness, repeats = self.roughness, self.repeats + 1
         if any(changes):
-            flipped = changes[0] * (self.ahead[0] - self.value[0]) < 0
+            flipped = changes[2] * (self.ahead[2] - self.value[2]) < 0
             roughness, repeats = roughness + 0.02 * (flipped - roughness), 0
         usual = squares, interval, self.samples + 1, roughness, repeats
         return Rates(*latest, total, increment, missed, *usual)

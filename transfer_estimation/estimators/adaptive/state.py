@@ -24,7 +24,7 @@ from transfer_estimation.estimators.adaptive.noise import Noise
 from transfer_estimation.estimators.adaptive.rates import Rates
 from transfer_estimation.filters.error_state import Belief, Transition
 from transfer_estimation.models.blocks import BODY, Layout, Nominal
-from transfer_estimation.values import SECOND, Array, Measurement
+from transfer_estimation.values import SECOND, Array, Incident, Measurement
 
 _IN_USE = 5 * SECOND
 NEVER = -(2**62)
@@ -72,6 +72,8 @@ class Channel:
     """The block that makes its zero arbitrary, if it has one."""
     points_north: bool = False
     """For a compass: whether its first reading was other than zero."""
+    turned: tuple[float, float] = (0.0, 0.0)
+    """For an IMU's yaw: how far it has lately turned, and how far its gyro has."""
     wander: float = 0.0
     """The variance that its wander's states were given."""
     declared: float = 0.0
@@ -187,6 +189,8 @@ class State:
     onsets: dict[str, int] = field(default_factory=dict)
     """Since when each lane without a channel has had evidence."""
     incidents: tuple[Entry, ...] = ()
+    past: tuple[Incident, ...] = ()
+    """Those from before a new start, whose channels are forgotten."""
     epoch: int = 0
     """Counts the breaks in the main lane's track."""
     restarts: int = 0
@@ -225,7 +229,10 @@ class State:
     @property
     def has_heading(self) -> bool:
         """Whether anything gives the body one. If not, it is said to face the way that it goes."""
-        return not self.known.isdisjoint(("link", "heading", "compass"))
+        if not self.known.isdisjoint(("link", "heading")):
+            return True
+        compasses = (name for name, each in self.channels.items() if each.shows == "heading")
+        return "compass" in self.known and not self.lanes.excluded.issuperset(compasses)
 
     def arrange(self, lanes: list[Lane], rows: list[int]) -> None:
         """Go on with these lanes, each from a present row. A copy of row 0 has no evidence."""

@@ -66,7 +66,9 @@ class OdometryReader(Reader):
             return reading
         try:
             last, now = self._differences.pair(pose.pose, message.header.frame_id, stamp, mount)
-        except Drop:
+        except Drop as drop:
+            if drop.reason == "pose_jumped":
+                self.say(drop.advice)
             return reading
         seconds, usual = (stamp - last.stamp) / SECOND, self._interval
         self._interval += (min(seconds, 2 * usual) - usual) / 8 if usual else seconds
