@@ -94,8 +94,8 @@ MOST_WANDERS = 14
 """States. Further sensors' wander counts as white noise, so a step's cost is bounded."""
 DELAY = 0.05
 """s: how far a driver's stamps are usually off."""
-DELAY_AFTER = 5.0
-"""s of a sensor's samples before its delay is learned."""
+DELAY_AFTER = 5 * SECOND
+"""A sensor that starts badly must be accepted for this long before its delay is learned."""
 JITTER = 0.01
 """s of travel by which a position may be off at random, against measured motion."""
 MOST_DELAYS = 6

@@ -67,7 +67,10 @@ def weigh(
     before, least = channel.surprise, min(least, excused.distance.item(0))
     after = max(before + min(max((least - usual) / 2, -FORGIVEN), MOST_EVIDENCE_AT_ONCE) * share, 0)
     channel.surprise = min(after, SUSPECT)
-    _add(state, np.where(rows, gain, after - before))
+    gain = np.where(rows, gain, after - before)
+    if channel.part != "position" and (row := lanes.rows.get((WITHOUT, f"{channel.sensor}/position"))):
+        gain[row] = min(gain.item(row), 0.0)  # the rest of a message does not show its position bad
+    _add(state, gain)
     if lanes.agile and gain.item(lanes.agile) < -REFUTED * share:
         state.restart(lanes.agile)
 

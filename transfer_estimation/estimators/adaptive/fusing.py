@@ -68,6 +68,9 @@ def _hear(state: State, measurement: Measurement, part: Part) -> str:
     if channel.noise and sample.kind == "gnss" and channel.noise.is_of_another_quality(sample):
         channel.noise = None
     before = channel.last
+    channel.copies = channel.copies + 1 if sample.stamp == channel.heard else 1
+    if channel.copies > 1:
+        channel.troubled = sample.stamp
     channel.noise, channel.last, channel.heard = listen(channel.noise, sample), sample, sample.stamp
     if channel.shows == "heading" and channel.zero:
         own_gyro.check(state, name, before)

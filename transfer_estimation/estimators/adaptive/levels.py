@@ -50,8 +50,8 @@ PRIORS = {
     "slip": Prior(0.02**2, 2.0, 1e-5, 0.01),  # squared share of the wheels' speed
     "sideslip": Prior(0.02**2, 1.5, 1e-4, 0.01, False),  # the same, across it
     "yaw_drift": Prior(1e-5, 2.0, 1e-8, 1e-3),  # rad²/s, of a compass
-    "wander": Prior(1.0, 2.0, 0.02, 1e6),  # a factor on the first guess
-    "source_wander": Prior(1.0, 2.0, 0.02, 1e6, False, 0.03),
+    "wander": Prior(1.0, 2.0, 0.3, 1e6),  # a factor on the first guess
+    "source_wander": Prior(1.0, 2.0, 0.3, 1e6, False, 0.03),
     "white": Prior(1.0, 0.3, 0.5, 2.0, False),  # a factor on what a receiver's own samples suggest
     "compass_wander": Prior(1.0, 1.5, 0.1, 4.0),
     "receiver_wander": Prior(1.0, 1.0, 1e-3, 10.0, False),

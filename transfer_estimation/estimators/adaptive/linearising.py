@@ -15,7 +15,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     WANDER_STEP,
 )
 from transfer_estimation.estimators.adaptive.parts import Errors
-from transfer_estimation.estimators.adaptive.state import Channel, State
+from transfer_estimation.estimators.adaptive.state import NEVER, Channel, State
 from transfer_estimation.estimators.adaptive.updating import Reading
 from transfer_estimation.filters.numerics import identity
 from transfer_estimation.models.blocks import ATTITUDE, POSITION, TURN_RATE, VELOCITY, Block
@@ -77,11 +77,11 @@ def _delay(state: State, channel: Channel, measurement: Measurement) -> slice | 
     new = not (block.shared or f"{channel.sensor}/{block.name}" in at)
     if new and sum(name.endswith(block.name) for name in at) >= MOST_DELAYS:
         return None
-    if new and channel.noise and channel.noise.samples * channel.interval < DELAY_AFTER:
-        return None  # the start's own errors would pass for one
+    if new and state.stamp - channel.troubled < DELAY_AFTER:
+        return None  # the track's recovery would pass for one
     first = new and not any(name.endswith(block.name) for name in at)
     name = calibrated(state, channel.sensor, (block,)).names[block.name]
-    if first and channel.shows == "position":
+    if first and channel.shows == "position" and channel.troubled != NEVER:
         _late_all_along(state, name)
     return state.belief.state.layout.at[name]
 

@@ -27,6 +27,7 @@ from transfer_estimation.models.rotations import EYE, UP, exp, skew
 from transfer_estimation.values import Estimate, Gaussian, Spatial
 
 _DISPUTED = 0.2  # the least weight in the covariance of a jump that has been seen twice
+_LOST = 25.0  # times the likeliest lane's variance
 _POSE, _EIGHT = [0, 1, 2, 6, 7, 8], [0, 1, 2, 8, 3, 4, 5, 11]
 _TWIST = slice(BODY, None)
 
@@ -78,7 +79,11 @@ def _mixed(state: State) -> tuple[Belief, Lanes]:
         some = state.belief.rows(rows)
         errors = some.state.minus(centre)
         errors[:, VELOCITY] = some.state.values[:, VELOCITY] - centre.values[:, VELOCITY]
-        mean = shares[rows].dot(errors)
+        # A lane that is only lost, and contradicts nothing, has no better place to offer.
+        doubt = some.covariance[:, POSITION, POSITION].trace(0, 1, 2)
+        lost = doubt > _LOST * belief.covariance[0, POSITION, POSITION].trace()
+        lost &= np.square(errors[:, POSITION]).sum(1) < 3 * doubt
+        mean = (shares[rows] * ~lost).dot(errors)
         if state.lanes.of(TURNED):  # headings far apart have no useful mean
             mean[VELOCITY.stop :] = 0.0
         errors -= mean

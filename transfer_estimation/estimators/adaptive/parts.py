@@ -107,6 +107,8 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
     if sample.role == "prediction":  # successive predictions share most of their error
         white = errors.white * (len(config.sources) if config.transfer.rule == "tempered" else 1)
         errors = errors._replace(white=white, wander=_mean(white) / 2)
+    if channel.copies > 1:  # it is a copy, which adds nothing, or else its stamp is wrong
+        errors = errors._replace(white=errors.white * channel.copies**2)
     if sample.source and settings.trust:
         errors = errors._replace(white=errors.white / settings.trust)
     return errors

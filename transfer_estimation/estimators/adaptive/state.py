@@ -43,6 +43,10 @@ class Channel:
     noise: Noise | None = None
     heard: int = NEVER
     accepted: int = NEVER
+    troubled: int = NEVER
+    """When a sample was last rejected, or had the stamp of the one before."""
+    copies: int = 1
+    """Samples in a row with its last stamp."""
     interval: float = 0.1
     outliers: float = 0.005
     """The share of its samples that are."""

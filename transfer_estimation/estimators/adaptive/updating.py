@@ -141,7 +141,9 @@ def _record(channel: Channel, stamp: int, weight: float, rejected: bool | None) 
     if channel.strikes <= 1:  # a run of rejections is one event
         share = channel.outliers + 0.01 * (1 - weight - channel.outliers)
         channel.outliers = min(max(share, _OUTLIERS[0]), _OUTLIERS[1])
-    if not rejected:
+    if rejected:
+        channel.troubled = stamp
+    else:
         gap = (stamp - channel.accepted) / SECOND
         kept = gap if channel.is_current(stamp) else -gap
         channel.agreed, channel.accepted = max(channel.agreed + kept, 0.0), stamp
