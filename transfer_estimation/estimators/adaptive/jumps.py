@@ -160,5 +160,7 @@ def _patience(state: State, channel: Channel, far: bool, size: float) -> tuple[f
         and state.stamp - other.accepted < CONFIRMED_FOR
         for other in state.channels.values()
     )
-    held = max(channel.agreed, OUTVOTED * outvoted) if state.model else 0.0
+    # A track that came from a jump itself has less claim to be the right one.
+    agreed = channel.agreed / 4 if state.restarts else channel.agreed
+    held = max(agreed, OUTVOTED * outvoted) if state.model else 0.0
     return min(max(held, low), high), JUMP_SAMPLES

@@ -8,6 +8,7 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive import evidence, levels
 from transfer_estimation.estimators.adaptive.constants import (
+    JUMP_SAMPLES,
     STEPPED,
     SURPRISING,
     SUSPECT,
@@ -111,10 +112,11 @@ def _stepped(state: State, reading: Reading, compared: Comparison) -> Belief | N
 def _has_stepped(state: State, channel: Channel, compared: Comparison) -> bool:
     """A receiver steps so often that this is the first explanation, if wheels vouch for the track.
 
-    Without them, a mild surprise is as likely to be the track's own error.
+    Without them, a mild surprise is as likely to be the track's own error. Any other sensor must
+    have insisted.
     """
     if channel.last is None or channel.last.kind != "gnss":
-        return False
+        return channel.strikes >= JUMP_SAMPLES and not channel.zero
     if any(c.part == "speed" and c.is_current(state.stamp) for c in state.channels.values()):
         return True
     return compared.distance.item(0) > gate_threshold(STEPPED, compared.innovation.shape[1])
