@@ -48,7 +48,6 @@ def test_a_phones_first_fixes_keep_their_accuracy(inputs):
     assert [fix.position_covariance[0] for fix in fixes[:4]] == [29**2, 20**2, 8**2, 4**2]
 
 
-@pytest.mark.xfail(reason="the default estimator takes its first velocity from two poor fixes")
 def test_a_phones_first_fixes_do_not_throw_the_estimate(inputs, tmp_path, capsys):
     (fixes,) = read(inputs / "phone_first_fixes.csv")[0].values()
     rows, summary = follow(capsys, inputs / "phone_first_fixes.csv", tmp_path / "out")

@@ -68,7 +68,9 @@ def weigh(
     after = max(before + min(max((least - usual) / 2, -FORGIVEN), MOST_EVIDENCE_AT_ONCE) * share, 0)
     channel.surprise = min(after, SUSPECT)
     gain = np.where(rows, gain, after - before)
-    if channel.part != "position" and (row := lanes.rows.get((WITHOUT, f"{channel.sensor}/position"))):
+    if channel.part != "position" and (
+        row := lanes.rows.get((WITHOUT, f"{channel.sensor}/position"))
+    ):
         gain[row] = min(gain.item(row), 0.0)  # the rest of a message does not show its position bad
     _add(state, gain)
     if lanes.agile and gain.item(lanes.agile) < -REFUTED * share:

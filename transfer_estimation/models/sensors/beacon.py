@@ -21,7 +21,7 @@ from transfer_estimation.values import Measurement, Point
 # narrow because a free scale would shrink the whole track.
 _RANGING = (
     Block("offset", (0.1,), walk=1e-8, shared=True),
-    Block("scale", (0.008,), mean=1.0, walk=1e-10, shared=True),
+    Block("scale", (0.006,), mean=1.0, walk=1e-10, shared=True),
 )
 
 
