@@ -39,6 +39,10 @@ class Robot:
         rates = np.column_stack([scale * self.speed, self.turn])
         return self.stream("wheels", ("vx", "yaw_rate"), rates, 0.01, **rest)
 
+    def gyro(self, turn=None, **rest):
+        turn = self.turn if turn is None else turn
+        return self.stream("imu", ("yaw_rate",), turn[:, None], 0.005, kind="imu", **rest)
+
     def fixes(self, sigma, error=0.0, sensor="fix", **rest):
         return self.stream(sensor, XY, self.position + error, sigma, **rest)
 
@@ -60,6 +64,8 @@ class Run(NamedTuple):
     learned: dict
     ledger: dict
     smoothed: np.ndarray | None
+    sigmas: np.ndarray
+    incidents: list
 
     def rmse(self, start=0.0, end=np.inf, errors=None):
         errors = self.errors if errors is None else errors
@@ -89,4 +95,5 @@ def run(robot, measurements, sources=(), smooth=False, **settings):
         found = smoother.estimates(estimates[0].stamp, estimates[-1].stamp, SECOND // 2)
         smoothed = np.hypot(*(np.array([each.mean[:2] for each in found]) - robot.position[rows]).T)
     errors = np.hypot(*miss.T)
-    return Run(robot.times[rows], means, errors, nees, learned, team.primary.ledger, smoothed)
+    rest = smoothed, np.sqrt(spreads.trace(0, 1, 2)), team.primary.incidents()
+    return Run(robot.times[rows], means, errors, nees, learned, team.primary.ledger, *rest)

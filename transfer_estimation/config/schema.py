@@ -106,7 +106,13 @@ class SensorSettings:
         low=1e-9,
         live=True,
     )
-    delay: float = setting(0.0, "Subtracted from each stamp.", unit="s", low=-60.0, high=60.0)
+    delay: float = setting(
+        0.0,
+        "Subtracted from each stamp. At 0, `adaptive` learns a short one where motion shows it.",
+        unit="s",
+        low=-60.0,
+        high=60.0,
+    )
     gate: float = setting(
         0.999, "Share of good samples the gate lets in; 1 opens it.", low=0.5, high=1.0, live=True
     )

@@ -12,7 +12,8 @@ from transfer_estimation.messages.frames import stamp_of
 from transfer_estimation.messages.geodesy import is_place, to_enu
 from transfer_estimation.messages.geometry import Rotation, from_quaternion, multiply
 from transfer_estimation.messages.readers.fixes import coordinates
-from transfer_estimation.messages.readers.poses import parts_of, position_of
+from transfer_estimation.messages.readers.placement import position_of
+from transfer_estimation.messages.readers.poses import parts_of
 from transfer_estimation.stations.clock import FAR
 from transfer_estimation.stations.station import Station
 from transfer_estimation.values import Point

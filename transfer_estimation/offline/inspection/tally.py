@@ -71,6 +71,8 @@ class Tally:
         if len(self._places) <= _FEW_PLACES:
             self._places.add(tuple(measurement.value[:2].round(3).tolist()))
         values = dict(zip(measurement.components, measurement.value.tolist(), strict=True))
+        # Topics are told apart by the twist that they send, even where their poses contradict it.
+        values |= {n.removeprefix("twist_"): values[n] for n in kinds.OWN_TWIST if n in values}
         self._record(values)
         if self.type != kinds.PRESSURE:  # whose zero is arbitrary
             self._position = {name: values[name] for name in kinds.POSITION if name in values}

@@ -1,0 +1,111 @@
+"""The robot's own sensors going wrong: each is named, and the track carries on."""
+
+import numpy as np
+import pytest
+from adaptive_rig import Robot, run
+
+from transfer_estimation.models.angles import wrap
+
+ONSET = 25
+
+
+def blamed(result):
+    return {(each.sensor, each.kind) for each in result.incidents}
+
+
+def after_onset(robot, faulty, sound):
+    return np.where(robot.times > ONSET, faulty, sound)
+
+
+def wheels(robot, speed):
+    return robot.stream("wheels", ("vx", "yaw_rate"), np.column_stack([speed, robot.turn]), 0.01)
+
+
+def test_sound_sensors_are_not_blamed_and_the_sigma_is_steady():
+    robot = Robot(60)
+    result = run(robot, robot.odometry() + robot.gyro() + robot.fixes(0.1))
+    changes = np.abs(np.diff(np.log(result.sigmas[result.times > 10])))
+    assert result.incidents == [] and changes.max() < np.log(1.5)
+    assert result.nees[result.times > 10].mean() < 2
+
+
+@pytest.mark.parametrize("factor", [-1.0, 57.3], ids=["wrong sign", "degrees"])
+def test_a_wrong_gyro_costs_no_more_than_having_none(factor):
+    robot = Robot(50)
+    others = robot.odometry() + robot.fixes(0.1)
+    result = run(robot, others + robot.gyro(robot.turn * after_onset(robot, factor, 1.0)))
+    assert {sensor for sensor, _ in blamed(result)} == {"imu"}
+    assert result.rmse(ONSET) < 1.25 * run(robot, others).rmse(ONSET)
+
+
+def test_a_frozen_gyro_is_dropped_and_used_again_once_it_thaws():
+    robot = Robot(50)
+    gyro = robot.gyro()
+    gyro[250:350] = [each._replace(value=gyro[250].value) for each in gyro[250:350]]
+    result = run(robot, robot.odometry() + gyro + robot.fixes(0.1))
+    (incident,) = result.incidents
+    assert (incident.sensor, incident.kind) == ("imu", "freeze")
+    assert (incident.start / 1e9, incident.end / 1e9) == pytest.approx((25, 35), abs=0.5)
+    assert result.ledger["imu"].dropped.keys() == {"frozen"} and result.rmse(ONSET) < 0.1
+
+
+def test_spinning_wheels_are_left_out_and_let_back_in():
+    robot = Robot(60)
+    spinning = robot.speed + 1.5 * ((robot.times > ONSET) & (robot.times < 35))
+    result = run(robot, wheels(robot, spinning) + robot.gyro() + robot.fixes(0.03))
+    (incident,) = result.incidents
+    assert (incident.sensor, incident.kind) == ("wheels", "disagreement")
+    assert 35 < incident.end / 1e9 < 50 and result.rmse(ONSET) < 0.1
+    assert result.learned["wheels"]["scale"] == pytest.approx(1, abs=0.02)
+
+
+def test_dead_reckoning_holds_out_against_a_jump_and_its_covariance_covers_both():
+    robot = Robot(55)
+    jumped = ((robot.times > ONSET) & (robot.times < 40))[:, None] * (6.0, -8.0)
+    result = run(robot, robot.odometry() + robot.gyro() + robot.fixes(0.1, jumped))
+    assert blamed(result) == {("fix", "disagreement")}
+    assert result.errors[result.times > ONSET].max() < 1.0 and result.rmse(50) < 0.1
+    assert result.sigmas[(result.times > 27) & (result.times < 40)].min() > 2
+
+
+def test_a_yaw_that_sticks_beside_a_working_gyro_gives_way_to_the_course():
+    robot = Robot(50)
+    values = np.column_stack([np.full_like(robot.turn, 1.0), robot.turn])
+    imu = robot.stream("imu", ("yaw", "yaw_rate"), values, 0.005, kind="imu")
+    result = run(robot, imu + robot.fixes(0.03))
+    assert ("imu", "disagreement") in blamed(result)
+    errors = np.abs(wrap(result.means[:, 3] - robot.yaw[4::5]))
+    assert np.median(errors[result.times > 15]) < np.radians(5)
+
+
+def test_a_compass_beside_a_magnet_is_calibrated_by_its_gyro():
+    robot = Robot(90)
+    values = np.column_stack([wrap(robot.yaw + 0.25 * np.sin(robot.yaw - 2)), robot.turn])
+    imu = robot.stream("imu", ("yaw", "yaw_rate"), values, 0.005, kind="imu")
+    result = run(robot, robot.odometry() + imu + robot.fixes(0.3))
+    errors = np.abs(wrap(result.means[:, 3] - robot.yaw[4::5]))
+    assert errors[result.times > 45].max() < 0.06
+
+
+def test_a_late_sensor_s_delay_is_learned():
+    robot = Robot(80)
+    fixes = [each._replace(stamp=each.stamp + 10**8) for each in robot.fixes(0.02)]
+    result = run(robot, robot.odometry() + robot.gyro() + fixes)
+    assert result.learned["fix"]["delay"] == pytest.approx(0.1, abs=0.03)
+    assert result.rmse(40) < 0.05
+
+
+def test_calibration_and_heading_outlive_silent_wheels():
+    robot = Robot(60)
+    odometry = robot.odometry(1.05, keep=(robot.times < 40) | (robot.times > 55))
+    result = run(robot, odometry + robot.gyro() + robot.fixes(0.05))
+    assert result.learned["wheels"]["scale"] == pytest.approx(1.05, abs=0.01)
+    assert np.abs(wrap(result.means[:, 3] - robot.yaw[4::5]))[result.times > 30].max() < 0.1
+
+
+def test_a_long_gap_ends_no_worse_than_holding_the_last_position():
+    robot = Robot(200)
+    result = run(robot, robot.fixes(0.1, keep=robot.times < 90))
+    held = np.hypot(*(robot.position[4::5] - robot.position[899]).T)
+    assert result.rmse(90) <= 1.05 * result.rmse(90, errors=held)
+    assert result.nees[result.times > 90].mean() < 3
