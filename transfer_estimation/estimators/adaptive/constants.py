@@ -116,7 +116,7 @@ EVIDENCE_LASTS, MANOEUVRE_LASTS = 30.0, 3.0
 SURPRISING = 0.99
 """The share of good samples that are no evidence of trouble."""
 STEPPED = 0.9999
-"""The share of good fixes that are not taken for a step in the receiver's wander, without wheels."""
+"""Without wheels: the share of good fixes that are not taken for a step in their wander."""
 FORGIVEN = 0.5
 """What a good sample takes off its channel's surprise, so that scattered outliers never add up."""
 REFUTED = 1.5
@@ -151,7 +151,7 @@ TELLING_TURN, TELLING_SPEED = 0.1, 0.1
 FROZEN = (2, 20)
 """Exact repeats of a position; and of a range, which is often rounded."""
 FROZEN_IMU = (10, 0.5)
-"""Exact repeats of all that a noisy IMU reads, and the s that they last. Twice that for one axis."""
+"""Exact repeats of all that a noisy IMU reads, and their seconds. Twice that for one axis."""
 DISPUTE_AFTER = 3 * SECOND
 """If no suspect has a clear lead by then, the user is told."""
 NEWCOMER = 3.0
