@@ -1,41 +1,53 @@
-"""Where an odometry's messages were lost, its poses say how far the body went meanwhile."""
+"""Where an odometry's messages were lost, its poses say how far the body went meanwhile.
+
+When one is overdue, the pose at its last sample is kept as a block of the state. Whatever is learned
+in the gap then corrects that pose too, and the step across the gap starts from it.
+"""
 
 from __future__ import annotations
-
-from cmath import rect
 
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.driving import Window, calibration_of
 from transfer_estimation.estimators.adaptive.state import Mark, State
-from transfer_estimation.filters.error_state import Belief, mapped
+from transfer_estimation.filters.error_state import Belief, with_block, without_block
 from transfer_estimation.models.angles import wrap
-from transfer_estimation.models.blocks import BODY, YAW, Nominal
+from transfer_estimation.models.blocks import YAW, Block, Nominal, X, Y
 from transfer_estimation.models.rotations import yaw_of
 from transfer_estimation.models.sensors.base import named
-from transfer_estimation.values import Measurement
+from transfer_estimation.values import SECOND, Array, Measurement
 
-_GUESSED = slice(3, 8)
+_POSE = [X, Y, YAW]
+_STEP_ERROR = 0.1  # share of a step, from slip and from the heading
 
 
 def mark(state: State, window: Window, start: int, before: Nominal) -> None:
     """After a step from ``start``: note the main lane's pose at a sensor's last sample."""
-    stamp = window.rates.stamp
-    if stamp < start:
-        return
-    share, (first, yaw), (last, turned) = (
-        (stamp - start) / (state.stamp - start),
-        _pose(before),
-        _pose(state.belief.state),
+    stamp, name = window.rates.stamp, _block_of(window.sensor)
+    kept = name in state.belief.state.layout.at
+    if stamp >= start:
+        first, last = _poses(before)[0], _poses(state.belief.state)[0]
+        pose = first + (stamp - start) / (state.stamp - start) * _between(first, last)
+        state.marks = {**state.marks, window.sensor: Mark(stamp, pose)}
+        state.belief = without_block(state.belief, name) if kept else state.belief
+    elif not kept and window.sensor in state.marks:
+        if state.stamp - stamp > 2 * window.rates.interval * SECOND:
+            _keep(state, name, state.marks[window.sensor])
+
+
+def _keep(state: State, name: str, found: Mark) -> None:
+    poses = _poses(state.belief.state)
+    belief = with_block(
+        state.belief, Block(name, (0.0,) * 3), poses - _between(found.pose, poses[0])
     )
-    found = Mark(stamp, first + share * (last - first), yaw + share * wrap(turned - yaw))
-    state.marks = {**state.marks, window.sensor: found}
+    state.belief = _copied(belief, _POSE, belief.state.layout.at[name], 1e-9)
 
 
 def bridge(state: State, window: Window, measurement: Measurement) -> None:
     """Move every lane to where the step leads from the mark, unless something knows better."""
     found, values = state.marks.get(window.sensor), named(measurement)
-    if found is None or not state.lanes.uses(window.push_channel)[0]:
+    place = state.belief.state.layout.at.get(_block_of(window.sensor))
+    if found is None or place is None or not state.lanes.uses(window.push_channel)[0]:
         return
     shown = {
         c.shows or c.part
@@ -44,34 +56,42 @@ def bridge(state: State, window: Window, measurement: Measurement) -> None:
     }
     if not shown.isdisjoint(("position", "speed")):
         return
-    calibration, (place, yaw) = calibration_of(state, window).values, _pose(state.belief.state)
-    error = np.zeros_like(state.belief.state.values)
+    calibration, nominal = calibration_of(state, window).values, state.belief.state
+    now, then, error = _poses(nominal), nominal.values[:, place], np.zeros_like(nominal.values)
     if shown.isdisjoint(("gyro", "heading", "turn")) and "turn_scale" in calibration:
         turn = values["dyaw"] / calibration["turn_scale"].item(0)
-        error[:, YAW] = wrap(found.yaw + turn - yaw)
+        error[:, YAW] = wrap(then[:, 2] + turn - now[:, 2])
     lever = complex(*measurement.lever[:2])
     step = complex(values["dx"], values["dy"]) / calibration["scale"].item(0)
-    shift = (
-        found.place
-        + (step + lever) * rect(1.0, found.yaw)
-        - lever * rect(1.0, yaw + error.item(0, YAW))
-        - place
+    way = (step + lever) * np.exp(1j * then[:, 2]) - lever * np.exp(
+        1j * (now[:, 2] + error[:, YAW])
     )
-    error[:, :2] = shift.real, shift.imag
-    state.belief = _uncoasted(state.belief._replace(state=state.belief.state.plus(error)))
+    error[:, :2] = then[:, :2] + np.column_stack([way.real, way.imag]) - now[:, :2]
+    belief = state.belief._replace(state=nominal.plus(error))
+    variance = abs(_STEP_ERROR * step) ** 2 + 1e-9
+    state.belief = _copied(belief, [place.start, place.start + 1], slice(X, Y + 1), variance)
     state.epoch += 1
 
 
-def _uncoasted(belief: Belief) -> Belief:
-    """The position no longer owes its error to the velocity and the tilt guessed in the gap."""
-    guessed, jacobian = (
-        belief.covariance[:, _GUESSED],
-        np.tile(np.eye(BODY), (len(belief[1]), 1, 1)),
-    )
-    owed = np.linalg.solve(guessed[:, :, _GUESSED] + 1e-9 * np.eye(5), guessed[:, :, :2])
-    jacobian[:, :2, _GUESSED] = -owed.swapaxes(1, 2)
-    return mapped(belief, jacobian)
+def _copied(belief: Belief, originals: list[int], copies: slice, variance: float) -> Belief:
+    """With some errors replaced by others, plus a little of their own."""
+    covariance = belief.covariance.copy()
+    covariance[:, copies] = covariance[:, originals]
+    covariance[:, :, copies] = covariance[:, :, originals]
+    covariance[:, copies, copies] += variance * np.eye(len(originals))
+    return belief._replace(covariance=covariance)
 
 
-def _pose(state: Nominal) -> tuple[complex, float]:
-    return complex(*state.values[0, :2].tolist()), float(yaw_of(state.rotation[0]))
+def _block_of(sensor: str) -> str:
+    return f"{sensor}/last_pose"
+
+
+def _poses(state: Nominal) -> Array:
+    """Each lane's x, y and yaw."""
+    return np.column_stack([state.values[:, :2], yaw_of(state.rotation)])
+
+
+def _between(first: Array, last: Array) -> Array:
+    change = last - first
+    change[2] = wrap(change[2])
+    return change

@@ -57,7 +57,10 @@ class Adaptive(Estimator[State]):
         if parts and Outcome("frozen") not in outcomes:  # predict, compare, update and learn
             outcomes.append(fuse(state, measurement, parts))
         if state.belief is not before.belief:
+            jump = state.jump
             judge(state, (state.stamp - start) / SECOND)
+            if jump and jump.heard == state.channels[jump.channel].accepted == measurement.stamp:
+                outcomes[-1] = outcomes[-1]._replace(dropped="")  # the track has followed it
         return state, min(reversed(outcomes), key=lambda outcome: bool(outcome.dropped))
 
     def _opened(self, before: State, stamp: int) -> State:

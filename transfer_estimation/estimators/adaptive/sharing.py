@@ -20,7 +20,8 @@ def is_for_the_primary(state: State, outcome: Outcome) -> bool:
     """
     if not outcome.dropped or state.config.transfer.rule != "increment":
         return False
-    persistent = any(channel.strikes > 1 for channel in state.channels.values())
+    # A pose that jumps has more likely closed a loop than glitched, and few may follow it.
+    persistent = any(each.strikes > (not each.is_pose) for each in state.channels.values())
     return outcome.dropped == "waiting_for_start" or (outcome.dropped == "gated" and persistent)
 
 

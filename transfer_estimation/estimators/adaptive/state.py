@@ -127,8 +127,8 @@ class Mark(NamedTuple):
     """The main lane's pose in the plane at a sensor's last sample."""
 
     stamp: int
-    place: complex
-    yaw: float
+    pose: Array
+    """x, y and yaw."""
 
 
 class Stride(NamedTuple):
