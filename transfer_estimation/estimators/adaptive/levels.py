@@ -40,8 +40,8 @@ PRIORS = {
     "climb_noise": Prior(0.01, 2.5, 1e-6, 1e3),  # m²/s³
     "turn_noise": Prior(0.03, 2.0, 1e-6, 100.0),  # rad²/s³
     "tilt_noise": Prior(0.01, 2.5, 1e-7, 100.0),  # rad²/s³
-    "position_drift": Prior(1e-4, 1.0, 1e-6, 1e-3),  # m²/s
-    "heading_drift": Prior(1e-4, 1.2, 1e-7, 8e-4),  # rad²/s, of wheels
+    "position_drift": Prior(1.2e-4, 1.0, 1e-6, 1e-3),  # m²/s
+    "heading_drift": Prior(1e-4, 1.2, 1e-7, 5e-4),  # rad²/s, of wheels
     "accel_noise": Prior(0.03**2, 2.0, 1e-7, 10.0),  # m²/s³
     "gyro_noise": Prior(1e-3**2, 2.0, 1e-11, 1e-2),  # rad²/s, in roll and pitch
     "gyro_yaw_noise": Prior(1e-3**2, 2.0, 1e-11, 1e-2),  # rad²/s
@@ -54,6 +54,7 @@ PRIORS = {
     "source_wander": Prior(1.0, 2.0, 0.3, 1e6, False, 0.03),
     "white": Prior(1.0, 0.3, 0.5, 2.0, False),  # a factor on what a receiver's own samples suggest
     "compass_wander": Prior(1.0, 1.5, 0.1, 4.0),
+    "integrated_wander": Prior(1.0, 1.5, 0.7, 4.0),  # of a yaw that is only its gyro's sum
     "receiver_wander": Prior(1.0, 1.0, 1e-3, 10.0, False),
 }
 

@@ -33,6 +33,8 @@ def level_name(name: str, channel: Channel) -> str:
     """Beacons share one level."""
     owner = "range" if channel.part == "range" else name
     kind = channel.last.kind if channel.last else ""
+    if kind == "imu" and not channel.points_north:
+        return f"{owner}/integrated_wander"
     return f"{owner}/{_LEVELS.get(kind, 'source_wander' if channel.source else 'wander')}"
 
 
