@@ -1,6 +1,6 @@
 """Where an odometry's messages were lost, its poses say how far the body went meanwhile.
 
-When one is overdue, the pose at its last sample is kept as a block of the state. Whatever is learned
+When one is overdue, the pose at its last sample is kept as a block of the state. What is learned
 in the gap then corrects that pose too, and the step across the gap starts from it.
 """
 
@@ -30,9 +30,10 @@ def mark(state: State, window: Window, start: int, before: Nominal) -> None:
         pose = first + (stamp - start) / (state.stamp - start) * _between(first, last)
         state.marks = {**state.marks, window.sensor: Mark(stamp, pose)}
         state.belief = without_block(state.belief, name) if kept else state.belief
-    elif not kept and window.sensor in state.marks:
-        if state.stamp - stamp > 2 * window.rates.interval * SECOND:
-            _keep(state, name, state.marks[window.sensor])
+        return
+    overdue = state.stamp - stamp > 2 * window.rates.interval * SECOND
+    if overdue and not kept and window.sensor in state.marks:
+        _keep(state, name, state.marks[window.sensor])
 
 
 def _keep(state: State, name: str, found: Mark) -> None:
