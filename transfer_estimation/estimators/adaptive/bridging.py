@@ -10,9 +10,9 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.driving import Window, calibration_of
 from transfer_estimation.estimators.adaptive.state import Mark, State
-from transfer_estimation.filters.error_state import Belief, with_block, without_block
+from transfer_estimation.filters.error_state import Belief, widened, with_block, without_block
 from transfer_estimation.models.angles import wrap
-from transfer_estimation.models.blocks import YAW, Block, Nominal, X, Y
+from transfer_estimation.models.blocks import VELOCITY, YAW, Block, Nominal, X, Y
 from transfer_estimation.models.rotations import yaw_of
 from transfer_estimation.models.sensors.base import named
 from transfer_estimation.values import SECOND, Array, Measurement
@@ -29,8 +29,7 @@ def mark(state: State, window: Window, start: int, before: Nominal) -> None:
         first, last = _poses(before)[0], _poses(state.belief.state)[0]
         pose = first + (stamp - start) / (state.stamp - start) * _between(first, last)
         state.marks = {**state.marks, window.sensor: Mark(stamp, pose)}
-        state.belief = without_block(state.belief, name) if kept else state.belief
-        return
+        state.belief, kept = without_block(state.belief, name) if kept else state.belief, False
     overdue = state.stamp - stamp > 2 * window.rates.interval * SECOND
     if overdue and not kept and window.sensor in state.marks:
         _keep(state, name, state.marks[window.sensor])
@@ -41,7 +40,10 @@ def _keep(state: State, name: str, found: Mark) -> None:
     belief = with_block(
         state.belief, Block(name, (0.0,) * 3), poses - _between(found.pose, poses[0])
     )
-    state.belief = _copied(belief, _POSE, belief.state.layout.at[name], 1e-9)
+    place, slopes = belief.state.layout.at[name], np.eye(belief.state.layout.size)
+    slopes[place] = slopes[_POSE]
+    slopes[place][:2, VELOCITY][:, :2] -= np.eye(2) * (state.stamp - found.stamp) / SECOND
+    state.belief = _mapped(belief, slopes, place, 1e-9)
 
 
 def bridge(state: State, window: Window, measurement: Measurement) -> None:
@@ -70,17 +72,16 @@ def bridge(state: State, window: Window, measurement: Measurement) -> None:
     error[:, :2] = then[:, :2] + np.column_stack([way.real, way.imag]) - now[:, :2]
     belief = state.belief._replace(state=nominal.plus(error))
     variance = abs(_STEP_ERROR * step) ** 2 + 1e-9
-    state.belief = _copied(belief, [place.start, place.start + 1], slice(X, Y + 1), variance)
+    slopes = np.eye(nominal.layout.size)
+    slopes[:2] = slopes[place][:2]
+    state.belief = _mapped(belief, slopes, slice(X, Y + 1), variance)
     state.epoch += 1
 
 
-def _copied(belief: Belief, originals: list[int], copies: slice, variance: float) -> Belief:
-    """With some errors replaced by others, plus a little of their own."""
-    covariance = belief.covariance.copy()
-    covariance[:, copies] = covariance[:, originals]
-    covariance[:, :, copies] = covariance[:, :, originals]
-    covariance[:, copies, copies] += variance * np.eye(len(originals))
-    return belief._replace(covariance=covariance)
+def _mapped(belief: Belief, slopes: Array, place: slice, variance: float) -> Belief:
+    """With some errors made of others, plus a little of their own."""
+    belief = belief._replace(covariance=slopes @ belief.covariance @ slopes.T)
+    return widened(belief, range(place.start, place.stop), variance)
 
 
 def _block_of(sensor: str) -> str:
