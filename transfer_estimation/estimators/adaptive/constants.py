@@ -54,7 +54,7 @@ STEERED_SPEED_LASTS = 30.0
 """s for which the speed of silent wheels lasts, while a gyro still steers it."""
 UNSEEN_TILT = 1e-5
 """rad²/s³ for a body whose tilt nothing measures any more."""
-DRIFT_ACROSS = 0.45
+DRIFT_ACROSS = 0.33
 """The wheels' drift across their way and upwards, relative to along it."""
 TRACK_MEMORY = 60.0
 """s over which the track's usual speed, straightness and extent are taken."""

@@ -40,7 +40,7 @@ PRIORS = {
     "climb_noise": Prior(0.01, 2.5, 1e-6, 1e3),  # m²/s³
     "turn_noise": Prior(0.03, 2.0, 1e-6, 100.0),  # rad²/s³
     "tilt_noise": Prior(0.01, 2.5, 1e-7, 100.0),  # rad²/s³
-    "position_drift": Prior(1.2e-4, 1.0, 1e-6, 1e-3),  # m²/s
+    "position_drift": Prior(1.4e-4, 1.0, 1e-6, 1e-3),  # m²/s
     "heading_drift": Prior(1e-4, 1.2, 1e-7, 5e-4),  # rad²/s, of wheels
     "accel_noise": Prior(0.03**2, 2.0, 1e-7, 10.0),  # m²/s³
     "gyro_noise": Prior(1e-3**2, 2.0, 1e-11, 1e-2),  # rad²/s, in roll and pitch
