@@ -109,3 +109,10 @@ def test_a_long_gap_ends_no_worse_than_holding_the_last_position():
     held = np.hypot(*(robot.position[4::5] - robot.position[899]).T)
     assert result.rmse(90) <= 1.05 * result.rmse(90, errors=held)
     assert result.nees[result.times > 90].mean() < 3
+
+
+def test_a_parked_vehicle_with_slow_fixes_is_followed_when_it_drives_off():
+    robot = Robot(120)
+    robot.position = np.clip(robot.times - 90, 0, None)[:, None] ** 2 * (0.4, 0.3)
+    result = run(robot, robot.fixes(0.02, keep=slice(4, None, 10)))
+    assert result.errors[result.times > 97].max() < 2

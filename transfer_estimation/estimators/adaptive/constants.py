@@ -160,6 +160,8 @@ CONFIRMED_FOR, OUTVOTED = 90 * SECOND, 10.0
 """For this long after a sensor has confirmed the track, a source must disagree for so many s."""
 MOST_WIDENING, MAP_TURN = 25.0, 0.1
 """A jump widens the body's variances by this factor at most; and a pose's, its heading by rad."""
+BRISK_NOISE = 1.0
+"""m²/s³ that the lane which has jumped allows at most, as a parked vehicle may drive off."""
 JUMP_SAMPLES = 3
 """That agree with each other, before the track follows them."""
 JUMP_PATIENCE = (1.5, 60.0)

@@ -9,6 +9,8 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive import incidents, levels, starting
 from transfer_estimation.estimators.adaptive.constants import (
+    AGILE_FACTOR,
+    BRISK_NOISE,
     CONFIRMED_FOR,
     JUMP_PATIENCE,
     JUMP_SAMPLES,
@@ -73,6 +75,8 @@ def conclude(state: State) -> None:
     incidents.readmit(state, jump.channel)
     channel = state.edit(jump.channel)
     channel.surprise, channel.accepted = 0.0, state.stamp
+    if (factor := jump.noise / levels.level_of(state.levels, "process_noise").value) > AGILE_FACTOR:
+        state.levels = levels.raised(state.levels, ["process_noise"], factor)  # it has driven off
     if not jump.far:
         state.levels = levels.raised(state.levels, state.in_use, 2.0)
         return
@@ -125,7 +129,9 @@ def _start(state: State, reading: Reading, distance: float) -> None:
     state.belief = error_state.with_row(state.belief, state.lanes.jumped, belief)
     patience, needed = _patience(state, channel, far, size)
     far = far and not (channel.is_pose and size < channel.least_jump)
-    state.set_jump(Jump(name, state.stamp, state.stamp, size, far, patience, needed))
+    coasting = channel.shows == "position" and not (state.model or channel.is_ranging)
+    density = min(3 * size**2 / max(channel.interval, 0.05) ** 3, BRISK_NOISE) * coasting
+    state.set_jump(Jump(name, state.stamp, state.stamp, size, far, patience, needed, 1, density))
 
 
 def _loosened(state: State, belief: Belief, channel: Channel, surprise: float) -> Belief:

@@ -110,6 +110,8 @@ class Jump(NamedTuple):
     """Seconds before the track follows them."""
     needed: int
     samples: int = 1
+    noise: float = 0.0
+    """m²/s³. If a coasting track was surprised by a manoeuvre: the process noise of that."""
 
 
 class Entry(NamedTuple):
@@ -221,6 +223,8 @@ class State:
         levels = self.lanes.factors(name) * level_of(self.levels, name).value
         if name == "process_noise":
             levels[self.lanes.calm[0]] = self.lanes.calm[1]
+            if self.jump and (row := self.lanes.jumped):
+                levels[row] = max(levels[row], self.jump.noise)
         return levels
 
     def depend_on(self, levels: Iterable[str]) -> None:
