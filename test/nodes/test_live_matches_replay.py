@@ -81,7 +81,7 @@ def test_husky_played_live_gives_the_track_of_replay(graph, recordings):
         "rate": 5.0,
         **PATIENT,
     }
-    live, track, primary = play(graph, recordings / "husky.bag", parameters, rate=15.0)
+    live, track, primary = play(graph, recordings / "husky.bag", parameters, rate=12.0)
     apart = distances(live, track)
     print(f"live against replay: median {np.median(apart):.3f} m, most {apart.max():.3f} m")
     # How much is heard depends on how soon DDS finds this listener; the final state covers it all.
