@@ -171,6 +171,8 @@ class State:
     evidence: Array = field(default_factory=lambda: np.zeros(1))
     """For each lane: the nats by which it has lately beaten the main one."""
     levels: dict[str, Level] = field(default_factory=dict)
+    remembered: Any = None
+    """What an earlier run learned, for whatever starts anew to start from."""
     in_use: dict[str, int] = field(default_factory=dict)
     """When the main lane last depended on each level, for those that it lately has."""
     rates: dict[str, Rates] = field(default_factory=dict)
