@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.filters.numerics import identity, inverse, log_determinant
-from transfer_estimation.models.blocks import BODY, Block, Layout, Nominal
+from transfer_estimation.models.blocks import Block, Layout, Nominal
 from transfer_estimation.values import Array
 
 _TAIL_WIDTH = 4.0  # of the outliers' Cauchy density, in standard deviations of the innovation
@@ -68,7 +68,7 @@ def predict(belief: Belief, step: Transition) -> Belief:
     """``F P F' + Q``, using the shape of ``F``."""
     size, before = step.jacobian.shape[1], belief.covariance
     mixed = step.jacobian @ before
-    after = np.empty_like(before)
+    after = np.empty(before.shape)
     corner = mixed @ step.jacobian.swapaxes(1, 2) + step.noise
     after[:, :size, :size] = (corner + corner.swapaxes(1, 2)) * 0.5
     if len(step.fading):
@@ -101,8 +101,8 @@ def update(belief: Belief, compared: Comparison, weights: Array) -> Belief:
     gained = weights * (compared.precision - (1 - weights) * scaled * scaled.swapaxes(1, 2))
     across = compared.cross.swapaxes(1, 2).copy()
     correction = (across @ (weights * scaled))[:, :, 0]
-    covariance = belief.covariance - across @ (gained @ compared.cross)
-    return Belief(belief.state.plus(correction), covariance)
+    change = across @ (gained @ compared.cross)
+    return Belief(belief.state.plus(correction), np.subtract(belief.covariance, change, change))
 
 
 def with_block(belief: Belief, block: Block, mean: Array | None = None) -> Belief:
@@ -113,7 +113,8 @@ def with_block(belief: Belief, block: Block, mean: Array | None = None) -> Belie
     values = np.hstack([values, np.full((len(values), size), block.mean)])
     if mean is not None:
         values[:, -size:] = mean
-    covariance = np.pad(belief.covariance, ((0, 0), (0, size), (0, size)))
+    covariance = np.zeros((len(values), layout.size + size, layout.size + size))
+    covariance[:, :-size, :-size] = belief.covariance
     _diagonal(covariance)[:, -size:] = np.square(block.sigma)
     return Belief(Nominal(Layout((*layout.blocks.values(), block)), values, rotation), covariance)
 
@@ -141,10 +142,10 @@ def widened(belief: Belief, places: Sequence[int], variance: Array | float) -> B
 
 
 def mapped(belief: Belief, jacobian: Array) -> Belief:
-    """With the body's errors replaced by ``jacobian`` ``(..., BODY, BODY)`` times them."""
-    covariance = belief.covariance.copy()
-    covariance[:, :BODY] = jacobian @ covariance[:, :BODY]
-    covariance[:, :, :BODY] = covariance[:, :, :BODY] @ jacobian.swapaxes(-1, -2)
+    """With the first ``k`` errors replaced by ``jacobian`` ``(..., k, k)`` times them."""
+    covariance, size = belief.covariance.copy(), jacobian.shape[-1]
+    covariance[:, :size] = jacobian @ covariance[:, :size]
+    covariance[:, :, :size] = covariance[:, :, :size] @ jacobian.swapaxes(-1, -2)
     return Belief(belief.state, covariance)
 
 
@@ -158,4 +159,6 @@ def with_row(belief: Belief, row: int, other: Belief) -> Belief:
 
 def _diagonal(covariance: Array) -> Array:
     """A view ``(b, n)`` that can be written."""
-    return np.einsum("bii->bi", covariance)
+    count, size, _ = covariance.shape
+    assert covariance.flags.c_contiguous
+    return covariance.reshape(count, -1)[:, :: size + 1]

@@ -5,6 +5,7 @@ Conversions between matrices, quaternions and Euler angles are transforms3d's.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import cos, sin, sqrt
 
 import numpy as np
@@ -28,21 +29,17 @@ def exp(vectors: Array) -> Array:
     return EYE + sine @ (sine * 0.5 + np.cos(half)[..., None] * EYE)
 
 
-def exp_one(vector: Array) -> Array:
+def exp_one(vector: Sequence[float]) -> Array:
     """`exp` of a single vector, several times faster."""
-    x, y, z = vector.tolist()
+    x, y, z = vector
     angle = sqrt(x * x + y * y + z * z)
     if not angle:
         return EYE
     s, k = sin(angle) / angle, 2 * (sin(angle / 2) / angle) ** 2
     c, xy, xz, yz = cos(angle), k * x * y, k * x * z, k * y * z
-    return np.array(
-        (
-            (c + k * x * x, xy - s * z, xz + s * y),
-            (xy + s * z, c + k * y * y, yz - s * x),
-            (xz - s * y, yz + s * x, c + k * z * z),
-        )
-    )
+    first = c + k * x * x, xy - s * z, xz + s * y
+    second = xy + s * z, c + k * y * y, yz - s * x
+    return np.array((*first, *second, xz - s * y, yz + s * x, c + k * z * z)).reshape(3, 3)
 
 
 def log(rotations: Array) -> Array:

@@ -6,11 +6,19 @@ in the gap then corrects that pose too, and the step across the gap starts from 
 
 from __future__ import annotations
 
+from math import atan2
+
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.driving import Window, calibration_of
 from transfer_estimation.estimators.adaptive.state import Mark, State
-from transfer_estimation.filters.error_state import Belief, widened, with_block, without_block
+from transfer_estimation.filters.error_state import (
+    Belief,
+    mapped,
+    widened,
+    with_block,
+    without_block,
+)
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import VELOCITY, YAW, Block, Nominal, X, Y
 from transfer_estimation.models.rotations import yaw_of
@@ -26,7 +34,7 @@ def mark(state: State, window: Window, start: int, before: Nominal) -> None:
     stamp, name = window.rates.stamp, _block_of(window.sensor)
     kept = name in state.belief.state.layout.at
     if stamp >= start:
-        first, last = _poses(before)[0], _poses(state.belief.state)[0]
+        first, last = _main_pose(before), _main_pose(state.belief.state)
         pose = first + (stamp - start) / (state.stamp - start) * _between(first, last)
         state.marks = {**state.marks, window.sensor: Mark(stamp, pose)}
         state.belief, kept = without_block(state.belief, name) if kept else state.belief, False
@@ -80,8 +88,7 @@ def bridge(state: State, window: Window, measurement: Measurement) -> None:
 
 def _mapped(belief: Belief, slopes: Array, place: slice, variance: float) -> Belief:
     """With some errors made of others, plus a little of their own."""
-    belief = belief._replace(covariance=slopes @ belief.covariance @ slopes.T)
-    return widened(belief, range(place.start, place.stop), variance)
+    return widened(mapped(belief, slopes), range(place.start, place.stop), variance)
 
 
 def _block_of(sensor: str) -> str:
@@ -91,6 +98,11 @@ def _block_of(sensor: str) -> str:
 def _poses(state: Nominal) -> Array:
     """Each lane's x, y and yaw."""
     return np.column_stack([state.values[:, :2], yaw_of(state.rotation)])
+
+
+def _main_pose(state: Nominal) -> Array:
+    yaw = atan2(state.rotation.item(0, 1, 0), state.rotation.item(0, 0, 0))
+    return np.array((state.values.item(0, X), state.values.item(0, Y), yaw))
 
 
 def _between(first: Array, last: Array) -> Array:

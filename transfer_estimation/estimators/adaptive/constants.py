@@ -9,6 +9,11 @@ from transfer_estimation.values import SECOND
 
 PERIOD = SECOND // 5
 """Rates are gathered for this long at most before the covariance moves."""
+POOL = SECOND // 20
+"""A fast sensor's poses are averaged over this long; and a reading that follows a step by less may
+do without another."""
+HARD_PUSH = 50.0
+"""m/s². A reading does without a step only if this would move the body by less than its noise."""
 MOST_TURN = 0.2
 """rad in one step, so that its Jacobian holds."""
 PATIENCE = (SECOND, 3 * SECOND // 10)

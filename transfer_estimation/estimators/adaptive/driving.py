@@ -86,21 +86,22 @@ def calibration_of(state: State, window: Window) -> Calibrated:
     return calibrated(state, window.sensor, blocks_of(window.rates))
 
 
-def windows_until(state: State, stamp: int) -> list[Window]:
-    """Of the sensors that are not silent, from the state's stamp to a later one. IMUs first."""
-    dt, windows = (stamp - state.stamp) / SECOND, []
-    for sensor, rates in sorted(state.rates.items(), key=lambda item: not item[1].form.inertial):
-        if rates.expiry > state.stamp:
-            total, increment = rates.summed(stamp)
-            total = (*increment.angle(), *increment.velocity) if rates.form.inertial else total
-            mean, missed = tuple([part / dt for part in total]), rates.unseen(state.stamp, stamp)
-            windows.append(Window(sensor, rates, mean, increment, missed))
-    return windows
+def window_of(state: State, sensor: str, stamp: int) -> Window | None:
+    """From the state's stamp to a later one; None for a sensor that is silent."""
+    rates = state.rates.get(sensor)
+    if rates is None or rates.expiry <= state.stamp:
+        return None
+    (total, increment), dt = rates.summed(stamp), (stamp - state.stamp) / SECOND
+    total = (*increment.angle(), *increment.velocity) if rates.form.inertial else total
+    mean, missed = tuple([part / dt for part in total]), rates.unseen(state.stamp, stamp)
+    return Window(sensor, rates, mean, increment, missed)
 
 
 def drive_until(state: State, stamp: int) -> Drive:
     """The inputs for the step from the state's stamp to a later one."""
-    dt, windows = (stamp - state.stamp) / SECOND, windows_until(state, stamp)
+    dt = (stamp - state.stamp) / SECOND
+    names = sorted(state.rates, key=lambda sensor: not state.rates[sensor].form.inertial)
+    windows = [window for sensor in names if (window := window_of(state, sensor, stamp))]
     count, size = state.belief.state.values.shape
     none = np.zeros((count, 3))
     turn = Rate(none, none, none, np.zeros((count, 3, size + NOISES)), none)
@@ -156,9 +157,9 @@ def _with_turn(drive: Drive, state: State, window: Window, dt: float) -> Drive:
     drive.levels.extend(levels * int(rows[0]))
     d_mean = assembled(state, drive.turn.d_mean.shape[1:], jacobians, names)
     last, density = (rates.value[:3] - offset) / scale, density + window.missed[0] / dt
-    return drive._replace(
-        turn=_joined(drive.turn, rows[:, None] * axes, mean, last, d_mean, density)
-    )
+    first = len(drive.rows) == 1
+    turn = _joined(None if first else drive.turn, rows[:, None] * axes, mean, last, d_mean, density)
+    return drive._replace(turn=turn)
 
 
 def _with_force(drive: Drive, state: State, window: Window, dt: float) -> Drive:
@@ -178,9 +179,8 @@ def _with_force(drive: Drive, state: State, window: Window, dt: float) -> Drive:
     d_bias = assembled(state, drive.turn.d_mean.shape[1:], {"accel_bias": EYE}, names)
     force = Force(np.ones((1, 1)), angle, velocity, position, values["accel_bias"], d_bias)
     masks = [rows[:, None]] * 5 + [rows[:, None, None]]
-    before = drive.force or [0.0] * 6
-    parts = (old + mask * new for old, mask, new in zip(before, masks, force, strict=True))
-    return drive._replace(force=Force(*parts))
+    parts = map(np.multiply, masks, force)
+    return drive._replace(force=Force(*(map(np.add, drive.force, parts) if drive.force else parts)))
 
 
 def _with_pace(drive: Drive, state: State, window: Window, dt: float) -> Drive:

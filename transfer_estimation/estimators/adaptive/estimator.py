@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from numpy.linalg import LinAlgError
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.estimators.adaptive import health, output, placing, smoothing
+from transfer_estimation.estimators.adaptive import health, output, placing, pooling, smoothing
 from transfer_estimation.estimators.adaptive.findings import findings
-from transfer_estimation.estimators.adaptive.fusing import fuse
 from transfer_estimation.estimators.adaptive.gathering import gather
 from transfer_estimation.estimators.adaptive.judging import judge
 from transfer_estimation.estimators.adaptive.parts import parts_of
@@ -50,17 +50,23 @@ class Adaptive(Estimator[State]):
         parts = parts_of(measurement.components, len(SensorModel.known))
         if not (form or parts):
             return before.copy(), Outcome("not_in_model")
-        state = self._opened(before, measurement.stamp)
+        if before.pooled_until is not None and measurement.stamp > before.pooled_until:
+            before = pooling.drained(before)
+            state = self._opened(before, measurement.stamp)
+            state.strides = before.strides
+        else:
+            state = self._opened(before, measurement.stamp)
         start, outcomes = state.stamp, []
         if form:  # sum the rates; when a step is due, predict and compare them
             outcomes.append(gather(state, measurement, form))
         if parts and Outcome("frozen") not in outcomes:  # predict, compare, update and learn
-            outcomes.append(fuse(state, measurement, parts))
+            outcomes.append(pooling.take(state, measurement, parts))
         if state.belief is not before.belief:
-            jump = state.jump
-            judge(state, (state.stamp - start) / SECOND)
-            if jump and jump.heard == state.channels[jump.channel].accepted == measurement.stamp:
-                outcomes[-1] = outcomes[-1]._replace(dropped="")  # the track has followed it
+            followed = judge(state, (state.stamp - start) / SECOND)
+            if followed == measurement.sensor:
+                outcomes[-1] = outcomes[-1]._replace(dropped="")
+        if len(outcomes) == 1:
+            return state, outcomes[0]
         return state, min(reversed(outcomes), key=lambda outcome: bool(outcome.dropped))
 
     def _opened(self, before: State, stamp: int) -> State:
@@ -74,6 +80,8 @@ class Adaptive(Estimator[State]):
         return state
 
     def estimate(self, state: State, stamp: int) -> Estimate | None:
+        with suppress(LinAlgError, ArithmeticError):  # the next step will count it
+            state = pooling.drained(state)
         if not placing.has_a_track(state):
             return None
         body = output.body_at(state, max(stamp, state.stamp))

@@ -1,24 +1,29 @@
-"""The body a moment after the filter's last step, at a fifth of the cost of another step."""
+"""The body a moment after the filter's last step, at a small part of the cost of another step."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import PERIOD
-from transfer_estimation.estimators.adaptive.driving import Window, calibration_of, windows_until
+from transfer_estimation.estimators.adaptive.driving import Window, calibration_of, window_of
 from transfer_estimation.estimators.adaptive.freedom import COUPLING
+from transfer_estimation.estimators.adaptive.lanes import sensor_of
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.filters.numerics import identity
-from transfer_estimation.models.blocks import ATTITUDE, BODY, POSITION, TURN_RATE, VELOCITY
+from transfer_estimation.models.blocks import BODY, POSITION, TURN_RATE, VELOCITY, YAW
 from transfer_estimation.models.body import GRAVITY
-from transfer_estimation.models.rotations import UP, exp_one, skew
+from transfer_estimation.models.rotations import UP, exp_one
 from transfer_estimation.models.sensors.rates import speed_scale
 from transfer_estimation.values import SECOND, Array
 
-_DRIFTING = np.eye(BODY, k=3) * (np.arange(BODY) < 3)[:, None]  # position by velocity
+# Where the position's slopes by the velocity and by the attitude lie in the flat Jacobian.
+_SLOPES = np.ravel_multi_index(
+    ((0, 1, 2, 0, 0, 1, 1, 2, 2), (3, 4, 5, 7, 8, 6, 8, 6, 7)), (BODY, BODY)
+)
 
 
 class Body(NamedTuple):
@@ -38,66 +43,112 @@ def body_of(belief: Belief) -> Body:
     return Body(values[POSITION], values[VELOCITY], rotation, values[TURN_RATE], covariance)
 
 
-def extrapolated(state: State, stamp: int) -> Body | None:
-    """For a state of one lane; None if only a proper step would do.
+class Extrapolator:
+    """From a state of one lane. The sensors that drove its last step go on driving, and the noise
+    of that step goes on at the same rate."""
 
-    The sensors that drove the last step go on driving, and its noise goes on at the same rate.
-    """
-    position, velocity, rotation, rate, covariance = body_of(state.belief)
-    dt, (seconds, noise) = (stamp - state.stamp) / SECOND, state.process_noise
-    windows = windows_until(state, max(stamp, state.stamp + 1))
-    turning = next((w for w in windows if w.turn_channel == state.drivers[0]), None)
-    pushing = next((w for w in windows if w.push_channel == state.drivers[1]), None)
-    if dt > 0 and (
-        stamp - state.stamp > 3 * PERIOD // 2
-        or not seconds
-        or (pushing is None and (dt > 1.5 * seconds or stamp > state.aided))
-        or (turning is None and "turn" in state.known and dt > 1.5 * seconds)
-        or any(any(window.missed) for window in windows)
-        or not all(state.lanes.uses(name)[0] for name in state.drivers if name)
-    ):
-        return None
-    angle = rate * dt
-    if turning:
-        angle, rate = _turned(state, turning, rate, dt)
-    half = exp_one(angle / 2)
-    middle = rotation.dot(half)
-    end = middle.dot(half)
-    if pushing and pushing.rates.form.inertial:
-        values = calibration_of(state, pushing).values
-        gained = (GRAVITY - middle.dot(values["accel_bias"][0])) * dt
-        shift = (velocity + gained / 2) * dt + rotation.dot(pushing.increment.position)
-        velocity = velocity + gained + rotation.dot(pushing.increment.velocity)
-    elif pushing:
-        rates, scale = pushing.rates, speed_scale(calibration_of(state, pushing).values)[0]
-        axes = np.array(rates.form.axes[3:])
-        rest = velocity.dot(rotation) * (1 - np.maximum(axes, (0, axes[0], 0)))
-        rest += axes * skew(np.array(rates.lever)).dot(rate)
-        shift = middle.dot(np.array(pushing.mean[3:]) / scale + rest) * dt
-        velocity = end.dot(np.array(rates.value[3:]) / scale + rest)
-    else:
-        at = state.belief.state.layout.at.get(COUPLING)
-        swing = middle.dot(angle) * (state.belief.state.values[0, at] if at else 1.0)
-        half = exp_one((swing + UP * ((state.config.model.turn_rate or 0.0) * dt)) / 2)
-        shift = half.dot(velocity) * dt
-        velocity = half.dot(half.dot(velocity))
-    if dt > 0:
-        jacobian = identity(BODY) + _DRIFTING * dt
-        jacobian[POSITION, ATTITUDE] = skew(-shift)
-        covariance = jacobian.dot(covariance).dot(jacobian.T)
-        covariance[:9, :9] += noise[:9, :9] * (dt / seconds)
-    return Body(position + shift, velocity, end, rate, covariance)
+    def __init__(self, start: State) -> None:
+        self._start, self._body = start, body_of(start.belief)
+        self._seconds, noise = start.process_noise
+        self._density = np.zeros((BODY, BODY))
+        if self._seconds:
+            self._density[:9, :9] = noise[:9, :9] / self._seconds
+        self._drivers = [sensor_of(name) for name in start.drivers]
+        self._used = all(start.lanes.uses(name)[0] for name in start.drivers if name)
+        self._calibrations: dict[str, dict[str, list[float]]] = {}
+
+    def body_at(self, state: State, stamp: int) -> Body | None:
+        """With the rates that ``state`` has gathered since; None if only a proper step would do."""
+        position, velocity, rotation, rate, covariance = self._body
+        dt, until = (stamp - state.stamp) / SECOND, max(stamp, state.stamp + 1)
+        first, second = self._drivers
+        turning = window_of(state, first, until)
+        pushing = turning if first == second else window_of(state, second, until)
+        if dt > 0 and (
+            stamp - state.stamp > 3 * PERIOD // 2
+            or not (self._seconds and self._used)
+            or (pushing is None and (dt > 1.5 * self._seconds or stamp > state.aided))
+            or (turning is None and "turn" in state.known and dt > 1.5 * self._seconds)
+        ):
+            return None
+        mean, last = self._turn(turning) if turning else (rate.tolist(),) * 2
+        half = exp_one([each * dt / 2 for each in mean])
+        middle = rotation.dot(half)
+        end = middle.dot(half)
+        if pushing is None:
+            shift, velocity = self._coasted(middle.dot(mean), dt)
+        elif pushing.rates.form.inertial:
+            gained = (GRAVITY - middle.dot(self._calibration(pushing)["accel_bias"])) * dt
+            shift = (velocity + gained * 0.5) * dt + rotation.dot(pushing.increment.position)
+            velocity = velocity + gained + rotation.dot(pushing.increment.velocity)
+        else:
+            way, pace = self._paced(pushing, last, dt)
+            shift, velocity = middle.dot(way), end.dot(pace)
+        if dt > 0:
+            (x, y, z), jacobian = shift.tolist(), identity(BODY).copy()
+            jacobian.put(_SLOPES, (dt, dt, dt, z, -y, -z, x, y, -x))
+            covariance = jacobian.dot(covariance).dot(jacobian.T) + self._density * dt
+            _add_holes(covariance, turning, pushing)
+        else:
+            covariance = covariance.copy()
+        return Body(position + shift, velocity, end, np.array(last), covariance)
+
+    def _calibration(self, window: Window) -> dict[str, list[float]]:
+        if (found := self._calibrations.get(window.sensor)) is None:
+            values = calibration_of(self._start, window).values
+            if "scale" in values:
+                values = {**values, "scale": speed_scale(values)}
+            found = {name: value[0].tolist() for name, value in values.items()}
+            self._calibrations[window.sensor] = found
+        return found
+
+    def _turn(self, window: Window) -> tuple[list[float], list[float]]:
+        """The mean turn rate since the step, and the last."""
+        values, rates = self._calibration(window), window.rates
+        if rates.form.inertial:
+            scales, offsets = values["gyro_scale"], values["gyro_bias"]
+        else:
+            scales = values["turn_scale"] * 3
+            offsets = [0.0, 0.0, values["veer"][0] * window.mean[3]]
+        mean, last = self._body.rate.tolist(), self._body.rate.tolist()
+        for axis in range(3) if "tilt" in self._start.known else (2,):
+            if rates.form.axes[axis]:
+                mean[axis] = (window.mean[axis] - offsets[axis]) / scales[axis]
+                last[axis] = (rates.value[axis] - offsets[axis]) / scales[axis]
+        return mean, last
+
+    def _paced(
+        self, window: Window, rate: Sequence[float], dt: float
+    ) -> tuple[list[float], list[float]]:
+        """Along the body's axes: how far it has gone since the step, and its last velocity."""
+        rates, scales = window.rates, self._calibration(window)["scale"]
+        (x, y, z), (a, b, c), axes = rates.lever, rate, rates.form.axes[3:]
+        swing = y * c - z * b, z * a - x * c, x * b - y * a
+        coasting = self._body.velocity.dot(self._body.rotation).tolist()
+        coasting[1] *= 1 - axes[0]  # a speed alone is along the body
+        way, pace = [], []
+        for axis, measured in enumerate(axes):
+            rest = swing[axis] if measured else coasting[axis]
+            way.append((window.mean[3 + axis] / scales[axis] + rest) * dt)
+            pace.append(rates.value[3 + axis] / scales[axis] + rest)
+        return way, pace
+
+    def _coasted(self, rate: Array, dt: float) -> tuple[Array, Array]:
+        """The shift and the velocity, as the body turns at ``rate`` about the world's axes."""
+        nominal = self._start.belief.state
+        if at := nominal.layout.at.get(COUPLING):
+            rate = rate * nominal.values.item(0, at.start)
+        if swing := self._start.config.model.turn_rate:
+            rate = rate + UP * swing
+        half = exp_one((rate * (dt / 2)).tolist())
+        middle = half.dot(self._body.velocity)
+        return middle * dt, half.dot(middle)
 
 
-def _turned(state: State, window: Window, rate: Array, dt: float) -> tuple[Array, Array]:
-    """The angle since the step, and the last turn rate."""
-    values, rates = calibration_of(state, window).values, window.rates
-    if rates.form.inertial:
-        scale, offset = values["gyro_scale"][0], values["gyro_bias"][0]
-    else:
-        scale, offset = values["turn_scale"][0], UP * (values["veer"].item() * window.mean[3])
-    axes = np.array(rates.form.axes[:3]) * (1.0 if "tilt" in state.known else UP)
-    mean, last = (np.array((window.mean[:3], rates.value[:3])) - offset) * (axes / scale) + rate * (
-        1 - axes
-    )
-    return mean * dt, last
+def _add_holes(covariance: Array, turning: Window | None, pushing: Window | None) -> None:
+    """What the body may have done while its samples were overdue."""
+    if turning and turning.missed[0]:
+        covariance[YAW, YAW] += turning.missed[0]
+    if pushing and pushing.missed[1]:
+        for place in (3, 4, 5) if pushing.rates.form.inertial else (0, 1):
+            covariance[place, place] += pushing.missed[1]

@@ -9,8 +9,10 @@ import numpy as np
 from transfer_estimation.estimators.adaptive import incidents, jumps, own_gyro, starting, wander
 from transfer_estimation.estimators.adaptive.constants import (
     FROZEN,
+    HARD_PUSH,
     LOST_HEADING,
     PERIOD,
+    POOL,
     TELLING_SPEED,
     TELLING_TURN,
     ZERO_YAW,
@@ -21,6 +23,7 @@ from transfer_estimation.estimators.adaptive.lanes import TURNED
 from transfer_estimation.estimators.adaptive.linearising import linearised
 from transfer_estimation.estimators.adaptive.noise import listen
 from transfer_estimation.estimators.adaptive.parts import Part, channel_of, errors_of
+from transfer_estimation.estimators.adaptive.pool import Mean
 from transfer_estimation.estimators.adaptive.state import NEVER, Channel, State
 from transfer_estimation.estimators.adaptive.updating import update
 from transfer_estimation.models.blocks import VELOCITY, YAW, YAW_RATE
@@ -29,17 +32,24 @@ from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.values import SECOND, USED, Array, Measurement, Outcome
 
 _LONGEST_INTERVAL = 10.0  # s
+_ONE = Mean()
 
 
-def fuse(state: State, measurement: Measurement, parts: tuple[Part, ...]) -> Outcome:
-    """Use each part. A position goes first, and decides for the rest of its message."""
+def fuse(
+    state: State, measurement: Measurement, parts: tuple[Part, ...], mean: Mean = _ONE
+) -> Outcome:
+    """Use each part. A position goes first, and decides for the rest of its message.
+
+    ``mean`` is for one that stands for a pool of samples.
+    """
     if measurement.sensor in state.rates and measurement.kind == "imu":
         # Its orientation comes from its own gyro, so more samples than this would add nothing.
         last = state.channels.get(f"{measurement.sensor}/{parts[0].model.name}")
         if last and measurement.stamp - last.heard < PERIOD:
             return Outcome("distrusted") if last.weight < 0.5 else USED
-    advance(state, measurement.stamp)
-    models = {_hear(state, measurement, part): part.model for part in parts}
+    if not _needs_no_step(state, measurement, parts):
+        advance(state, measurement.stamp)
+    models = {_hear(state, measurement, part, mean): part.model for part in parts}
     for name, model in models.items():
         begin(state, state.channels[name], model, measurement)
     leader = next((name for name, model in models.items() if model.shows == "position"), None)
@@ -55,7 +65,22 @@ def fuse(state: State, measurement: Measurement, parts: tuple[Part, ...]) -> Out
     return outcome
 
 
-def _hear(state: State, measurement: Measurement, part: Part) -> str:
+def _needs_no_step(state: State, measurement: Measurement, parts: tuple[Part, ...]) -> bool:
+    """Whether the last step was so recent that a straight line from there will do."""
+    gap = measurement.stamp - state.stamp
+    if not 0 < gap < POOL or state.jump or state.lanes.rivals or "position" not in state.known:
+        return False
+    for part in parts:
+        channel = state.channels.get(f"{measurement.sensor}/{part.model.name}")
+        if part.model.shows not in ("position", "height") or not (channel and channel.noise):
+            return False
+        bend = HARD_PUSH * (gap / SECOND) ** 2 / 2
+        if channel.strikes or not channel.noise.known or bend**2 > channel.noise.variances[0]:
+            return False
+    return True
+
+
+def _hear(state: State, measurement: Measurement, part: Part, mean: Mean) -> str:
     """Let a channel learn from a sample alone. Gives its name."""
     name, sample = channel_of(state, measurement, part.model), part.of(measurement)
     channel = state.edit(name)
@@ -63,7 +88,8 @@ def _hear(state: State, measurement: Measurement, part: Part) -> str:
         channel.points_north = (
             abs(sample.value.item(0)) > ZERO_YAW or sample.sensor not in state.rates
         )
-    if not channel.is_current(sample.stamp - 2 * SECOND) and channel.accepted == channel.heard:
+    was_accepted = channel.accepted >= channel.heard - POOL
+    if was_accepted and not channel.is_current(sample.stamp - 2 * SECOND):
         channel.agreed = 0.0  # the track has been on its own
     if channel.noise and sample.kind == "gnss" and channel.noise.is_of_another_quality(sample):
         channel.noise = None
@@ -71,7 +97,11 @@ def _hear(state: State, measurement: Measurement, part: Part) -> str:
     channel.copies = channel.copies + 1 if sample.stamp == channel.heard else 1
     if channel.copies > 1:
         channel.troubled = sample.stamp
-    channel.noise, channel.last, channel.heard = listen(channel.noise, sample), sample, sample.stamp
+    if not (mean.odd and channel.noise):
+        channel.noise = listen(channel.noise, sample, mean.worth)
+    if mean.least:  # means may be too far apart to show the noise
+        channel.noise = channel.noise.at_least(dict(mean.least))
+    channel.last, channel.heard, channel.worth = sample, sample.stamp, mean.worth
     if channel.shows == "heading" and channel.zero:
         own_gyro.check(state, name, before)
     channel.interval = min(channel.noise.step or 0.1, _LONGEST_INTERVAL)
@@ -93,6 +123,8 @@ def _use(
         channel.weight *= 0.9
         return Outcome("frozen" if channel.frozen else "distrusted"), None
     errors, alone = errors_of(state, channel, model, channel.last), not jumps.vouchers(state, name)
+    if channel.worth != 1:
+        errors = errors._replace(white=errors.white / channel.worth)
     slow = wander.prepare(state, name, channel, errors, alone)
     reading = linearised(state, name, model, measurement, errors, slow)
     channel.served += min(channel.interval, 1.0) * _is_tested(state, channel)

@@ -32,8 +32,12 @@ from transfer_estimation.values import Array
 _NOTHING = 1.0  # nats
 
 
-def judge(state: State, seconds: float) -> None:
-    """After the filter has moved on by ``seconds``, or used a reading."""
+def judge(state: State, seconds: float) -> str | None:
+    """After the filter has moved on by ``seconds``, or used a reading.
+
+    Gives the sensor whose jump the track has followed, if any.
+    """
+    lanes, followed = state.lanes, None
     if seconds:
         state.evidence = state.evidence * np.exp(state.lanes.forgetting * -seconds)
     if (excess := doubt(state) - MOST_EVIDENCE) > 0:
@@ -43,10 +47,12 @@ def judge(state: State, seconds: float) -> None:
         rivals.choose_a_heading(state)
         rivals.calm_down(state)
     if not _convict(state):
-        jumps.conclude(state)
+        followed = jumps.conclude(state)
         _manoeuvre(state)
     _readmit(state)
-    staff(state)
+    if seconds or state.lanes is not lanes or not lanes.jumped:
+        staff(state)
+    return followed
 
 
 def weights(state: State) -> Array:

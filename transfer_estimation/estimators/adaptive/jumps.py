@@ -66,11 +66,14 @@ def follow(state: State, reading: Reading, result: Result) -> None:
             _start(state, reading, result.compared.distance.item(0))
 
 
-def conclude(state: State) -> None:
-    """Follow a jump that has lasted. One that only mends the track's overconfidence is no event."""
+def conclude(state: State) -> str | None:
+    """Follow a jump that has lasted, and give its sensor.
+
+    One that only mends the track's overconfidence is no event.
+    """
     jump = state.jump
     if not jump or jump.samples < jump.needed or jump.heard - jump.since < jump.patience * SECOND:
-        return
+        return None
     state.adopt(state.lanes.jumped)
     incidents.readmit(state, jump.channel)
     channel = state.edit(jump.channel)
@@ -79,7 +82,7 @@ def conclude(state: State) -> None:
         state.levels = levels.raised(state.levels, ["process_noise"], factor)  # it has driven off
     if not jump.far:
         state.levels = levels.raised(state.levels, state.in_use, 2.0)
-        return
+        return channel.sensor
     if channel.shows == "position":
         state.restarts, state.history = state.restarts + 1, state.history._replace(driven=0.0)
     if channel.agreed > NEWCOMER or channel.shows == "position":
@@ -87,6 +90,7 @@ def conclude(state: State) -> None:
         incidents.measure(state, jump.channel, jump.size, 0.0)
         incidents.settle(state, jump.channel, incidents.JUMP)
     channel.agreed = 0.0
+    return channel.sensor
 
 
 def _refutes(state: State, accepted: Channel, jumper: Channel) -> bool:

@@ -17,11 +17,19 @@ from transfer_estimation.estimators.adaptive.constants import (
 from transfer_estimation.estimators.adaptive.parts import Errors
 from transfer_estimation.estimators.adaptive.state import NEVER, Channel, State
 from transfer_estimation.estimators.adaptive.updating import Reading
+from transfer_estimation.filters.error_state import mapped
 from transfer_estimation.filters.numerics import identity
-from transfer_estimation.models.blocks import ATTITUDE, POSITION, TURN_RATE, VELOCITY, Block
-from transfer_estimation.models.rotations import rotated
+from transfer_estimation.models.blocks import (
+    ATTITUDE,
+    POSITION,
+    TURN_RATE,
+    VELOCITY,
+    Block,
+    Nominal,
+)
+from transfer_estimation.models.rotations import rotated, skew
 from transfer_estimation.models.sensors.base import SensorModel
-from transfer_estimation.values import Array, Measurement
+from transfer_estimation.values import SECOND, Array, Measurement
 
 _DELAY = Block("lateness", (DELAY,), walk=1e-8)
 _REPEATS = 10.0  # the most samples that a wander without states is taken to be shared by
@@ -57,6 +65,8 @@ def linearised(
         step = (place, WANDER_STEP**2 * max(slow, errors.wander)) if linked else None
     elif slow:
         extra += slow * min(max(errors.lasts / channel.interval, 1.0), _REPEATS)
+    if gap := (measurement.stamp - state.stamp) / SECOND:
+        innovation = innovation - carried(nominal, jacobian, gap)
     if delay is not None:
         innovation = innovation + _delayed(state, jacobian, delay)
     if model.shows in ("position", "height") and state.model and not measurement.covariance.any():
@@ -65,6 +75,17 @@ def linearised(
         extra += _unmodelled(state, channel, jacobian[0])
     noise = white + extra[:, None, None] * identity(size)
     return Reading(name, innovation, jacobian, noise, state.lanes.uses(name), 1.0, True, step)
+
+
+def carried(state: Nominal, jacobian: Array, seconds: float) -> Array:
+    """How much an expected reading changes in a moment. Its slopes are added to ``jacobian``."""
+    velocity, rate = state.values[:, VELOCITY], state.values[:, TURN_RATE]
+    by_velocity = jacobian[:, :, POSITION] * seconds
+    by_rate = jacobian[:, :, ATTITUDE] @ state.rotation * seconds
+    jacobian[:, :, VELOCITY] += by_velocity
+    jacobian[:, :, ATTITUDE] -= by_velocity @ skew(velocity)
+    jacobian[:, :, TURN_RATE] += by_rate
+    return rotated(by_velocity, velocity) + rotated(by_rate, rate)
 
 
 def _delay(state: State, channel: Channel, measurement: Measurement) -> slice | None:
@@ -88,10 +109,10 @@ def _delay(state: State, channel: Channel, measurement: Measurement) -> slice | 
 
 def _late_all_along(state: State, name: str) -> None:
     """The track so far has followed the sensor, so it shares whatever delay that has."""
-    (layout, values, _), covariance = state.belief
+    layout, values, _ = state.belief.state
     slopes = np.tile(identity(layout.size), (len(values), 1, 1))
     slopes[:, POSITION, layout.at[name].start] = values[:, VELOCITY]
-    state.belief = state.belief._replace(covariance=slopes @ covariance @ slopes.swapaxes(1, 2))
+    state.belief = mapped(state.belief, slopes)
 
 
 def _delayed(state: State, jacobian: Array, place: slice) -> Array:

@@ -7,6 +7,7 @@ one-dimensional. Since no other sensor takes part, none can corrupt the result.
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from math import exp, log, sqrt
 from typing import NamedTuple
 
@@ -49,7 +50,7 @@ class Noise(NamedTuple):
     components: tuple[str, ...]
     stamp: int
     value: Array
-    unit: Array
+    unit: tuple[float, ...]
     """The first declared variances, or 0 where there were none."""
     filters: _Filters
     variances: tuple[float, ...]
@@ -69,18 +70,25 @@ class Noise(NamedTuple):
     """Which of the last innovations were positive."""
     together: float = 0.0
     """Sum of the products of the first two components' normalised innovations."""
+    scales: tuple[float, ...] = ()
+    """The variances of a sample that declares `unit`."""
     repeats: int = 0
     """How often in a row the value has been exactly the last one."""
 
     @property
     def known(self) -> bool:
         """Whether the variances are good enough to reject samples by."""
-        return self.samples >= MATURE or bool(self.unit.all())
+        return self.samples >= MATURE or all(self.unit)
 
     def is_of_another_quality(self, measurement: Measurement) -> bool:
         """Whether it declares so different a variance that its errors may be of another kind."""
-        then, now = self.unit.item(0), measurement.covariance.item(0)
+        then, now = self.unit[0], measurement.covariance.item(0)
         return bool(then and now) and not 1 / NEW_QUALITY < now / then < NEW_QUALITY
+
+    def at_least(self, least: Mapping[str, float]) -> Noise:
+        """With no variance below that of its component."""
+        variances = map(max, self.variances, (least[name] for name in self.components))
+        return self._replace(variances=tuple(variances))
 
     @property
     def correlation(self) -> float:
@@ -96,44 +104,47 @@ class Noise(NamedTuple):
         return (heard + 1) / (heard + _SEASONED) / max(max(self.level) - 0.6, 1.0) ** 2
 
 
-def listen(noise: Noise | None, measurement: Measurement) -> Noise:
-    """Take one more sample."""
-    declared = measurement.covariance.diagonal()
+def listen(noise: Noise | None, measurement: Measurement, worth: float = 1.0) -> Noise:
+    """Take one more sample, or the mean of ``worth`` of them."""
+    declared = measurement.covariance.diagonal().tolist()
     if (
         noise is None
         or noise.components != measurement.components
-        or ((declared > 0) != (noise.unit > 0)).any()
+        or [each > 0 for each in declared] != [each > 0 for each in noise.unit]
     ):
         return _begin(measurement, declared)
-    if (measurement.value == noise.value).all():
+    if measurement.value.tolist() == noise.value.tolist():
         return noise._replace(repeats=noise.repeats + 1)
     seconds = (measurement.stamp - noise.stamp) / SECOND
     if seconds <= 0:
         return noise
     step = noise.step or seconds
     step *= min(max(seconds / step, 0.3), 3.0) ** max(0.02, 1 / (noise.samples + 2))
-    relative = np.divide(declared, noise.unit, out=np.ones(len(declared)), where=declared > 0)
+    factors = [now / then if then else 1.0 for now, then in zip(declared, noise.unit, strict=True)]
+    relative = np.array(factors) / worth
     noise = noise._replace(stamp=measurement.stamp, value=measurement.value, step=step, repeats=0)
     if seconds > 8 * step or noise.spikes > 4:
         fresh = _start(measurement.value, relative, noise.filters.squares, noise.filters.logs)
         noise = noise._replace(filters=fresh, run=1, spikes=0)
     else:
         noise = _filter(noise, seconds / step, relative)
-    return noise._replace(variances=_variances(noise, relative))
+    settled = noise.memory > 4 * _SEASONED and noise.samples % 4  # it hardly moves in one sample
+    scales = noise.scales if settled else _scales(noise)
+    variances = (max(a * b, _LEAST_VARIANCE) for a, b in zip(scales, factors, strict=True))
+    return noise._replace(variances=tuple(variances), scales=scales)
 
 
-def _guess(components: tuple[str, ...], unit: Array) -> list[float]:
-    return [u or _GUESS.get(name, 1.0) for name, u in zip(components, unit.tolist(), strict=True)]
+def _guess(components: tuple[str, ...], unit: Sequence[float]) -> list[float]:
+    return [u or _GUESS.get(name, 1.0) for name, u in zip(components, unit, strict=True)]
 
 
-def _begin(measurement: Measurement, declared: Array) -> Noise:
+def _begin(measurement: Measurement, declared: list[float]) -> Noise:
     components, value = measurement.components, measurement.value
     nothing = np.zeros((len(_RATIOS), len(value)))
     filters = _start(value, np.ones(len(value)), nothing + 1e-30, nothing)
     guess = tuple(_guess(components, declared))
-    return Noise(
-        components, measurement.stamp, value, declared, filters, guess, level=(1.0,) * len(value)
-    )
+    level = (1.0,) * len(value)
+    return Noise(components, measurement.stamp, value, tuple(declared), filters, guess, level=level)
 
 
 def _start(value: Array, relative: Array, squares: Array, logs: Array) -> _Filters:
@@ -164,9 +175,9 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
     if noise.samples >= MATURE // 2:
         scales = squares / memory
         best = (logs + memory * np.log(squares)).argmin(0).tolist()
-        surprises = [float(normalised[k, i] / scales[k, i]) for i, k in enumerate(best)]
+        surprises = [normalised.item(k, i) / scales.item(k, i) for i, k in enumerate(best)]
         # A burst of outliers stays on one side; noise that has grown does not.
-        sides = tuple(bool(residual[k, i] > 0) for i, k in enumerate(best))
+        sides = tuple(residual.item(k, i) > 0 for i, k in enumerate(best))
         most = 1.0 if noise.spikes and sides == noise.sides else 9.0
         noise = noise._replace(sides=sides)
         if len(best) > 1:
@@ -203,7 +214,7 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
     )
 
 
-def _variances(noise: Noise, relative: Array) -> tuple[float, ...]:
+def _scales(noise: Noise) -> tuple[float, ...]:
     """A posterior mean, with prior mass on what the driver declares.
 
     It is that of the variance's fourth root: a geometric mean would be too small where the data
@@ -215,17 +226,17 @@ def _variances(noise: Noise, relative: Array) -> tuple[float, ...]:
         evidence = -0.5 * (noise.filters.logs + noise.memory * scales)
         evidence -= np.clip(2 * (_LIKELY_ABOVE - scales), 0.0, 6.0)
         weights = np.exp(evidence - evidence.max(0))
-        if noise.unit.any():
-            weights *= 1 + 30 * (noise.unit > 0) * np.exp(-((scales - np.log(guess)) ** 2))
+        if any(noise.unit):
+            weights *= 1 + 30 * np.sign(noise.unit) * np.exp(-((scales - np.log(guess)) ** 2))
         learned = (4 * np.log((weights * np.exp(scales / 4)).sum(0) / weights.sum(0))).tolist()
         if noise.components[:2] == ("x", "y"):
             _pool(learned, guess, noise.memory)
-        for place, declared in enumerate(noise.unit.tolist()):
+        for place, declared in enumerate(noise.unit):
             if declared and learned[place] < _NOISELESS:  # a filter's output: only its driver knows
                 learned[place] = log(declared)
         share = min(1.0, noise.samples / MATURE)
         guess = [exp(share * a) * b ** (1 - share) for a, b in zip(learned, guess, strict=True)]
-    return tuple(max(a * b, _LEAST_VARIANCE) for a, b in zip(guess, relative.tolist(), strict=True))
+    return tuple(guess)
 
 
 def _pool(learned: list[float], guess: list[float], memory: float) -> None:

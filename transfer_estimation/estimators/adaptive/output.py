@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from functools import lru_cache
 from math import atan2, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import GUESSED_SPEED
-from transfer_estimation.estimators.adaptive.extrapolation import Body, body_of, extrapolated
+from transfer_estimation.estimators.adaptive.extrapolation import Body, Extrapolator, body_of
 from transfer_estimation.estimators.adaptive.judging import weights
 from transfer_estimation.estimators.adaptive.lanes import (
     MAIN,
@@ -17,46 +18,65 @@ from transfer_estimation.estimators.adaptive.lanes import (
     Lanes,
 )
 from transfer_estimation.estimators.adaptive.predicting import next_stamp, predict
-from transfer_estimation.estimators.adaptive.state import State
+from transfer_estimation.estimators.adaptive.state import Cache, State
 from transfer_estimation.estimators.adaptive.unseen import unseen
 from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE
 from transfer_estimation.models.blocks import ATTITUDE, BODY, POSITION, TURN_RATE, VELOCITY, YAW
 from transfer_estimation.models.heading import angle_of
-from transfer_estimation.models.rotations import EYE, UP, exp, skew
-from transfer_estimation.values import Estimate, Gaussian, Spatial
+from transfer_estimation.models.rotations import UP, exp, skew
+from transfer_estimation.values import Array, Estimate, Gaussian, Spatial
 
 _DISPUTED = 0.2  # the least weight in the covariance of a jump that has been seen twice
 _LOST = 25.0  # times the likeliest lane's variance
-_POSE, _EIGHT = [0, 1, 2, 6, 7, 8], [0, 1, 2, 8, 3, 4, 5, 11]
+# The published errors are the body's twelve, then its twist. These are places in flat matrices.
+_SLOPES = np.vstack([np.eye(BODY), np.zeros((3, BODY)), np.eye(BODY)[TURN_RATE]])
+_SWING = np.ravel_multi_index(((3, 3, 4, 4, 5, 5), (7, 8, 6, 8, 6, 7)), _SLOPES.shape)
+_POSE, _EIGHT = (
+    np.add.outer(np.multiply(places, len(_SLOPES)), places)
+    for places in ([0, 1, 2, 6, 7, 8], [0, 1, 2, 8, 3, 4, 5, 11])
+)
 _TWIST = slice(BODY, None)
+
+
+class _Outlook(NamedTuple):
+    """What all the outputs from one belief have in common."""
+
+    start: State
+    """With the lanes' mixture as its one lane."""
+    extrapolator: Extrapolator
+    lead: float
+    unseen: Array
 
 
 def body_at(state: State, stamp: int) -> Body:
     """The mixture of the lanes at a stamp no earlier than the state's, with its unseen errors."""
-    cache = state.cache
-    if cache.belief is not state.belief:
-        state.cache = cache = type(cache)(state.belief, *_mixed(state), None)
-    start = state.copy()
-    start.belief, start.lanes, start.evidence = cache.mixed, cache.lanes, np.zeros(1)
-    if (body := extrapolated(start, stamp)) is None:
-        body = body_of(_predicted(state, start, stamp).belief)
-    if lead := _lead(start):
-        body = body._replace(position=body.position + lead * body.velocity)
-    guessed = body.covariance[VELOCITY, VELOCITY].trace() > GUESSED_SPEED**2
+    if state.cache.belief is not state.belief:
+        state.cache = Cache(state.belief, _outlook(state))
+    outlook: _Outlook = state.cache.outlook
+    if (body := outlook.extrapolator.body_at(state, stamp)) is None:
+        body = body_of(_predicted(state, outlook.start, stamp).belief)
+    if outlook.lead:
+        body = body._replace(position=body.position + outlook.lead * body.velocity)
+    guessed = sum(body.covariance.diagonal().tolist()[VELOCITY]) > GUESSED_SPEED**2
     if (stamp > state.aided or guessed) and state.history.stamp is not None:
         body = _held_back(state, body)
-    if cache.unseen is None:
-        state.cache = cache = cache._replace(unseen=unseen(state))
-    body.covariance[:2, :2] += cache.unseen
+    body.covariance[:2, :2] += outlook.unseen
     return body
+
+
+def _outlook(state: State) -> _Outlook:
+    start = state.copy()
+    (start.belief, start.lanes), start.evidence, start.cache = _mixed(state), np.zeros(1), Cache()
+    return _Outlook(start, Extrapolator(start), _lead(start), unseen(state))
 
 
 def _predicted(state: State, start: State, stamp: int) -> State:
     """By the filter's own steps. In a long silence, those that were made last time are kept."""
     ahead = state.ahead
     if ahead is None or ahead.stamp > stamp:
-        ahead = start
+        ahead = state.copy()
+        ahead.belief, ahead.lanes, ahead.evidence = start.belief, start.lanes, start.evidence
     while (end := next_stamp(ahead, stamp)) < stamp:
         ahead = ahead.copy()
         predict(ahead, end, output=True)
@@ -121,15 +141,15 @@ def _held_back(state: State, body: Body) -> Body:
 def described(body: Body, stamp: int, headed: bool) -> Estimate:
     """As an estimate. Its errors are plain differences, unlike the filter's."""
     position, velocity, rotation, rate, covariance = body
-    slopes, aimless = np.eye(BODY + 6, BODY), False
+    slopes, aimless, (x, y, z) = _SLOPES.copy(), False, velocity.tolist()
     if headed:
-        slopes[VELOCITY, ATTITUDE] = skew(-velocity)
+        slopes.put(_SWING, (z, -y, -z, x, y, -x))
     else:
         course, slope, variance = angle_of(Gaussian(velocity, covariance[VELOCITY, VELOCITY]), 0, 1)
         rotation, aimless = exp(UP * course), variance > UNKNOWN_ANGLE_VARIANCE
         slopes[YAW] = 0.0
         slopes[YAW, VELOCITY] = 0.0 if aimless else slope
-    slopes[BODY : BODY + 3, VELOCITY], slopes[BODY + 3 :, TURN_RATE] = rotation.T, EYE
+    slopes[BODY : BODY + 3, VELOCITY] = rotation.T
     plain = slopes.dot(covariance).dot(slopes.T)
     if aimless:
         plain[YAW, YAW] = UNKNOWN_ANGLE_VARIANCE
@@ -139,6 +159,6 @@ def described(body: Body, stamp: int, headed: bool) -> Estimate:
         plain[:, YAW] *= factor
     twist = Gaussian(np.concatenate([velocity.dot(rotation), rate]), plain[_TWIST, _TWIST])
     yaw = atan2(rotation.item(1, 0), rotation.item(0, 0))
-    mean = np.array((*position.tolist(), yaw, *velocity.tolist(), rate.item(2)))
-    spatial = Spatial(rotation, plain.take(_POSE, 0).take(_POSE, 1), twist)
-    return Estimate(stamp, mean, plain.take(_EIGHT, 0).take(_EIGHT, 1)).with_spatial(spatial)
+    mean = np.array((*position.tolist(), yaw, x, y, z, rate.item(2)))
+    spatial = Spatial(rotation, plain.take(_POSE), twist)
+    return Estimate(stamp, mean, plain.take(_EIGHT)).with_spatial(spatial)

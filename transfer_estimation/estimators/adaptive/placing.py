@@ -30,6 +30,7 @@ def has_a_track(state: State) -> bool:
 def place(state: State, pose: Measurement, moving: bool = False) -> None:
     """Restart at a pose. Calibration and noise stay, and so does whatever the pose leaves out."""
     advance(state, pose.stamp)
+    state.pools, state.pooled_until = {}, None
     state.arrange([Lane(MAIN)], [0])
     values = named(pose)
     variances = dict(
@@ -59,6 +60,7 @@ def recovered(state: State) -> State:
     if len(state.evidence) > 1:
         state = state.copy()
         state.arrange([Lane(MAIN)], [0])
+        state.pools, state.pooled_until = {}, None
         return state
     fresh = State(state.config, epoch=state.epoch + 1, restarts=state.restarts + 1)
     fresh.past = tuple(_ended(each, state.stamp) for each in health.incidents(state))

@@ -53,7 +53,7 @@ def _aged(state: State, drive: Drive, step: body.Step, dt: float) -> error_state
     fading = np.exp(-layout.forgetting * seconds)
     values[:, BODY:] *= fading
     walk = layout.walks * np.expm1(-2 * layout.forgetting * seconds) / (-2 * layout.forgetting)
-    walks = np.tile(walk, (len(values), 1))
+    walks = walk[None].repeat(len(values), 0)
     for level, place in layout.learned:
         walks[:, place] *= state.level(level)[:, None]
         drive.levels.append(level)

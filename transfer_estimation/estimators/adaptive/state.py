@@ -21,6 +21,7 @@ from transfer_estimation.estimators.adaptive.lanes import (
 )
 from transfer_estimation.estimators.adaptive.levels import Level, level_of
 from transfer_estimation.estimators.adaptive.noise import Noise
+from transfer_estimation.estimators.adaptive.pool import Pool
 from transfer_estimation.estimators.adaptive.rates import Rates
 from transfer_estimation.filters.error_state import Belief, Transition
 from transfer_estimation.models.blocks import BODY, Layout, Nominal
@@ -47,6 +48,8 @@ class Channel:
     """When a sample was last rejected, or had the stamp of the one before."""
     copies: int = 1
     """Samples in a row with its last stamp."""
+    worth: float = 1.0
+    """The samples that its last reading was the mean of."""
     interval: float = 0.1
     outliers: float = 0.005
     """The share of its samples that are."""
@@ -56,6 +59,8 @@ class Channel:
     """Its last, in standard deviations."""
     correlation: float = 0.3
     """Of each innovation with the one before."""
+    sharpness: float = 0.0
+    """The share of its last innovation's variance that was its own noise."""
     strikes: int = 0
     """Samples rejected in a row."""
     agreed: float = 0.0
@@ -149,9 +154,7 @@ class Cache(NamedTuple):
     """What the output has made of one belief."""
 
     belief: Belief | None = None
-    mixed: Any = None
-    lanes: Any = None
-    unseen: Array | None = None
+    outlook: Any = None
 
 
 def _at_the_origin() -> Belief:
@@ -176,6 +179,9 @@ class State:
     in_use: dict[str, int] = field(default_factory=dict)
     """When the main lane last depended on each level, for those that it lately has."""
     rates: dict[str, Rates] = field(default_factory=dict)
+    pools: dict[str, Pool] = field(default_factory=dict)
+    pooled_until: int | None = None
+    """When the pools close, if any has samples."""
     marks: dict[str, Mark] = field(default_factory=dict)
     channels: dict[str, Channel] = field(default_factory=dict)
     known: frozenset[str] = frozenset()
@@ -206,17 +212,19 @@ class State:
     """Those that the last measurement caused."""
     cache: Cache = field(default_factory=Cache)
     ahead: State | None = None
-    """Caches: the output's mixture, and its prediction into a long silence."""
+    drained: State | None = None
+    """Caches: the output's mixture, its prediction into a long silence, and the pools used."""
 
     def copy(self) -> State:
         twin = State.__new__(State)
-        twin.__dict__.update(self.__dict__, strides=(), ahead=None)
+        twin.__dict__ = self.__dict__.copy()
+        twin.strides, twin.ahead, twin.drained = (), None, None
         return twin
 
     def edit(self, name: str) -> Channel:
         """A channel's record, as a copy that this state alone holds."""
         twin = Channel.__new__(Channel)
-        twin.__dict__.update(self.channels[name].__dict__)
+        twin.__dict__ = self.channels[name].__dict__.copy()
         self.channels = {**self.channels, name: twin}
         return twin
 

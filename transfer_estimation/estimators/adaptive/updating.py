@@ -56,15 +56,16 @@ def update(state: State, reading: Reading) -> Result:
     """Use a reading in the lanes that compare it."""
     channel, rows = state.edit(reading.channel), reading.rows
     compared = error_state.compare(state.belief, *reading[1:4])
-    likelihood, inlier, rejected = _gated(state, compared, reading, channel)
+    likelihood, inlier, rejected, sharpness = _gated(state, compared, reading, channel)
     gain, used, judged = likelihood - likelihood[0], compared, compared
     if (stepped := _stepped(state, reading, compared)) is not None:
         judged = error_state.compare(stepped, *reading[1:4])
-        _, its_inlier, its_rejected = _gated(state, judged, reading, channel)
+        _, its_inlier, its_rejected, _ = _gated(state, judged, reading, channel)
         if not its_rejected[0] and _has_stepped(state, channel, compared):
             state.belief, used, inlier, rejected = stepped, judged, its_inlier, its_rejected
     weights = np.where(rejected, 0.0, inlier * rows)
     state.belief = error_state.update(state.belief, used, weights)
+    channel.sharpness = sharpness
     _record(channel, state.stamp, weights.item(0), bool(rejected[0]) if rows[0] else None)
     if rejected.all() or channel.strikes == 1:  # how far off an outlier is shows nothing
         gain = np.where(rejected & rejected[0], 0.0, gain)
@@ -80,17 +81,18 @@ def update(state: State, reading: Reading) -> Result:
 
 def _gated(
     state: State, compared: Comparison, reading: Reading, channel: Channel
-) -> tuple[Array, Array, Array]:
-    """By lane: the log-likelihood, the chance that the sample is good, and if it is dropped."""
+) -> tuple[Array, Array, Array, float]:
+    """By lane: the log-likelihood, the chance that the sample is good, and if it is dropped. Then
+    the main lane's `Channel.sharpness`."""
     # A sensor far sharper than the prediction is rarely the one at fault, unless it often is.
     sharpness = reading.noise.trace(0, -1, -2) / compared.covariance.trace(0, 1, 2)
-    sharpness = np.maximum(sharpness, min(channel.outliers / _COMMON, 1.0) ** 2)
-    likelihood, inlier = compared.likelihood(channel.outliers * sharpness * (reading.gate < 1))
+    blame = np.maximum(sharpness, min(channel.outliers / _COMMON, 1.0) ** 2)
+    likelihood, inlier = compared.likelihood(blame * (channel.outliers * (reading.gate < 1)))
     beyond = compared.distance / gate_threshold(reading.gate, compared.innovation.shape[1])
     rejected = (beyond > 1) & ((inlier < 0.1) | (beyond > 4))
     rejected[state.lanes.probes[1]] = rejected[0]
     inlier = np.minimum(inlier / _SURE, 1.0)
-    return likelihood, inlier, rejected
+    return likelihood, inlier, rejected, sharpness.item(0)
 
 
 def _stepped(state: State, reading: Reading, compared: Comparison) -> Belief | None:
