@@ -136,6 +136,9 @@ def _use(
         # A magnetic error changes with the heading, so a straight says nothing of its size.
         own = (wander.level_name(name, channel),) * _is_turning(state)
         reading = reading._replace(own_levels=(*own, f"{channel.sensor}/yaw_drift"))
+    elif measurement.role == "prediction" and state.config.transfer.rule == "tempered":
+        # It is as smooth as its source's model, so it says nothing of how the body moves.
+        reading = reading._replace(own_levels=(wander.level_name(name, channel),))
     result = update(state, reading)
     accepted, used = reading.rows * ~result.rejected, state.lanes.uses(name)[0]
     if accepted[0] and model.shows in ("position", "velocity"):

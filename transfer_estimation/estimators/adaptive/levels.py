@@ -52,6 +52,7 @@ PRIORS = {
     "yaw_drift": Prior(1e-5, 2.0, 1e-8, 1e-3),  # rad²/s, of a compass
     "wander": Prior(1.0, 2.0, 0.3, 1e6),  # a factor on the first guess
     "source_wander": Prior(1.0, 2.0, 0.3, 1e6, False, 0.03),
+    "summary_wander": Prior(1.0, 2.0, 0.01, 1e6, False),  # few samples, and far sharper
     "white": Prior(1.0, 0.3, 0.5, 2.0, False),  # a factor on what a receiver's own samples suggest
     "compass_wander": Prior(1.0, 1.5, 0.1, 4.0),
     "integrated_wander": Prior(1.0, 1.5, 0.7, 4.0),  # of a yaw that is only its gyro's sum
