@@ -65,7 +65,11 @@ class Measurement(NamedTuple):
     role: str = "measurement"
     """For a part of some knowledge, one of ``transfer.knowledge.ROLES``."""
     weight: float = 1.0
-    """For the role ``mode``, that mode's probability."""
+    """For the role ``mode``, that mode's probability. For a ``summary``, the share of one sample's
+    white noise that is left in it."""
+    white: Array | None = None
+    """For a ``summary``, the covariance of the errors that no other one has. Its `covariance` is
+    what the driver declares of one sample, slow errors included."""
 
 
 class Spatial(NamedTuple):

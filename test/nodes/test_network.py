@@ -29,6 +29,14 @@ PARAMETERS = {
     **{f"sensors.{name}.sigma": sigma for name, sigma in SIGMAS.items()},
 }
 ACCURATE = 0.1
+SUMMARIES = {
+    "primary": ["own"],
+    "sources": list(SOURCES),
+    **{f"sensors.{name}.topic": f"/{name}" for name in SIGMAS},
+    "estimator": "adaptive",
+    "transfer.rule": "summary",
+    "transfer.rate": 2.0,
+}
 
 
 class Site:
@@ -69,7 +77,7 @@ class Site:
         return counts[-1] - counts[0] if len(counts) else 0
 
     def rate_used(self, since):
-        """Increments a second that the primary has used, for each source."""
+        """Readings a second that the primary has used, for each source."""
         span = np.ptp(self.column("used", since, SOURCES[0])[0])
         return np.mean([self.used(source, since) for source in SOURCES]) / span
 
@@ -102,7 +110,7 @@ class Site:
         since = self.observe(seconds)
         sent = (self.hosts["east"].bytes_sent() - before) / (time.time() - since)
         used, rmse = self.rate_used(since), self.rmse(since)
-        print(f"{label}: {sent:.0f} B/s a source, {used:.1f} increments/s, RMSE {rmse:.3f} m")
+        print(f"{label}: {sent:.0f} B/s a source, {used:.1f} readings/s, RMSE {rmse:.3f} m")
         return sent, used, rmse
 
 
@@ -123,16 +131,20 @@ def least_variance():
     return 1 / (1 / prior + information)
 
 
-def test_loss_partition_and_restarts(site):
+@pytest.mark.parametrize(
+    ("parameters", "sent"), [(PARAMETERS, 10), (SUMMARIES, 4)], ids=["increment", "summary"]
+)
+def test_loss_partition_and_restarts(site, parameters, sent):
+    """A source has ``sent`` readings a second: a summary holds two."""
     for name in SIGMAS:
-        site.start(name)
+        site.start(name, parameters)
     site.recover("start")
     began = time.time()
     site.measure("no loss", 5)
 
     site.lose(30)
     _, used, rmse = site.measure("30 % loss", 10)
-    assert used > 4
+    assert used > 0.4 * sent
     assert rmse < ACCURATE
 
     site.lose(100)
@@ -144,7 +156,7 @@ def test_loss_partition_and_restarts(site):
 
     site.kill("east")
     site.observe(2)
-    site.start("east")
+    site.start("east", parameters)
     site.recover("source restarted, 30 % loss")
 
     gaps = np.diff(site.column("error", began)[0])
@@ -152,9 +164,15 @@ def test_loss_partition_and_restarts(site):
     assert 0 < gaps.min() <= gaps.max() < 2.0
 
     site.kill("own")
-    site.start("own")
+    site.start("own", parameters)
     site.recover("primary restarted, 30 % loss")
-    assert site.column("variance", 0)[1].min() > 0.999 * least_variance()
+    if parameters is PARAMETERS:
+        assert site.column("variance", 0)[1].min() > 0.999 * least_variance()
+    else:  # it learns its noise, so its honesty shows only against its errors
+        errors, variances = (site.column(key, began)[1] for key in ("error", "variance"))
+        nees = np.median(errors**2 / variances) / np.log(4)
+        print(f"median NEES, over that of an honest filter: {nees:.2f}")
+        assert nees < 2
 
 
 def test_a_lower_transfer_rate_sends_less_and_loses_no_increment(site):

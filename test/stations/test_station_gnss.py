@@ -60,7 +60,7 @@ def test_fault_22_a_path_over_a_zone_edge_the_equator_or_the_date_line_is_contin
             assert local[:2] == pytest.approx((position.x, position.y), abs=1e-4)
 
 
-@pytest.mark.parametrize("rule", ["increment", "tempered"])
+@pytest.mark.parametrize("rule", ["increment", "tempered", "summary"])
 @pytest.mark.parametrize("first", ["own", "rtk"])
 def test_fault_22_all_nodes_share_one_datum_whoever_has_a_fix_first(first, rule):
     team, datums = Team(["own"], ["rtk"], transfer__rule=rule), []

@@ -119,11 +119,11 @@ def well_formed_parts(draw):
         (draw(st.sampled_from([0.0, 1.0, 1e4])), 0.0, 0.0),
         (draw(extremes), 0.0, 0.0),
         draw(st.sampled_from(["", "gnss", "imu", "other"])),
-        role=draw(st.sampled_from([*ROLES, *["increment", "prediction"] * 2])),
+        role=draw(st.sampled_from([*ROLES, *["increment", "prediction", "summary"] * 2])),
     )
 
 
-@pytest.mark.parametrize("rule", ["increment", "tempered"])
+@pytest.mark.parametrize("rule", ["increment", "tempered", "summary"])
 @given(st.lists(well_formed_parts(), min_size=1, max_size=6))
 def test_extreme_but_well_formed_knowledge_leaves_the_estimate_sound(rule, parts):
     team = new_team(transfer__rule=rule)

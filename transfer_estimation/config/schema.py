@@ -24,7 +24,7 @@ ESTIMATORS = (
     "imm_fusion",
     "variable_structure",
 )
-RULES = ("increment", "tempered", "product")
+RULES = ("increment", "tempered", "product", "summary")
 SENSOR_TYPES = (
     "nav_msgs/msg/Odometry",
     "sensor_msgs/msg/Imu",
@@ -153,8 +153,8 @@ class TransferSettings:
     rule: str = setting("increment", "What sources share, and how it is pooled.", choices=RULES)
     rate: float | None = setting(
         None,
-        "Most knowledge messages a source sends; increments wait for the next one. "
-        "Unset, it sends one for each measurement.",
+        "Most knowledge messages a source sends; increments wait for the next one, and `summary` "
+        "makes one Gaussian of each period. Unset, it sends one for each measurement.",
         unit="Hz",
         low=0.01,
     )

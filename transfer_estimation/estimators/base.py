@@ -44,7 +44,8 @@ class Estimator(ABC, Generic[State]):
     @property
     def roles(self) -> tuple[str, ...]:
         """The roles of knowledge that `step` takes."""
-        return ("increment",) if self.config.transfer.rule == "increment" else ("prediction",)
+        rule = self.config.transfer.rule
+        return (rule,) if rule in ("increment", "summary") else ("prediction",)
 
     @abstractmethod
     def initial(self) -> State:

@@ -26,13 +26,15 @@ DEFAULT_GNSS_SIGMA = 2.5
 def calibrated(measurement: Measurement, config: Config) -> Measurement:
     """With unknown noise filled in and the pinned offset, scale and yaw offset taken out.
 
-    A source has done this already for the parts of its knowledge.
+    A source has done this already for the parts of its knowledge, other than a summary.
     """
     settings = config.sensor(measurement.sensor)
     if 0.0 in measurement.covariance.diagonal().tolist():
         measurement = _with_noise(measurement, settings)
     pins = (settings.offset, settings.scale, settings.yaw_offset)
-    if measurement.role != "measurement" or pins == (None, None, None):
+    if measurement.role == "summary":
+        measurement = measurement._replace(covariance=measurement.covariance * measurement.weight)
+    if measurement.role not in ("measurement", "summary") or pins == (None, None, None):
         return measurement
     gyro = measurement.kind == "imu" or "vx" not in measurement.components
     offsets = {"range": settings.offset, "yaw": settings.yaw_offset}
@@ -70,7 +72,9 @@ def part(measurement: Measurement, places: Sequence[int]) -> Measurement | None:
         return measurement
     if not places:
         return None
+    white = measurement.white
     return measurement._replace(
+        white=None if white is None else white.take(places, 0).take(places, 1),
         components=tuple(measurement.components[place] for place in places),
         value=measurement.value.take(places),
         covariance=measurement.covariance.take(places, 0).take(places, 1),

@@ -8,10 +8,12 @@ import numpy as np
 from transforms3d.euler import euler2mat, mat2euler
 
 from transfer_estimation.estimators.readings import part as only
+from transfer_estimation.filters.numerics import symmetric
 from transfer_estimation.messages.geometry import Transform, about_z, rotate
 from transfer_estimation.messages.kinds import FORCE, POLAR, POSITION, TILT, WORLD_VELOCITY
 from transfer_estimation.messages.vetting import OVER_A_STATE
 from transfer_estimation.transfer.knowledge import Knowledge
+from transfer_estimation.transfer.summary import folded, unfolded
 from transfer_estimation.values import Measurement, Point
 
 _ATTITUDE = (*TILT, "yaw")
@@ -24,8 +26,12 @@ _LEVEL = cos(0.002)  # a frame that leans less is level; those of datums 12 km a
 
 def reframed(knowledge: Knowledge, frame: Transform) -> Knowledge:
     """``frame`` is the knowledge's frame in the new one. Parts that it cannot take are left out."""
-    parts = filter(None, (_movable(part, frame) for part in knowledge.parts))
-    return knowledge._replace(parts=tuple(_moved(part, frame) for part in parts))
+    parts = []
+    for part in knowledge.parts:
+        movable = filter(None, (_movable(reading, frame) for reading in unfolded(part)))
+        if moved := tuple(_moved(reading, frame) for reading in movable):
+            parts.append(moved[0] if part.white is None else folded(moved))
+    return knowledge._replace(parts=tuple(parts))
 
 
 def _movable(part: Measurement, frame: Transform) -> Measurement | None:
@@ -58,8 +64,9 @@ def _moved(part: Measurement, frame: Transform) -> Measurement:
         places = [names.index(name) for name in _ATTITUDE]
         value[places] = mat2euler(np.dot(frame.rotation, euler2mat(*part.value[places])))
     known = part.covariance.diagonal() > 0.0
-    covariance = turn @ part.covariance @ turn.T * np.outer(known, known)
-    covariance = (covariance + covariance.T) / 2
+    covariance = symmetric(turn @ part.covariance @ turn.T * np.outer(known, known))
+    if part.white is not None:
+        part = part._replace(white=symmetric(turn @ part.white @ turn.T))
     return part._replace(value=value, covariance=covariance, origin=_origin(part, frame))
 
 

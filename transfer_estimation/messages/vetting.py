@@ -10,7 +10,8 @@ from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geodesy import is_place
 from transfer_estimation.messages.kinds import is_component
 from transfer_estimation.transfer.knowledge import ROLES, Knowledge
-from transfer_estimation.values import Measurement
+from transfer_estimation.transfer.summary import DOT, size_of, span_of, unfolded
+from transfer_estimation.values import SECOND, Measurement
 
 MOST_PARTS = 256
 MOST_COMPONENTS = 64
@@ -18,6 +19,8 @@ LARGEST = 1e12
 _SMALLEST_VARIANCE = 1e-100
 _LONGEST_LEVER = 1e4
 _ROUNDING = 1e-6
+_LONGEST_SPAN = 1000.0  # s between the knots of a summary
+_LEAST_SHARE = 1e-6
 #: Roles that speak of a time after their message's stamp.
 FORECASTS = ("prediction", "state")
 #: Roles whose components are a motion model's, not a sensor's.
@@ -35,6 +38,8 @@ def vet(knowledge: Knowledge) -> None:
     for part in knowledge.parts:
         _vet_shape(part)
         _vet_numbers(part)
+        if part.role == "summary":
+            _vet_summary(part)
         if part.stamp > knowledge.stamp and part.role not in FORECASTS:
             raise Drop("future_stamp")
 
@@ -62,8 +67,32 @@ def _vet_shape(part: Measurement) -> None:
     fits = part.value.shape == (size,) and part.covariance.shape == (size, size)
     if not (fits and size and len(set(part.components)) == size and part.role in ROLES):
         raise Drop("malformed")
-    if part.role not in OVER_A_STATE and not all(map(is_component, part.components)):
+    if (part.white is None) == (part.role == "summary"):
         raise Drop("malformed")
+    names = part.components if part.white is None else part.components[: size_of(part.components)]
+    if part.role not in OVER_A_STATE and not all(map(is_component, names)):
+        raise Drop("malformed")
+
+
+def _vet_summary(part: Measurement) -> None:
+    """It must unfold into readings that are sound themselves."""
+    names = part.components[: size_of(part.components)]
+    rates = part.components[len(names) :]
+    assert part.white is not None
+    if part.white.shape != part.covariance.shape or rates not in (
+        (),
+        tuple(n + DOT for n in names),
+    ):
+        raise Drop("malformed")
+    _vet_numbers(part._replace(covariance=part.white))
+    if part.weight < _LEAST_SHARE:
+        raise Drop("out_of_range")
+    if rates and not 1 / SECOND <= span_of(part) <= _LONGEST_SPAN:
+        raise Drop("bad_covariance")
+    for knot in unfolded(part):
+        assert knot.white is not None
+        if knot.white.diagonal().min() < _SMALLEST_VARIANCE or knot.weight < _LEAST_SHARE:
+            raise Drop("bad_covariance")
 
 
 def _vet_numbers(part: Measurement) -> None:

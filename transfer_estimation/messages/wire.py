@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import islice
+from math import ceil
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
@@ -15,6 +16,7 @@ from transfer_estimation.messages.kinds import SPATIAL
 from transfer_estimation.messages.outgoing import Fields, array
 from transfer_estimation.messages.vetting import MOST_COMPONENTS, MOST_PARTS, OVER_A_STATE, vet
 from transfer_estimation.transfer.knowledge import Knowledge
+from transfer_estimation.transfer.summary import size_of
 from transfer_estimation.values import SECOND, ZERO, Array, Measurement, Point
 
 #: They share one layout. A message has the lowest that can carry it, so that older nodes read it.
@@ -24,7 +26,8 @@ LONGEST_LABEL = 16_384
 
 _TAG = "knowledge"
 _FIRST_KINDS = ("", "gnss", "imu")
-_LEVER, _ORIGIN, _WEIGHT = 1, 2, 4
+_LEVER, _ORIGIN, _WEIGHT, _DECLARED = 1, 2, 4, 8
+_CDR_HEADER, _CDR_LAYOUT = 4, 25  # bytes; the second is all but the label and the numbers
 _EXACT = 2**53  # integers below this survive a float64
 
 
@@ -57,14 +60,16 @@ def encode(knowledge: Knowledge) -> Fields:
     for part in knowledge.parts:
         shape = _Shape(part.sensor, part.role, part.kind, part.components)
         lever, origin, weight = any(part.lever), any(part.origin), part.weight != 1.0
-        flags = _LEVER * lever + _ORIGIN * origin + _WEIGHT * weight
+        declared = _declared(part)
+        flags = _LEVER * lever + _ORIGIN * origin + _WEIGHT * weight + _DECLARED * bool(declared)
         numbers += shapes.setdefault(shape, len(shapes)), part.stamp - knowledge.stamp, flags
         numbers += part.lever if lever else ()
         numbers += part.origin if origin else ()
         numbers += (part.weight,) if weight else ()
         numbers += part.value.tolist()
-        for i, row in enumerate(part.covariance.tolist()):
+        for i, row in enumerate((part.covariance if part.white is None else part.white).tolist()):
             numbers += row[i:]
+        numbers += declared
     label = _write_label(knowledge.source, knowledge.frame, tuple(shapes))
     return array(list(map(float, numbers)), label)
 
@@ -94,10 +99,30 @@ def decode(message: Any) -> Knowledge:
     return knowledge
 
 
+def size(knowledge: Knowledge) -> int:
+    """The bytes of its message as ROS 2 serialises it, without the transport's headers."""
+    numbers = 7 + 3 * (knowledge.datum is not None)
+    shapes: dict[_Shape, None] = {}
+    for part in knowledge.parts:
+        shapes[_Shape(part.sensor, part.role, part.kind, part.components)] = None
+        count, points = len(part.components), any(part.lever) + any(part.origin)
+        numbers += 3 + 3 * points + (part.weight != 1.0) + count * (count + 3) // 2
+        numbers += len(_declared(part))
+    label = _write_label(knowledge.source, knowledge.frame, tuple(shapes))
+    return _CDR_HEADER + 8 * (ceil((_CDR_LAYOUT + len(label)) / 8) + numbers)
+
+
+def _declared(part: Measurement) -> list[float]:
+    """For a summary, the variances that the driver declares, if it does."""
+    if part.white is None or not part.covariance.any():
+        return []
+    return list(part.covariance.diagonal()[: size_of(part.components)])
+
+
 def _version(part: Measurement) -> int:
     """A state's ``ax`` is its model's acceleration, which version 1 has."""
     spatial = part.role not in OVER_A_STATE and not SPATIAL.isdisjoint(part.components)
-    return 2 if spatial or part.kind not in _FIRST_KINDS else 1
+    return 2 if spatial or part.role == "summary" or part.kind not in _FIRST_KINDS else 1
 
 
 def _contents(message: Any) -> tuple[str, Any]:
@@ -114,16 +139,21 @@ def _read_part(
 ) -> Measurement:
     sensor, role, kind, components = shapes[_whole(numbers, 0, len(shapes))]
     stamp += _whole(numbers, -_EXACT, _EXACT)
-    flags = _whole(numbers, 0, 8)
+    flags = _whole(numbers, 0, 2 * _DECLARED if role == "summary" else _DECLARED)
     lever = _point(numbers) if flags & _LEVER else ZERO
     origin = _point(numbers) if flags & _ORIGIN else ZERO
     weight = _take(numbers, 1)[0] if flags & _WEIGHT else 1.0
-    size = len(components)
-    value = np.array(_take(numbers, size))
-    covariance = np.array(_take(numbers, size * (size + 1) // 2))[_from_triangle(size)]
-    return Measurement(
+    count = len(components)
+    value = np.array(_take(numbers, count))
+    covariance = np.array(_take(numbers, count * (count + 1) // 2))[_from_triangle(count)]
+    part = Measurement(
         stamp, sensor, components, value, covariance, lever, origin, kind, source, role, weight
     )
+    if role != "summary":
+        return part
+    declared = _take(numbers, size_of(components)) if flags & _DECLARED else []
+    declared += [0.0] * (count - len(declared))
+    return part._replace(covariance=np.diag(declared), white=covariance)
 
 
 def _take(numbers: Iterator[float], count: int) -> list[float]:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.stations.source import SourceStation
 from transfer_estimation.tracking.ledger import Account
+from transfer_estimation.transfer.knowledge import LASTING
 
 #: An estimator gives its verdict on a sample at the last mode; the engine gives these on each.
 _OF_EVERY_MODE = ("too_late", "disabled")
@@ -34,7 +35,9 @@ def sensor_accounts(
         for name in config.members(source.name):
             own = source.ledger[name]
             shared = min(source.shared[name], own.used)
-            account = _scaled(accounts[name], shared)
+            knots = source.knots[name]
+            parts = accounts[name]
+            account = _spread(parts, knots, shared) if knots else _scaled(parts, shared)
             account.dropped += own.dropped + Counter(source_not_tracking=own.used - shared)
             lost = own.received - account.received
             for reason in list(refused):
@@ -42,10 +45,20 @@ def sensor_accounts(
                 account.dropped += Counter({reason: count})
                 refused[reason] -= count
                 lost -= count
-            superseded = config.transfer.rate and config.transfer.rule != "increment"
+            superseded = config.transfer.rate and config.transfer.rule not in LASTING
             account.dropped += Counter({"superseded" if superseded else "not_delivered": lost})
             accounts[name] = account
     return accounts
+
+
+def _spread(parts: Account, knots: int, messages: int) -> Account:
+    """From counts of a sensor's knots to counts of the messages in them, in proportion."""
+    each = messages / max(knots, parts.received)
+    dropped = Counter({reason: int(count * each) for reason, count in parts.dropped.items()})
+    rest = round(parts.received * each) - dropped.total()
+    if parts.dropped and not parts.used:
+        dropped[next(iter(parts.dropped))] += rest
+    return Account(rest * bool(parts.used), +dropped)
 
 
 def _scaled(parts: Account, messages: int) -> Account:

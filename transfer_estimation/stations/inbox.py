@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+from transfer_estimation.messages import wire
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geodesy import between
 from transfer_estimation.messages.geometry import IDENTITY, Transform
@@ -53,6 +54,7 @@ class Inbox:
             stream.refuse(drop.reason)
             self._world.notices.say(f"{source}: knowledge was dropped ({drop}).")
             return
+        self._primary.bytes[source] += wire.size(knowledge)
         self._clock.submit(stream, knowledge.stamp, now, knowledge)
 
     def _deliver(self, knowledge: Knowledge, stamp: int) -> None:

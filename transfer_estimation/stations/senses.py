@@ -11,7 +11,7 @@ from transfer_estimation.values import Measurement
 
 _PLACING = frozenset(("x", "y", *kinds.POLAR))
 #: The roles whose velocities are along the base's axes.
-_READINGS = ("measurement", "increment")
+_READINGS = ("measurement", "increment", "summary")
 
 
 def locates(measurement: Measurement) -> bool:

@@ -12,7 +12,7 @@ from transfer_estimation.messages.reframing import reframed
 from transfer_estimation.messages.vetting import FORECASTS, MOST_PARTS
 from transfer_estimation.stations.station import Station
 from transfer_estimation.tracking.source import Source
-from transfer_estimation.transfer.knowledge import Knowledge
+from transfer_estimation.transfer.knowledge import LASTING, Knowledge
 from transfer_estimation.values import Measurement, Point
 
 
@@ -77,7 +77,7 @@ class SourceStation(Station):
     def _keep(self, knowledge: Knowledge | None) -> None:
         """Messages that the clock held back come at once; their knowledge travels as one."""
         if knowledge and self._ready:
-            kept = tuple(p for p in self._ready.parts if p.role in ("increment", "output"))
+            kept = tuple(p for p in self._ready.parts if p.role in LASTING)
             knowledge = knowledge._replace(parts=(kept + knowledge.parts)[-MOST_PARTS:])
         self._ready = knowledge or self._ready
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
+from itertools import chain
 
 from transfer_estimation.config.consistency import read_twice
 from transfer_estimation.config.schema import Config
 from transfer_estimation.tracking.ledger import Ledger
 from transfer_estimation.tracking.tracker import Tracker
 from transfer_estimation.transfer.knowledge import Knowledge
+from transfer_estimation.transfer.summary import unfolded
 from transfer_estimation.values import Measurement
 
 _REORDER_WINDOW = 1024
@@ -52,6 +54,8 @@ class Primary(Tracker):
         super().__init__(config)
         self.knowledge = Ledger()
         """Whole messages by source. Their parts are in `ledger`, by sensor."""
+        self.bytes: Counter[str] = Counter()
+        """By source, those of the sound messages that came over the wire, or would have."""
         self._seen: defaultdict[str, _Seen] = defaultdict(_Seen)
         # A source may filter the primary's own topic in another way, but must not repeat it.
         self._echoes = {sensor for pair in read_twice(config) for sensor in pair}
@@ -79,12 +83,12 @@ class Primary(Tracker):
             self.knowledge.count(source, "unknown_sensor")
             return
         self.knowledge.count(source)
-        for part in parts:
+        for part in chain.from_iterable(map(unfolded, parts)):
             if not self.config.sensor(part.sensor).enabled:
                 self.ledger.count(part.sensor, "disabled")
             elif part.sensor in self._echoes and part.role != "state":
                 self.ledger.count(part.sensor, "same_topic_as_primary")
-            elif part.role == "increment" and not seen.is_new_part(part):
+            elif part.role in ("increment", "summary") and not seen.is_new_part(part):
                 self.ledger.count(part.sensor, "repeated")
             else:
                 self.timeline.insert(part._replace(source=source))

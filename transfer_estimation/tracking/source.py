@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from itertools import pairwise
+from math import inf
 from secrets import randbits
 from statistics import median_low
 
 from transfer_estimation.config.schema import Config
+from transfer_estimation.tracking.ledger import Ledger
+from transfer_estimation.tracking.summarising import Summariser
 from transfer_estimation.tracking.tracker import Tracker
-from transfer_estimation.transfer.knowledge import Knowledge
+from transfer_estimation.transfer.knowledge import LASTING, Knowledge
+from transfer_estimation.transfer.summary import folded
 from transfer_estimation.values import SECOND, Measurement
 
 #: Increments that may wait for one message before it is sent regardless of ``transfer.rate``.
@@ -23,9 +27,16 @@ class Source(Tracker):
         super().__init__(config, name)
         self.shared: Counter[str] = Counter()
         """By sensor, the measurements that led to knowledge."""
+        self.knots: Counter[str] = Counter()
+        """By sensor, the readings that its summaries hold."""
+        self._summarises = "summary" in self.timeline.estimator.roles
+        if self._summarises:  # its estimator gets the knots, and `ledger` counts the samples
+            self.timeline.ledger = Ledger()
         self._begin_run()
 
     def _begin_run(self) -> None:
+        self._summariser = Summariser(self.ledger)
+        self._newest: int | None = None
         self._run = randbits(48)
         self._sequence = -1
         self._sent: int | None = None
@@ -34,31 +45,39 @@ class Source(Tracker):
 
     def add(self, measurement: Measurement) -> Knowledge | None:
         """Take a measurement; give the knowledge that is due, if any."""
+        if self._summarises:
+            return self._gather(measurement)
         place = self.timeline.insert(measurement)
         if place is None:
             return None
         state, outcome = self.timeline.result(place)
-        ahead = measurement.stamp + self._interval(measurement)
+        self._note(measurement)
+        ahead = measurement.stamp + self._interval(measurement.sensor)
         parts = () if outcome.dropped else self.timeline.estimator.share(state, measurement, ahead)
         if not parts:
             return None
         self.shared[measurement.sensor] += 1
-        self._waiting = [part for part in self._waiting if part.role in ("increment", "output")]
+        self._waiting = [part for part in self._waiting if part.role in LASTING]
         self._waiting += [part._replace(source=self.name) for part in parts]
         return self.due(measurement.stamp)
 
     def due(self, now: int) -> Knowledge | None:
         """What has waited as long as ``transfer.rate`` asks. Call it on a timer too."""
-        rate = self.config.transfer.rate
-        early = rate and self._sent is not None and 0 <= now - self._sent < SECOND / rate
-        if not self._waiting or (early and len(self._waiting) < MOST_WAITING):
+        rate, since = self.config.transfer.rate, inf if self._sent is None else now - self._sent
+        if self._summarises:  # a sample from just before the timer's tick must not end a period
+            since = abs(since)
+        early = rate and 0 <= since < SECOND / rate
+        waiting = len(self._waiting) + self._summariser.waiting
+        if not waiting or (early and waiting < MOST_WAITING):
             return None
         self._sent = now
         return self.flush()
 
     def flush(self) -> Knowledge | None:
         """Whatever is waiting, due or not."""
-        newest = self.timeline.newest
+        if self._summariser.waiting:
+            self._summarise()
+        newest = self._newest if self._summarises else self.timeline.newest
         if not self._waiting or newest is None:
             return None
         parts, self._waiting = tuple(self._waiting), []
@@ -68,13 +87,44 @@ class Source(Tracker):
         )
 
     def reset(self) -> None:
+        self._summariser.close(self.config)  # never sent, but counted
         super().reset()
         self._begin_run()
 
-    def _interval(self, measurement: Measurement) -> int:
+    def finish(self) -> None:
+        if self._summariser.waiting:
+            self._summarise()
+        super().finish()
+
+    def _gather(self, sample: Measurement) -> Knowledge | None:
+        newest = self._newest = max(sample.stamp, self._newest or sample.stamp)
+        if newest - sample.stamp > self.config.history * SECOND:
+            self.ledger.count(sample.sensor, "too_late")
+            return None
+        self._note(sample)
+        self._summariser.add(sample, self.config)
+        return self.due(sample.stamp)
+
+    def _summarise(self) -> None:
+        """End the period. The source's own track follows the summaries, for its prediction."""
+        summaries, place = self._summariser.close(self.config), None
+        for knots, samples in summaries:
+            self.shared[knots[0].sensor] += samples
+            self.knots[knots[0].sensor] += len(knots)
+            self._waiting.append(folded(knots)._replace(source=self.name))
+            for knot in knots:
+                place = self.timeline.insert(knot)
+        if place is not None and self._newest is not None:
+            last, state = summaries[-1].knots[-1], self.timeline.state()
+            ahead = self._newest + self._interval(last.sensor)
+            for part in self.timeline.estimator.share(state, last, ahead):
+                self._waiting.append(part._replace(source=self.name, weight=1.0, white=None))
+
+    def _note(self, measurement: Measurement) -> None:
+        self._stamps.setdefault(measurement.sensor, deque(maxlen=8)).append(measurement.stamp)
+
+    def _interval(self, sensor: str) -> int:
         """The sensor's usual time between samples, which is how far ahead it is predicted."""
-        stamps = self._stamps.setdefault(measurement.sensor, deque(maxlen=8))
-        stamps.append(measurement.stamp)
-        ordered = sorted(set(stamps))
+        ordered = sorted(set(self._stamps[sensor]))
         steps = [after - before for before, after in pairwise(ordered)]
         return median_low(steps) if steps else 0

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from transfer_estimation.values import Measurement, Point
 
-ROLES = ("prediction", "increment", "state", "mode", "output")
+ROLES = ("prediction", "increment", "state", "mode", "output", "summary")
 """What a part of some knowledge is.
 
 prediction
     Mean and covariance of the source's next observation, stamped when that is expected.
-    Every knowledge message has one.
+    Every knowledge message has one, but for summaries from a source that cannot track.
 increment
     The Gaussian factor that one update multiplied into the source's belief. With ``H`` the
     Jacobian of its components, ``H' inv(covariance) H`` is the posterior information minus the
@@ -22,7 +22,12 @@ mode
     The source's posterior in one mode; modes come in order (``imm_transfer``).
 output
     An output sample of a similar system (``horizon_transfer``).
+summary
+    What one period's samples of a sensor say of its reading and of the rate of that. See
+    `transfer.summary`.
 """
+LASTING = ("increment", "output", "summary")
+"""The roles whose parts a later one does not replace."""
 
 
 class Knowledge(NamedTuple):

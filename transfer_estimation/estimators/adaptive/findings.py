@@ -53,13 +53,21 @@ def _of_channel(found: Values, state: State, channel: Channel) -> None:
     if channel.shows == "position" and settings.wander is None:
         found.setdefault("wander", sqrt(channel.wander))
     if noise.known and not settings.sigma:
-        variances = dict(zip(noise.components, noise.variances, strict=True))
+        variances = white_variances(channel)
         for pair in (("x", "y"), ("roll", "pitch")):
             if variances.keys() >= set(pair):
                 variances = {pair[0]: sum(variances.values()) / 2}
         for name, variance in variances.items():
             first = "sigma" not in found or (channel.part == "range" and name == "range")
             found["sigma" if first else f"sigma_{name}"] = sqrt(variance)
+
+
+def white_variances(channel: Channel) -> dict[str, float]:
+    """By component, those of one sample. Of a summary's samples, its source has learned them."""
+    noise, last = channel.noise, channel.last
+    assert noise is not None and last is not None
+    variances = noise.variances if last.white is None else last.white.diagonal() / last.weight
+    return dict(zip(noise.components, map(float, variances), strict=True))
 
 
 def _of_rates(found: Values, state: State, sensor: str) -> None:

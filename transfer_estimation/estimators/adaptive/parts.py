@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from math import dist, sqrt
+from math import dist
 from typing import NamedTuple
-
-import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import (
     COMPASS_WANDER,
@@ -18,11 +16,12 @@ from transfer_estimation.estimators.adaptive.constants import (
 )
 from transfer_estimation.estimators.adaptive.noise import MATURE
 from transfer_estimation.estimators.adaptive.state import Channel, State
+from transfer_estimation.estimators.adaptive.white import white_of
 from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.values import Array, Measurement
 
 MOST_BEACONS = 32
-_SAME_BEACON = 0.5  # m that one may move between two samples
+SAME_BEACON = 0.5  # m that one may move between two samples
 _LEAST_WANDER = 0.01  # of the white variance, where nothing suggests more
 _MOST_WANDER = 30.0  # and the most that a driver's figure can suggest
 
@@ -39,7 +38,11 @@ class Part(NamedTuple):
             return measurement
         value, covariance = measurement.value.take(self.places), measurement.covariance
         covariance = covariance.take(self.places, 0).take(self.places, 1)
-        return measurement._replace(components=self.components, value=value, covariance=covariance)
+        if (white := measurement.white) is not None:
+            white = white.take(self.places, 0).take(self.places, 1)
+        return measurement._replace(
+            components=self.components, value=value, covariance=covariance, white=white
+        )
 
 
 class Errors(NamedTuple):
@@ -79,7 +82,7 @@ def channel_of(state: State, measurement: Measurement, model: SensorModel) -> st
         apart = {
             key: dist(c.last.origin, measurement.origin) for key, c in beacons.items() if c.last
         }
-        if apart and min(apart.values()) <= _SAME_BEACON:
+        if apart and min(apart.values()) <= SAME_BEACON:
             return min(apart, key=apart.__getitem__)
         if len(beacons) == MOST_BEACONS:
             name = min(beacons, key=lambda key: beacons[key].heard)
@@ -96,7 +99,11 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
     """From what the channel's samples have shown and what this one declares."""
     config, settings = state.config, state.config.sensor(sample.sensor)
     given = sample.role == "prediction" or bool(settings.sigma)
-    white = _white(channel, sample, given)
+    assert channel.noise is not None
+    if sample.white is None:
+        white = white_of(channel.noise, sample, given)
+    else:  # slow errors are inferred from the noise of one sample
+        white = sample.white / sample.weight
     if sample.kind == "gnss" and model.shows in ("position", "height"):
         errors = _of_a_receiver(channel, sample, white, given)
     elif sample.kind == "imu" and model.shows == "heading":
@@ -105,27 +112,16 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
     else:
         errors = _of_any_other(state, channel, model, sample, white, given)
     if sample.role == "prediction":  # successive predictions share most of their error
-        white = errors.white * (len(config.sources) if config.transfer.rule == "tempered" else 1)
-        errors = errors._replace(white=white, wander=_mean(white) / 2)
+        tempered = config.transfer.rule == "tempered"  # and so do those of different sources
+        white = errors.white * (len(config.sources) if tempered else 1)
+        errors = errors._replace(white=white, wander=_mean(white) * (1.0 if tempered else 0.5))
+    elif sample.white is not None and sample.kind != "imu":  # its angles are filtered already
+        errors = errors._replace(white=errors.white * sample.weight)
     if channel.copies > 1:  # it is a copy, which adds nothing, or else its stamp is wrong
         errors = errors._replace(white=errors.white * channel.copies**2)
     if sample.source and settings.trust:
         errors = errors._replace(white=errors.white / settings.trust)
     return errors
-
-
-def _white(channel: Channel, sample: Measurement, given: bool) -> Array:
-    """The learned variances, with the declared correlations or else the learned one."""
-    assert channel.noise is not None
-    declared = sample.covariance.diagonal().tolist()
-    white = [(given and d) or n for d, n in zip(declared, channel.noise.variances, strict=True)]
-    if min(declared) > 0:
-        factors = np.sqrt([a / b for a, b in zip(white, declared, strict=True)])
-        return sample.covariance * factors * factors[:, None]
-    covariance = np.diag(white)
-    if correlation := channel.noise.correlation:
-        covariance[0, 1] = covariance[1, 0] = correlation * sqrt(white[0] * white[1])
-    return covariance
 
 
 def _of_a_receiver(channel: Channel, sample: Measurement, white: Array, given: bool) -> Errors:

@@ -15,12 +15,14 @@ from transfer_estimation.estimators.adaptive.constants import (
 from transfer_estimation.estimators.adaptive.levels import level_of
 from transfer_estimation.estimators.adaptive.parts import Errors
 from transfer_estimation.estimators.adaptive.state import Channel, State
+from transfer_estimation.estimators.adaptive.tempering import discount
 from transfer_estimation.filters import error_state
 from transfer_estimation.models.blocks import Block
 from transfer_estimation.values import SECOND
 
 _STALE = 20 * SECOND  # after which a channel's states may go to another
 _CHANGED = 1.2  # the least factor worth changing the states for
+_AVERAGED = 0.5  # share of one sample's white noise
 _LEVELS = {"gnss": "receiver_wander", "imu": "compass_wander"}
 _SHOWN = {"position": (0, 1), "height": (2,), "tilt": (6, 7), "heading": (8,)}
 
@@ -45,6 +47,7 @@ def prepare(state: State, name: str, channel: Channel, errors: Errors, alone: bo
     been in the estimate all along.
     """
     assert channel.last is not None
+    discount(state, name, channel)
     block, least = _block(state, name, channel, errors), errors.white.trace() / len(errors.white)
     variance, old = block.sigma[0] ** 2, state.belief.state.layout.blocks.get(block.name)
     declared, before = channel.last.covariance.trace() or 1.0, channel.declared
@@ -72,12 +75,22 @@ def _block(state: State, name: str, channel: Channel, errors: Errors) -> Block:
     """The level scales how fast it changes. If it cannot be smaller, it lasts longer instead."""
     pinned = state.config.sensor(channel.sensor).wander if channel.shows == "position" else None
     level, guess = (level_name(name, channel), errors.wander) if pinned is None else ("", pinned**2)
+    if level.endswith("/source_wander") and _is_averaged(state, name, channel):
+        level = level.replace("/source_wander", "/summary_wander")
     learned = guess * (level_of(state.levels, level).value if level else 1.0)
     variance = max(learned, errors.least * bool(level and guess))
     lasts = errors.lasts * variance / learned if learned else 1.0
     sigma, walk = (variance**0.5,) * len(errors.white), 2 * guess / (errors.lasts or 1.0)
     turning = lasts / COMPASS_WANDER_TURN if channel.shows == "heading" and channel.zero else 0.0
     return Block(block_of(name), sigma, 0.0, walk, lasts, level, turning)
+
+
+def _is_averaged(state: State, name: str, channel: Channel) -> bool:
+    """Whether it has come in summaries of many samples, which can show a far smaller wander."""
+    old, last = state.belief.state.layout.blocks.get(block_of(name)), channel.last
+    if last is None or last.white is None or channel.is_ranging:
+        return False
+    return last.weight < _AVERAGED or (old is not None and old.level.endswith("/summary_wander"))
 
 
 def _is_alike(one: float, other: float, factor: float) -> bool:

@@ -29,7 +29,7 @@ _CAUTIOUS = 0.2  # NEES
 
 def summarise(playback: Playback, findings: Findings, learned: Learned, trial: Trial) -> Summary:
     """Plain values only, with None for any number that is not finite."""
-    config, recording = playback.config, playback.recording
+    config, recording, primary = playback.config, playback.recording, playback.primary.primary
     start, end = findings.track.span() if len(findings.track) else (None, None)
     summary: Summary = _plain(
         {
@@ -43,6 +43,13 @@ def summarise(playback: Playback, findings: Findings, learned: Learned, trial: T
             "datum": playback.primary.datum,
             **_scores(findings),
             "sensors": dict(_sensors(playback, findings, learned, trial)),
+            "knowledge": {
+                source: {
+                    "messages": primary.knowledge[source].received,
+                    "bytes": primary.bytes[source],
+                }
+                for source in config.sources
+            },
             "model": learned.get("", {}),
             "comparison": _comparison(findings),
             "notices": [

@@ -1,0 +1,212 @@
+"""A source's samples on their way into summaries. It learns their noise, but runs no estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import dist, inf
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.config.schema import Config
+from transfer_estimation.estimators import readings
+from transfer_estimation.estimators.adaptive.constants import NEW_QUALITY
+from transfer_estimation.estimators.adaptive.noise import Noise, listen
+from transfer_estimation.estimators.adaptive.parts import MOST_BEACONS, SAME_BEACON, parts_of
+from transfer_estimation.estimators.adaptive.rates import first_rates, form_of, values_of
+from transfer_estimation.estimators.adaptive.white import acceleration_density, white_of
+from transfer_estimation.models.sensors.base import SensorModel
+from transfer_estimation.tracking.ledger import Ledger
+from transfer_estimation.transfer.summary import fit, knot_values
+from transfer_estimation.values import SECOND, Array, Measurement
+
+_MOST_SAMPLES = 2000  # in one fit
+_STEP_AFTER = 3  # surprises in a row, which are a step and no outliers
+_ENOUGH = 4  # samples in a period that outvote a surprising one; with fewer, the primary judges it
+_FADING = 2.0  # of a sample's weight, in time constants of the sensor's own best filter
+_QUICKEST = 0.4  # samples in which a weight may fade, so that two always count
+_LEAST_VARIANCE = 1e-10
+
+
+class Summary(NamedTuple):
+    """What is to be sent of some samples of one sensor."""
+
+    knots: tuple[Measurement, ...]
+    samples: int
+
+
+class _Stream:
+    """The samples of one sensor, or of one beacon on its topic."""
+
+    def __init__(self, first: Measurement) -> None:
+        self.last = first
+        self.noise: Noise | None = None
+        self.strikes = 0
+        self.runs: list[list[Measurement]] = [[]]
+        """Each is smooth, and of one form."""
+        self.surprises: list[Measurement] = []
+        self.repeats: list[Measurement] = []
+
+
+class Summariser:
+    """Each sample goes into exactly one summary, or is counted as dropped."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._streams: dict[str, list[_Stream]] = {}
+        self.waiting = 0
+        """At most so many summaries would be made now."""
+
+    def add(self, sample: Measurement, config: Config) -> None:
+        """Take a sample into the present period."""
+        stream = self._stream_of(sample)
+        run, gated = stream.runs[-1], config.sensor(sample.sensor).gate < 1
+        if run and sample.stamp == run[-1].stamp:
+            self._ledger.count(sample.sensor, "repeated")
+            return
+        if gated and _is_impossible(stream, sample):
+            stream.strikes += 1
+            self._ledger.count(sample.sensor, "gated")
+            return
+        stream.last, stream.strikes = sample, 0
+        if (absolute := _absolute(sample)) is not None:
+            noise = stream.noise
+            if noise and sample.kind == "gnss" and noise.is_of_another_quality(absolute):
+                noise = None
+            stream.noise = noise = listen(noise, absolute)
+            if absolute is sample and noise.repeats and "x" in sample.components:
+                stream.repeats.append(sample)
+                self.waiting += len(stream.repeats) == 1
+                return
+            if gated and noise.spikes and sample.kind != "imu":
+                stream.surprises.append(sample)
+                stream.runs += [[]] * (noise.spikes == _STEP_AFTER and bool(run))
+                self.waiting += 1
+                return
+        if run and (len(run) == _MOST_SAMPLES or not _goes_on(run[-1], sample)):
+            stream.runs.append([])
+        self.waiting += not stream.runs[-1]
+        stream.runs[-1].append(sample)
+
+    def close(self, config: Config) -> list[Summary]:
+        """End the period. The summaries are in stamp order."""
+        summaries = [
+            Summary(_knots(run, stream.noise, config), len(run))
+            for streams in self._streams.values()
+            for stream in streams
+            for run in self._runs(stream)
+        ]
+        for summary in summaries:
+            self._ledger.count(summary.knots[0].sensor, times=summary.samples)
+        self.waiting = 0
+        return sorted(summaries, key=lambda summary: summary.knots[-1].stamp)
+
+    def _runs(self, stream: _Stream) -> Iterator[list[Measurement]]:
+        """Empties the stream. A frozen sensor is passed on, for the primary to name."""
+        sensor, runs, repeats = stream.last.sensor, list(filter(None, stream.runs)), stream.repeats
+        if sum(map(len, runs)) < _ENOUGH:
+            runs += [[sample] for sample in stream.surprises]
+        elif stream.surprises:
+            self._ledger.count(sensor, "gated", len(stream.surprises))
+        if repeats and not runs:
+            runs.append(repeats)
+        elif repeats:
+            self._ledger.count(sensor, "frozen", len(repeats))
+        stream.runs, stream.surprises, stream.repeats = [[]], [], []
+        return iter(runs)
+
+    def _stream_of(self, sample: Measurement) -> _Stream:
+        streams = self._streams.setdefault(sample.sensor, [])
+        if len(streams) == 1 and streams[0].last.origin == sample.origin:
+            return streams[0]
+        apart = [dist(stream.last.origin, sample.origin) for stream in streams]
+        if not streams or (min(apart) > SAME_BEACON and len(streams) < MOST_BEACONS):
+            streams.append(_Stream(sample))
+            return streams[-1]
+        if min(apart) <= SAME_BEACON:
+            return streams[apart.index(min(apart))]
+        idle = min(streams, key=lambda stream: stream.last.stamp)
+        idle.noise = None
+        return idle
+
+
+def _absolute(sample: Measurement) -> Measurement | None:
+    """Its components other than the rates along the body's axes."""
+    parts = parts_of(sample.components, len(SensorModel.known))
+    return readings.part(sample, sorted(place for part in parts for place in part.places))
+
+
+def _is_impossible(stream: _Stream, sample: Measurement) -> bool:
+    """Whether its rates have changed as no vehicle's can."""
+    form, last = form_of(sample.components, sample.kind), stream.last
+    if form is None or last.components != sample.components or sample.stamp <= last.stamp:
+        return False
+    rates = first_rates(last, form, values_of(last, form))._replace(strikes=stream.strikes)
+    return rates.rules_out(values_of(sample, form), sample.stamp)
+
+
+def _goes_on(last: Measurement, sample: Measurement) -> bool:
+    """Whether one fit can hold both. The move across an odometry's gap is no part of any."""
+    then, now = last.covariance.item(0), sample.covariance.item(0)
+    alike = (last.components, *last[5:8]) == (sample.components, *sample[5:8])
+    alike = alike and then / NEW_QUALITY <= now <= then * NEW_QUALITY
+    return alike and sample.stamp > last.stamp and "dx" not in sample.components
+
+
+def _knots(run: list[Measurement], noise: Noise | None, config: Config) -> tuple[Measurement, ...]:
+    last, values = run[-1], np.array([sample.value for sample in run])
+    white, densities = _noise_of(run, values, noise, bool(config.sensor(last.sensor).sigma))
+    last = last._replace(role="summary", white=white)
+    if len(run) == 1 or run[0].stamp >= last.stamp:
+        return (last,)
+    times = np.array([(sample.stamp - last.stamp) / SECOND for sample in run])
+    step, declared = -times[0] / (len(run) - 1), last.covariance.item(0)
+    sizes = np.array([s.covariance.item(0) / declared if declared else 1.0 for s in run])
+    lasts = _fading(last, white, densities, step)
+    if -times[0] > config.history:  # or the earlier knot would come too late
+        lasts = min(lasts, config.history / 5)
+    found = fit(times, np.exp(np.arange(1 - len(run), 1) / max(lasts / step, _QUICKEST)) / sizes)
+    shares = np.square(found.gains).dot(sizes).tolist()
+    return tuple(
+        last._replace(
+            stamp=last.stamp + min(round(time * SECOND), 0),
+            value=value,
+            weight=min(share, 1.0),
+            white=share * white + np.diag(roughness * densities),
+        )
+        for time, value, share, roughness in zip(
+            found.times.tolist(),
+            knot_values(found, values, last.components),
+            shares,
+            found.roughness,
+            strict=True,
+        )
+    )
+
+
+def _noise_of(
+    run: list[Measurement], values: Array, noise: Noise | None, given: bool
+) -> tuple[Array, Array]:
+    """The last sample's white covariance, and the density of each component's acceleration."""
+    last = run[-1]
+    scatter = np.square(np.diff(values, axis=0)).sum(0) / (2 * max(len(run) - 1, 1))
+    declared = last.covariance.diagonal()
+    white = np.diag(np.maximum(np.where(declared > 0, declared, scatter), _LEAST_VARIANCE))
+    densities, absolute = np.zeros(len(white)), _absolute(last)
+    if noise is not None and absolute is not None and noise.components == absolute.components:
+        places = [last.components.index(name) for name in noise.components]
+        white[np.ix_(places, places)] = white_of(noise, absolute, given)
+        densities[places] = acceleration_density(noise)
+    return white, densities
+
+
+def _fading(last: Measurement, white: Array, densities: Array, step: float) -> float:
+    """Seconds in which a sample's weight fades. Rates are to be summed, so theirs never does.
+
+    A sharp sensor on an agile body knows the present best from its newest samples.
+    """
+    if form_of(last.components, last.kind):
+        return inf
+    leading = [i for i, name in enumerate(last.components) if name in ("x", "y", "range")] or [0]
+    density = densities[leading].sum()
+    return _FADING * (white.diagonal()[leading].sum() * step / density) ** 0.25 if density else inf
