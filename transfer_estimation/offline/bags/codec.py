@@ -10,6 +10,7 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from transfer_estimation.messages import cdr
 from transfer_estimation.messages.kinds import RANGE
 from transfer_estimation.offline.bags.compression import ZSTD_MAGIC, Damaged, decompress
 from transfer_estimation.offline.bags.gps_types import GPS_TYPES
@@ -55,10 +56,11 @@ def to_cdr(stored: Any, type_name: str) -> bytes:
 
 
 def decode(stored: Any, type_name: str) -> Any:
-    """A stored message as an object with the ROS field names."""
+    """A stored message as a read-only object with the ROS field names."""
     if not isinstance(stored, bytes):
         return stored
-    return typestore().deserialize_cdr(to_cdr(stored, type_name), type_name)
+    data = to_cdr(stored, type_name)
+    return cdr.decode(data, type_name) or typestore().deserialize_cdr(data, type_name)
 
 
 def _lacks_variance(data: bytes) -> bool:

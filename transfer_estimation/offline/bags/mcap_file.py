@@ -38,8 +38,10 @@ from transfer_estimation.offline.bags.storage import (
 
 MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")  # opcode, length
+_MESSAGE = struct.Struct("<H4xQ8x")  # channel, log time
 _FOOTER = struct.Struct("<9xQ8xI8x")  # start and CRC of the summary
 _STREAMED = (Opcode.SCHEMA, Opcode.CHANNEL, Opcode.MESSAGE, Opcode.CHUNK)
+_MESSAGE_OPCODE = int(Opcode.MESSAGE)
 _SPAN_BYTES = 1 << 20
 _MALFORMED = (McapError, struct.error, ValueError, OSError, OverflowError, MemoryError)
 
@@ -54,9 +56,17 @@ class _Span(NamedTuple):
     """Empty when unknown."""
 
 
+class _Message(NamedTuple):
+    channel_id: int
+    log_time: int
+    data: bytes
+
+
 class McapFile(Storage):
-    """The library parses every record. Chunks are unpacked here, since it sets no limit on their
-    size, takes an unknown compression for none, and gives nothing of a chunk that was cut.
+    """The library parses every record but the messages, where its speed would matter.
+
+    Chunks are unpacked here, since it sets no limit on their size, takes an unknown compression
+    for none, and gives nothing of a chunk that was cut.
     """
 
     def __init__(self, path: Path) -> None:
@@ -124,7 +134,7 @@ class McapFile(Storage):
         file.seek(begin)
         times, channels = [], set()
         for record in self._records(file.read(end - begin)):
-            if isinstance(record, parts.Message):
+            if isinstance(record, _Message):
                 self._counts[record.channel_id] += 1
                 channels.add(record.channel_id)
                 times.append(record.log_time)
@@ -144,11 +154,11 @@ class McapFile(Storage):
         records = [
             (record.log_time, wanted[record.channel_id], kinds[record.channel_id](record.data))
             for record in self._records(file.read(span.size))
-            if isinstance(record, parts.Message) and record.channel_id in wanted
+            if isinstance(record, _Message) and record.channel_id in wanted
         ]
         return sorted(records, key=itemgetter(0))
 
-    def _records(self, data: bytes) -> Iterator[parts.McapRecord]:
+    def _records(self, data: bytes) -> Iterator[parts.McapRecord | _Message]:
         """Each whole record, with chunks opened."""
         try:
             for record in _parsed(data):
@@ -166,7 +176,7 @@ class McapFile(Storage):
             self.report_damage("has malformed records, which are skipped")
 
 
-def _parsed(data: bytes) -> Iterator[parts.McapRecord]:
+def _parsed(data: bytes) -> Iterator[parts.McapRecord | _Message]:
     """The records up to a cut."""
     stream, size = BytesIO(data), len(data)
     records = StreamReader(stream, skip_magic=True, emit_chunks=True).records
@@ -176,7 +186,13 @@ def _parsed(data: bytes) -> Iterator[parts.McapRecord]:
         end = at + _RECORD.size + length
         if end > size:
             return
-        if opcode in _STREAMED:
+        if opcode == _MESSAGE_OPCODE:
+            body = at + _RECORD.size
+            if length < _MESSAGE.size:
+                raise ValueError("a message is shorter than its header")
+            channel, time = _MESSAGE.unpack_from(data, body)
+            yield _Message(channel, time, data[body + _MESSAGE.size : end])
+        elif opcode in _STREAMED:
             stream.seek(at)
             yield next(records)
         at = end

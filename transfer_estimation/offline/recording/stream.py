@@ -143,11 +143,12 @@ class Recording:
             for time, stored, data in storage.read(names) if names else ():
                 name = names[stored]
                 seen[name] += 1
-                if storage.topics[stored].type != self.topics[name].type:
+                kind = self.topics[name].type
+                if storage.topics[stored].type != kind:
                     self.undecodable[name] += 1
                     continue
                 try:
-                    message = convert(data, self.topics[name].type)
+                    message = convert(data, kind)
                 except codec.UNDECODABLE:
                     self.undecodable[name] += 1
                 else:
