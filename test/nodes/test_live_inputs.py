@@ -4,7 +4,7 @@ import signal
 import subprocess
 import sys
 from importlib.util import find_spec
-from itertools import pairwise
+from itertools import count, pairwise
 
 import pytest
 
@@ -14,6 +14,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from live_graph import ONE_POSE, is_at, node_command, stamp
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.utilities import get_rmw_implementation_identifier
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
@@ -83,6 +84,48 @@ def test_fault_15_a_coarse_clock_that_pauses_gives_increasing_stamps(graph):
     assert all(stamp(a) < stamp(b) for a, b in pairwise(estimates))
     assert estimates[-1].twist.twist.linear.x == pytest.approx(1.0, abs=0.05)
     assert "jumped" not in graph.log()
+
+
+@pytest.mark.skipif(
+    "fastrtps" not in get_rmw_implementation_identifier(), reason="needs a DDS that keeps them"
+)
+def test_messages_that_wait_for_a_slow_output_keep_their_receive_times(graph):
+    graph.start_nodes({**ONE_POSE, "rate": 0.5})
+    camera = graph.node.create_publisher(PoseStamped, "/camera", 1000)
+    graph.wait(lambda: camera.get_subscription_count() and graph.status("camera"))
+    graph.run_for(1.0)
+    delays = []
+    for sent in range(300, 1800, 300):
+        for _ in range(300):
+            camera.publish(graph.pose(3.0, 4.0))
+        graph.wait(lambda: graph.count("camera", "received") == sent)  # noqa: B023
+        delays.append(graph.count("camera", "delay_s"))
+    assert min(delays) < 0.1  # each waited for most of a quarter of a second
+    assert not graph.count("camera", "dropped_too_late")
+
+
+def test_what_waits_when_simulated_time_loops_stays_in_its_lap(graph):
+    graph.start_nodes(ONE_POSE, use_sim_time=True)
+    estimates, steps = graph.collect(), count()
+    clock = graph.node.create_publisher(Clock, "/clock", 10)
+    camera = graph.node.create_publisher(PoseStamped, "/camera", 100)
+
+    def tick():
+        """The five poses after each /clock have only the next one to take them."""
+        lap, step = divmod(next(steps), 60)
+        for part in range(5):
+            pose = graph.pose(float(lap), 0.0)
+            time = 100 * SECOND + (5 * step + part) * SECOND // 50
+            pose.header.stamp.sec, pose.header.stamp.nanosec = divmod(time, SECOND)
+            if not part:
+                clock.publish(Clock(clock=pose.header.stamp))
+            camera.publish(pose)
+
+    graph.wait(lambda: camera.get_subscription_count() and clock.get_subscription_count())
+    graph.node.create_timer(0.02, tick)
+    graph.wait(lambda: estimates and estimates[-1].pose.pose.position.x > 2.5)
+    assert all(100 * SECOND <= stamp(each) <= 106 * SECOND for each in estimates)
+    assert "Time jumped back" in graph.log() and "Stamps are" not in graph.log()
 
 
 def test_reset_forgets_the_track_and_initialpose_moves_it(graph):

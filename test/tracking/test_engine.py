@@ -127,3 +127,31 @@ def test_memory_is_bounded_when_stamps_stand_still(monkeypatch):
         primary.add(fix(1.0))
     assert len(settled) >= 160
     assert primary.estimate(SECOND).covariance[0, 0] == pytest.approx(0.01 / 200, rel=1e-3)
+
+
+@settings(max_examples=10)
+@given(st.lists(st.tuples(st.integers(0, 110), st.integers(0, 90)), min_size=20, max_size=40))
+def test_checkpoints_give_what_keeping_every_state_gives(lags):
+    """Each pair is how many hundredths of a second a sample is late, and a question is."""
+    config, rng = configured(estimator="kalman", history=1.0), np.random.default_rng(0)
+    thinned, observed = Primary(config), Primary(config)
+    observed.timeline.observers.append(lambda *_: None)
+    for number, (late, asked) in enumerate(lags):
+        now = 2 + number / 10
+        samples = [fix(now + k / 100, rng=rng) for k in range(10)] + [fix(now - late / 100)]
+        for sample in samples:
+            thinned.add(sample)
+            observed.add(sample)
+        for seconds in (now + 0.1, now - asked / 100):
+            one, other = (each.estimate(round(seconds * SECOND)) for each in (thinned, observed))
+            assert (one and one.mean.tolist()) == (other and other.mean.tolist())
+    assert dict(thinned.ledger) == dict(observed.ledger)
+
+
+def test_few_of_a_fast_sensors_states_are_kept():
+    primary = Primary(configured(estimator="kalman"))
+    for k in range(1000):
+        primary.add(fix(k / 200))
+        primary.timeline.state()
+    kind = type(primary.timeline.state())
+    assert sum(isinstance(each, kind) for each in primary.timeline._states) < 80

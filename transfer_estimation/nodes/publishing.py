@@ -15,6 +15,7 @@ from transfer_estimation.messages.outgoing import Fields, Outgoing
 
 QUEUED = QoSProfile(depth=100)
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_STATIC = "/tf_static"
 
 # Humble checks that a field is given its very own Python type.
 _CASTS: dict[str, Callable[[Any], Any]] = {
@@ -74,11 +75,13 @@ class Publishers:
     def advertise(self, topic: str, type_name: str) -> Publisher | None:
         """The topic's publisher; None if its type is not installed."""
         if topic not in self.by_topic and (kind := message_class(type_name)):
-            qos = LATCHED if topic.endswith("/tf_static") else QUEUED
+            qos = LATCHED if topic.endswith(_STATIC) else QUEUED
             self.by_topic[topic] = self._node.create_publisher(kind, topic, qos)
         return self.by_topic.get(topic)
 
     def send(self, messages: Iterable[Outgoing]) -> None:
+        """A message that nobody could receive is not built."""
         for topic, type_name, fields in messages:
-            if publisher := self.advertise(topic, type_name):
+            publisher = self.advertise(topic, type_name)
+            if publisher and (topic.endswith(_STATIC) or publisher.get_subscription_count()):
                 publisher.publish(to_message(type_name, fields))

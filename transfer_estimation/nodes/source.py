@@ -18,6 +18,8 @@ from transfer_estimation.transfer.knowledge import Knowledge
 class SourceNode(StationNode[SourceStation]):
     """The parameter ``source`` says which of the config's sources this is."""
 
+    answers_each_message = True
+
     def __init__(self) -> None:
         super().__init__("source_node")
         name = self._source()
@@ -25,11 +27,15 @@ class SourceNode(StationNode[SourceStation]):
         self.outputs.advertise(wire.topic(name), kinds.ARRAY)
         self.create_subscription(NavSatFix, "datum", station.on_datum, 1)
         if rate := self.config.transfer.rate:
-            self.create_timer(0.25 / rate, lambda: self._send(station.due(self.now())))
+            self.create_timer(0.25 / rate, self._send_due)
         self.serve(station, self.config.members(name))
 
     def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
         self._send(self.station.on_message(sensor, type_name, message, self.now()))
+
+    def _send_due(self) -> None:
+        self.intake.catch_up()
+        self._send(self.station.due(self.now()))
 
     def _send(self, knowledge: Knowledge | None) -> None:
         if knowledge is not None:

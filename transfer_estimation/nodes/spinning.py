@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -61,6 +62,7 @@ def spin(make_node: Callable[[], BaseNode], stopped: Callable[[], object]) -> No
         executor = SingleThreadedExecutor()
         stack.callback(executor.shutdown)
         executor.add_node(node)
+        gc.freeze()  # or each full collection would hold up the output to search all the modules
         while not (stopped() or node.finished) and rclpy.ok():
             try:
                 executor.spin_once()

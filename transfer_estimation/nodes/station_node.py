@@ -17,7 +17,7 @@ from transfer_estimation.nodes.intake import Intake
 from transfer_estimation.nodes.parameters import offer_settings, read_config
 from transfer_estimation.nodes.publishing import LATCHED, Publishers, message_class
 from transfer_estimation.nodes.spinning import BaseNode
-from transfer_estimation.nodes.subscribing import PATIENCE, Listener, Wanted, queued
+from transfer_estimation.nodes.subscribing import PATIENCE, Listener, Wanted
 from transfer_estimation.stations.health import OK
 from transfer_estimation.stations.station import Station
 
@@ -31,6 +31,8 @@ class StationNode(BaseNode, Generic[Kind]):
     """Carries messages to and from a station, which does all the work."""
 
     station: Kind
+    answers_each_message = False
+    """If not, its sensors' messages wait until a timer takes them."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -42,8 +44,6 @@ class StationNode(BaseNode, Generic[Kind]):
         self._notices_said = 0
         self._ticks = 0
         self._troubles: dict[tuple[int, str], int] = {}
-        # So far the only subscription is the one that rclpy makes for `use_sim_time`.
-        self._clock_subscription: Any = next(iter(self.subscriptions), None)
 
     def serve(self, station: Kind, sensors: Iterable[str]) -> None:
         """Connect the station to its sensors and to everything else that both nodes have."""
@@ -62,14 +62,12 @@ class StationNode(BaseNode, Generic[Kind]):
         self.create_wall_timer(1 / _TICKS_A_SECOND, self._tick)
 
     def listen(self, name: str, wanted: Wanted) -> None:
-        self._listeners[name] = self.intake.listen(wanted)
+        self._listeners[name] = listener = self.intake.listen(wanted)
+        listener.wake_for_each(self.answers_each_message)
 
     def now(self) -> int:
-        """The node's time. Simulated time is brought up to date first, or data would lead it."""
-        if self._clock_subscription is not None:
-            for message, _ in queued(self._clock_subscription):
-                self._clock_subscription.callback(message)
-        return int(self.get_clock().now().nanoseconds)
+        """The node's time in ns; while a message is being delivered, the time when it came."""
+        return self.intake.now()
 
     def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
         raise NotImplementedError
@@ -111,6 +109,9 @@ class StationNode(BaseNode, Generic[Kind]):
         on_the_second = self._ticks % _TICKS_A_SECOND == 0
         self._ticks += 1
         self.intake.catch_up()
+        for stream in self.station.clock.streams:
+            if stream.unstamped:  # its receive time is its stamp, and not every DDS keeps that
+                self._listeners[stream.name].wake_for_each(True)
         for name, listener in self._listeners.items():
             if on_the_second or not listener.connected:
                 self.report(name, listener.check())
@@ -132,10 +133,12 @@ class StationNode(BaseNode, Generic[Kind]):
         self.station.on_tf(message, False)
 
     def _reconfigure(self, config: Config) -> None:
+        self.intake.catch_up()
         self.station.reconfigure(config)
         self.config = config
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.intake.catch_up()
         self.station.reset()
         response.success = True
         response.message = "the track and all that was learned are forgotten"

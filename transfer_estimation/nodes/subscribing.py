@@ -6,16 +6,19 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
+from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from rclpy.validate_topic_name import validate_topic_name
 
+from transfer_estimation.messages import cdr
 from transfer_estimation.nodes.publishing import message_class
 
 #: Seconds that discovery gets before a missing publisher is named.
 PATIENCE = 3.0
-#: Messages kept while the node is busy: the default history at 500 Hz.
+#: Messages kept between two batches, or while the node is busy: the default history at 500 Hz.
 DEPTH = 1000
 
 
@@ -23,7 +26,7 @@ def queued(subscription: Any) -> Iterator[tuple[Any, Any]]:
     """Take the messages that are waiting, as the executor would, with what DDS says of each."""
     for _ in range(DEPTH):
         with subscription.handle:
-            taken = subscription.handle.take_message(subscription.msg_type, False)
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
         if taken is None:
             return
         yield taken
@@ -41,12 +44,40 @@ class Wanted(NamedTuple):
     """Is given the type's name and the message."""
 
 
+class Arrival(NamedTuple):
+    """A message that has been taken. Times are the system's, in nanoseconds."""
+
+    sent: int
+    received: int
+    """Zero if the middleware does not say."""
+    listener: Listener
+    message: Any
+
+
+class _Gate(CallbackGroup):
+    """While it is shut, the executor does not wait for its subscription."""
+
+    is_open = False
+
+    def can_execute(self, entity: Any) -> bool:
+        # Nor ever for its QoS events: `Listener.check` names those problems.
+        return self.is_open and isinstance(entity, Subscription)
+
+    def beginning_execution(self, entity: Any) -> bool:
+        return True
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
+
+
 class Listener:
     """Follows one topic's publishers as they come, go and change."""
 
-    def __init__(self, node: Node, wanted: Wanted, woken: Callable[[Listener], None]) -> None:
-        """``woken`` is called after each message that the executor brings."""
+    def __init__(self, node: Node, wanted: Wanted, woken: Callable[[], None]) -> None:
+        """``woken`` is called when a message has woken the node, and is `waiting`."""
         self._woken = woken
+        self._gate = _Gate()
+        self._brought: list[Any] = []
         self.connected = False
         self._node = node
         self._wanted = wanted
@@ -57,6 +88,10 @@ class Listener:
         self._missing_since: float | None = None
         if len(wanted.types) == 1 and message_class(min(wanted.types)):
             self._subscribe(min(wanted.types), reliable=wanted.qos != "best_effort")
+
+    def wake_for_each(self, wakes: bool) -> None:
+        """Choose whether a message wakes the node. At first it does not."""
+        self._gate.is_open = wakes
 
     def check(self) -> str:
         """Look at the graph and adapt. Gives the problem in a sentence, or nothing."""
@@ -99,20 +134,33 @@ class Listener:
             self._wanted.topic,
             self._on_message,
             QoSProfile(depth=DEPTH, reliability=policy),
+            callback_group=self._gate,
+            raw=type_name in cdr.TYPES,
         )
         self._chosen = type_name, reliable
 
     def _on_message(self, message: Any) -> None:
-        self.deliver(message)
-        self._woken(self)
+        self._brought.append(message)
+        self._woken()
+
+    def waiting(self) -> list[Arrival]:
+        """Take the queued messages."""
+        taken = queued(self._subscription) if self._subscription else ()
+        arrivals = [
+            Arrival(about["source_timestamp"], about["received_timestamp"], self, message)
+            for message, about in taken
+        ]
+        while self._brought:  # Humble's executor keeps the times to itself
+            sent, received = arrivals[0][:2] if arrivals else (time.time_ns(), 0)
+            arrivals.insert(0, Arrival(sent, received, self, self._brought.pop()))
+        return arrivals
 
     def deliver(self, message: Any) -> None:
-        self._wanted.receive(self._chosen[0], message)
-
-    def waiting(self) -> list[tuple[int, Listener, Any]]:
-        """Take the queued messages, each with the time it was sent and this listener."""
-        taken = queued(self._subscription) if self._subscription else ()
-        return [(about["source_timestamp"], self, message) for message, about in taken]
+        """Hand over a message that was `waiting`."""
+        name = self._chosen[0]
+        if isinstance(message, bytes):
+            message = cdr.decode(message, name) or deserialize_message(message, message_class(name))
+        self._wanted.receive(name, message)
 
     def _no_publisher(self) -> str:
         return f"nothing publishes {self._name}; check the name, the namespace and ROS_DOMAIN_ID"

@@ -15,6 +15,11 @@ from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
 
 #: Bounds memory when stamps stand still or the history is long.
 MOST_ENTRIES = 20_000
+#: States are large. Most late measurements come within this time, so all of its states are kept;
+_RECENT = SECOND // 4
+#: before it, the last state in each stretch of this length.
+_CHECKPOINTS = SECOND // 10
+_FORGOTTEN = object()
 
 Observer = Callable[[Measurement, Outcome, Any], None]
 
@@ -22,7 +27,8 @@ Observer = Callable[[Measurement, Outcome, Any], None]
 class Timeline:
     """Keeps the state after each recent measurement.
 
-    Steps run when a state is asked for, so several late arrivals cost one rewind.
+    Steps run when a state is asked for, so several late arrivals cost one rewind. Unless it is
+    observed, it keeps only checkpoints of the older states, and steps on from those when needed.
     """
 
     def __init__(self, estimator: AnyEstimator, ledger: Ledger) -> None:
@@ -34,6 +40,7 @@ class Timeline:
         self._measurements: list[Measurement] = []
         self._outcomes: list[Outcome | None] = []
         self._states: list[Any] = [estimator.initial()]  # before each entry, as far as computed
+        self._thinned = 0  # the entries whose states have been thinned out
         self._settled: float = -inf
         self._present: float = -inf
 
@@ -54,13 +61,16 @@ class Timeline:
         keys = self._keys
         if keys and (self._present - keys[0][0] > 1.1 * history or len(keys) >= MOST_ENTRIES):
             expired = bisect_right(keys, (min(stamp, self._present - history) - 1, True, ""))
-            self._settle(max(expired, len(keys) - MOST_ENTRIES * 3 // 4))
+            self._settle(max(self._checkpoint(expired), len(keys) - MOST_ENTRIES * 3 // 4))
         key = (stamp, not measurement.source, measurement.sensor)
-        place = bisect_right(keys, key)
+        place = bisect_right(keys, key) if keys and key < keys[-1] else len(keys)
         keys.insert(place, key)
         self._measurements.insert(place, measurement)
         self._outcomes.insert(place, None)
-        del self._states[place + 1 :]
+        if place + 1 < len(self._states):
+            kept = self._checkpoint(place)
+            del self._states[kept + 1 :]
+            self._thinned = min(self._thinned, kept)
         return place
 
     def result(self, place: int) -> tuple[Any, Outcome]:
@@ -91,21 +101,43 @@ class Timeline:
         self._states = [state]
         self._settled = self._present = -inf if stamp is None else stamp
 
+    def _checkpoint(self, count: int) -> int:
+        """The greatest number of entries, up to ``count``, whose state is not forgotten."""
+        while count < len(self._states) and self._states[count] is _FORGOTTEN:
+            count -= 1
+        return count
+
     def _state_after(self, count: int) -> Any:
         states = self._states
+        if count < len(states) and states[count] is not _FORGOTTEN:
+            return states[count]
+        for place in range(self._checkpoint(count), count):
+            states[place + 1], _ = self._step(place)
         for place in range(len(states) - 1, count):
-            measurement = self._measurements[place]
-            try:
-                state, outcome = self.estimator.step(states[-1], measurement)
-            except (LinAlgError, ArithmeticError):
-                state, outcome = states[-1], Outcome("numerical_failure")
+            state, outcome = self._step(place)
             states.append(state)
-            before = self._outcomes[place]
+            sensor, before = self._measurements[place].sensor, self._outcomes[place]
             if before is not None:
-                self.ledger.count(measurement.sensor, before.dropped, -1)
-            self.ledger.count(measurement.sensor, outcome.dropped)
+                self.ledger.count(sensor, before.dropped, -1)
+            self.ledger.count(sensor, outcome.dropped)
             self._outcomes[place] = outcome
+            if not self.observers:
+                self._thin(self._keys[place][0] - _RECENT)
         return states[count]
+
+    def _step(self, place: int) -> tuple[Any, Outcome]:
+        try:
+            return self.estimator.step(self._states[place], self._measurements[place])
+        except (LinAlgError, ArithmeticError):
+            return self._states[place], Outcome("numerical_failure")
+
+    def _thin(self, until: int) -> None:
+        keys, place = self._keys, self._thinned
+        while keys[place][0] < until:
+            place += 1
+            if keys[place - 1][0] // _CHECKPOINTS == keys[place][0] // _CHECKPOINTS:
+                self._states[place] = _FORGOTTEN
+        self._thinned = place
 
     def _settle(self, count: int) -> None:
         if count <= 0:
@@ -116,5 +148,6 @@ class Timeline:
                 state, outcome = self.result(place)
                 observer(self._measurements[place], outcome, state)
         self._settled = self._keys[count - 1][0]
+        self._thinned = max(self._thinned - count, 0)
         for entries in (self._keys, self._measurements, self._outcomes, self._states):
             del entries[:count]
