@@ -107,6 +107,30 @@ def test_a_lag_that_the_estimator_has_learned_is_not_tried(tmp_path, monkeypatch
     assert summary["advice"] == []
 
 
+def test_a_lag_that_moves_the_track_by_little_of_its_error_is_not_tried(tmp_path, monkeypatch):
+    times = np.arange(0, 20, 0.25)
+    bag = write_bag(tmp_path / "in", poses("/fix", times, 1.0) + truth(times))
+    seen = {"fix": SensorDelay(Delay(0.03, 0.001, ()), "", "position")}
+    monkeypatch.setattr(DelayFinder, "against_truth", lambda *_: seen)
+    monkeypatch.setattr(delay_trial, "Playback", lambda *_: pytest.fail("a trial was made"))
+    summary = replay(bag, tmp_path / "out", "--primary", "/fix", *TRUTH)
+    delay = summary["sensors"]["/fix"]["delay"]
+    assert delay["seconds"] == 0.03 and "trial_ratio" not in delay
+
+
+@pytest.mark.parametrize("flags", [[], TRUTH])
+def test_a_trial_that_changes_nothing_measures_no_gain(tmp_path, monkeypatch, flags):
+    seen = {"fix": SensorDelay(Delay(0.7, 0.01, ()), "odom", "speed")}
+    for method in ("against_truth", "against_each_other"):
+        monkeypatch.setattr(DelayFinder, method, lambda *_: seen)
+    build = delay_trial.from_parameters
+    monkeypatch.setattr(
+        delay_trial, "from_parameters", lambda flat: build(flat | {"sensors.fix.delay": 0.0})
+    )
+    summary = replay(sound_bag(tmp_path), tmp_path / "out", *FLAGS, *flags)
+    assert summary["sensors"]["/fix"]["delay"]["trial_ratio"] == pytest.approx(1.0, abs=1e-3)
+
+
 def test_a_delay_that_helps_is_advised_with_its_gain_and_offered_once(tmp_path):
     times = np.arange(0, 30, 0.2)
     late = poses("/fix", times, 0.02, lambda t: position(t - 0.6))

@@ -20,6 +20,7 @@ from replay_helpers import (
 from transfer_estimation.config.files import config_from_flags
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing, fix
+from transfer_estimation.offline.analysis import comparison_plan
 from transfer_estimation.offline.output.bag_writer import to_message
 from transfer_estimation.scenarios.registry import SCENARIOS, scenario
 from transfer_estimation.stations.source import SourceStation
@@ -171,6 +172,17 @@ def test_sources_are_left_out_singly_while_that_is_cheap(tmp_path, count, flags,
     ]
     assert len(comparison["runs"]) == runs and comparison["complete"] == (runs > 2)
     assert comparison["runs"][-1]["available"] == 0
+
+
+@pytest.mark.parametrize(("flags", "share"), [([], 1 / 3), (["--compare"], 1.0)])
+def test_a_long_recording_is_compared_over_a_third(tmp_path, monkeypatch, flags, share):
+    monkeypatch.setattr(comparison_plan, "FEW_MESSAGES", 100)
+    times = np.arange(0, 300, 1.0)
+    bag = write_bag(tmp_path / "in", poses("/own", times, 1.0) + poses("/far", times, 0.1))
+    flags = [*flags, "--primary=/own", "--source=/far", "--set", "estimator=kalman"]
+    comparison = replay(bag, tmp_path / "out", *flags)["comparison"]
+    assert comparison["runs"][0]["share"] == pytest.approx(share, abs=0.02)
+    assert comparison["complete"] == (share == 1)
 
 
 def test_a_source_that_comes_late_is_left_out_where_it_speaks(tmp_path):

@@ -21,6 +21,7 @@ _LOW_TRUST = 0.5
 _OVERCONFIDENT = 3.0  # NEES
 _CONSTANT = 0.9  # share of the error that an offset must make up
 _HARMFUL = 0.9
+_WHOLE = 0.99  # share of a source's samples
 #: Drops that the sentence on a sensor's incidents accounts for.
 _JUDGED = ("gated", "distrusted", "frozen", "pose_jumped")
 _REMEDIES = {
@@ -133,4 +134,4 @@ def _sources(summary: Summary) -> Iterator[str]:
             yield (
                 f"The error is {percent(1 - ratio)} lower {variant(run['without'])} "
                 f"({stretch(run, summary['start'])})."
-            )
+            ) + " Check that over the whole recording with `--compare`." * (run["share"] < _WHOLE)

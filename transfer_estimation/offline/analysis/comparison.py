@@ -66,8 +66,9 @@ class Comparison:
         """``duration`` is about how long the recording is, in seconds."""
         self.plan = plan
         self._primary = primary
+        every = primary.config.sources
         self._branches = [
-            _Branch(without, inf if without == primary.config.sources else plan.span, duration)
+            _Branch(without, plan.span_alone if without == every else plan.span, duration)
             for without in plan.left_out
         ]
         self._live: list[_Branch] = []

@@ -99,6 +99,11 @@ class History:
             for sensor, index in self._sensors.items()
         }
 
+    def surprises(self, start: float, end: float) -> Array:
+        """Of every sample between these times that has one."""
+        found = np.hstack([[], *(rows[:, 2] for rows in self._outcomes.blocks(start, end))])
+        return found[~np.isnan(found)]
+
     def states(self, sensor: str) -> Iterator[Array]:
         """Blocks of rows with each sample's time and its state in a strip."""
         for block in self._outcomes.blocks() if sensor in self._sensors else ():

@@ -17,6 +17,8 @@ MOST_SAMPLES = 30_000
 SPACING = 0.04
 #: A sensor further than this ahead of the base, in metres, would seem early by its position.
 _LONGEST_LEVER = 0.05
+#: A reading with none of these shows no delay.
+_TIMED = frozenset(("x", "range", "vx", "v_east"))
 _MOST_BEACONS = 32  # of one sensor; a moving beacon is a new one each time
 
 
@@ -88,7 +90,8 @@ class DelayFinder:
         self._sensors: defaultdict[str, _Readings] = defaultdict(_Readings)
 
     def add(self, measurement: Measurement) -> None:
-        self._sensors[measurement.sensor].add(measurement)
+        if not _TIMED.isdisjoint(measurement.components):
+            self._sensors[measurement.sensor].add(measurement)
 
     def positions(self, most: int) -> dict[str, Array]:
         """Rows of ``t, x, y`` from each sensor that reads positions; about ``most`` in all."""
