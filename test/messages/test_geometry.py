@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from transforms3d.euler import euler2mat, euler2quat
+from transforms3d.euler import euler2mat, euler2quat, mat2euler
 from transforms3d.quaternions import quat2mat
 
 from transfer_estimation.messages import geometry
@@ -28,6 +28,12 @@ def test_a_quaternion_of_about_unit_length_gives_its_matrix(turn, length):
 def test_a_matrix_gives_its_quaternion(turn):
     x, y, z, w = geometry.to_quaternion(euler2mat(*turn))
     assert quat2mat((w, x, y, z)) == pytest.approx(euler2mat(*turn), abs=1e-9)
+
+
+@given(angles)
+def test_angles_and_turns_about_z_are_the_librarys(turn):
+    assert geometry.to_angles(euler2mat(*turn)) == pytest.approx(mat2euler(euler2mat(*turn)))
+    assert np.array(geometry.about_z(turn[0])) == pytest.approx(euler2mat(0, 0, turn[0]))
 
 
 @given(angles, angles)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import gc
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from transfer_estimation.cli.arguments import add_input, seconds
@@ -25,6 +27,8 @@ from transfer_estimation.offline.wording import (
     times,
     variant,
 )
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,12 +65,24 @@ def run(arguments: argparse.Namespace) -> int:
         inputs = [file] if file else []
         options = Options(out, truth, arguments.smooth, arguments.settle, arguments.compare, inputs)
         try:
-            summary = replay_recording(recording, config, options)
+            with _collecting_seldom():
+                summary = replay_recording(recording, config, options)
         except ReplayError as error:
             _show(error.summary, out)
             raise
     _show(summary, out)
     return 0
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A run makes millions of short-lived objects and few cycles, so looking for those is waste."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _show(summary: Summary, out: Path) -> None:

@@ -1,16 +1,16 @@
 """Rigid transforms over plain floats, which at this size are several times faster than arrays.
 
-Conversions are transforms3d's, except `from_quaternion`, which runs for every message.
+The conversions here run for every message or estimate, and are tested against transforms3d's.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import atan2
+from math import atan2, cos, hypot, sin
 from typing import Any, NamedTuple
 
 import numpy as np
-from transforms3d.euler import euler2mat, euler2quat, mat2euler
+from transforms3d.euler import euler2mat
 
 from transfer_estimation.values import ZERO, Array, Point
 
@@ -18,6 +18,7 @@ Rotation = tuple[Point, Point, Point]
 """The rows of a rotation matrix."""
 
 UNTURNED: Rotation = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+_VERTICAL = 1e-15  # a cosine of the pitch below this is rounding
 
 
 def rotate(rotation: Rotation, vector: Sequence[float]) -> Point:
@@ -51,8 +52,25 @@ def from_quaternion(x: float, y: float, z: float, w: float) -> Rotation | None:
 
 def to_quaternion(rotation: Rotation | Array) -> tuple[float, float, float, float]:
     """As x, y, z, w. By way of the angles, x and y of a level rotation are exactly zero."""
-    w, x, y, z = (euler2quat(*mat2euler(np.asarray(rotation, float))) + 0.0).tolist()
-    return x, y, z, w
+    roll, pitch, yaw = to_angles(rotation)
+    cr, cp, cy = cos(roll / 2), cos(pitch / 2), cos(yaw / 2)
+    sr, sp, sy = sin(roll / 2), sin(pitch / 2), sin(yaw / 2)
+    return (  # adding zero turns -0.0 into 0.0
+        cp * (sr * cy) - sp * (cr * sy) + 0.0,
+        cp * (sr * sy) + sp * (cr * cy) + 0.0,
+        cp * (cr * sy) - sp * (sr * cy) + 0.0,
+        cp * (cr * cy) + sp * (sr * sy) + 0.0,
+    )
+
+
+def to_angles(rotation: Rotation | Array) -> Point:
+    """Roll, pitch and yaw about fixed axes. Straight up or down, the yaw is zero."""
+    rows = rotation.tolist() if isinstance(rotation, np.ndarray) else rotation
+    (a, _, _), (d, e, f), (g, h, i) = rows
+    level = hypot(a, d)
+    if level > _VERTICAL:
+        return atan2(h, i), atan2(-g, level), atan2(d, a)
+    return atan2(-f, e), atan2(-g, level), 0.0
 
 
 def from_matrix(matrix: Array) -> Rotation:
@@ -61,12 +79,13 @@ def from_matrix(matrix: Array) -> Rotation:
 
 
 def about_z(yaw: float) -> Rotation:
-    return from_matrix(euler2mat(0.0, 0.0, yaw))
+    c, s = cos(yaw), sin(yaw)
+    return (c, -s, 0.0), (s, c, 0.0), (0.0, 0.0, 1.0)
 
 
-def turn_about_z(turn: Array) -> float:
+def turn_about_z(turn: Rotation) -> float:
     """The angle of the turn about z that is nearest to a rotation matrix."""
-    return atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
+    return atan2(turn[1][0] - turn[0][1], turn[0][0] + turn[1][1])
 
 
 class Transform(NamedTuple):

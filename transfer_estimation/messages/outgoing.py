@@ -68,23 +68,33 @@ def fix(stamp: int, frame: str, place: Point, covariance: list[float] | None = N
 
 def odometry(estimate: Estimate, world: str, base: str) -> Fields:
     """An Odometry: the pose in the world, and the twist along the base's axes."""
-    spread, (rates, moving) = np.zeros((6, 6)), _body_twist(estimate)
-    if estimate.spatial is None:
-        spread[_LEVEL] = estimate.covariance[:4, :4]
-    else:
-        spread = estimate.spatial.pose_covariance
-    pose = {"position": _vector(*estimate.mean[:3]), "orientation": _quaternion(estimate.rotation)}
-    twist = {"linear": _vector(*rates[:3]), "angular": _vector(*rates[3:])}
-    speeds = _marked(moving)
-    for axis in (0, 1):  # a speed that is known exactly is not one that is left out
-        if moving[axis, axis] or estimate.covariance[4 + axis, 4 + axis]:
-            speeds[7 * axis] = max(float(moving[axis, axis]), _SUREST)
+    numbers = odometry_numbers(estimate)
+    orientation = dict(zip("xyzw", numbers[3:7], strict=True))
+    pose = {"position": _vector(*numbers[:3]), "orientation": orientation}
+    twist = {"linear": _vector(*numbers[43:46]), "angular": _vector(*numbers[46:49])}
     return {
         "header": header(estimate.stamp, world),
         "child_frame_id": base,
-        "pose": {"pose": pose, "covariance": _marked(spread)},
-        "twist": {"twist": twist, "covariance": speeds},
+        "pose": {"pose": pose, "covariance": numbers[7:43]},
+        "twist": {"twist": twist, "covariance": numbers[49:]},
     }
+
+
+def odometry_numbers(estimate: Estimate) -> list[float]:
+    """The 85 of an Odometry, in its order: the pose and the twist, each with its covariance."""
+    if estimate.spatial is None:
+        spread = np.zeros((6, 6))
+        spread[_LEVEL] = estimate.covariance[:4, :4]
+    else:
+        spread = estimate.spatial.pose_covariance
+    rates, moving = _body_twist(estimate)
+    speeds = _marked(moving)
+    for axis in (0, 1):  # a speed that is known exactly is not one that is left out
+        variance = moving.item(axis, axis)
+        if variance or estimate.covariance.item(4 + axis, 4 + axis):
+            speeds[7 * axis] = max(variance, _SUREST)
+    pose = *estimate.mean[:3].tolist(), *to_quaternion(estimate.rotation)
+    return [*pose, *_marked(spread), *rates.tolist(), *speeds]
 
 
 def from_measurement(

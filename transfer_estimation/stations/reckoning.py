@@ -5,11 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from math import cos, hypot, sin
 
-import numpy as np
-from transforms3d.axangles import axangle2mat
-
-from transfer_estimation.messages.geometry import Transform, about_z, from_matrix, turn_about_z
-from transfer_estimation.values import SECOND, ZERO, Array, Estimate
+from transfer_estimation.messages.geometry import (
+    UNTURNED,
+    Transform,
+    about_z,
+    from_matrix,
+    from_quaternion,
+    multiply,
+    rotate,
+    transpose,
+    turn_about_z,
+)
+from transfer_estimation.values import SECOND, ZERO, Estimate
 
 _STEP = SECOND // 10  # a twist is taken to hold for about this long
 _MOST_STEPS = 100
@@ -29,13 +36,13 @@ class Reckoning:
     def forget(self) -> None:
         """Time has started anew."""
         self._position = ZERO
-        self._rotation: Array = np.eye(3)
+        self._rotation = UNTURNED
         self._stamp: int | None = None
 
     @property
     def pose(self) -> Transform:
         """The base in this frame."""
-        return Transform(from_matrix(self._rotation), self._position)
+        return Transform(self._rotation, self._position)
 
     def advance(self, estimate: Estimate) -> None:
         """A gap, as after a stall, is crossed in steps. Where no twist is known, it stands."""
@@ -50,13 +57,16 @@ class Reckoning:
 
     def _move(self, estimate: Estimate, seconds: float) -> None:
         vx, vy, vz, yaw_rate = estimate.mean[4:].tolist()
-        rate = estimate.spatial.twist.mean[3:] if estimate.spatial else np.array((0, 0, yaw_rate))
-        rotation, turned = estimate.rotation, self._rotation
-        if angle := hypot(*rate) * seconds:
-            turned = turned.dot(axangle2mat(rate, angle))
-        offset = turn_about_z(turned.dot(rotation.T))  # the world's heading in this frame
-        self._rotation = np.dot(about_z(offset), rotation)
-        halfway = offset - rotation[2].dot(rate) * seconds / 2
+        spatial = estimate.spatial
+        p, q, r = spatial.twist.mean[3:].tolist() if spatial else (0.0, 0.0, yaw_rate)
+        rotation, turned = from_matrix(estimate.rotation), self._rotation
+        if rate := hypot(p, q, r):
+            scale = sin(rate * seconds / 2) / rate
+            turn = from_quaternion(scale * p, scale * q, scale * r, cos(rate * seconds / 2))
+            turned = multiply(turned, turn or UNTURNED)
+        offset = turn_about_z(multiply(turned, transpose(rotation)))  # the world's heading here
+        self._rotation = multiply(about_z(offset), rotation)
+        halfway = offset - rotate(rotation, (p, q, r))[2] * seconds / 2
         c, s = cos(halfway) * seconds, sin(halfway) * seconds
         x, y, z = self._position
         self._position = x + c * vx - s * vy, y + s * vx + c * vy, z + vz * seconds

@@ -17,11 +17,10 @@ from transfer_estimation.messages.geometry import (
     rotate,
     xyz,
 )
-from transfer_estimation.messages.kinds import FORCE
 from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.messages.readers.force_check import ForceCheck
 from transfer_estimation.messages.readers.gyro_check import GyroCheck
-from transfer_estimation.messages.readers.selection import UNUSED_OTHER
+from transfer_estimation.messages.readers.selection import UNUSED_OTHER, packed
 from transfer_estimation.values import SECOND, ZERO, Array, Measurement, Point
 
 _GRAVITY = 9.81
@@ -64,9 +63,8 @@ class ImuReader(Reader):
                 parts["yaw_rate"] = rate, variance
         if self.spatial:
             parts.update(self._spatial(message, stamp, mount.rotation, "yaw_rate" in parts))
-        values = [value for value, _ in parts.values()]
-        covariance = _diagonal(*[variance for _, variance in parts.values()])
-        reading, datum = (tuple(parts), values, covariance), self.world.datum
+        values, variances = zip(*parts.values(), strict=True) if parts else ((), ())
+        reading, datum = (tuple(parts), list(values), _diagonal(variances)), self.world.datum
         axis = _earth_axis(datum[0]) if datum and "ax" in parts else ZERO
         return self.measurement(stamp, reading, mount.translation, axis)
 
@@ -100,13 +98,12 @@ class ImuReader(Reader):
             force = self._force.checked(xyz(message.linear_acceleration), self)
             if force and (self._felt >= _SETTLED or "mount" not in self.remarks):
                 self._felt = _GRAVITY_SAMPLES  # from here on, the mount must hold still
-                parts.update(
-                    zip(FORCE, ((each, 0.0) for each in rotate(mount, force)), strict=True)
-                )
+                x, y, z = rotate(mount, force)
+                parts["ax"], parts["ay"], parts["az"] = (x, 0.0), (y, 0.0), (z, 0.0)
         waiting = "mount" in self.remarks and self._felt < _SETTLED
         if ("roll" in use or "pitch" in use) if use else not ("ax" in parts or waiting):
             parts.update(self._tilt(message, mount))
-        return {name: part for name, part in parts.items() if name in use or not use}
+        return {name: part for name, part in parts.items() if name in use} if use else parts
 
     def _may_have_wheels(self, stamp: int) -> bool:
         """Against wheels it matters which way the IMU faces. The others get a while to speak."""
@@ -123,10 +120,7 @@ class ImuReader(Reader):
 
     def _is_whole(self, covariance: Any) -> bool:
         """Whether a block has all three of its axes."""
-        marked = (
-            self.trusts_marks and max(covariance[0], covariance[4], covariance[8]) >= UNUSED_OTHER
-        )
-        return not (covariance[0] == _ABSENT or marked)
+        return _has_every_axis(packed(covariance), self.trusts_marks)
 
     def _tilt(self, message: Any, mount: Rotation) -> dict[str, tuple[float, float]]:
         q, covariance = message.orientation, message.orientation_covariance
@@ -170,7 +164,7 @@ class ImuReader(Reader):
         """About the vertical: None if the block is absent or unused, and negative if it is bad."""
         if not self.trusts_marks:
             return None if covariance[0] == _ABSENT else 0.0
-        variance = _variance_about(up, np.asarray(covariance, dtype=float).tobytes())
+        variance = _variance_about(up, packed(covariance))
         return 0.0 if variance is not None and self.settings.sigma else variance
 
     def _from_gravity(self, message: Any, frame: str) -> Transform:
@@ -202,6 +196,12 @@ def _along(axis: Point, vector: Point) -> float:
 
 
 @lru_cache(maxsize=64)
+def _has_every_axis(raw: bytes, trusts_marks: bool) -> bool:
+    variances = np.frombuffer(raw)[::4].tolist()
+    return not (variances[0] == _ABSENT or (trusts_marks and max(variances) >= UNUSED_OTHER))
+
+
+@lru_cache(maxsize=64)
 def _variance_about(up: Point, raw: bytes) -> float | None:
     rows = np.frombuffer(raw).reshape(3, 3).tolist()
     if rows[0][0] == _ABSENT:
@@ -217,7 +217,7 @@ def _variance_about(up: Point, raw: bytes) -> float | None:
 
 
 @lru_cache(maxsize=64)
-def _diagonal(*variances: float) -> Array:
+def _diagonal(variances: tuple[float, ...]) -> Array:
     return np.diag(variances)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from struct import Struct
 
 from transfer_estimation.messages import kinds
-from transfer_estimation.messages.outgoing import Fields, Outgoing, odometry
+from transfer_estimation.messages.outgoing import Outgoing, odometry, odometry_numbers
 from transfer_estimation.offline.output.bag_writer import BagWriter, serialise
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.values import SECOND, Estimate
@@ -37,24 +37,14 @@ class EstimateBag:
                 self._bag.write(now, outgoing)
             return
         frames = station.world.name, station.world.base
-        fields = odometry(estimate, *frames)
         if frames != self._frames:
-            self._frames = frames
+            self._frames, fields = frames, odometry(estimate, *frames)
             self._buffer = bytearray(serialise(Outgoing(_TOPIC, kinds.ODOMETRY, fields)))
-        self._bag.write_raw(now, _TOPIC, kinds.ODOMETRY, self._patched(fields))
+        self._bag.write_raw(now, _TOPIC, kinds.ODOMETRY, self._patched(estimate))
 
-    def _patched(self, fields: Fields) -> bytes:
+    def _patched(self, estimate: Estimate) -> bytes:
         """The last message with new numbers, which is several times faster than a new one."""
-        stamp, pose, twist = fields["header"]["stamp"], fields["pose"], fields["twist"]
-        _STAMP.pack_into(self._buffer, _STAMP_PLACE, stamp["sec"], stamp["nanosec"])
-        _NUMBERS.pack_into(
-            self._buffer,
-            len(self._buffer) - _NUMBERS.size,
-            *pose["pose"]["position"].values(),
-            *pose["pose"]["orientation"].values(),
-            *pose["covariance"],
-            *twist["twist"]["linear"].values(),
-            *twist["twist"]["angular"].values(),
-            *twist["covariance"],
-        )
-        return bytes(self._buffer)
+        buffer = self._buffer
+        _STAMP.pack_into(buffer, _STAMP_PLACE, *divmod(estimate.stamp, SECOND))
+        _NUMBERS.pack_into(buffer, len(buffer) - _NUMBERS.size, *odometry_numbers(estimate))
+        return bytes(buffer)

@@ -106,7 +106,8 @@ class TrackWriter:
         means = np.array([estimate.mean for estimate in estimates])
         rows, columns = zip(*_SPREADS.values(), strict=True)
         spreads = np.array([estimate.covariance for estimate in estimates])[:, rows, columns]
-        tilts = np.array([(*t.mean, *t.covariance.diagonal()) for t in (e.tilt for e in estimates)])
+        angles, errors = map(np.array, zip(*(e.tilt for e in estimates), strict=True))
+        tilts = np.hstack([angles, errors.diagonal(axis1=1, axis2=2)])
         rotations = np.array([estimate.rotation for estimate in estimates])
         plane = [np.array(stamps, float), means[:, :2], spreads[:, :3]]
         rest = [means[:, 2], spreads[:, 3:5], tilts, rotations.reshape(-1, 9)]
@@ -132,7 +133,7 @@ class TrackWriter:
 
 def tum_lines(stamps: list[str], positions: Array, rotations: Array) -> str:
     """Poses in the TUM format: ``t x y z qx qy qz qw``. ``rotations`` is ``(n, 3, 3)``."""
-    poses = np.column_stack([positions, [to_quaternion(rotation) for rotation in rotations]])
+    poses = np.column_stack([positions, list(map(to_quaternion, rotations.tolist()))])
     return _lines(stamps, poses, "%s %.12g %.12g %.12g %.9g %.9g %.9g %.9g")
 
 
