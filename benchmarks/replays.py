@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
+from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Case(NamedTuple):
 
     primary: list[str]
     sources: list[str]
-    target: float
+    target: float = inf
     settle: float = 30.0
 
     def flags(self) -> list[str]:
@@ -55,6 +56,7 @@ CASES = {
     "field_blocked": Case(_anchors(3, 5, 9, 12), [], 0.44),
     "highway": Case(["/odom", "/imu", "/phone/fix"], ["/ublox/fix"], 1.3, settle=10.0),
 }
+UWB_FLIGHT = Case(["/imu", *_anchors(*range(8))], [])
 
 
 def recording(name: str) -> Path:

@@ -1,4 +1,7 @@
-"""What a busy primary hears: a 200 Hz IMU, 50 Hz odometry, and eight sources at 10 Hz."""
+"""What the nodes hear of a robot that drives a circle.
+
+A busy primary gets a 200 Hz six-axis IMU, 50 Hz odometry, and eight sources at 10 Hz.
+"""
 
 from __future__ import annotations
 
@@ -23,8 +26,12 @@ CONFIG = from_parameters(
 )
 TOPICS = {"/imu": kinds.IMU, "/wheels": kinds.ODOMETRY}
 TOPICS |= {wire.topic(source): kinds.ARRAY for source in SOURCES}
+FIX_TOPIC = "/fix"
 
 _SPEED, _TURN = 1.0, 0.1
+_IMU = {"yaw_rate": _TURN, "roll_rate": 0.0, "pitch_rate": 0.0}
+_IMU |= {"ax": 0.0, "ay": _SPEED * _TURN, "az": 9.81}
+_DATUM = (48.0, 11.0, 500.0)
 _TICK = SECOND // 200
 _LATENCY = 4 * _TICK
 
@@ -41,15 +48,29 @@ def events(seconds: int) -> Iterator[Event]:
 
     for tick in range(seconds * 200):
         now = tick * _TICK
-        yield now, sample(now, "imu", 0.01, yaw_rate=_TURN)
+        yield now, sample(now, "imu", 0.01, **_IMU)
         if tick % 4 == 0:
             yield now, sample(now, "wheels", 0.02, vx=_SPEED, yaw_rate=_TURN)
         turn, place = divmod(tick % 20, 2)
         if place and turn < len(sources) and now > _LATENCY:
-            yaw, radius = _TURN * (now - _LATENCY) / SECOND, _SPEED / _TURN
-            x, y = radius * np.sin(yaw), radius * (1 - np.cos(yaw))
+            x, y = _place(now - _LATENCY)
             if known := sources[turn].add(sample(now - _LATENCY, SOURCES[turn], 0.1, x=x, y=y)):
                 yield now, known
+
+
+def fixes(seconds: int, start: int) -> Iterator[tuple[int, Outgoing]]:
+    """A receiver's at 10 Hz in a run that began at ``start``, each with the time since then."""
+    rng = np.random.default_rng(0)
+    for now in range(0, seconds * SECOND, SECOND // 10):
+        seen = rng.normal((*_place(now), 0.0), 0.1)
+        fix = Measurement(start + now, "gnss", kinds.POSITION, seen, 0.01 * np.eye(3))
+        fields = from_measurement(fix, kinds.FIX, "base_link", _DATUM)
+        yield now, Outgoing(FIX_TOPIC, kinds.FIX, fields)
+
+
+def _place(stamp: int) -> tuple[float, float]:
+    yaw, radius = _TURN * stamp / SECOND, _SPEED / _TURN
+    return radius * np.sin(yaw), radius * (1 - np.cos(yaw))
 
 
 def outgoing(event: Measurement | Knowledge, start: int) -> Outgoing:

@@ -1,27 +1,41 @@
-"""The whole ``replay`` process on ``team_robot1`` with defaults, report and bag included."""
+"""The whole ``replay`` process with defaults, scores, report and bag included.
+
+Its CPU time for each message that it reads is set against one step of FilterPy's UKF.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from benchmarks.circles import POSE_RATE, with_fast_poses
 from benchmarks.measure import Row
 from benchmarks.peers import filterpy_ukf_seconds
-from benchmarks.replays import CASES, recording, replay_cost
+from benchmarks.replays import CASES, UWB_FLIGHT, Case, recording, replay_cost
 from transfer_estimation.offline.recording import open_recording
+from transfer_estimation.offline.simulate import simulate
 from transfer_estimation.values import SECOND
 
-_NAME = "team_robot1"
-_ROUNDS = 3
+_POSES_DURATION = 120.0
 
 
 def run() -> Iterator[Row]:
-    bag, case = recording(_NAME), CASES[_NAME]
+    with TemporaryDirectory() as folder:
+        simulate(with_fast_poses(_POSES_DURATION), folder)
+        yield from _rows(f"{POSE_RATE} Hz poses", Path(folder), Case(["/pose"], []), 0.7)
+    yield from _rows("uwb_flight", recording("inertial/uwb_flight"), UWB_FLIGHT, 0.3)
+    yield from _rows("team_robot1", recording("team_robot1"), CASES["team_robot1"], 1.2)
+
+
+def _rows(name: str, bag: Path, case: Case, steps: float) -> Iterator[Row]:
+    """The step is timed before and after, as a busy machine slows both it and the replay."""
     with open_recording(bag) as opened:
         messages = sum(opened.topics[topic].count for topic in (*case.primary, *case.sources))
         length = (opened.end - opened.start) / SECOND
-    rounds = [(*replay_cost(bag, case.flags()), filterpy_ukf_seconds()) for _ in range(_ROUNDS)]
-    seconds, megabytes, step = map(min, zip(*rounds, strict=True))
-    each = 1e6 * seconds / messages
-    yield Row(f"replay {_NAME}, per message", each, 1e6 * step, "µs", "FilterPy UKF", at_most=2)
-    yield Row(f"replay {_NAME}, CPU", seconds, length, "s", "real time")
-    yield Row(f"replay {_NAME}, peak memory", megabytes, unit="MB")
+    before = filterpy_ukf_seconds()
+    seconds, megabytes = replay_cost(bag, case.flags())
+    each, step = 1e6 * seconds / messages, 1e6 * (before + filterpy_ukf_seconds()) / 2
+    yield Row(f"replay {name}, per message", each, step, "µs", "FilterPy UKF", at_most=steps)
+    yield Row(f"replay {name}, CPU", seconds, length, "s", "real time")
+    yield Row(f"replay {name}, peak memory", megabytes, unit="MB")
