@@ -6,7 +6,14 @@ import numpy as np
 from transforms3d.euler import mat2euler
 
 from transfer_estimation.offline.analysis.findings import Findings
-from transfer_estimation.offline.output.track_writer import PITCH, ROLL, VAR_ROLL, VAR_Z, Z
+from transfer_estimation.offline.output.track_writer import (
+    PITCH,
+    ROLL,
+    VAR_PITCH,
+    VAR_ROLL,
+    VAR_Z,
+    Z,
+)
 from transfer_estimation.offline.report.axes import Series
 from transfer_estimation.offline.report.charts import Charts
 from transfer_estimation.offline.report.html import Markup, section
@@ -19,7 +26,7 @@ _DEGREES = 180 / np.pi
 _CHARTS = {
     "height (m)": (Z, VAR_Z, 1.0, "height"),
     "roll (°)": (ROLL, VAR_ROLL, _DEGREES, "tilt"),
-    "pitch (°)": (PITCH, VAR_ROLL, _DEGREES, "tilt"),
+    "pitch (°)": (PITCH, VAR_PITCH, _DEGREES, "tilt"),
 }
 
 
