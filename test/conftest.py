@@ -1,4 +1,4 @@
-"""What every test shares: its environment, the recordings, and skips for what is not installed."""
+"""What every test shares: its environment, the recordings, which are slow, and which must skip."""
 
 import os
 from importlib.util import find_spec
@@ -11,6 +11,16 @@ from transfer_estimation.libraries import FOR_RECORDINGS
 
 FROM_PIP = (*FOR_RECORDINGS, "evo", "filterpy", "stonesoup")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+#: Left to `make test-slow`, by the start of their ids below this folder.
+SLOW = (
+    "adaptive/test_adaptive_recordings.py",
+    "cli/test_study_command.py::test_the_table_has_every_case",
+    "nodes/test_demo.py::test_every_scenario_runs_live",
+    "nodes/test_live_matches_replay.py::test_husky",
+    "nodes/test_network.py",
+    "stations/test_station_recordings.py",
+    "tracking/test_endurance.py",
+)
 
 # Set before NumPy and rclpy load, and inherited by every process that a test starts.
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -32,6 +42,13 @@ settings.register_profile(
 )
 settings.register_profile("thorough", max_examples=2000, deadline=None)
 settings.load_profile("quick")  # `pytest --hypothesis-profile thorough` searches harder
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.partition("test/")[2].startswith(SLOW):
+            item.add_marker(pytest.mark.slow)
 
 
 def _lacking(error):
