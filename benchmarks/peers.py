@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import partial
 from math import atan2, cos, hypot, sin
+from statistics import median
 
 import numpy as np
 from filterpy.kalman import IMMEstimator, JulierSigmaPoints, KalmanFilter, UnscentedKalmanFilter
@@ -42,8 +43,12 @@ def filterpy_ukf(readings: Array) -> Array:
 
 
 def filterpy_ukf_seconds() -> float:
-    """One step of FilterPy's UKF on this machine, now: the yardstick of other sections."""
-    return seconds_each(partial(filterpy_ukf, problems.turn_readings()))[0] / problems.STEPS
+    """One step of FilterPy's UKF on this machine, now: the yardstick of whole processes.
+
+    It is a median, since the least would escape a load that they cannot.
+    """
+    work = partial(filterpy_ukf, problems.turn_readings())
+    return median(seconds_each(work, rounds=1)[0] for _ in range(15)) / problems.STEPS
 
 
 def _line_filter(noise_scale: float = 1.0) -> KalmanFilter:
