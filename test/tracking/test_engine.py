@@ -135,7 +135,9 @@ def test_checkpoints_give_what_keeping_every_state_gives(lags):
     """Each pair is how many hundredths of a second a sample is late, and a question is."""
     config, rng = configured(estimator="kalman", history=1.0), np.random.default_rng(0)
     thinned, observed = Primary(config), Primary(config)
-    observed.timeline.observers.append(lambda *_: None)
+    told = [], []
+    thinned.timeline.outcome_observers.append(lambda _, outcome: told[0].append(outcome))
+    observed.timeline.observers.append(lambda _, outcome, _state: told[1].append(outcome))
     for number, (late, asked) in enumerate(lags):
         now = 2 + number / 10
         samples = [fix(now + k / 100, rng=rng) for k in range(10)] + [fix(now - late / 100)]
@@ -145,7 +147,9 @@ def test_checkpoints_give_what_keeping_every_state_gives(lags):
         for seconds in (now + 0.1, now - asked / 100):
             one, other = (each.estimate(round(seconds * SECOND)) for each in (thinned, observed))
             assert (one and one.mean.tolist()) == (other and other.mean.tolist())
-    assert dict(thinned.ledger) == dict(observed.ledger)
+    thinned.finish()
+    observed.finish()
+    assert dict(thinned.ledger) == dict(observed.ledger) and told[0] == told[1] != []
 
 
 def test_few_of_a_fast_sensors_states_are_kept():

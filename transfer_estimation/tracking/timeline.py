@@ -27,8 +27,8 @@ Observer = Callable[[Measurement, Outcome, Any], None]
 class Timeline:
     """Keeps the state after each recent measurement.
 
-    Steps run when a state is asked for, so several late arrivals cost one rewind. Unless it is
-    observed, it keeps only checkpoints of the older states, and steps on from those when needed.
+    Steps run when a state is asked for, so several late arrivals cost one rewind. Unless it has
+    `observers`, it keeps only checkpoints of the older states, and steps on from those.
     """
 
     def __init__(self, estimator: AnyEstimator, ledger: Ledger) -> None:
@@ -36,6 +36,8 @@ class Timeline:
         self.ledger = ledger
         self.observers: list[Observer] = []
         """Told of each measurement, its outcome and the state after it, once those are final."""
+        self.outcome_observers: list[Callable[[Measurement, Outcome], None]] = []
+        """The same without the state, which then need not be kept."""
         self._keys: list[tuple[int, bool, str]] = []
         self._measurements: list[Measurement] = []
         self._outcomes: list[Outcome | None] = []
@@ -147,6 +149,10 @@ class Timeline:
             for place in range(count):
                 state, outcome = self.result(place)
                 observer(self._measurements[place], outcome, state)
+        for told in self.outcome_observers:
+            for measurement, final in zip(self._measurements[:count], self._outcomes, strict=False):
+                assert final is not None
+                told(measurement, final)
         self._settled = self._keys[count - 1][0]
         self._thinned = max(self._thinned - count, 0)
         for entries in (self._keys, self._measurements, self._outcomes, self._states):

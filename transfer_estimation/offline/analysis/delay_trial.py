@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from math import ceil, hypot, inf, nan
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -109,11 +109,11 @@ def _run(playback: Playback) -> tuple[Array, Array]:
     until = recording.start + round((recording.end - recording.start) * share)
     undecodable = recording.undecodable.copy()  # a reading that stops early counts too few
 
-    def observe(measurement: Measurement, outcome: Outcome, _state: Any) -> None:
+    def observe(measurement: Measurement, outcome: Outcome) -> None:
         if outcome.surprise is not None:
             surprises.append((measurement.stamp / SECOND, outcome.surprise))
 
-    playback.primary.primary.timeline.observers.append(observe)
+    playback.primary.primary.timeline.outcome_observers.append(observe)
     with Progress(recording.start, until, "trying a delay") as progress:
         for now, estimate in playback.run():
             progress.reach(now)

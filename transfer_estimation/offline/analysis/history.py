@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from math import inf, nan
-from typing import Any
 
 import numpy as np
 
@@ -44,8 +43,8 @@ class History:
         self._learned: list[tuple[float, Learned]] = []
         self._learned_period = min(duration / _SAMPLES, _LONGEST_PERIOD)
 
-    def in_primary(self, measurement: Measurement, outcome: Outcome, state: Any) -> None:
-        """Take a settled measurement of the primary, with the state after it."""
+    def in_primary(self, measurement: Measurement, outcome: Outcome) -> None:
+        """Take a settled measurement of the primary."""
         self._note(measurement, outcome)
         if self.placed is None and not outcome.dropped and locates(measurement):
             self.placed = measurement.stamp
@@ -53,7 +52,6 @@ class History:
             self._extend(measurement)
         else:
             self.in_source(measurement)
-        self.comparison.add(measurement, state)
 
     def in_source(self, measurement: Measurement, dropped: str = "") -> None:
         """Take a settled measurement of a source. If that dropped it, the primary never sees it."""

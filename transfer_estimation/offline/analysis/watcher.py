@@ -22,9 +22,12 @@ class Watcher:
         """The receive time at which that lap began."""
         self._began: float = -inf
         self._restarts = 0
-        playback.primary.primary.timeline.observers.append(self._in_primary)
+        timeline = playback.primary.primary.timeline
+        timeline.outcome_observers.append(self._in_primary)
+        if plan.left_out:
+            timeline.observers.append(self._compare)
         for station in playback.sources:
-            station.source.timeline.observers.append(self._in_source)
+            station.source.timeline.outcome_observers.append(self._in_source)
 
     def tick(self, now: int, estimate: Estimate | None) -> bool:
         """Whether ``estimate`` is the first of a later lap."""
@@ -62,8 +65,11 @@ class Watcher:
         recording, primary = self._playback.recording, self._playback.primary.primary
         return History(primary, self._plan, (recording.end - recording.start) / SECOND)
 
-    def _in_primary(self, measurement: Measurement, outcome: Outcome, state: Any) -> None:
-        self._current.in_primary(measurement, outcome, state)
+    def _compare(self, measurement: Measurement, _outcome: Outcome, state: Any) -> None:
+        self._current.comparison.add(measurement, state)
 
-    def _in_source(self, measurement: Measurement, outcome: Outcome, _state: Any) -> None:
+    def _in_primary(self, measurement: Measurement, outcome: Outcome) -> None:
+        self._current.in_primary(measurement, outcome)
+
+    def _in_source(self, measurement: Measurement, outcome: Outcome) -> None:
         self._current.in_source(measurement, outcome.dropped)

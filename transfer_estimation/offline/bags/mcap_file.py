@@ -56,10 +56,8 @@ class _Span(NamedTuple):
     """Empty when unknown."""
 
 
-class _Message(NamedTuple):
-    channel_id: int
-    log_time: int
-    data: bytes
+#: Its channel, its log time and its bytes.
+_Message = tuple[int, int, bytes]
 
 
 class McapFile(Storage):
@@ -134,10 +132,11 @@ class McapFile(Storage):
         file.seek(begin)
         times, channels = [], set()
         for record in self._records(file.read(end - begin)):
-            if isinstance(record, _Message):
-                self._counts[record.channel_id] += 1
-                channels.add(record.channel_id)
-                times.append(record.log_time)
+            if isinstance(record, tuple):
+                channel, time, _ = record
+                self._counts[channel] += 1
+                channels.add(channel)
+                times.append(time)
             elif isinstance(record, parts.Schema):
                 self._schemas[record.id] = record
             elif isinstance(record, parts.Channel):
@@ -151,11 +150,8 @@ class McapFile(Storage):
         kinds = {
             n: Ros1Bytes if self._channels[n].message_encoding == "ros1" else bytes for n in wanted
         }
-        records = [
-            (record.log_time, wanted[record.channel_id], kinds[record.channel_id](record.data))
-            for record in self._records(file.read(span.size))
-            if isinstance(record, _Message) and record.channel_id in wanted
-        ]
+        messages = (r for r in self._records(file.read(span.size)) if isinstance(r, tuple))
+        records = [(time, wanted[n], kinds[n](data)) for n, time, data in messages if n in wanted]
         return sorted(records, key=itemgetter(0))
 
     def _records(self, data: bytes) -> Iterator[parts.McapRecord | _Message]:
@@ -191,7 +187,7 @@ def _parsed(data: bytes) -> Iterator[parts.McapRecord | _Message]:
             if length < _MESSAGE.size:
                 raise ValueError("a message is shorter than its header")
             channel, time = _MESSAGE.unpack_from(data, body)
-            yield _Message(channel, time, data[body + _MESSAGE.size : end])
+            yield channel, time, data[body + _MESSAGE.size : end]
         elif opcode in _STREAMED:
             stream.seek(at)
             yield next(records)
