@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from transfer_estimation.config import memory_file
 from transfer_estimation.config.consistency import SELF_TRANSFER, read_twice, require_sensors
 from transfer_estimation.config.document import read_entries
 from transfer_estimation.config.files import load_config
@@ -79,6 +80,8 @@ def _warnings(path: Path, config: Config) -> Iterator[str]:
     for name, sensor in config.sensors.items():
         if any(word[:1].isdigit() for word in sensor.topic.split("/")):
             yield f"'{name}' works only in replay: no word of a ROS 2 topic starts with a digit"
+    if notice := memory_file.load(config)[1]:
+        yield notice
     for section in unread_sections(path, read_entries(path)):
         yield f"the section {section} is for other nodes; it is not checked, and replay ignores it"
     for problem in ros_problems(path):

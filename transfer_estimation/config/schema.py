@@ -189,6 +189,11 @@ class Config:
     imm: ImmSettings = field(default_factory=ImmSettings)
     ufir: UfirSettings = field(default_factory=UfirSettings)
     horizon: HorizonSettings = field(default_factory=HorizonSettings)
+    memory: str = setting(
+        "",
+        "A file of what earlier runs learned, for `adaptive` to start from. "
+        "The nodes keep it up to date.",
+    )
 
     def sensor(self, name: str) -> SensorSettings:
         """The named sensor's settings, or the defaults."""

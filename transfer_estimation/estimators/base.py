@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.smoothing import backward
+from transfer_estimation.transfer.memory import Memory
 from transfer_estimation.values import Array, Estimate, Gaussian, Incident, Measurement, Outcome
 
 State = TypeVar("State")
@@ -40,6 +41,8 @@ class Estimator(ABC, Generic[State]):
         """``source`` names the source that this runs in; it is empty in the primary."""
         self.config = config
         self.source = source
+        self.memory: Memory = {}
+        """What earlier runs learned, for an estimator that can start from it."""
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -73,6 +76,10 @@ class Estimator(ABC, Generic[State]):
 
     def learned(self, state: State) -> dict[str, dict[str, float | str]]:
         """Values worth showing, by sensor name; the key ``""`` holds those of the model."""
+        return {}
+
+    def recollection(self, state: State) -> Memory:
+        """What it has learned that a later run can start from."""
         return {}
 
     def incidents(self, state: State) -> list[Incident]:

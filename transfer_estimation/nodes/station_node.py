@@ -14,6 +14,7 @@ from std_srvs.srv import Trigger
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages import kinds
 from transfer_estimation.nodes.intake import Intake
+from transfer_estimation.nodes.memory import MemoryKeeper
 from transfer_estimation.nodes.parameters import offer_settings, read_config
 from transfer_estimation.nodes.publishing import LATCHED, Publishers, message_class
 from transfer_estimation.nodes.spinning import BaseNode
@@ -60,6 +61,8 @@ class StationNode(BaseNode, Generic[Kind]):
                 sensor, Wanted(settings.topic, types, settings.qos, partial(self.on_sensor, sensor))
             )
         self.create_wall_timer(1 / _TICKS_A_SECOND, self._tick)
+        if self.config.memory and self.config.estimator == "adaptive":
+            MemoryKeeper(self, station.tracker, partial(self.report, "memory"))
 
     def listen(self, name: str, wanted: Wanted) -> None:
         self._listeners[name] = listener = self.intake.listen(wanted)

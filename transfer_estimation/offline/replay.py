@@ -18,6 +18,7 @@ from transfer_estimation.offline.output.bag_writer import BagWriter
 from transfer_estimation.offline.output.estimate_bag import EstimateBag
 from transfer_estimation.offline.output.folder import Outputs
 from transfer_estimation.offline.output.lead_in import with_lead_in_placed
+from transfer_estimation.offline.output.memory import write_memory
 from transfer_estimation.offline.output.pins import config_text
 from transfer_estimation.offline.output.summary import summarise
 from transfer_estimation.offline.output.track_writer import TrackWriter
@@ -38,6 +39,7 @@ OUTPUTS = (
     "truth.tum",
     "bag",
     "config.yaml",
+    "memory.yaml",
     "report.html",
     "summary.json",
 )
@@ -194,6 +196,7 @@ class _Replay:
     def _write(self, outputs: Outputs, summary: Summary, findings: Findings) -> None:
         if findings.truth and findings.window:
             findings.truth.write_tum(outputs.path("truth.tum"), *findings.window[:2])
+        write_memory(self._playback, outputs.path("memory.yaml"))
         config = config_text(self._playback.config, summary, findings.history.learned())
         for name, text in (
             ("config.yaml", config),

@@ -21,6 +21,7 @@ STUDIES = (
     "multi_source",
     "bad_sources",
     "self_tuning",
+    "bandwidth",
 )
 
 

@@ -33,6 +33,8 @@ class Station(ABC):
         self.world = World(config)
         self.notices = self.world.notices
         """Plain sentences for the user; new ones are appended, and each is said once."""
+        if tracker.memory_notice:
+            self.notices.say(tracker.memory_notice)
         self.restarts = 0
         """How often the track has been forgotten, on request or because time jumped."""
         self.clock = Clock(config.history, self.notices, self._on_jump)

@@ -35,7 +35,7 @@ class Source(Tracker):
         self._begin_run()
 
     def _begin_run(self) -> None:
-        self._summariser = Summariser(self.ledger)
+        self._summariser = Summariser(self.ledger, self.stored.memory)
         self._newest: int | None = None
         self._run = randbits(48)
         self._sequence = -1

@@ -17,6 +17,7 @@ from transfer_estimation.estimators.adaptive.rates import first_rates, form_of, 
 from transfer_estimation.estimators.adaptive.white import acceleration_density, white_of
 from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.tracking.ledger import Ledger
+from transfer_estimation.transfer.memory import Memory
 from transfer_estimation.transfer.summary import fit, knot_values
 from transfer_estimation.values import SECOND, Array, Measurement
 
@@ -51,8 +52,8 @@ class _Stream:
 class Summariser:
     """Each sample goes into exactly one summary, or is counted as dropped."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, memory: Memory) -> None:
+        self._ledger, self._memory = ledger, memory
         self._streams: dict[str, list[_Stream]] = {}
         self.waiting = 0
         """At most so many summaries would be made now."""
@@ -62,7 +63,7 @@ class Summariser:
         stream = self._stream_of(sample)
         run, gated = stream.runs[-1], config.sensor(sample.sensor).gate < 1
         if run and sample.stamp == run[-1].stamp:
-            self._ledger.count(sample.sensor, "repeated")
+            self._ledger.count(sample.sensor, "repeated_stamp")
             return
         if gated and _is_impossible(stream, sample):
             stream.strikes += 1
@@ -91,7 +92,7 @@ class Summariser:
     def close(self, config: Config) -> list[Summary]:
         """End the period. The summaries are in stamp order."""
         summaries = [
-            Summary(_knots(run, stream.noise, config), len(run))
+            Summary(_knots(run, stream.noise, config, self._memory), len(run))
             for streams in self._streams.values()
             for stream in streams
             for run in self._runs(stream)
@@ -153,9 +154,12 @@ def _goes_on(last: Measurement, sample: Measurement) -> bool:
     return alike and sample.stamp > last.stamp and "dx" not in sample.components
 
 
-def _knots(run: list[Measurement], noise: Noise | None, config: Config) -> tuple[Measurement, ...]:
+def _knots(
+    run: list[Measurement], noise: Noise | None, config: Config, memory: Memory
+) -> tuple[Measurement, ...]:
     last, values = run[-1], np.array([sample.value for sample in run])
-    white, densities = _noise_of(run, values, noise, bool(config.sensor(last.sensor).sigma))
+    given = bool(config.sensor(last.sensor).sigma)
+    white, densities = _noise_of(run, values, noise, given, memory)
     last = last._replace(role="summary", white=white)
     if len(run) == 1 or run[0].stamp >= last.stamp:
         return (last,)
@@ -185,7 +189,7 @@ def _knots(run: list[Measurement], noise: Noise | None, config: Config) -> tuple
 
 
 def _noise_of(
-    run: list[Measurement], values: Array, noise: Noise | None, given: bool
+    run: list[Measurement], values: Array, noise: Noise | None, given: bool, memory: Memory
 ) -> tuple[Array, Array]:
     """The last sample's white covariance, and the density of each component's acceleration."""
     last = run[-1]
@@ -195,7 +199,7 @@ def _noise_of(
     densities, absolute = np.zeros(len(white)), _absolute(last)
     if noise is not None and absolute is not None and noise.components == absolute.components:
         places = [last.components.index(name) for name in noise.components]
-        white[np.ix_(places, places)] = white_of(noise, absolute, given)
+        white[np.ix_(places, places)] = white_of(noise, absolute, given, memory)
         densities[places] = acceleration_density(noise)
     return white, densities
 

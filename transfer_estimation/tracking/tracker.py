@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from transfer_estimation.config import memory_file
 from transfer_estimation.config.schema import Config
+from transfer_estimation.estimators.base import AnyEstimator
 from transfer_estimation.estimators.registry import build_estimator
 from transfer_estimation.tracking.ledger import Ledger
 from transfer_estimation.tracking.timeline import Timeline
+from transfer_estimation.transfer.memory import Memory
 from transfer_estimation.values import Estimate, Incident
 
 
@@ -16,7 +19,9 @@ class Tracker:
         self.name = name
         self.ledger = Ledger()
         """Complete up to the last `estimate`, `learned` or `finish`."""
-        self.timeline = Timeline(build_estimator(config, name), self.ledger)
+        self.stored, self.memory_notice = memory_file.load(config)
+        """The memory as it was at the start, and anything that the user should know of it."""
+        self.timeline = Timeline(self._estimator(config), self.ledger)
 
     @property
     def config(self) -> Config:
@@ -30,20 +35,29 @@ class Tracker:
         """Learned noise, calibration and trust by sensor name; ``""`` holds the model's."""
         return self.timeline.estimator.learned(self.timeline.state())
 
+    def recollection(self) -> Memory:
+        """What has been learned since the start or a reset that a later run can start from."""
+        return self.timeline.estimator.recollection(self.timeline.state())
+
     def incidents(self) -> list[Incident]:
         """The times since the start or a reset in which sensors were found wrong."""
         return self.timeline.estimator.incidents(self.timeline.state())
 
     def reconfigure(self, config: Config) -> None:
         """Take a config that differs only in settings that may change while running."""
-        estimator = build_estimator(config, self.name)
+        estimator = self._estimator(config)
         self.timeline.state()
         self.timeline.estimator = estimator
 
     def reset(self) -> None:
-        """Forget the track and all that was learned. The ledger goes on."""
+        """Forget the track and all that was learned since the start. The ledger goes on."""
         self.timeline.restart(self.timeline.estimator.initial())
 
     def finish(self) -> None:
         """Process everything that has arrived, so that the ledger is complete."""
         self.timeline.settle()
+
+    def _estimator(self, config: Config) -> AnyEstimator:
+        estimator = build_estimator(config, self.name)
+        estimator.memory = self.stored.memory
+        return estimator

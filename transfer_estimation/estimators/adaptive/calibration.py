@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transfer_estimation.estimators.adaptive.recalling import note_block
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters.error_state import with_block
 from transfer_estimation.models.blocks import Block
@@ -33,7 +34,9 @@ def calibrated(state: State, sensor: str, blocks: Iterable[Block]) -> Calibrated
         name = found.names[block.name] = f"{SHARED if block.shared else sensor}/{block.name}"
         if name not in state.belief.state.layout.at:
             level = block.level and f"{sensor}/{block.level}"
-            state.belief = with_block(state.belief, block._replace(name=name, level=level))
+            owned = block._replace(name=name, level=level)
+            state.belief = with_block(state.belief, owned)
+            note_block(state, owned)
         found.values[block.name] = state.belief.state.block(name)
     return found
 

@@ -10,17 +10,26 @@ from numpy.linalg import LinAlgError
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.estimators.adaptive import health, output, placing, pooling, smoothing
+from transfer_estimation.estimators.adaptive import (
+    health,
+    output,
+    placing,
+    pooling,
+    recalling,
+    smoothing,
+)
 from transfer_estimation.estimators.adaptive.findings import findings
 from transfer_estimation.estimators.adaptive.gathering import gather
 from transfer_estimation.estimators.adaptive.judging import judge
 from transfer_estimation.estimators.adaptive.parts import parts_of
 from transfer_estimation.estimators.adaptive.rates import form_of
+from transfer_estimation.estimators.adaptive.remembering import recollection
 from transfer_estimation.estimators.adaptive.sharing import is_for_the_primary, shared
 from transfer_estimation.estimators.adaptive.state import NEVER, State
 from transfer_estimation.estimators.base import Estimator
 from transfer_estimation.models.rotations import UP
 from transfer_estimation.models.sensors.base import SensorModel
+from transfer_estimation.transfer.memory import Memory
 from transfer_estimation.values import SECOND, Estimate, Incident, Measurement, Outcome
 
 
@@ -65,6 +74,8 @@ class Adaptive(Estimator[State]):
             followed = judge(state, (state.stamp - start) / SECOND)
             if followed == measurement.sensor:
                 outcomes[-1] = outcomes[-1]._replace(dropped="")
+            if state.remembered:
+                recalling.review(state)
         if len(outcomes) == 1:
             return state, outcomes[0]
         return state, min(reversed(outcomes), key=lambda outcome: bool(outcome.dropped))
@@ -75,6 +86,7 @@ class Adaptive(Estimator[State]):
         state.config = self.config
         if state.stamp == NEVER:
             state.stamp = state.aided = stamp
+            state.remembered = recalling.Remembered(self.memory) if self.memory else None
             if self._start is not None:
                 placing.place(state, self._start._replace(stamp=stamp), moving=True)
         return state
@@ -99,6 +111,9 @@ class Adaptive(Estimator[State]):
 
     def learned(self, state: State) -> dict[str, dict[str, float | str]]:
         return findings(state)
+
+    def recollection(self, state: State) -> Memory:
+        return recollection(state)
 
     def incidents(self, state: State) -> list[Incident]:
         return health.incidents(state)

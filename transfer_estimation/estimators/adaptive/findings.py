@@ -11,9 +11,11 @@ from transfer_estimation.estimators.adaptive.health import warnings
 from transfer_estimation.estimators.adaptive.levels import level_of
 from transfer_estimation.estimators.adaptive.output import body_at
 from transfer_estimation.estimators.adaptive.placing import has_a_track
+from transfer_estimation.estimators.adaptive.recalling import key_of
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import YAW
+from transfer_estimation.transfer.memory import CALIBRATION
 
 Values = dict[str, float | str]
 
@@ -109,6 +111,10 @@ def _of_model(found: Values, state: State) -> None:
         + ", from the start pose" * (not placed)
     )
     found["restarts"] = state.restarts
+    if state.remembered:
+        owner, _, name = key_of(state.remembered.refuted_by, CALIBRATION)
+        against = f"set aside: the data contradicts its {name}" + f" of {owner}" * bool(owner)
+        found["memory"] = against if name else "in use"
     if unsure:
         found["warning"] = (
             f"the heading is unknown (±{min(degrees(sigma), 180):.0f}°); it shows once the robot "

@@ -15,6 +15,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     RANGE_WANDER_LASTS,
 )
 from transfer_estimation.estimators.adaptive.noise import MATURE
+from transfer_estimation.estimators.adaptive.recalling import trusted_memory
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.estimators.adaptive.white import white_of
 from transfer_estimation.models.sensors.base import SensorModel
@@ -101,7 +102,7 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
     given = sample.role == "prediction" or bool(settings.sigma)
     assert channel.noise is not None
     if sample.white is None:
-        white = white_of(channel.noise, sample, given)
+        white = white_of(channel.noise, sample, given, trusted_memory(state))
     else:  # slow errors are inferred from the noise of one sample
         white = sample.white / sample.weight
     if sample.kind == "gnss" and model.shows in ("position", "height"):

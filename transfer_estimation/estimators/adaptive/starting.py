@@ -23,6 +23,7 @@ from transfer_estimation.estimators.adaptive.freedom import COUPLING
 from transfer_estimation.estimators.adaptive.history import History
 from transfer_estimation.estimators.adaptive.lanes import CALM, MAIN, TURNED, Lane, sensor_of
 from transfer_estimation.estimators.adaptive.state import State
+from transfer_estimation.estimators.adaptive.tempering import is_tempered
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Belief, widened
 from transfer_estimation.models.blocks import ATTITUDE, BODY, VELOCITY, YAW, Block, X, Y, Z
@@ -105,6 +106,7 @@ def place(state: State, point: Sequence[float], variance: float, speed: float = 
         "link" not in state.known
         and "process_noise" not in state.levels
         and state.config.model.process_noise is None
+        and not is_tempered(state)  # its widening would stand in for the noise that those lack
     ):
         calm = [Lane(CALM, str(noise), state.stamp) for noise in CALM_NOISES]
         state.arrange([Lane(MAIN), *calm], [0] * (1 + len(calm)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -13,16 +13,21 @@ import numpy as np
 from transfer_estimation.config.schema import Config
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.tracking.source import Source
+from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import ESTIMATE_COMPONENTS, Gaussian, Measurement
 
 #: With fewer measurements than this, starting processes costs more than it saves.
 _WORTH_A_POOL = 20_000
 
+Tap = Callable[[Knowledge], None]
+"""Is shown each message from a source."""
+
 
 class Team:
     """A primary and its sources, joined with no transport between them."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, tap: Tap | None = None) -> None:
+        self._tap = tap
         self.primary = Primary(config)
         self.sources = {name: Source(config, name) for name in config.sources}
 
@@ -31,6 +36,8 @@ class Team:
         config = self.primary.config
         for name, source in self.sources.items():
             if measurement.sensor in config.members(name) and (known := source.add(measurement)):
+                if self._tap:
+                    self._tap(known)
                 self.primary.receive(known)
         if measurement.sensor in config.primary:
             self.primary.add(measurement)
@@ -41,12 +48,13 @@ def track(
     measurements: Iterable[Measurement],
     stamps: Sequence[int],
     components: Sequence[str] = ("x", "y", "vx", "vy"),
+    tap: Tap | None = None,
 ) -> Gaussian:
     """Causal estimates ``(steps, n)`` at ``stamps``, from measurements in stamp order.
 
     Where the primary has no estimate yet, the result is NaN.
     """
-    team, waiting = Team(config), iter(measurements)
+    team, waiting = Team(config, tap), iter(measurements)
     index = [ESTIMATE_COMPONENTS.index(name) for name in components]
     block = np.ix_(index, index)
     mean = np.full((len(stamps), len(index)), np.nan)

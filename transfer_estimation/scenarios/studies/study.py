@@ -15,6 +15,8 @@ from transfer_estimation.scenarios.studies.scores import Averaging, Errors, Scor
 
 TABLE = "study.csv"
 COLUMNS = ("case", "estimator", "position_rmse", "velocity_rmse", "nees")
+BYTES = "bytes_per_second"
+"""A trace, and a further column."""
 
 Results = dict[str, dict[str, Score]]
 """Scores by case, then by estimator."""
@@ -55,11 +57,14 @@ def run_study(study: Study, runs: int | None = None, seed: int = 0) -> Results:
 
 
 def rows(results: Results) -> list[tuple[str, ...]]:
-    """The table of `COLUMNS`, header first."""
-    return [COLUMNS] + [
-        (case, name, *(f"{figure:.6g}" for figure in found[:3]))
-        for case, scores in results.items()
-        for name, found in scores.items()
+    """The table of `COLUMNS`, and of `BYTES` if the study measures them; header first."""
+    table = [
+        (case, name, found) for case, scores in results.items() for name, found in scores.items()
+    ]
+    more = (BYTES,) if all(BYTES in found.traces for *_, found in table) else ()
+    return [COLUMNS + more] + [
+        (case, name, *(f"{x:.6g}" for x in (*found[:3], *(found.traces[k].mean() for k in more))))
+        for case, name, found in table
     ]
 
 

@@ -1,0 +1,75 @@
+"""What one run passes on to the next, or a robot to its twin."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+SHARED = ""
+"""Owns what belongs to no one sensor."""
+CALIBRATION, WHITE_NOISE, NOISE_LEVELS = "calibration", "white_noise", "noise_levels"
+
+
+class Key(NamedTuple):
+    """Names one remembered quantity."""
+
+    owner: str
+    """A sensor's name, or `SHARED`."""
+    section: str
+    name: str
+
+
+class Known(NamedTuple):
+    """Its values and their standard deviations, as the run that learned them had them."""
+
+    value: tuple[float, ...]
+    sigma: tuple[float, ...]
+
+
+class Form(NamedTuple):
+    """How many values a quantity has, and their bounds."""
+
+    size: int
+    low: float
+    high: float
+
+    def admits(self, known: Known) -> bool:
+        sized = len(known.value) == len(known.sigma) == self.size
+        bounded = all(self.low <= value <= self.high for value in known.value)
+        return sized and bounded and all(0 < sigma < 1e9 for sigma in known.sigma)
+
+
+Memory = Mapping[Key, Known]
+
+_FACTOR, _POSITIVE = Form(1, 0.1, 10.0), Form(1, 1e-15, 1e6)
+#: By section, all that is remembered. Whatever changes at each power-on is not here: a compass's
+#: or a barometer's zero, and wander. Nor is how briskly the body moved, which is the drive's.
+FORMS = {
+    CALIBRATION: {
+        **dict.fromkeys(("scale", "sideways_scale", "turn_scale"), _FACTOR),
+        "veer": Form(1, -1.0, 1.0),
+        "gyro_scale": _FACTOR._replace(size=3),
+        "gyro_bias": Form(3, -1.0, 1.0),
+        "accel_bias": Form(3, -10.0, 10.0),
+        "offset": Form(1, -100.0, 100.0),
+        "delay": Form(1, -2.0, 2.0),
+        "tracking": Form(3, -20.0, 20.0),
+    },
+    WHITE_NOISE: dict.fromkeys(
+        ("x", "y", "z", "roll", "pitch", "yaw", "range", "bearing", "v_east", "v_north", "v_up"),
+        _POSITIVE,
+    ),
+    NOISE_LEVELS: dict.fromkeys(
+        (
+            *("position_drift", "heading_drift", "slip", "sideslip"),
+            *("accel_noise", "gyro_noise", "gyro_yaw_noise", "accel_bias_walk", "gyro_bias_walk"),
+        ),
+        _POSITIVE,
+    ),
+}
+
+
+def is_fit(key: Key, known: Known) -> bool:
+    """Whether a memory can hold it."""
+    form = FORMS[key.section].get(key.name)
+    return form is not None and form.admits(known)
