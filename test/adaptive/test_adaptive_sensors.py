@@ -116,3 +116,29 @@ def test_a_parked_vehicle_with_slow_fixes_is_followed_when_it_drives_off():
     robot.position = np.clip(robot.times - 90, 0, None)[:, None] ** 2 * (0.4, 0.3)
     result = run(robot, robot.fixes(0.02, keep=slice(4, None, 10)))
     assert result.errors[result.times > 97].max() < 2
+
+
+def test_a_gyro_whose_bias_creeps_is_named_though_no_sample_is_far_off():
+    robot = Robot(60)
+    creeping = robot.turn + 0.01 * np.maximum(robot.times - ONSET, 0)
+    result = run(robot, robot.odometry() + robot.fixes(0.1) + robot.gyro(creeping))
+    assert {sensor for sensor, kind in blamed(result) if kind != "dispute"} == {"imu"}
+    assert result.rmse(ONSET) < 0.1  # the fixes alone are 0.14 m off
+
+
+def test_the_only_position_drifting_is_a_dispute_that_the_covariance_covers():
+    robot = Robot(72)
+    drift = np.maximum(robot.times - 42, 0)[:, None] * (0.3, -0.3)
+    fixes = robot.fixes(0.3, drift, keep=slice(None, None, 5), kind="gnss")
+    result = run(robot, robot.odometry() + robot.gyro() + fixes)
+    assert ("fix", "dispute") in blamed(result) and ("wheels", "disagreement") not in blamed(result)
+    assert np.median(result.nees[result.times > 62]) < 4.6
+
+
+@pytest.mark.parametrize("rest", [20, 300])
+def test_a_sharp_track_is_followed_through_hard_braking_and_driving_off(rest):
+    robot = Robot(rest + 30, step=0.2)
+    speed = np.interp(robot.times - rest, (0, 5, 20, 23), (0, 12, 12, 0))
+    robot.position = np.cumsum(speed * 0.2)[:, None] * (0.6, 0.8)
+    result = run(robot, robot.fixes(0.01, keep=slice(4, None, 5)))
+    assert result.errors[result.times > 15].max() < 0.2 and result.incidents == []

@@ -47,7 +47,7 @@ def review(state: State, drive: Drive, window: Window, dt: float, lag: Array) ->
     if form.turns:
         telling = max(abs(window.mean[2]), abs(nominal.values.item(0, YAW_RATE))) > TELLING_TURN
         if (rows := _idle(state, drive, window.turn_channel, dt, telling)) is not None:
-            _compare_turn(state, window, rows, dt)
+            _compare_turn(state, drive, window, rows, dt)
     if form.pushes:
         speeds = (*nominal.values[0, 3:6].tolist(), *window.mean[3:])
         rows = _idle(state, drive, window.push_channel, dt, max(map(abs, speeds)) > TELLING_SPEED)
@@ -71,7 +71,7 @@ def _idle(state: State, drive: Drive, name: str, dt: float, telling: bool) -> Ar
     return rows if rows.any() else None
 
 
-def _compare_turn(state: State, window: Window, rows: Array, dt: float) -> None:
+def _compare_turn(state: State, drive: Drive, window: Window, rows: Array, dt: float) -> None:
     rates, nominal = window.rates, state.belief.state
     values, names = calibration_of(state, window)
     white, read = rates.white[2] * min(rates.interval / dt, 1.0), window.mean[2]
@@ -83,6 +83,9 @@ def _compare_turn(state: State, window: Window, rows: Array, dt: float) -> None:
         residual = sensors.wheel_turn(nominal, read, window.mean[3], values)
         noise = (SLIP_TURNING * turn) ** 2 + (SLIP_ROLLING * window.mean[3]) ** 2
         noise += white * activity(window.mean)
+    for other in drive.windows:  # the body's turn rate is a mean of that sensor's samples
+        if other is not window and (driven := drive.rows.get(other.turn_channel)) is not None:
+            noise = noise + driven * (other.rates.white[2] * min(other.rates.interval / dt, 1.0))
     jacobian = assembled(state, (1, nominal.layout.size), residual.jacobians, names)
     noise, gate = (noise + AT_REST[1] ** 2)[:, None, None], state.config.sensor(window.sensor).gate
     reading = Reading(window.turn_channel, residual.value, jacobian, noise, rows, gate)

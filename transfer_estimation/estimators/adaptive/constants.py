@@ -61,6 +61,8 @@ UNSEEN_TILT = 1e-5
 """rad²/s³ for a body whose tilt nothing measures any more."""
 DRIFT_ACROSS = 0.33
 """The wheels' drift across their way and upwards, relative to along it."""
+SLIDING = 0.02
+"""A wheeled body's unmeasured acceleration across its way, in variance, relative to along it."""
 TRACK_MEMORY = 60.0
 """s over which the track's usual speed, straightness and extent are taken."""
 SLIP_TURNING, SLIP_ROLLING = 0.25, 0.02
@@ -95,6 +97,8 @@ WANDER_STEP = 3.0
 """Standard deviations of a wander by which it may step at once, as when a satellite is lost."""
 NEW_QUALITY = 9.0
 """A declared variance that changes by this factor is that of another kind of solution."""
+SETTLED = 15.0
+"""s of aided track, in which a sensor's wander has shown its size."""
 MOST_WANDERS = 14
 """States. Further sensors' wander counts as white noise, so a step's cost is bounded."""
 DELAY = 0.05
@@ -124,6 +128,8 @@ STEPPED = 0.9999
 """Without wheels: the share of good fixes that are not taken for a step in their wander."""
 FORGIVEN = 0.5
 """What a good sample takes off its channel's surprise, so that scattered outliers never add up."""
+LEAN_LASTS = 3.0
+"""s over which a channel's innovations are averaged, to show an error that hides in each one."""
 REFUTED = 1.5
 """A sample this much against the manoeuvre's lane starts it again, before it follows a fault."""
 SUSPECT, CONVICTED, CLEAR_LEAD = 6.0, 12.0, 6.0
@@ -136,6 +142,8 @@ OFFENCE = 1.5
 """A further head start for each of a channel's first two exclusions."""
 AGILE_FACTOR, AGILE_SUSPECT, AGILE_CONVICTED = 30.0, 2.0, 6.0
 """On the process noise of the lane that watches for manoeuvres, and its thresholds."""
+SWERVE_NOISES = (10.0, 0.3)
+"""m²/s³ and rad²/s³: hard braking, and a brisk turn."""
 CALM_NOISES, CALM_LIFE = (3e-2, 3e-3, 3e-4), 90 * SECOND
 """m²/s³ that a coasting track also starts with, each a nat less likely; and for how long."""
 TRUE_COMPASS_ODDS = (8.0, 3.0)
@@ -159,6 +167,15 @@ FROZEN_IMU = (10, 0.5)
 """Exact repeats of all that a noisy IMU reads, and their seconds. Twice that for one axis."""
 DISPUTE_AFTER = 3 * SECOND
 """If no suspect has a clear lead by then, the user is told."""
+PARTED = (8.0, 30.0)
+"""Squared standard deviations between a position and dead reckoning. The covariance begins to
+cover both at the first. A dispute begins at the second, and ends at the first."""
+LEAST_PARTING, FASTEST_PARTING, PARTING_LIFE = 2.0, 2.0, 90 * SECOND
+"""m; m/s, beyond which it is dead reckoning that has run away; and how long that can hold out."""
+SURE_RECKONING = 3.0
+"""m. Dead reckoning that is less sure than this starts no dispute."""
+RECKONING_ERROR = {"odometry": 0.03, "inertial": 0.001}
+"""Share of the distance by which dead reckoning may be off, beyond what the filter allows for."""
 NEWCOMER = 3.0
 """s. A sensor that has agreed with the track for less has never confirmed it."""
 CONFIRMED_FOR, OUTVOTED = 90 * SECOND, 10.0
@@ -169,8 +186,9 @@ BRISK_NOISE = 1.0
 """m²/s³ that the lane which has jumped allows at most, as a parked vehicle may drive off."""
 JUMP_SAMPLES = 3
 """That agree with each other, before the track follows them."""
-JUMP_PATIENCE = (1.5, 60.0)
-"""s. Between these, dead reckoning holds out for as long as the sensor had agreed."""
+JUMP_PATIENCE = (1.5, 60.0, 120.0)
+"""s. Dead reckoning holds out for three times as long as the sensor had agreed: at least the first,
+and at most the second, or the third against GNSS, which does not relocalise as SLAM may."""
 NEAR_MISS = 60.0
 """A squared innovation under this is put down to the track's overconfidence."""
 LOOP_CLOSURE = 0.05

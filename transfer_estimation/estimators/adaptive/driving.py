@@ -22,6 +22,8 @@ STEERED_MODELS = ("auto", "unicycle")
 _GYRO = sensors.GYRO_BIAS, sensors.GYRO_SCALE
 _ACCELEROMETER = (sensors.ACCELEROMETER_BIAS,)
 _SPEED, _TURN = (sensors.SCALE, sensors.SIDEWAYS_SCALE), (sensors.TURN_SCALE, sensors.VEER)
+_SPATIAL_SPEED = sensors.SCALE, sensors.SIDEWAYS_SCALE._replace(sigma=(0.005,), walk=0.0)
+"""A sensor that also reads a climb, such as a DVL, has no rollers."""
 
 
 class Window(NamedTuple):
@@ -74,7 +76,7 @@ def blocks_of(rates: Rates) -> tuple[Block, ...]:
     form = rates.form
     if form.inertial:
         return _GYRO + _ACCELEROMETER * form.pushes
-    return _SPEED * form.pushes + _TURN * form.turns
+    return (_SPATIAL_SPEED if form.axes[5] else _SPEED) * form.pushes + _TURN * form.turns
 
 
 def turning(square: float) -> float:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from math import sqrt
+
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import (
-    CONVICTED,
     FORGIVEN,
     INDEPENDENT,
+    LEAN_LASTS,
     MOST_EVIDENCE_AT_ONCE,
+    NEAR_MISS,
     REFUTED,
     SURPRISING,
     SUSPECT,
@@ -21,7 +24,11 @@ from transfer_estimation.filters.numerics import gate_threshold
 from transfer_estimation.models.blocks import TURN_RATE, VELOCITY
 from transfer_estimation.values import Array
 
+_TURNS = ("turn", "gyro")
 _CHANCE = 0.5
+_FAR = 9.0  # a squared innovation that needs no others to show it
+_USUAL_LASTS, _LEAST_SQUARE = 8.0, 0.1  # s, and the least mean square of innovations
+_CONTESTED = SUSPECT / 2
 _MOST_CORRELATION = 0.8
 _CORRELATION_MEMORY = 50  # samples
 
@@ -38,11 +45,13 @@ def weigh(
     compared: Comparison,
     gain: Array,
     excused: Comparison,
+    unexplained: bool,
 ) -> None:
     """Lanes that both use a channel are compared by ``gain``, their log-likelihood ratio.
 
     A smooth, wrong sensor predicts itself well, so a good fit is no evidence against a lane that
-    leaves it out. A lasting bad fit is evidence for that lane, unless it is ``excused``.
+    leaves it out. A lasting bad fit is evidence for that lane, unless it is ``excused``; and
+    the more so if it is ``unexplained`` in every lane.
     """
     lanes, distance = state.lanes, compared.distance
     share = (1 - channel.correlation) / (1 + channel.correlation)
@@ -50,6 +59,10 @@ def weigh(
     usual = gate_threshold(SURPRISING, compared.innovation.shape[1])
     if not rows[0]:
         gain = rows * -np.maximum((distance - usual) / 2, -FORGIVEN * lanes.are(WITH))
+        if channel.part in _TURNS and (tried := np.flatnonzero(rows * lanes.are(WITH))).size:
+            first = tried.item(0)
+            leaning = _leaning(channel, compared, first, distance.item(first))
+            gain[first] = min(gain[first], FORGIVEN - leaning)
         _add(state, _bounded(gain) * share)
         return
     # More noise may explain a misfit. That is no excuse for a source, which costs little to drop.
@@ -65,7 +78,11 @@ def weigh(
     )
 
     before, least = channel.surprise, min(least, excused.distance.item(0))
-    after = max(before + min(max((least - usual) / 2, -FORGIVEN), MOST_EVIDENCE_AT_ONCE) * share, 0)
+    leaning = _leaning(channel, compared, 0, least)
+    misfit = max((least - usual) / 2, leaning - FORGIVEN, -FORGIVEN)
+    if unexplained:
+        share = max(share, min(channel.interval / INDEPENDENT, 1.0) / 2)
+    after = max(before + min(misfit, MOST_EVIDENCE_AT_ONCE) * share, 0)
     channel.surprise = min(after, SUSPECT)
     gain = np.where(rows, gain, after - before)
     if channel.part != "position" and (
@@ -82,6 +99,14 @@ def weigh_headings(state: State, gain: Array) -> None:
     _add(state, _bounded(_beyond_chance(state, gain)) * state.lanes.are(TURNED))
 
 
+def weigh_calm(state: State, compared: Comparison) -> None:
+    """A calm start that has lost the body is over, whatever the sensor's noise."""
+    limit = NEAR_MISS * max(compared.distance.item(0) / 10, 1.0)
+    if lost := [row for row in state.lanes.calm[0] if compared.distance.item(row) > limit]:
+        state.evidence = state.evidence.copy()
+        state.evidence[lost] -= SUSPECT
+
+
 def correlate(state: State, channel: Channel, compared: Comparison) -> None:
     """Innovations that resemble each other in quiet times are fewer witnesses than they seem."""
     last = channel.innovation
@@ -93,9 +118,25 @@ def correlate(state: State, channel: Channel, compared: Comparison) -> None:
         channel.correlation = min(max(correlation, 0.0), _MOST_CORRELATION)
 
 
+def _leaning(channel: Channel, compared: Comparison, row: int, distance: float) -> float:
+    """The nats by which a sample is likelier if it errs as the last ones did, than if it is good.
+
+    ``distance`` is what is left of its squared innovation in the lane ``row``, once excused.
+    """
+    now = compared.innovation[row] / np.sqrt(compared.covariance[row].diagonal())
+    now *= sqrt(min(distance, _FAR) / (compared.distance.item(row) + 1e-100))
+    if channel.part in _TURNS:  # their noise is a cautious guess, so go by what is usual
+        square, learning = channel.square, not row and channel.surprise < 1
+        channel.square += (now.dot(now) - square) * channel.interval / _USUAL_LASTS * learning
+        now /= sqrt(min(max(2 * square, _LEAST_SQUARE), 1.0))
+    lean = channel.lean if channel.lean is not None and len(channel.lean) == len(now) else 0 * now
+    channel.lean = lean + min(channel.interval / LEAN_LASTS, 0.2) * (now - lean)
+    return float(lean.dot(now - lean / 2))
+
+
 def _among_suspects(state: State, rows: Array, distance: Array, ratio: Array, gain: Array) -> Array:
     """Once the main lane is far off, all beat it by the most. So compare them with their leader."""
-    if doubt(state) < CONVICTED:
+    if doubt(state) < _CONTESTED:
         return gain
     without = state.lanes.are(WITHOUT)
     leader = int((state.evidence * without).argmax())

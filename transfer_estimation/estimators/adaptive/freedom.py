@@ -8,6 +8,7 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import (
     DRIFT_ACROSS,
+    SLIDING,
     STEERED_SPEED_LASTS,
     TURN_LASTS,
     UNSEEN_TILT,
@@ -52,11 +53,12 @@ def freedom(state: State, drive: Drive, dt: float) -> Freedom:
 def _coasting(state: State, drive: Drive) -> tuple[Array, float]:
     """The acceleration's density, and for how long a velocity lasts. It decays only in gaps."""
     pinned, model = state.config.model.process_noise, drive.model
-    wheels = [r.squares[1] for r in state.rates.values() if r.form.pushes and not r.form.inertial]
+    wheels = [r.squares for r in state.rates.values() if r.form.pushes and not r.form.inertial]
     linear, lasts = np.zeros((len(state.evidence), 3)), inf
     linear[:, :2] = _level(state, drive, "process_noise", pinned, not model)[:, None]
     if pinned is None and wheels:  # slow robots accelerate gently
-        linear *= wheels[0] + 1e-4
+        _, ahead, aside = wheels[0]
+        linear *= (ahead + 1e-4, max(aside, SLIDING * ahead) + 1e-4, 0.0)
     elif pinned is None and "link" not in state.known:
         stretch = _level(state, drive, "stretch", None, True)
         linear[:, 0] *= stretch

@@ -6,7 +6,14 @@ from math import sqrt
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive import incidents, jumps, own_gyro, starting, wander
+from transfer_estimation.estimators.adaptive import (
+    incidents,
+    jumps,
+    own_gyro,
+    parting,
+    starting,
+    wander,
+)
 from transfer_estimation.estimators.adaptive.constants import (
     FROZEN,
     HARD_PUSH,
@@ -145,6 +152,8 @@ def _use(
         _note_aid(state, channel)
     elif not used:
         incidents.measure(state, name, sqrt(np.square(reading.innovation[0]).sum()), 0.0)
+    if model.shows == "position":
+        parting.watch(state, name, result.compared, alone and known)
     jumps.follow(state, reading, result)
     dropped = "" if accepted[0] else "gated" if used else "distrusted"
     return Outcome(dropped, result.compared.distance.item(0) / len(errors.white)), accepted
@@ -199,7 +208,7 @@ def _check_the_heading(state: State, measurement: Measurement) -> None:
 
 
 def _note_aid(state: State, channel: Channel) -> None:
-    state.aided = max(state.aided, state.stamp + round(max(1.0, 2.5 * channel.interval) * SECOND))
+    state.aid(channel)
     (x, y, z, vx, vy), covariance = (
         state.belief.state.values[0, :5].tolist(),
         state.belief.covariance,

@@ -14,6 +14,7 @@ from transfer_estimation.estimators.adaptive.incidents import (
     note,
     settle,
 )
+from transfer_estimation.estimators.adaptive.lanes import WITHOUT
 from transfer_estimation.estimators.adaptive.predicting import next_stamp, predict
 from transfer_estimation.estimators.adaptive.rates import Form, Six, first_rates, values_of
 from transfer_estimation.estimators.adaptive.state import Channel, State
@@ -56,7 +57,8 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
     if last is not None and last.is_frozen:
         if value == last.value:
             since = last.stamp - round(last.repeats * last.interval * SECOND)
-            note(state, f"{sensor}/gyro", FREEZE, since)
+            if note(state, f"{sensor}/gyro", FREEZE, since):
+                _undo(state, sensor, stamp)
             return Outcome("frozen")
         settle(state, f"{sensor}/gyro", FREEZE)
     if last is not None and settings.gate < 1 and last.rules_out(value, stamp):
@@ -79,6 +81,18 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
         if state.lanes.excluded <= _CONSTRAINTS
         else _outcome(state, Window(sensor, rates, value))
     )
+
+
+def _undo(state: State, sensor: str, stamp: int) -> None:
+    """A frozen IMU stops driving at once. If another sensor turns a lane, go on from that one."""
+    advance(state, stamp)
+    rows = state.lanes.rows
+    row = rows.get((WITHOUT, sensor)) or rows.get((WITHOUT, f"{sensor}/gyro"))
+    others = (rates for name, rates in state.rates.items() if name != sensor)
+    if row and any(rates.form.turns and rates.expiry > stamp for rates in others):
+        state.adopt(row)
+    rates = state.rates[sensor]
+    state.rates = {**state.rates, sensor: rates._replace(stamp=2 * rates.stamp - rates.expiry)}
 
 
 def _has_its_own(state: State, form: Form, stamp: int) -> bool:

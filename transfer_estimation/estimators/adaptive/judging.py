@@ -22,8 +22,10 @@ from transfer_estimation.estimators.adaptive.constants import (
     SUSPECT,
     WHOLE_SENSOR,
 )
+from transfer_estimation.estimators.adaptive.constraints import SIDESLIP
 from transfer_estimation.estimators.adaptive.evidence import doubt
 from transfer_estimation.estimators.adaptive.lanes import WITH, WITHOUT, covers
+from transfer_estimation.estimators.adaptive.parting import parted
 from transfer_estimation.estimators.adaptive.staffing import staff
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters.error_state import widened
@@ -77,7 +79,13 @@ def _doubted(state: State) -> dict[str, float]:
     """The evidence against each channel or sensor that has any."""
     lanes = state.lanes.lanes
     rows = np.flatnonzero(state.evidence > _NOTHING).tolist()
-    return {lanes[row].key: state.evidence.item(row) for row in rows if lanes[row].kind == WITHOUT}
+    found = {lanes[row].key: state.evidence.item(row) for row in rows if lanes[row].kind == WITHOUT}
+    for sensor in found.keys() & state.rates.keys():
+        # Doing without wheels altogether explains almost anything, so their parts must bear it out.
+        if not state.rates[sensor].form.inertial:
+            parts = sum(found.get(f"{sensor}/{part}", 0.0) for part in ("speed", "turn"))
+            found[sensor] = min(found[sensor], parts + SUSPECT)
+    return found
 
 
 def _suspects(state: State) -> list[tuple[float, str]]:
@@ -116,7 +124,8 @@ def _convict(state: State) -> bool:
     if doubted.keys() != state.onsets.keys():
         state.onsets = {key: state.onsets.get(key, state.stamp) for key in doubted}
     ranked = _suspects(state) if doubted else []
-    if ranked and ranked[0][0] >= CONVICTED:
+    apart = parted(state)  # then the position is a rival, though no lane can show that
+    if ranked and ranked[0][0] >= CONVICTED + CLEAR_LEAD * bool(apart):
         score, key = ranked[0]
         others = [k for s, k in ranked if s > score - CLEAR_LEAD and _is_a_rival(state, key, k)]
         if not others:
@@ -124,6 +133,8 @@ def _convict(state: State) -> bool:
             return True
         if state.stamp - state.onsets[key] > DISPUTE_AFTER:
             disputed = [name for each in (key, *others) for name in _channels(state, each)]
+    if apart:
+        disputed += [*apart, *(name for name in state.drivers if name)]
     if disputed or (state.incidents and not (ranked and ranked[0][0] > (SUSPECT + CONVICTED) / 2)):
         incidents.disputed(state, disputed)
     return (
@@ -161,10 +172,11 @@ def _exclude(state: State, key: str) -> None:
     for name in state.lanes.excluded - state.lanes.out(state.lanes.rows[WITHOUT, key]):
         incidents.readmit(state, name)
     state.lanes = state.lanes.excluding(state.lanes.excluded | names)
-    incidents.decided(state)
+    if any(state.channels[name].sensor for name in names):
+        incidents.decided(state)
     for name in state.channels:
         channel = state.edit(name)
-        channel.surprise = 0.0
+        channel.surprise, channel.lean, channel.apart = 0.0, None, 0.0
         if name in names:
             channel.offences, channel.served = channel.offences + 1, 0.0
             incidents.note(state, name, incidents.DISAGREEMENT, onset)
@@ -182,10 +194,19 @@ def _readmit(state: State) -> None:
         name = state.lanes.lanes[row].key
         channel, against = state.channels[name], -state.evidence.item(row)
         wait = min(PROBATION[0] * 2 ** min(max(channel.offences - 1, 0), 10), PROBATION[1])
+        if channel.part == "gyro":  # its fault must first turn the heading, and then the path
+            wait = min(3 * wait, PROBATION[1])
+        if name == SIDESLIP and channel.offences:  # a body that has slid is hardly on wheels
+            wait = PROBATION[1] / 3
         if against > FAILED:
             state.edit(name).served = 0.0
             state.restart(row)
-        elif channel.served >= wait and against < _NOTHING:
+        elif channel.served >= wait and against < _NOTHING and not _has_leapt(state, name):
             state.adopt(row)
             incidents.readmit(state, name)
             return
+
+
+def _has_leapt(state: State, name: str) -> bool:
+    """Then its lane on probation has only grown vague enough to reach it."""
+    return state.jump is not None and state.jump.sudden and state.jump.channel == name

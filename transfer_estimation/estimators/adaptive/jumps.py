@@ -21,6 +21,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     NEWCOMER,
     OUTVOTED,
 )
+from transfer_estimation.estimators.adaptive.lanes import TURNED
 from transfer_estimation.estimators.adaptive.state import Channel, Jump, State
 from transfer_estimation.estimators.adaptive.updating import Reading, Result
 from transfer_estimation.filters import error_state
@@ -55,6 +56,8 @@ def follow(state: State, reading: Reading, result: Result) -> None:
     channel = state.channels[name]
     jumper = state.channels[jump.channel] if jump else None
     alike = jumper is not None and jumper.shows == channel.shows
+    if result.rejected[0] and channel.shows == "position" and not state.model:
+        state.aid(channel)  # or the velocity of the lane that has jumped would fade
     if not result.rejected[0]:
         if jumper and alike and _refutes(state, channel, jumper):
             state.set_jump(None)
@@ -63,7 +66,7 @@ def follow(state: State, reading: Reading, result: Result) -> None:
     elif row and _may_jump(state, name):
         busy = jump and jumper and jumper.shows == "position" and not alike
         if not (jump and busy and state.stamp - jump.heard < 2 * SECOND):
-            _start(state, reading, result.compared.distance.item(0))
+            _start(state, reading, result)
 
 
 def conclude(state: State) -> str | None:
@@ -84,7 +87,12 @@ def conclude(state: State) -> str | None:
         state.levels = levels.raised(state.levels, state.in_use, 2.0)
         return channel.sensor
     if channel.shows == "position":
-        state.restarts, state.history = state.restarts + 1, state.history._replace(driven=0.0)
+        x, y, z = state.belief.state.values[0, :3].tolist()
+        state.history = state.history._replace(driven=0.0, place=(x, y, z))
+        state.restarts += 1
+        state.end(state.lanes.calm[0])  # the other starts have stayed behind
+        if state.lanes.of(TURNED):
+            starting.search(state)
     if channel.agreed > NEWCOMER or channel.shows == "position":
         incidents.note(state, jump.channel, incidents.JUMP, jump.since)
         incidents.measure(state, jump.channel, jump.size, 0.0)
@@ -110,7 +118,8 @@ def _may_jump(state: State, name: str) -> bool:
     return not others or (newcomer and len(others) == 1 and bool(others[0].source))
 
 
-def _start(state: State, reading: Reading, distance: float) -> None:
+def _start(state: State, reading: Reading, result: Result) -> None:
+    distance, sudden = result.compared.distance.item(0), bool(result.rejected.all())
     name, channel = reading.channel, state.channels[reading.channel]
     zero = state.belief.state.layout.at.get(channel.zero)
     places = [zero.start] if zero else _PLACES[channel.shows]
@@ -135,7 +144,10 @@ def _start(state: State, reading: Reading, distance: float) -> None:
     far = far and not (channel.is_pose and size < channel.least_jump)
     coasting = channel.shows == "position" and not (state.model or channel.is_ranging)
     density = min(3 * size**2 / max(channel.interval, 0.05) ** 3, BRISK_NOISE) * coasting
-    state.set_jump(Jump(name, state.stamp, state.stamp, size, far, patience, needed, 1, density))
+    stamp = state.stamp
+    state.set_jump(
+        Jump(name, stamp, stamp, size, far, patience, needed, 1, density, sudden and far)
+    )
 
 
 def _loosened(state: State, belief: Belief, channel: Channel, surprise: float) -> Belief:
@@ -158,7 +170,7 @@ def _loosened(state: State, belief: Belief, channel: Channel, surprise: float) -
 
 def _patience(state: State, channel: Channel, far: bool, size: float) -> tuple[float, int]:
     """The seconds and the samples after which the track follows."""
-    low, high = JUMP_PATIENCE
+    low, high = JUMP_PATIENCE[0], JUMP_PATIENCE[2 if channel.is_gnss else 1]
     if channel.is_pose and size < LOOP_CLOSURE * state.history.driven:
         return low / 5, 2
     if not far or (channel.part == "speed" and channel.agreed < NEWCOMER):
@@ -171,6 +183,6 @@ def _patience(state: State, channel: Channel, far: bool, size: float) -> tuple[f
         for other in state.channels.values()
     )
     # A track that came from a jump itself has less claim to be the right one.
-    agreed = channel.agreed / 4 if state.restarts else channel.agreed
+    agreed = channel.agreed / 4 if state.restarts else channel.agreed * 3
     held = max(agreed, OUTVOTED * outvoted) if state.model else 0.0
     return min(max(held, low), high), JUMP_SAMPLES

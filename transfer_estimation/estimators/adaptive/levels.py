@@ -17,6 +17,7 @@ PROBE = 0.3
 """A probe's level is the exponential of this, times the main lane's."""
 _CHANGE = 0.003  # growth of the variance of a level's logarithm, per second
 _FAR, _STALE = 1.0, 2.0  # what was learned this far away counts this many times less
+_RISE = 0.15  # of a settled wander's logarithm, per second
 _TAIL = 4.0  # squared innovation per dimension beyond which a sample gains no more weight
 
 
@@ -97,8 +98,12 @@ def learned(
     compared: Comparison,
     weight: float,
     seconds: float,
+    settled: bool = False,
 ) -> dict[str, Level]:
-    """The levels after a reading at the time ``seconds``. ``probes`` has their names and rows."""
+    """The levels after a reading at the time ``seconds``. ``probes`` has their names and rows.
+
+    Once the track has ``settled``, a wander rises slowly, or it would cover up others' faults.
+    """
     names, rows = probes
     precision, size = compared.precision[0], compared.innovation.shape[1]
     d_spread = precision @ (compared.covariance[rows] - compared.covariance[0]) / (exp(PROBE) - 1)
@@ -118,7 +123,10 @@ def learned(
     after = dict(levels)
     for name, level, slope, share in zip(names, before, slopes.tolist(), shares, strict=True):
         gain, prior = level.variance / total, prior_of(name)
-        mean = level.mean + min(max(gain * weight * slope, -prior.step), prior.step)
+        most = prior.step
+        if settled and name.endswith("/wander"):
+            most = min(most, _RISE * max(seconds - level.stamp, 0.0))
+        mean = level.mean + min(max(gain * weight * slope, -prior.step), most)
         mean = min(max(mean, log(prior.low)), log(prior.high))
         variance, anchor = level.variance * (1 - gain * share), level.anchor
         if abs(mean - anchor) > _FAR:
@@ -140,4 +148,4 @@ def raised(levels: Mapping[str, Level], names: Iterable[str], factor: float) -> 
 
 def _aged(level: Level, prior: Prior, seconds: float) -> Level:
     variance = level.variance + _CHANGE * abs(seconds - level.stamp)
-    return Level(level.mean, min(variance, prior.spread**2), level.anchor)
+    return Level(level.mean, min(variance, prior.spread**2), level.anchor, level.stamp)

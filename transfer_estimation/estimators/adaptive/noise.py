@@ -201,7 +201,7 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
         pp * rest,
         pv * rest,
         vv - gain * pv,
-        keep * squares + normalised,
+        keep * squares + normalised + 1e-30,
         keep * logs + np.log(spread),
     )
     return noise._replace(

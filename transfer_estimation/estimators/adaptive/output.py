@@ -14,6 +14,7 @@ from transfer_estimation.estimators.adaptive.judging import weights
 from transfer_estimation.estimators.adaptive.lanes import (
     MAIN,
     TURNED,
+    WITHOUT,
     Lane,
     Lanes,
 )
@@ -27,7 +28,7 @@ from transfer_estimation.models.heading import angle_of
 from transfer_estimation.models.rotations import UP, exp, skew
 from transfer_estimation.values import Array, Estimate, Gaussian, Spatial
 
-_DISPUTED = 0.2  # the least weight in the covariance of a jump that has been seen twice
+_DISPUTED = 0.2  # the least weight in the covariance of a lasting jump, or of a parting
 _LOST = 25.0  # times the likeliest lane's variance
 # The published errors are the body's twelve, then its twist. These are places in flat matrices.
 _SLOPES = np.vstack([np.eye(BODY), np.zeros((3, BODY)), np.eye(BODY)[TURN_RATE]])
@@ -92,6 +93,10 @@ def _mixed(state: State) -> tuple[Belief, Lanes]:
     if state.jump and state.jump.samples > 1:
         spread = shares * (1 - _DISPUTED)
         spread[state.lanes.jumped] = _DISPUTED
+    for name, channel in state.channels.items():
+        if channel.apart and (row := state.lanes.rows.get((WITHOUT, name))):
+            spread = spread * (1 - _DISPUTED * channel.apart)
+            spread[row] += _DISPUTED * channel.apart
     best = int(shares.round(3).argmax())  # the first, if they differ by rounding alone
     belief = state.belief.rows(slice(best, best + 1))
     if spread[best] < 1:

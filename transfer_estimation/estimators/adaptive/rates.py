@@ -69,8 +69,9 @@ class Rates(NamedTuple):
     increment: Increment = Increment()
     missed: tuple[float, float] = (0.0, 0.0)
     """Variances that holes in the data add to the sums of turn rates and of the rest."""
-    squares: tuple[float, float] = (0.04, 0.25)
-    """Mean squares of the yaw rate and the speed: what the robot may do unseen."""
+    squares: tuple[float, float, float] = (0.04, 0.25, 0.25)
+    """Mean squares of the yaw rate, the speed and the sideways speed: what the robot may do
+    unseen."""
     interval: float = 0.1
     samples: int = 0
     roughness: float = 0.0
@@ -108,7 +109,7 @@ class Rates(NamedTuple):
         growth = ((end - due) / SECOND) ** 2 - (max(start - due, 0.0) / SECOND) ** 2
         turn, rest = (
             factor * square * growth
-            for factor, square in zip(UNSEEN[self.form.inertial], self.squares, strict=True)
+            for factor, square in zip(UNSEEN[self.form.inertial], self.squares[:2], strict=True)
         )
         return self.missed[0] + turn, self.missed[1] + rest
 
@@ -140,8 +141,13 @@ class Rates(NamedTuple):
             white = tuple([old + share * (change * change / 2 - old) for old, change in pairs])
         interval = self.interval + share * (min(seconds, 5 * self.interval + 0.01) - self.interval)
         interval = interval if self.samples else min(max(seconds, 1e-3), 1.0)
-        share, (turn, speed) = max(min(interval / 30.0, 1.0), 1 / (self.samples + 10)), self.squares
-        squares = turn + share * (value[2] ** 2 - turn), speed + share * (value[3] ** 2 - speed)
+        share = max(min(interval / 30.0, 1.0), 1 / (self.samples + 10))
+        turn, speed, side = self.squares
+        squares = (
+            turn + share * (value[2] ** 2 - turn),
+            speed + share * (value[3] ** 2 - speed),
+            side + share * (value[4] ** 2 - side),
+        )
 
         ahead, first, missed = value, self.first, self.missed
         total: Six

@@ -8,6 +8,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     LANE_LIFE,
     MANOEUVRE_LASTS,
     MOST_LANES,
+    PARTED,
     SUSPECT,
 )
 from transfer_estimation.estimators.adaptive.lanes import (
@@ -23,7 +24,7 @@ from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.values import SECOND
 
 _LIVES = {WITHOUT: LANE_LIFE, AGILE: MANOEUVRE_LASTS * SECOND}
-_SILENT = 5 * SECOND
+_SILENT = _GRACE = 5 * SECOND
 _IDLE = 1.0  # nats, under which a lane has shown nothing
 
 
@@ -40,12 +41,23 @@ def staff(state: State) -> None:
     stale = {
         row
         for row, lane in enumerate(lanes.lanes)
-        if stamp - lane.since > _LIVES.get(lane.kind, inf) and state.evidence[row] < _IDLE
+        if stamp - lane.since > _LIVES.get(lane.kind, inf) and _has_shown_nothing(state, row)
     }
     if stale or len(wanted) != len(lanes.rows) or any(key not in lanes.rows for key in wanted):
         rows = [0 if (row := lanes.rows.get(key, 0)) in stale else row for key in wanted]
         pairs = zip(wanted, rows, strict=True)
         state.arrange([lanes.lanes[row] if row else Lane(*key, stamp) for key, row in pairs], rows)
+
+
+def _has_shown_nothing(state: State, row: int) -> bool:
+    """A lane waits a little longer while anything is amiss, or it would inherit a fault's start."""
+    kind, key, since = state.lanes.lanes[row]
+    if state.evidence.item(row) >= _IDLE or kind != WITHOUT:
+        return state.evidence.item(row) < _IDLE
+    if (channel := state.channels.get(key)) and channel.parting > PARTED[0]:
+        return not channel.parted and state.stamp - since > 2 * LANE_LIFE
+    amiss = state.evidence.max() > _IDLE or any(each.strikes for each in state.channels.values())
+    return not amiss or state.stamp - since > LANE_LIFE + _GRACE
 
 
 def _is_live(state: State, channel: Channel) -> bool:

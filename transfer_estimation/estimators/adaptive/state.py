@@ -57,6 +57,9 @@ class Channel:
     """Nats by which its recent samples were less likely than good ones."""
     innovation: Array | None = None
     """Its last, in standard deviations."""
+    lean: Array | None = None
+    square: float = 0.5
+    """Their recent mean, and their mean square."""
     correlation: float = 0.3
     """Of each innovation with the one before."""
     sharpness: float = 0.0
@@ -77,6 +80,10 @@ class Channel:
     """Whether it is a position that comes with a heading, as from SLAM."""
     least_jump: float = 0.0
     """m. A smaller jump is within the sensor's usual errors."""
+    parting: float = 0.0
+    apart: float = 0.0
+    """Its squared standard deviations from dead reckoning; and from 0 to 1, how near that is to a
+    dispute."""
     zero: str = ""
     """The block that makes its zero arbitrary, if it has one."""
     points_north: bool = False
@@ -96,6 +103,14 @@ class Channel:
     def is_ranging(self) -> bool:
         """Whether it gives only the distance to a beacon."""
         return self.last is not None and self.last.components == ("range",)
+
+    @property
+    def parted(self) -> bool:
+        return self.apart == 1
+
+    @property
+    def is_gnss(self) -> bool:
+        return self.last is not None and self.last.kind == "gnss"
 
     def is_current(self, stamp: int) -> bool:
         """Whether its samples are being accepted."""
@@ -117,6 +132,8 @@ class Jump(NamedTuple):
     samples: int = 1
     noise: float = 0.0
     """m²/s³. If a coasting track was surprised by a manoeuvre: the process noise of that."""
+    sudden: bool = False
+    """Whether no lane could follow its first sample. Then no other sensor's fault explains it."""
 
 
 class Entry(NamedTuple):
@@ -236,6 +253,10 @@ class State:
             if self.jump and (row := self.lanes.jumped):
                 levels[row] = max(levels[row], self.jump.noise)
         return levels
+
+    def aid(self, channel: Channel) -> None:
+        """Note that a channel's positions or velocities keep coming."""
+        self.aided = max(self.aided, self.stamp + round(max(1.0, 2.5 * channel.interval) * SECOND))
 
     def depend_on(self, levels: Iterable[str]) -> None:
         """Note levels that the main lane has just depended on."""

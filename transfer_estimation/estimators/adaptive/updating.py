@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive import evidence, levels
+from transfer_estimation.estimators.adaptive import evidence, levels, swerving
 from transfer_estimation.estimators.adaptive.constants import (
     JUMP_SAMPLES,
+    PARTED,
+    SETTLED,
     STEPPED,
     SURPRISING,
     SUSPECT,
     WANDER_STEP,
 )
-from transfer_estimation.estimators.adaptive.lanes import PROBING
+from transfer_estimation.estimators.adaptive.lanes import PROBING, WITHOUT
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Belief, Comparison
@@ -22,6 +24,7 @@ from transfer_estimation.filters.numerics import gate_threshold
 from transfer_estimation.values import SECOND, Array
 
 _SURE = 0.98  # or the doubt left over, times a vague prediction, would outweigh a sharp sample
+_DOUBTED = 0.9
 _COMMON = 0.02  # share of outliers
 _OUTLIERS = (5e-4, 0.2)  # the least and the most that a channel is taken to have
 
@@ -63,17 +66,33 @@ def update(state: State, reading: Reading) -> Result:
         _, its_inlier, its_rejected, _ = _gated(state, judged, reading, channel)
         if not its_rejected[0] and _has_stepped(state, channel, compared):
             state.belief, used, inlier, rejected = stepped, judged, its_inlier, its_rejected
+    doubted = rows[0] and inlier.item(0) < _DOUBTED and reading.teaches
+    if doubted and (density := swerving.density(state, channel, compared, reading.noise)):
+        swerved = swerving.swerved(state, channel, density)
+        again = error_state.compare(swerved, *reading[1:4])
+        if again.distance.item(0) < gate_threshold(SURPRISING, again.innovation.shape[1]):
+            _, inlier, rejected, _ = _gated(state, again, reading, channel)
+            state.belief, used, judged = swerved, again, again
+            swerving.learn(state, channel, density)
     weights = np.where(rejected, 0.0, inlier * rows)
     state.belief = error_state.update(state.belief, used, weights)
     channel.sharpness = sharpness
     _record(channel, state.stamp, weights.item(0), bool(rejected[0]) if rows[0] else None)
+    if channel.strikes == 1 and rows[0]:
+        _refresh(state, reading.channel, channel)
     if rejected.all() or channel.strikes == 1:  # how far off an outlier is shows nothing
         gain = np.where(rejected & rejected[0], 0.0, gain)
+    if state.lanes.calm[0] and weights.item(0):
+        evidence.weigh_calm(state, compared)
+    jump = state.jump
+    leapt = bool(jump and jump.sudden and jump.channel == reading.channel and rejected[0])
+    if leapt and state.model == "inertial":  # a vague lane gets there, but has explained nothing
+        gain = gain * ~state.lanes.judging
     if reading.teaches:
         _learn(state, reading, compared, max(weights.item(0), weights.item(state.lanes.agile)))
         if weights[0]:
             evidence.correlate(state, channel, compared)
-        evidence.weigh(state, channel, rows, compared, gain, judged)
+        evidence.weigh(state, channel, rows, compared, gain, judged, leapt or bool(rejected.all()))
     elif rows[0] and channel.sensor:
         evidence.weigh_headings(state, gain)
     return Result(used, rejected)
@@ -117,11 +136,19 @@ def _has_stepped(state: State, channel: Channel, compared: Comparison) -> bool:
     Without them, a mild surprise is as likely to be the track's own error. Any other sensor must
     have insisted.
     """
-    if channel.last is None or channel.last.kind != "gnss":
+    if not channel.is_gnss:
         return channel.strikes >= JUMP_SAMPLES and not channel.zero
     if any(c.part == "speed" and c.is_current(state.stamp) for c in state.channels.values()):
         return True
     return compared.distance.item(0) > gate_threshold(STEPPED, compared.innovation.shape[1])
+
+
+def _refresh(state: State, name: str, channel: Channel) -> None:
+    """A fault that begins with a rejected sample has done nothing yet that must be undone, so the
+    lane without the channel starts from all that the main one knows."""
+    row = state.lanes.rows.get((WITHOUT, name))
+    if row and evidence.doubt(state) < SUSPECT / 2 and channel.parting < PARTED[0]:
+        state.restart(row)
 
 
 def _learn(state: State, reading: Reading, compared: Comparison, weight: float) -> None:
@@ -132,8 +159,8 @@ def _learn(state: State, reading: Reading, compared: Comparison, weight: float) 
         rows = [state.lanes.rows[PROBING, name] for name in names]
     if weight and names:
         weight *= min(max(2 - 2 * evidence.doubt(state) / SUSPECT, 0.0), 1.0)
-        seconds = state.stamp / SECOND
-        state.levels = levels.learned(state.levels, (names, rows), compared, weight, seconds)
+        when = state.stamp / SECOND, state.history.seconds > SETTLED
+        state.levels = levels.learned(state.levels, (names, rows), compared, weight, *when)
 
 
 def _record(channel: Channel, stamp: int, weight: float, rejected: bool | None) -> None:
