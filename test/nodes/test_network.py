@@ -170,7 +170,7 @@ def test_loss_partition_and_restarts(site, parameters, sent):
         assert site.column("variance", 0)[1].min() > 0.999 * least_variance()
     else:  # it learns its noise, so its honesty shows only against its errors
         errors, variances = (site.column(key, began)[1] for key in ("error", "variance"))
-        nees = np.median(errors**2 / variances) / np.log(4)
+        nees = np.median(errors**2 / variances[: len(errors)]) / np.log(4)
         print(f"median NEES, over that of an honest filter: {nees:.2f}")
         assert nees < 2
 
