@@ -142,3 +142,33 @@ def test_a_sharp_track_is_followed_through_hard_braking_and_driving_off(rest):
     robot.position = np.cumsum(speed * 0.2)[:, None] * (0.6, 0.8)
     result = run(robot, robot.fixes(0.01, keep=slice(4, None, 5)))
     assert result.errors[result.times > 15].max() < 0.2 and result.incidents == []
+
+
+def test_frozen_wheels_are_named_rather_than_the_gyro():
+    robot = Robot(50)
+    odometry = robot.odometry()
+    odometry[250:400] = [each._replace(value=odometry[250].value) for each in odometry[250:400]]
+    result = run(robot, odometry + robot.gyro() + robot.fixes(0.3))
+    assert blamed(result) == {("wheels", "freeze")} and result.rmse(ONSET) < 0.42
+
+
+def test_coarse_encoders_at_a_steady_speed_are_not_frozen():
+    robot = Robot(50)
+    steps = np.column_stack([robot.speed, robot.turn]) + robot.rng.normal(0, 0.004, (500, 2))
+    odometry = robot.stream("wheels", ("vx", "yaw_rate"), (steps / 0.05).round() * 0.05, 0.0)
+    assert run(robot, odometry + robot.gyro() + robot.fixes(0.3)).incidents == []
+
+
+def test_a_robot_that_is_pushed_aside_keeps_its_only_position_sensor():
+    robot = Robot(50)
+    robot.position = robot.position + np.clip(robot.times - ONSET, 0, 10)[:, None] * (0.3, 0.4)
+    result = run(robot, robot.odometry() + robot.gyro() + robot.fixes(0.03))
+    assert ("fix", "disagreement") not in blamed(result)
+    assert np.mean(result.nees[result.times > ONSET] > 4.6) < 0.1
+
+
+def test_wheels_in_a_current_cannot_drag_the_track_far_from_a_receiver():
+    robot = Robot(80)
+    robot.position = robot.position + robot.times[:, None] * (0.2, -0.2)
+    fixes = robot.fixes(0.2, keep=slice(None, None, 2), kind="gnss", variance=0.3)
+    assert run(robot, robot.odometry() + robot.gyro() + fixes).errors[20:].max() < 3.0

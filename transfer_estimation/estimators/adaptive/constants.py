@@ -61,7 +61,7 @@ UNSEEN_TILT = 1e-5
 """rad²/s³ for a body whose tilt nothing measures any more."""
 DRIFT_ACROSS = 0.33
 """The wheels' drift across their way and upwards, relative to along it."""
-SLIDING = 0.02
+SLIDING = 0.1
 """A wheeled body's unmeasured acceleration across its way, in variance, relative to along it."""
 TRACK_MEMORY = 60.0
 """s over which the track's usual speed, straightness and extent are taken."""
@@ -84,7 +84,7 @@ EARTH_RATE = 7.292115e-5
 
 # ---------------------------------------------------------------- slow errors
 
-GNSS_WANDER, GNSS_WANDER_LASTS = 2.0, 25.0
+GNSS_WANDER, GNSS_WANDER_LASTS = 2.0, 35.0
 """m² for a receiver that declares nothing (four times that in height), and s."""
 COMPASS_WANDER, COMPASS_WANDER_LASTS, COMPASS_WANDER_TURN = 0.07, 20.0, 1.0
 """rad, at least, for an IMU's yaw. It follows the IMU's own gyro, so their agreeing shows nothing.
@@ -95,6 +95,9 @@ RIPPLE = (0.5, 0.1)
 """s of a wander's change that is quick after all; less for a receiver, which smooths its output."""
 WANDER_STEP = 3.0
 """Standard deviations of a wander by which it may step at once, as when a satellite is lost."""
+MOST_WANDER = (9.0, 4.0)
+"""Standard deviations that it may reach; fewer for a receiver, whose error is better known. Beyond
+that, the sensor has jumped or the track is off."""
 NEW_QUALITY = 9.0
 """A declared variance that changes by this factor is that of another kind of solution."""
 SETTLED = 15.0
@@ -163,8 +166,9 @@ TELLING_TURN, TELLING_SPEED = 0.1, 0.1
 """rad/s and m/s. Slower motion is no test of a rate."""
 FROZEN = (2, 20)
 """Exact repeats of a position; and of a range, which is often rounded."""
-FROZEN_IMU = (10, 0.5)
-"""Exact repeats of all that a noisy IMU reads, and their seconds. Twice that for one axis."""
+FROZEN_RATES = (10, 0.5)
+"""Exact repeats of all that a noisy IMU reads, and their seconds. Twice that for one axis or for
+wheels, and far more for wheels that have repeated themselves before, as coarse encoders do."""
 DISPUTE_AFTER = 3 * SECOND
 """If no suspect has a clear lead by then, the user is told."""
 PARTED = (8.0, 30.0)

@@ -81,6 +81,7 @@ def weigh(
     leaning = _leaning(channel, compared, 0, least)
     misfit = max((least - usual) / 2, leaning - FORGIVEN, -FORGIVEN)
     if unexplained:
+        channel.leapt = state.stamp
         share = max(share, min(channel.interval / INDEPENDENT, 1.0) / 2)
     after = max(before + min(misfit, MOST_EVIDENCE_AT_ONCE) * share, 0)
     channel.surprise = min(after, SUSPECT)

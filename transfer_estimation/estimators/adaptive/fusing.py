@@ -154,6 +154,9 @@ def _use(
         incidents.measure(state, name, sqrt(np.square(reading.innovation[0]).sum()), 0.0)
     if model.shows == "position":
         parting.watch(state, name, result.compared, alone and known)
+        if alone and channel.is_gnss and accepted[0]:
+            pinned = settings.wander is not None
+            parting.tether(state, reading, slow if pinned else errors.wander)
     jumps.follow(state, reading, result)
     dropped = "" if accepted[0] else "gated" if used else "distrusted"
     return Outcome(dropped, result.compared.distance.item(0) / len(errors.white)), accepted

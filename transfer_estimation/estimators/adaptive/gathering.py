@@ -55,12 +55,13 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
     elif settings.offset is not None:
         value = (*value[:2], value[2] - settings.offset, *value[3:])
     if last is not None and last.is_frozen:
+        name = f"{sensor}/{'gyro' if form.inertial else 'speed' if form.pushes else 'turn'}"
         if value == last.value:
             since = last.stamp - round(last.repeats * last.interval * SECOND)
-            if note(state, f"{sensor}/gyro", FREEZE, since):
+            if note(state, name, FREEZE, since):
                 _undo(state, sensor, stamp)
             return Outcome("frozen")
-        settle(state, f"{sensor}/gyro", FREEZE)
+        settle(state, name, FREEZE)
     if last is not None and settings.gate < 1 and last.rules_out(value, stamp):
         state.rates = {**state.rates, sensor: last._replace(strikes=last.strikes + 1)}
         return Outcome("gated")
@@ -84,14 +85,14 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
 
 
 def _undo(state: State, sensor: str, stamp: int) -> None:
-    """A frozen IMU stops driving at once. If another sensor turns a lane, go on from that one."""
+    """A frozen sensor stops driving at once. An IMU is undone, if another can stand in."""
     advance(state, stamp)
     rows = state.lanes.rows
     row = rows.get((WITHOUT, sensor)) or rows.get((WITHOUT, f"{sensor}/gyro"))
     others = (rates for name, rates in state.rates.items() if name != sensor)
-    if row and any(rates.form.turns and rates.expiry > stamp for rates in others):
-        state.adopt(row)
     rates = state.rates[sensor]
+    if row and rates.form.inertial and any(o.form.turns and o.expiry > stamp for o in others):
+        state.adopt(row)
     state.rates = {**state.rates, sensor: rates._replace(stamp=2 * rates.stamp - rates.expiry)}
 
 

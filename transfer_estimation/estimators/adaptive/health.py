@@ -47,7 +47,7 @@ def _explained(state: State, entry: Entry, channel: Channel) -> tuple[str, str]:
     part = _NAMES.get(channel.part, channel.part)
     if entry.cause == log.FREEZE:
         what = f"its {part} stays exactly the same while the robot moves"
-        if channel.part == "gyro":
+        if channel.part in _RATES:
             what = "it repeats one sample exactly, without its usual noise"
         return what, "Check that its driver is alive."
     if entry.cause == log.SELF_CONTRADICTION:

@@ -29,7 +29,7 @@ from transfer_estimation.estimators.adaptive.parting import parted
 from transfer_estimation.estimators.adaptive.staffing import staff
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters.error_state import widened
-from transfer_estimation.values import Array
+from transfer_estimation.values import SECOND, Array
 
 _NOTHING = 1.0  # nats
 
@@ -80,12 +80,30 @@ def _doubted(state: State) -> dict[str, float]:
     lanes = state.lanes.lanes
     rows = np.flatnonzero(state.evidence > _NOTHING).tolist()
     found = {lanes[row].key: state.evidence.item(row) for row in rows if lanes[row].kind == WITHOUT}
+    if found and (name := _last_word(state)):
+        found.pop(name, None)
     for sensor in found.keys() & state.rates.keys():
         # Doing without wheels altogether explains almost anything, so their parts must bear it out.
         if not state.rates[sensor].form.inertial:
             parts = sum(found.get(f"{sensor}/{part}", 0.0) for part in ("speed", "turn"))
             found[sensor] = min(found[sensor], parts + SUSPECT)
     return found
+
+
+def _last_word(state: State) -> str:
+    """The only position sensor, unless it has just leapt.
+
+    Whatever it does smoothly, the body may have done: it may be towed, or set by a current.
+    """
+    placing = [
+        name
+        for name, channel in state.channels.items()
+        if channel.shows == "position" and name not in state.lanes.excluded
+    ]
+    if len(placing) != 1:
+        return ""
+    channel = state.channels[placing[0]]
+    return placing[0] * (state.stamp - channel.leapt > (1 + 2 * channel.interval) * SECOND)
 
 
 def _suspects(state: State) -> list[tuple[float, str]]:

@@ -12,6 +12,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     AGILE_FACTOR,
     BRISK_NOISE,
     CONFIRMED_FOR,
+    DELAY,
     JUMP_PATIENCE,
     JUMP_SAMPLES,
     LOOP_CLOSURE,
@@ -27,7 +28,7 @@ from transfer_estimation.estimators.adaptive.updating import Reading, Result
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Belief, widened
 from transfer_estimation.filters.numerics import symmetric
-from transfer_estimation.models.blocks import BODY, YAW, X, Y
+from transfer_estimation.models.blocks import BODY, POSITION, VELOCITY, YAW, X, Y
 from transfer_estimation.values import SECOND
 
 _PLACES = {"position": [0, 1], "height": [2], "velocity": [3, 4, 5], "tilt": [6, 7], "heading": [8]}
@@ -128,6 +129,10 @@ def _start(state: State, reading: Reading, result: Result) -> None:
     belief = state.belief.rows([0])
     if not zero:
         belief = _loosened(state, belief, channel, distance / len(reading.innovation[0]))
+    if channel.part == "position" and (
+        late := belief.state.layout.at.get(f"{channel.sensor}/lateness")
+    ):
+        belief = _with_another_delay(belief, late.start)
     if far or zero:
         belief = widened(belief, places, (10 * size) ** 2)
     if far and channel.shows == "position" and not state.model:  # it may be a manoeuvre
@@ -166,6 +171,13 @@ def _loosened(state: State, belief: Belief, channel: Channel, surprise: float) -
     belief = Belief(belief.state, belief.covariance.copy())
     belief.covariance[0, :BODY, :BODY] += symmetric(own) * np.outer(scales, scales)
     return widened(belief, (YAW,), MAP_TURN**2) if channel.is_pose else belief
+
+
+def _with_another_delay(belief: Belief, place: int) -> Belief:
+    """A delay that is wrong shows at each change of velocity, and the track has shared it."""
+    way = np.zeros(belief.state.layout.size)
+    way[POSITION], way[place] = belief.state.values[0, VELOCITY], 1.0
+    return belief._replace(covariance=belief.covariance + DELAY**2 * np.outer(way, way))
 
 
 def _patience(state: State, channel: Channel, far: bool, size: float) -> tuple[float, int]:

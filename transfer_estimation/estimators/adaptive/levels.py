@@ -8,7 +8,7 @@ so one Gauss-Newton step for the level's logarithm (the recursive prediction err
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from math import exp, log
+from math import exp, inf, log
 from typing import NamedTuple
 
 from transfer_estimation.filters.error_state import Comparison
@@ -73,6 +73,8 @@ class Level(NamedTuple):
     """The mean at which the information behind that variance was gathered."""
     stamp: float = 0.0
     """In seconds."""
+    ceiling: float = inf
+    """For a level that must rise slowly: how high its mean may go just now."""
 
     @property
     def value(self) -> float:
@@ -123,15 +125,16 @@ def learned(
     after = dict(levels)
     for name, level, slope, share in zip(names, before, slopes.tolist(), shares, strict=True):
         gain, prior = level.variance / total, prior_of(name)
-        most = prior.step
+        mean = level.mean + min(max(gain * weight * slope, -prior.step), prior.step)
+        ceiling = inf
         if settled and name.endswith("/wander"):
-            most = min(most, _RISE * max(seconds - level.stamp, 0.0))
-        mean = level.mean + min(max(gain * weight * slope, -prior.step), most)
+            ceiling = min(level.ceiling + _RISE * abs(seconds - level.stamp), level.mean + _FAR)
+            mean = min(mean, max(ceiling, level.mean))
         mean = min(max(mean, log(prior.low)), log(prior.high))
         variance, anchor = level.variance * (1 - gain * share), level.anchor
         if abs(mean - anchor) > _FAR:
             variance, anchor = variance * _STALE, mean
-        after[name] = Level(mean, variance, anchor, seconds)
+        after[name] = Level(mean, variance, anchor, seconds, ceiling)
     return after
 
 
@@ -148,4 +151,4 @@ def raised(levels: Mapping[str, Level], names: Iterable[str], factor: float) -> 
 
 def _aged(level: Level, prior: Prior, seconds: float) -> Level:
     variance = level.variance + _CHANGE * abs(seconds - level.stamp)
-    return Level(level.mean, min(variance, prior.spread**2), level.anchor, level.stamp)
+    return Level(level.mean, min(variance, prior.spread**2), *level[2:])

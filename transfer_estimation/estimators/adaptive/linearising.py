@@ -32,6 +32,7 @@ from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.values import SECOND, Array, Measurement
 
 _DELAY = Block("lateness", (DELAY,), walk=1e-8)
+_USUAL_PUSH = 0.5  # m/s²
 _REPEATS = 10.0  # the most samples that a wander without states is taken to be shared by
 
 
@@ -69,6 +70,8 @@ def linearised(
         innovation = innovation - carried(nominal, jacobian, gap)
     if delay is not None:
         innovation = innovation + _delayed(state, jacobian, delay)
+        if model.shows == "position":  # and it may have sped up
+            extra += (nominal.values.item(0, delay.start) ** 2 / 2 * _USUAL_PUSH) ** 2
     if model.shows in ("position", "height") and state.model and not measurement.covariance.any():
         extra += JITTER**2 * np.square(nominal.values[0, VELOCITY]).sum()
     if model.shows == "position":
@@ -121,8 +124,11 @@ def _delayed(state: State, jacobian: Array, place: slice) -> Array:
     Its slope goes into ``jacobian``, as far as the velocity is more than its own noise.
     """
     (_, values, rotation), covariance = state.belief
-    change = rotated(jacobian[:, :, POSITION], values[:, VELOCITY])
-    change += rotated(jacobian[:, :, ATTITUDE], rotated(rotation, values[:, TURN_RATE]))
+    velocity, rate = values[:, VELOCITY], rotated(rotation, values[:, TURN_RATE])
+    if abs(values.item(0, place.start)) > DELAY:  # the path has bent meanwhile
+        velocity = velocity - rotated(skew(rate), velocity) * (values[:, place] / 2)
+        jacobian[:, :, VELOCITY] -= jacobian[:, :, POSITION] * values[:, place, None]
+    change = rotated(jacobian[:, :, POSITION], velocity) + rotated(jacobian[:, :, ATTITUDE], rate)
     square = np.square(values[:, VELOCITY]).sum(1)
     sure = square / (square + 10 * covariance[:, VELOCITY, VELOCITY].trace(0, 1, 2) + 1e-9)
     jacobian[:, :, place.start] = -change * sure[:, None]

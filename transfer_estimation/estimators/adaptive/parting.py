@@ -8,9 +8,12 @@ from __future__ import annotations
 
 from math import sqrt
 
+import numpy as np
+
 from transfer_estimation.estimators.adaptive.constants import (
     FASTEST_PARTING,
     LEAST_PARTING,
+    MOST_WANDER,
     PARTED,
     PARTING_LIFE,
     RECKONING_ERROR,
@@ -18,8 +21,10 @@ from transfer_estimation.estimators.adaptive.constants import (
 )
 from transfer_estimation.estimators.adaptive.lanes import WITHOUT
 from transfer_estimation.estimators.adaptive.state import State
+from transfer_estimation.estimators.adaptive.updating import Reading
 from transfer_estimation.filters.error_state import Comparison
 from transfer_estimation.filters.numerics import identity, inverse
+from transfer_estimation.models.blocks import Nominal
 from transfer_estimation.values import SECOND
 
 
@@ -47,6 +52,28 @@ def watch(state: State, name: str, compared: Comparison, alone: bool) -> None:
         channel.apart = min(max(share, 0.0), 1.0) * min(max(2 * size / least - 1, 0.0), 1.0)
     else:
         channel.apart = 0.0
+
+
+def tether(state: State, reading: Reading, variance: float) -> None:
+    """Keep the track within the likely error of a receiver that alone places it.
+
+    Wrong dead reckoning would else drag it away for good, and put that down to the receiver's
+    wander.
+    """
+    if reading.step is None or not reading.rows[0]:
+        return
+    place, (layout, values, rotation) = reading.step[0], state.belief.state
+    sigma, wander = sqrt(variance), values[:, place]
+    sizes = np.sqrt((wander * wander).sum(1)) * (reading.rows / sigma)
+    if wander.shape[1] != 2 or sizes.max() <= (most := MOST_WANDER[1]):
+        return
+    pull, values = (
+        wander * (1 - most / np.maximum(sizes, most))[:, None],
+        values.copy(),
+    )
+    values[:, :2] += pull
+    values[:, place] -= pull
+    state.belief = state.belief._replace(state=Nominal(layout, values, rotation))
 
 
 def parted(state: State) -> list[str]:

@@ -12,7 +12,7 @@ from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import USED, Measurement, Outcome
 
 _ANGLES = ("roll", "yaw")
-_FAST = POOL / 3
+_FAST = POOL * 0.45
 _MEDIAN = 6 * 0.455  # of a squared second difference, over the variance of white noise
 _LEAP = 16 / 0.455  # four standard deviations, squared, over the median
 _MOST_LEAPS = 8

@@ -6,7 +6,7 @@ from functools import lru_cache
 from math import sqrt
 from typing import NamedTuple
 
-from transfer_estimation.estimators.adaptive.constants import FROZEN_IMU, PATIENCE, STILL, UNSEEN
+from transfer_estimation.estimators.adaptive.constants import FROZEN_RATES, PATIENCE, STILL, UNSEEN
 from transfer_estimation.models.preintegration import Increment
 from transfer_estimation.values import SECOND, Measurement, Point
 
@@ -77,14 +77,19 @@ class Rates(NamedTuple):
     roughness: float = 0.0
     """The share of its changes that reverse the one before, as those of noise mostly do."""
     repeats: int = 0
+    stutter: int = 0
+    """The most exact repeats that it has made while in order, and not at rest."""
     strikes: int = 0
 
     @property
     def is_frozen(self) -> bool:
-        """Whether a noisy IMU has stopped changing. A gyro that reads 0 may have a dead band."""
-        needed = max(FROZEN_IMU[0], FROZEN_IMU[1] / self.interval) * (2 - self.form.axes[0])
-        noisy = self.form.inertial and self.roughness > _ROUGH
-        return noisy and self.repeats >= needed and any(self.value[:3])
+        """Whether a noisy sensor has stopped changing. One that reads 0 may have a dead band."""
+        if self.repeats < FROZEN_RATES[0] or self.roughness < _ROUGH:
+            return False
+        needed = max(FROZEN_RATES[0], FROZEN_RATES[1] / self.interval) * (2 - self.form.axes[0])
+        if self.form.inertial:
+            return self.repeats >= needed and any(self.value[:3])
+        return self.repeats >= needed * (1 + self.stutter) and activity(self.value) == 1
 
     @property
     def expiry(self) -> int:
@@ -165,11 +170,14 @@ class Rates(NamedTuple):
             else:
                 ahead = tuple([a + change / 2 for a, change in zip(value, changes, strict=True)])
         latest = self.form, stamp, value, ahead, white, new.lever, new.origin, first, stamp
-        roughness, repeats = self.roughness, self.repeats + 1
+        roughness, repeats, stutter = self.roughness, self.repeats + 1, self.stutter
         if any(changes):
-            flipped = changes[2] * (self.ahead[2] - self.value[2]) < 0
+            axis = 2 if self.form.turns else 3
+            flipped = changes[axis] * (self.ahead[axis] - self.value[axis]) < 0
             roughness, repeats = roughness + 0.02 * (flipped - roughness), 0
-        usual = squares, interval, self.samples + 1, roughness, repeats
+            if self.repeats > stutter and activity(self.value) == 1 and not self.is_frozen:
+                stutter = self.repeats
+        usual = squares, interval, self.samples + 1, roughness, repeats, stutter
         return Rates(*latest, total, increment, missed, *usual)
 
 

@@ -46,6 +46,8 @@ class Channel:
     accepted: int = NEVER
     troubled: int = NEVER
     """When a sample was last rejected, or had the stamp of the one before."""
+    leapt: int = NEVER
+    """When a sample last fitted no lane."""
     copies: int = 1
     """Samples in a row with its last stamp."""
     worth: float = 1.0

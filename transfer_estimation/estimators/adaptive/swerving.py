@@ -27,7 +27,9 @@ def density(state: State, channel: Channel, compared: Comparison, noise: Array) 
     seen it."""
     if channel.shows not in _MOTIONS or channel.part == "range" or channel.strikes > 1:
         return 0.0
-    angular = channel.shows in ("tilt", "heading")
+    angular, model = channel.shows in ("tilt", "heading"), state.config.model
+    if (model.turn_noise if angular else model.process_noise) is not None:
+        return 0.0
     if state.drivers[not angular] or not channel.is_current(state.stamp - SECOND):
         return 0.0
     seen = {channel.shows, "velocity"} if not angular else {channel.shows}

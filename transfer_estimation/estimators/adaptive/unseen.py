@@ -8,9 +8,11 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import MAP_DRIFT, UNPLACED
 from transfer_estimation.estimators.adaptive.state import Channel, State
+from transfer_estimation.estimators.adaptive.wander import block_of
 from transfer_estimation.filters.numerics import identity, inverse
 from transfer_estimation.values import Array
 
+_USUAL = 4.0  # the squared length of a wander, over its variance
 _LEAST_SPREAD = 1e-4  # of the beacons' directions, in rad²
 
 
@@ -27,7 +29,8 @@ def unseen(state: State) -> Array:
     placing = [channel for channel in placing if channel.is_current(latest)]
     if points := [channel for channel in placing if not channel.is_ranging]:
         drift = MAP_DRIFT**2 * max(dist(state.history.place, state.history.first) ** 2, 4.0**2)
-        return min((c.error, c.unseen + drift * _drifts(state, c)) for c in points)[1] * identity(2)
+        variance = min((c.error, c.unseen + drift * _drifts(state, c)) for c in points)[1]
+        return (variance + (_strain(state, points[0]) if len(placing) == 1 else 0.0)) * identity(2)
     if len(placing) < 3:
         return np.zeros((2, 2))
     rays = np.array([channel.last.origin[:2] for channel in placing if channel.last])
@@ -35,6 +38,13 @@ def unseen(state: State) -> Array:
     rays /= np.hypot(*rays.T)[:, None] + 1e-9
     variance = sum(channel.wander for channel in placing) / len(placing)
     return variance * inverse(rays.T.dot(rays) + _LEAST_SPREAD * identity(2))
+
+
+def _strain(state: State, channel: Channel) -> float:
+    """An unusual wander in the only position sensor may as well be the dead reckoning's error."""
+    place = state.belief.state.layout.at.get(block_of(f"{channel.sensor}/{channel.part}"))
+    wander = state.belief.state.values[0, place] if place else np.zeros(1)
+    return max(float(wander.dot(wander)) - _USUAL * channel.wander, 0.0) / 4
 
 
 def _drifts(state: State, channel: Channel) -> bool:

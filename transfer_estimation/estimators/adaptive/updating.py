@@ -9,6 +9,7 @@ import numpy as np
 from transfer_estimation.estimators.adaptive import evidence, levels, swerving
 from transfer_estimation.estimators.adaptive.constants import (
     JUMP_SAMPLES,
+    MOST_WANDER,
     PARTED,
     SETTLED,
     STEPPED,
@@ -124,7 +125,8 @@ def _stepped(state: State, reading: Reading, compared: Comparison) -> Belief | N
         return None
     (place, most), size = reading.step, len(innovation)
     error = state.belief.state.values[row, place] + innovation
-    if error.dot(error) > WANDER_STEP**2 * most:  # and it can only be so large
+    reach = MOST_WANDER[state.channels[reading.channel].is_gnss] / WANDER_STEP
+    if error.dot(error) > reach**2 * most:  # and it can only be so large
         return None
     variance = min(innovation.dot(innovation) / size, most)
     return error_state.widened(state.belief, range(place.start, place.stop), variance)
