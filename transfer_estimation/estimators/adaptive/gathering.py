@@ -17,6 +17,7 @@ from transfer_estimation.estimators.adaptive.incidents import (
 from transfer_estimation.estimators.adaptive.lanes import WITHOUT
 from transfer_estimation.estimators.adaptive.predicting import next_stamp, predict
 from transfer_estimation.estimators.adaptive.rates import Form, Six, first_rates, values_of
+from transfer_estimation.estimators.adaptive.staffing import refresh
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.filters.error_state import widened, with_block
 from transfer_estimation.models.sensors.base import named
@@ -71,7 +72,12 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
     else:
         bridged = "dx" in measurement.components
         resumed, slow = stamp > last.expiry or bridged, last.interval > SLOW_INTERVAL
-        if resumed or slow or stamp - state.stamp >= PERIOD or last.increment.turn[0] < _TURNED_FAR:
+        if not resumed and last.is_odd(value):
+            advance(state, stamp)
+            refresh(state, sensor)
+        elif (
+            resumed or slow or stamp - state.stamp >= PERIOD or last.increment.turn[0] < _TURNED_FAR
+        ):
             advance(state, stamp)
         rates = state.rates[sensor].followed_by(measurement, value, bool(settings.sigma), resumed)
     state.rates = {**state.rates, sensor: rates}

@@ -19,6 +19,7 @@ _STEPS = (3.0,) * 6, (5.0,) * 3 + (200.0,) * 3
 _SLOPES = (50.0,) * 3 + (20.0,) * 3, (200.0,) * 3 + (1e4,) * 3
 _STRIKES = 3
 _ROUGH = 0.15
+_ODD, _ODD_STEPS = 50.0, (0.1, 0.4)  # times the variance; and rad/s and m/s
 
 Six = tuple[float, ...]
 """Three turn rates, then three velocities or, from an IMU, three specific forces."""
@@ -130,6 +131,19 @@ class Rates(NamedTuple):
             if (excess := abs(b - a) - step) > slope * seconds:
                 return self.strikes < _STRIKES and excess > 6 * sqrt(max(self.white))
         return False
+
+    def is_odd(self, value: Six) -> bool:
+        """Whether a sample may be a fault's first: a sudden step, or a noisy sensor's repeat."""
+        if value == self.value:
+            return self.repeats == self.stutter + 1 and self.roughness > _ROUGH and any(value)
+        turn, speed = (
+            value[2] - self.value[2],
+            (value[3] - self.value[3]) * (not self.form.inertial),
+        )
+        return (
+            turn * turn > _ODD * self.white[2] + _ODD_STEPS[0] ** 2
+            or speed * speed > _ODD * self.white[3] + _ODD_STEPS[1] ** 2
+        )
 
     def followed_by(self, new: Measurement, value: Six, pinned: bool, resumed: bool) -> Rates:
         """With the next sample, and what the two say of interval and noise.

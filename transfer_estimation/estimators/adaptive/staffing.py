@@ -11,6 +11,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     PARTED,
     SUSPECT,
 )
+from transfer_estimation.estimators.adaptive.evidence import doubt
 from transfer_estimation.estimators.adaptive.lanes import (
     AGILE,
     JUMPED,
@@ -19,6 +20,7 @@ from transfer_estimation.estimators.adaptive.lanes import (
     WITH,
     WITHOUT,
     Lane,
+    sensor_of,
 )
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.values import SECOND
@@ -47,6 +49,15 @@ def staff(state: State) -> None:
         rows = [0 if (row := lanes.rows.get(key, 0)) in stale else row for key in wanted]
         pairs = zip(wanted, rows, strict=True)
         state.arrange([lanes.lanes[row] if row else Lane(*key, stamp) for key, row in pairs], rows)
+
+
+def refresh(state: State, key: str) -> None:
+    """A channel or a sensor may have just begun to fail. It has done nothing yet that must be
+    undone, so the lanes without it start from all that the main one knows."""
+    if doubt(state) < SUSPECT / 2:
+        for row in state.lanes.of(WITHOUT):
+            if key in (name := state.lanes.lanes[row].key, sensor_of(name)):
+                state.restart(row)
 
 
 def _has_shown_nothing(state: State, row: int) -> bool:

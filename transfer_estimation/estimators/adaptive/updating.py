@@ -17,7 +17,8 @@ from transfer_estimation.estimators.adaptive.constants import (
     SUSPECT,
     WANDER_STEP,
 )
-from transfer_estimation.estimators.adaptive.lanes import PROBING, WITHOUT
+from transfer_estimation.estimators.adaptive.lanes import PROBING
+from transfer_estimation.estimators.adaptive.staffing import refresh
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Belief, Comparison
@@ -79,8 +80,8 @@ def update(state: State, reading: Reading) -> Result:
     state.belief = error_state.update(state.belief, used, weights)
     channel.sharpness = sharpness
     _record(channel, state.stamp, weights.item(0), bool(rejected[0]) if rows[0] else None)
-    if channel.strikes == 1 and rows[0]:
-        _refresh(state, reading.channel, channel)
+    if channel.strikes == 1 and rows[0] and channel.parting < PARTED[0]:
+        refresh(state, reading.channel)
     if rejected.all() or channel.strikes == 1:  # how far off an outlier is shows nothing
         gain = np.where(rejected & rejected[0], 0.0, gain)
     if state.lanes.calm[0] and weights.item(0):
@@ -143,14 +144,6 @@ def _has_stepped(state: State, channel: Channel, compared: Comparison) -> bool:
     if any(c.part == "speed" and c.is_current(state.stamp) for c in state.channels.values()):
         return True
     return compared.distance.item(0) > gate_threshold(STEPPED, compared.innovation.shape[1])
-
-
-def _refresh(state: State, name: str, channel: Channel) -> None:
-    """A fault that begins with a rejected sample has done nothing yet that must be undone, so the
-    lane without the channel starts from all that the main one knows."""
-    row = state.lanes.rows.get((WITHOUT, name))
-    if row and evidence.doubt(state) < SUSPECT / 2 and channel.parting < PARTED[0]:
-        state.restart(row)
 
 
 def _learn(state: State, reading: Reading, compared: Comparison, weight: float) -> None:
