@@ -73,11 +73,8 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
         bridged = "dx" in measurement.components
         resumed, slow = stamp > last.expiry or bridged, last.interval > SLOW_INTERVAL
         if not resumed and last.is_odd(value):
-            advance(state, stamp)
             refresh(state, sensor)
-        elif (
-            resumed or slow or stamp - state.stamp >= PERIOD or last.increment.turn[0] < _TURNED_FAR
-        ):
+        if resumed or slow or stamp - state.stamp >= PERIOD or last.increment.turn[0] < _TURNED_FAR:
             advance(state, stamp)
         rates = state.rates[sensor].followed_by(measurement, value, bool(settings.sigma), resumed)
     state.rates = {**state.rates, sensor: rates}
