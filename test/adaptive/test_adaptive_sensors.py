@@ -172,3 +172,11 @@ def test_wheels_in_a_current_cannot_drag_the_track_far_from_a_receiver():
     robot.position = robot.position + robot.times[:, None] * (0.2, -0.2)
     fixes = robot.fixes(0.2, keep=slice(None, None, 2), kind="gnss", variance=0.3)
     assert run(robot, robot.odometry() + robot.gyro() + fixes).errors[20:].max() < 3.0
+
+
+def test_a_heading_that_is_half_a_turn_off_does_not_shut_out_the_only_position_for_good():
+    robot = Robot(60)
+    pivot = robot.position[np.searchsorted(robot.times, 8)]
+    robot.position = np.where(robot.times[:, None] > 8, 2 * pivot - robot.position, robot.position)
+    result = run(robot, robot.odometry() + robot.gyro() + robot.fixes(0.03))
+    assert result.rmse(45) < 0.1

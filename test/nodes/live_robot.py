@@ -30,6 +30,7 @@ CONFIG = {
     "sensors.gnss.topic": "fix",
 }
 _STEP = SECOND // 50
+_MOST_PUSH = 2.0  # m/s², which the accelerometer reads
 _SPEED_SIGMA, _TURN_SIGMA, _GYRO_SIGMA, _FIX_SIGMA = 0.01, 0.01, 0.002, 0.03
 
 
@@ -82,6 +83,7 @@ class Robot:
         """Speed and turn rate by the time since the start; set it to drive."""
         self._node, self._rng = graph.node, np.random.default_rng(0)
         self._start, self._count, self._twist = self.now(), 0, (0.0, 0.0)
+        self._push = 0.0
         self.reset_odometry()
 
         def named(topic):
@@ -107,7 +109,10 @@ class Robot:
 
     def _catch_up(self):
         while (due := self._start + self._count * _STEP) <= self.now():
-            speed, turn = self._twist = self.motion(self._count * _STEP / SECOND)
+            wanted, turn = self.motion(self._count * _STEP / SECOND)
+            most = _MOST_PUSH * _STEP / SECOND
+            speed = min(max(wanted, self._twist[0] - most), self._twist[0] + most)
+            self._push, self._twist = (speed - self._twist[0]) * SECOND / _STEP, (speed, turn)
             for driver in self.drivers:
                 driver.step(self._count, due)
             self.position += rect(speed * _STEP / SECOND, self.yaw + turn * _STEP / SECOND / 2)
@@ -139,7 +144,9 @@ class Robot:
             "orientation_covariance": [-1.0] + [0.0] * 8,
             "angular_velocity": _vector(*self._rng.normal((0, 0, turn), _GYRO_SIGMA)),
             "angular_velocity_covariance": _diagonal([_GYRO_SIGMA] * 3),
-            "linear_acceleration": _vector(*self._rng.normal((0, speed * turn, 9.81), 0.02)),
+            "linear_acceleration": _vector(
+                *self._rng.normal((self._push, speed * turn, 9.81), 0.02)
+            ),
         }
 
     def _fix(self, now):

@@ -193,6 +193,8 @@ JUMP_SAMPLES = 3
 JUMP_PATIENCE = (1.5, 60.0, 120.0)
 """s. Dead reckoning holds out for three times as long as the sensor had agreed: at least the first,
 and at most the second, or the third against GNSS, which does not relocalise as SLAM may."""
+PROVEN = 10.0
+"""m that dead reckoning must have agreed for, to hold out in full while the body moves."""
 NEAR_MISS = 60.0
 """A squared innovation under this is put down to the track's overconfidence."""
 LOOP_CLOSURE = 0.05

@@ -58,7 +58,9 @@ def _coasting(state: State, drive: Drive) -> tuple[Array, float]:
     linear[:, :2] = _level(state, drive, "process_noise", pinned, not model)[:, None]
     if pinned is None and wheels:  # slow robots accelerate gently
         _, ahead, aside = wheels[0]
-        linear *= (ahead + 1e-4, max(aside, SLIDING * ahead) + 1e-4, 0.0)
+        heard = any(not (w.rates.form.inertial or w.missed[1]) for w in drive.windows)
+        sliding = SLIDING if heard else 1.0  # in a silence, it may have turned unseen
+        linear *= (ahead + 1e-4, max(aside, sliding * ahead) + 1e-4, 0.0)
     elif pinned is None and "link" not in state.known:
         stretch = _level(state, drive, "stretch", None, True)
         linear[:, 0] *= stretch

@@ -21,6 +21,8 @@ from transfer_estimation.estimators.adaptive.constants import (
     NEAR_MISS,
     NEWCOMER,
     OUTVOTED,
+    PROVEN,
+    TELLING_SPEED,
 )
 from transfer_estimation.estimators.adaptive.lanes import TURNED
 from transfer_estimation.estimators.adaptive.state import Channel, Jump, State
@@ -76,7 +78,11 @@ def conclude(state: State) -> str | None:
     One that only mends the track's overconfidence is no event.
     """
     jump = state.jump
-    if not jump or jump.samples < jump.needed or jump.heard - jump.since < jump.patience * SECOND:
+    if not jump:
+        return None
+    lost = _is_lost(state, jump)
+    lasted = jump.samples >= jump.needed and jump.heard - jump.since >= jump.patience * SECOND
+    if not (lost or lasted):
         return None
     state.adopt(state.lanes.jumped)
     incidents.readmit(state, jump.channel)
@@ -92,7 +98,9 @@ def conclude(state: State) -> str | None:
         state.history = state.history._replace(driven=0.0, place=(x, y, z))
         state.restarts += 1
         state.end(state.lanes.calm[0])  # the other starts have stayed behind
-        if state.lanes.of(TURNED):
+        if lost and not channel.is_pose:
+            state.known -= {"heading"}
+        if lost or state.lanes.of(TURNED):
             starting.search(state)
     if channel.agreed > NEWCOMER or channel.shows == "position":
         incidents.note(state, jump.channel, incidents.JUMP, jump.since)
@@ -100,6 +108,16 @@ def conclude(state: State) -> str | None:
         incidents.settle(state, jump.channel, incidents.JUMP)
     channel.agreed = 0.0
     return channel.sensor
+
+
+def _is_lost(state: State, jump: Jump) -> bool:
+    """Whether dead reckoning has had its time, and cannot keep to a position even from there.
+
+    Its heading is then the likeliest error, and too far off for one lane to mend.
+    """
+    reckoning = bool(state.model) and state.channels[jump.channel].part == "position"
+    waited = jump.heard - jump.first >= jump.patience * SECOND
+    return reckoning and jump.far and jump.failures >= JUMP_SAMPLES and waited
 
 
 def _refutes(state: State, accepted: Channel, jumper: Channel) -> bool:
@@ -149,10 +167,13 @@ def _start(state: State, reading: Reading, result: Result) -> None:
     far = far and not (channel.is_pose and size < channel.least_jump)
     coasting = channel.shows == "position" and not (state.model or channel.is_ranging)
     density = min(3 * size**2 / max(channel.interval, 0.05) ** 3, BRISK_NOISE) * coasting
-    stamp = state.stamp
-    state.set_jump(
-        Jump(name, stamp, stamp, size, far, patience, needed, 1, density, sudden and far)
+    stamp, last = state.stamp, state.jump
+    jump = Jump(
+        name, stamp, stamp, size, far, patience, needed, 1, density, sudden and far, 0, stamp
     )
+    if last and last.channel == name and stamp - last.heard < (1 + 3 * channel.interval) * SECOND:
+        jump = jump._replace(failures=last.failures + 1, first=last.first)
+    state.set_jump(jump)
 
 
 def _loosened(state: State, belief: Belief, channel: Channel, surprise: float) -> Belief:
@@ -196,5 +217,7 @@ def _patience(state: State, channel: Channel, far: bool, size: float) -> tuple[f
     )
     # A track that came from a jump itself has less claim to be the right one.
     agreed = channel.agreed / 4 if state.restarts else channel.agreed * 3
+    if state.belief.state.body_velocity().item(0) ** 2 > TELLING_SPEED**2:
+        agreed *= min(state.history.driven / PROVEN, 1.0)  # agreeing at rest proves no heading
     held = max(agreed, OUTVOTED * outvoted) if state.model else 0.0
     return min(max(held, low), high), JUMP_SAMPLES

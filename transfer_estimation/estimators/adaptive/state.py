@@ -136,6 +136,9 @@ class Jump(NamedTuple):
     """m²/s³. If a coasting track was surprised by a manoeuvre: the process noise of that."""
     sudden: bool = False
     """Whether no lane could follow its first sample. Then no other sensor's fault explains it."""
+    failures: int = 0
+    first: int = 0
+    """How often in a row the lane that jumped has lost the channel again, and since when."""
 
 
 class Entry(NamedTuple):

@@ -28,6 +28,7 @@ _FITS_BETTER = 0.8  # or of the misfit, which says less
 #: A lag that moves the track by less than this share of its error could gain about 5 %.
 _NEGLIGIBLE = 1 / 3
 _LEARNED = 0.25  # share of a delay by which the estimator's own may differ
+_LEARNED_WELL = 0.2  # s. A longer one is learned slowly and roughly, so setting it may still help
 _MOST_SURPRISE = 25.0
 _TRUTH_GAP = 2.0  # s
 
@@ -52,7 +53,7 @@ def try_delays(playback: Playback, findings: Findings, learned: Learned) -> Tria
             continue
         own = learned.get(name, {}).get("delay")
         near = max(SHORTEST, _LEARNED * abs(delay.seconds))
-        if isinstance(own, float) and abs(own - delay.seconds) < near:
+        if isinstance(own, float) and abs(own - delay.seconds) < near and own <= _LEARNED_WELL:
             known.append(name)
         else:
             delays[name] = round(config.sensor(name).delay + delay.seconds, 2)
