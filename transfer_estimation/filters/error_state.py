@@ -101,7 +101,10 @@ def update(belief: Belief, compared: Comparison, weights: Array) -> Belief:
     gained = weights * (compared.precision - (1 - weights) * scaled * scaled.swapaxes(1, 2))
     across = compared.cross.swapaxes(1, 2).copy()
     correction = (across @ (weights * scaled))[:, :, 0]
-    change = across @ (gained @ compared.cross)
+    if across.shape[2] == 1:  # NumPy's matrix product is slow for this shape
+        change = np.einsum("bi,bj->bij", across[:, :, 0], gained[:, 0] * compared.cross[:, 0])
+    else:
+        change = across @ (gained @ compared.cross)
     return Belief(belief.state.plus(correction), np.subtract(belief.covariance, change, change))
 
 

@@ -96,7 +96,8 @@ def _undo(state: State, sensor: str, stamp: int) -> None:
     rates = state.rates[sensor]
     if row and rates.form.inertial and any(o.form.turns and o.expiry > stamp for o in others):
         state.adopt(row)
-    state.rates = {**state.rates, sensor: rates._replace(stamp=2 * rates.stamp - rates.expiry)}
+    expired = rates._replace(stamp=rates.stamp - (rates.expiry - rates.stamp))
+    state.rates = {**state.rates, sensor: expired}
 
 
 def _has_its_own(state: State, form: Form, stamp: int) -> bool:

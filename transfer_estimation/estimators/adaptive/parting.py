@@ -67,10 +67,7 @@ def tether(state: State, reading: Reading, variance: float) -> None:
     sizes = np.sqrt((wander * wander).sum(1)) * (reading.rows / sigma)
     if wander.shape[1] != 2 or sizes.max() <= (most := MOST_WANDER[1]):
         return
-    pull, values = (
-        wander * (1 - most / np.maximum(sizes, most))[:, None],
-        values.copy(),
-    )
+    pull, values = wander * (1 - most / np.maximum(sizes, most))[:, None], values.copy()
     values[:, :2] += pull
     values[:, place] -= pull
     state.belief = state.belief._replace(state=Nominal(layout, values, rotation))
