@@ -9,6 +9,8 @@ from transfer_estimation.values import Array
 
 Angle = TypeVar("Angle", float, Array)
 
+#: The components that go round the circle.
+ANGLES = ("roll", "yaw", "bearing")
 #: Variance of an angle about which nothing is known.
 UNKNOWN_ANGLE_VARIANCE = pi * pi / 3
 
@@ -16,6 +18,11 @@ UNKNOWN_ANGLE_VARIANCE = pi * pi / 3
 def wrap(angle: Angle) -> Angle:
     """The same angle in ``[-π, π)``; a float or an array."""
     return (angle + pi) % tau - pi
+
+
+def angles_in(components: tuple[str, ...]) -> tuple[int, ...]:
+    """The places of those that are `ANGLES`."""
+    return tuple(place for place, name in enumerate(components) if name in ANGLES)
 
 
 def difference(a: Array, b: Array, angles: tuple[int, ...]) -> Array:

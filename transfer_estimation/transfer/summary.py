@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.models.angles import difference, wrap
+from transfer_estimation.filters.numerics import symmetric
+from transfer_estimation.models.angles import angles_in, difference, wrap
 from transfer_estimation.values import SECOND, Array, Measurement
 
 DOT = "_dot"
 """Ends the name of a component's rate of change."""
-_ANGLES = ("roll", "yaw", "bearing")
 
 
 class Fit(NamedTuple):
@@ -53,7 +53,7 @@ def fit(times: Array, weights: Array) -> Fit:
 
 def knot_values(found: Fit, values: Array, components: tuple[str, ...]) -> Array:
     """Shape ``(2, m)``, from ``(n, m)``. Samples that are all the same give exactly that value."""
-    angles = _angles(components)
+    angles = angles_in(components)
     steps = difference(values[1:], values[:-1], angles)
     before_last = np.pad(steps[::-1].cumsum(0)[::-1], ((0, 1), (0, 0)))
     return _wrapped(values[-1] - found.gains.dot(before_last), angles)
@@ -70,7 +70,7 @@ def folded(knots: tuple[Measurement, ...]) -> Measurement:
     seconds = (late.stamp - early.stamp) / SECOND
     white[:size, :size], white[size:, size:] = late.white, (early.white + late.white) / seconds**2
     white[:size, size:] = white[size:, :size] = late.white / seconds
-    rates = difference(late.value, early.value, _angles(late.components)) / seconds
+    rates = difference(late.value, early.value, angles_in(late.components)) / seconds
     return late._replace(
         components=(*late.components, *(name + DOT for name in late.components)),
         value=np.concatenate([late.value, rates]),
@@ -81,8 +81,7 @@ def folded(knots: tuple[Measurement, ...]) -> Measurement:
 
 def unfolded(part: Measurement) -> tuple[Measurement, ...]:
     """The readings in a part of some knowledge, oldest first: the inverse of `folded`."""
-    size = size_of(part.components)
-    if part.white is None or size == len(part.components):
+    if part.white is None or (size := size_of(part.components)) == len(part.components):
         return (part,)
     names, white, seconds = part.components[:size], part.white[:size, :size], span_of(part)
     late = part._replace(
@@ -95,8 +94,8 @@ def unfolded(part: Measurement) -> tuple[Measurement, ...]:
     earlier = back @ part.white @ back.T
     early = late._replace(
         stamp=part.stamp - round(seconds * SECOND),
-        value=_wrapped(back @ part.value, _angles(names)),
-        white=(earlier + earlier.T) / 2,
+        value=_wrapped(back @ part.value, angles_in(names)),
+        white=symmetric(earlier),
         weight=min(part.weight * earlier.item(0) / white.item(0), 1.0),
     )
     return early, late
@@ -115,10 +114,6 @@ def span_of(summary: Measurement) -> float:
     assert summary.white is not None
     shared = summary.white.item(0, size_of(summary.components))
     return summary.white.item(0) / shared if shared > 0 else 0.0
-
-
-def _angles(components: tuple[str, ...]) -> tuple[int, ...]:
-    return tuple(place for place, name in enumerate(components) if name in _ANGLES)
 
 
 def _wrapped(values: Array, angles: tuple[int, ...]) -> Array:

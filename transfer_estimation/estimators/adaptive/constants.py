@@ -137,6 +137,8 @@ REFUTED = 1.5
 """A sample this much against the manoeuvre's lane starts it again, before it follows a fault."""
 SUSPECT, CONVICTED, CLEAR_LEAD = 6.0, 12.0, 6.0
 """A lane enters the output; replaces the main one; and must be this far ahead of its rivals."""
+CONTESTED = SUSPECT / 2
+"""With this much against any channel, a fault may be under way."""
 HEAD_STARTS = {"source": 3.0, "constraint": 5.0, "heading": 2.0, "speed": 1.5, "turn": 1.5}
 """These go wrong more often than an IMU or the robot's own position sensor."""
 WHOLE_SENSOR = (4.0, 1.0)

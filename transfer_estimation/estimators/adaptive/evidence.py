@@ -7,6 +7,7 @@ from math import sqrt
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import (
+    CONTESTED,
     FORGIVEN,
     INDEPENDENT,
     LEAN_LASTS,
@@ -28,7 +29,6 @@ _TURNS = ("turn", "gyro")
 _CHANCE = 0.5
 _FAR = 9.0  # a squared innovation that needs no others to show it
 _USUAL_LASTS, _LEAST_SQUARE = 8.0, 0.1  # s, and the least mean square of innovations
-_CONTESTED = SUSPECT / 2
 _MOST_CORRELATION = 0.8
 _CORRELATION_MEMORY = 50  # samples
 
@@ -137,7 +137,7 @@ def _leaning(channel: Channel, compared: Comparison, row: int, distance: float) 
 
 def _among_suspects(state: State, rows: Array, distance: Array, ratio: Array, gain: Array) -> Array:
     """Once the main lane is far off, all beat it by the most. So compare them with their leader."""
-    if doubt(state) < _CONTESTED:
+    if doubt(state) < CONTESTED:
         return gain
     without = state.lanes.are(WITHOUT)
     leader = int((state.evidence * without).argmax())

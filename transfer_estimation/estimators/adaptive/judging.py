@@ -219,12 +219,8 @@ def _readmit(state: State) -> None:
         if against > FAILED:
             state.edit(name).served = 0.0
             state.restart(row)
-        elif channel.served >= wait and against < _NOTHING and not _has_leapt(state, name):
+        # After a leap, the lane on probation has only grown vague enough to reach the channel.
+        elif channel.served >= wait and against < _NOTHING and not state.has_leapt(name):
             state.adopt(row)
             incidents.readmit(state, name)
             return
-
-
-def _has_leapt(state: State, name: str) -> bool:
-    """Then its lane on probation has only grown vague enough to reach it."""
-    return state.jump is not None and state.jump.sudden and state.jump.channel == name

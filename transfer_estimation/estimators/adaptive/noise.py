@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import NEW_QUALITY
-from transfer_estimation.models.angles import wrap
+from transfer_estimation.models.angles import ANGLES, wrap
 from transfer_estimation.values import SECOND, Array, Measurement
 
 _RATIOS = 10.0 ** np.arange(-7.0, 6.1, 0.5)[:, None]  # q · step³ / r
@@ -26,7 +26,6 @@ _RISEN, _FALLEN = 3.0, 0.2  # recent means of it that show a change
 _LEAST_VARIANCE = 1e-8
 _LIKELY_ABOVE = log(0.005**2)  # where the data cannot tell, noise is taken to be above this
 _NOISELESS = log(1e-7)
-_ANGLES = ("roll", "yaw", "bearing")
 _GUESS = {"roll": 1e-3, "pitch": 1e-3, "yaw": 0.01, "bearing": 1e-3, "range": 0.04}
 
 
@@ -158,7 +157,7 @@ def _filter(noise: Noise, dt: float, relative: Array) -> Noise:
     position = position + velocity * dt
     residual = noise.value - position
     for place, name in enumerate(noise.components):
-        if name in _ANGLES:
+        if name in ANGLES:
             residual[:, place] = wrap(residual[:, place])
     if noise.run == 1:  # two points give the velocity, and no evidence yet
         vv = (pp + relative) / dt**2 + _RATIOS * (dt / 3)

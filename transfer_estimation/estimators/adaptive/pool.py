@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.constants import POOL
-from transfer_estimation.models.angles import wrap
+from transfer_estimation.models.angles import ANGLES, angles_in, difference
 from transfer_estimation.values import USED, Measurement, Outcome
 
-_ANGLES = ("roll", "yaw")
 _FAST = POOL * 0.45
 _MEDIAN = 6 * 0.455  # of a squared second difference, over the variance of white noise
 _LEAP = 16 / 0.455  # four standard deviations, squared, over the median
@@ -63,7 +62,7 @@ class Pool(NamedTuple):
         growth, smooth, track, slopes, bends = 1 + max(0.03, 3 / count), True, [], [], []
         for name, value, last, slope, bend in zip(new.components, values, *self[1:4], strict=True):
             miss = value - last - slope * gap
-            miss = remainder(miss, tau) if name in _ANGLES else miss
+            miss = remainder(miss, tau) if name in ANGLES else miss
             if square := miss * miss:
                 if square > _LEAP * bend:
                     smooth = False
@@ -87,10 +86,8 @@ class Pool(NamedTuple):
         ages = np.array([last.stamp - sample.stamp for sample in self.samples])
         weights = max(kept, _LEAST_KEPT) ** (ages / POOL)
         weights /= weights.sum()
-        changes = np.array([sample.value for sample in self.samples]) - last.value
-        for place, name in enumerate(last.components):
-            if name in _ANGLES:
-                changes[:, place] = wrap(changes[:, place])
+        values = np.array([sample.value for sample in self.samples])
+        changes = difference(values, last.value, angles_in(last.components))
         stamp, value = last.stamp - round(weights.dot(ages)), last.value + weights.dot(changes)
         least = zip(last.components, [bend / _MEDIAN / 2 for bend in self.bends], strict=True)
         mean = Mean(float(1 / weights.dot(weights)), tuple(least))

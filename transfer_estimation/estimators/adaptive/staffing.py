@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import inf
 
 from transfer_estimation.estimators.adaptive.constants import (
+    CONTESTED,
     LANE_LIFE,
     MANOEUVRE_LASTS,
     MOST_LANES,
@@ -54,7 +55,7 @@ def staff(state: State) -> None:
 def refresh(state: State, key: str) -> None:
     """A channel or a sensor may have just begun to fail. It has done nothing yet that must be
     undone, so the lanes without it start from all that the main one knows."""
-    if doubt(state) < SUSPECT / 2:
+    if doubt(state) < CONTESTED:
         for row in state.lanes.of(WITHOUT):
             if key in (name := state.lanes.lanes[row].key, sensor_of(name)):
                 state.restart(row)

@@ -259,6 +259,10 @@ class State:
                 levels[row] = max(levels[row], self.jump.noise)
         return levels
 
+    def has_leapt(self, name: str) -> bool:
+        """Whether a channel is in a jump whose first sample no lane could follow."""
+        return self.jump is not None and self.jump.sudden and self.jump.channel == name
+
     def aid(self, channel: Channel) -> None:
         """Note that a channel's positions or velocities keep coming."""
         self.aided = max(self.aided, self.stamp + round(max(1.0, 2.5 * channel.interval) * SECOND))

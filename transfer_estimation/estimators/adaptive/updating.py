@@ -86,8 +86,7 @@ def update(state: State, reading: Reading) -> Result:
         gain = np.where(rejected & rejected[0], 0.0, gain)
     if state.lanes.calm[0] and weights.item(0):
         evidence.weigh_calm(state, compared)
-    jump = state.jump
-    leapt = bool(jump and jump.sudden and jump.channel == reading.channel and rejected[0])
+    leapt = state.has_leapt(reading.channel) and bool(rejected[0])
     if leapt and state.model == "inertial":  # a vague lane gets there, but has explained nothing
         gain = gain * ~state.lanes.judging
     if reading.teaches:
