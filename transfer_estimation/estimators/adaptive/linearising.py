@@ -14,6 +14,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     RIPPLE,
     WANDER_STEP,
 )
+from transfer_estimation.estimators.adaptive.lanes import TURNED
 from transfer_estimation.estimators.adaptive.parts import Errors
 from transfer_estimation.estimators.adaptive.state import NEVER, Channel, State
 from transfer_estimation.estimators.adaptive.updating import Reading
@@ -101,11 +102,11 @@ def _delay(state: State, channel: Channel, measurement: Measurement) -> slice | 
     new = not (block.shared or f"{channel.sensor}/{block.name}" in at)
     if new and sum(name.endswith(block.name) for name in at) >= MOST_DELAYS:
         return None
-    if new and state.stamp - channel.troubled < DELAY_AFTER:
-        return None  # the track's recovery would pass for one
+    if new and (state.stamp - channel.troubled < DELAY_AFTER or state.lanes.of(TURNED)):
+        return None  # the track's recovery, or its turning to the right heading, would pass for one
     first = new and not any(name.endswith(block.name) for name in at)
     name = calibrated(state, channel.sensor, (block,)).names[block.name]
-    if first and channel.shows == "position" and channel.troubled != NEVER:
+    if first and channel.shows == "position" and max(channel.troubled, channel.accepted) != NEVER:
         _late_all_along(state, name)
     return state.belief.state.layout.at[name]
 
