@@ -79,23 +79,39 @@ def test_a_drive_under_gnss_more_than_halves_the_error_of_the_next_without(saved
     assert SCALE not in learned_from(wheels, memory=file)
 
 
-@pytest.mark.parametrize("aid", ["gnss", "poses", "ranges"])
-def test_another_robots_memory_is_set_aside_and_gets_nothing_blamed(saved, aid):
-    robot = Robot(25)
-    poses = np.column_stack([robot.position, robot.yaw])
-    both = (
-        robot.odometry(scale=1.08)
-        + {
-            "gnss": robot.fixes(0.02, kind="gnss", variance=4e-4, keep=slice(0, None, 2)),
-            "poses": robot.stream("fix", ("x", "y", "yaw"), poses, 0.05, keep=slice(0, None, 2)),
-            "ranges": robot.ranges(offset=0.1)[::2],
-        }[aid]
-    )
+def aided(aid, seed=0):
+    robot = Robot(12, step=0.01, seed=seed) if aid == "fast poses" else Robot(25, seed=seed)
+    poses, half = np.column_stack([robot.position, robot.yaw]), slice(0, None, 2)
+    if aid == "fast poses":
+        wheels = robot.odometry(scale=1.08, keep=slice(0, None, 5))
+        return robot, wheels + robot.stream("fix", ("x", "y", "yaw"), poses, 0.05)
+    return robot, robot.odometry(scale=1.08) + {
+        "gnss": robot.fixes(0.02, kind="gnss", variance=4e-4, keep=half),
+        "poses": robot.stream("fix", ("x", "y", "yaw"), poses, 0.05, keep=half),
+        "ranges": robot.ranges(offset=0.1)[::2],
+    }[aid]
+
+
+@pytest.mark.parametrize(
+    ("aid", "seed"),
+    [("gnss", 0), ("poses", 0), ("ranges", 0), ("fast poses", 0), ("fast poses", 2)],
+)
+def test_another_robots_memory_is_set_aside_and_gets_nothing_blamed(saved, aid, seed):
+    robot, both = aided(aid, seed)
     result = run(robot, both, memory=saved(ANOTHER_ROBOTS))
     assert result.rmse(5) < 1.1 * run(robot, both).rmse(5)
     assert result.incidents == []
     assert result.learned[""]["memory"].startswith("set aside")
     assert result.learned["wheels"]["scale"] == pytest.approx(1.08, abs=0.01)
+
+
+def test_under_positions_a_right_memory_waits_until_they_bear_it_out(saved):
+    robot, both = aided("poses")
+    file = saved({SCALE: Known((1.08,), (0.003,))})
+    robot.times, robot.position = robot.times[:80], robot.position[:80]
+    assert run(robot, both, memory=file).learned[""]["memory"] == "in use"
+    robot.times, robot.position = robot.times[:5], robot.position[:5]
+    assert run(robot, both, memory=file).learned[""]["memory"].startswith("waiting")
 
 
 def test_it_is_never_a_pin_and_a_setting_overrules_it(saved):

@@ -74,8 +74,6 @@ class Adaptive(Estimator[State]):
             followed = judge(state, (state.stamp - start) / SECOND)
             if followed == measurement.sensor:
                 outcomes[-1] = outcomes[-1]._replace(dropped="")
-            if state.remembered:
-                recalling.review(state)
         if len(outcomes) == 1:
             return state, outcomes[0]
         return state, min(reversed(outcomes), key=lambda outcome: bool(outcome.dropped))

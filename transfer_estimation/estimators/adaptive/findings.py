@@ -114,7 +114,8 @@ def _of_model(found: Values, state: State) -> None:
     if state.remembered:
         owner, _, name = key_of(state.remembered.refuted_by, CALIBRATION)
         against = f"set aside: the data contradicts its {name}" + f" of {owner}" * bool(owner)
-        found["memory"] = against if name else "in use"
+        unrefuted = "in use" if state.remembered.in_force else "waiting for the data to bear it out"
+        found["memory"] = against if name else unrefuted
     if unsure:
         found["warning"] = (
             f"the heading is unknown (±{min(degrees(sigma), 180):.0f}°); it shows once the robot "

@@ -6,7 +6,7 @@ from math import exp, sqrt
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive import incidents, jumps, levels, rivals
+from transfer_estimation.estimators.adaptive import incidents, jumps, levels, recalling, rivals
 from transfer_estimation.estimators.adaptive.constants import (
     AGILE_CONVICTED,
     AGILE_FACTOR,
@@ -54,6 +54,8 @@ def judge(state: State, seconds: float) -> str | None:
     _readmit(state)
     if seconds or state.lanes is not lanes or not lanes.jumped:
         staff(state)
+    if state.remembered:
+        recalling.review(state)
     return followed
 
 

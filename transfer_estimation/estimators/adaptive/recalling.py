@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transfer_estimation.estimators.adaptive.constants import SETTLED
 from transfer_estimation.estimators.adaptive.lanes import TURNED
 from transfer_estimation.estimators.adaptive.levels import Level, level_of, prior_of
 from transfer_estimation.estimators.adaptive.state import State
@@ -85,16 +86,24 @@ def note_block(state: State, block: Block) -> None:
 def review(state: State) -> None:
     """Put the memory in force, or set it aside while a calibration speaks against it.
 
-    It also waits while fixes decide the heading. The filter is far from linear then, so that a
-    wrong prior could not be undone, and a right one would seem wrong.
+    A wrong prior cannot be wholly undone. So while positions come, the memory waits until they bear
+    it out, or have had the time to refute it. While they decide the heading they can do neither,
+    since the filter is far from linear.
     """
     before: Remembered = state.remembered
-    searching = bool(state.lanes.of(TURNED)) and any(
+    aided = any(
         channel.shows == "position" and channel.is_current(state.stamp)
         for channel in state.channels.values()
     )
-    refuted_by = before.refuted_by if searching else _refutation(state, before)
-    in_force, recalled = not (searching or refuted_by), before.recalled
+    refuted_by, in_force, recalled = before.refuted_by, False, before.recalled
+    if not (aided and state.lanes.of(TURNED)):
+        against = _against(state, recalled)
+        most, block = max(against, default=(0.0, ""))
+        refuted_by = block * (most > (_RESTORED if refuted_by else _REFUTED))
+        support = -sum(nats for nats, _ in against)
+        borne_out = support > (_RESTORED if before.in_force else _REFUTED)
+        waiting = aided and against and not borne_out and state.history.seconds < SETTLED
+        in_force = not (refuted_by or waiting)
     if changed := [each for each in recalled if each.in_force != in_force]:
         for each in changed:
             state.belief = exchanged(state.belief, _place(state, each), *_priors(state, each))
@@ -107,18 +116,17 @@ def review(state: State) -> None:
         state.levels = {name: each for name, each in state.levels.items() if name not in names}
 
 
-def _refutation(state: State, remembered: Remembered) -> str:
-    """The block that most favours its usual prior, if one does enough. A bias may have changed."""
-    row, belief = likeliest_row(state), state.belief
-    most, block = _RESTORED if remembered.refuted_by else _REFUTED, ""
-    for each in remembered.recalled:
+def _against(state: State, recalled: tuple[Recalled, ...]) -> list[tuple[float, str]]:
+    """The nats by which each number favours its usual prior, and its block. A bias may have
+    changed, so it shows nothing."""
+    row, belief, found = likeliest_row(state), state.belief, []
+    for each in recalled:
         if not each.block.endswith(_BIASES):
             at = _place(state, each)
             now = Prior(belief.state.values.item(row, at), belief.covariance.item(row, at, at))
             nats = log_odds(now, *_priors(state, each)) * (1 if each.in_force else -1)
-            if nats > most:
-                most, block = nats, each.block
-    return block
+            found.append((nats, each.block))
+    return found
 
 
 def _recall_levels(state: State, memory: Memory) -> None:
