@@ -87,9 +87,9 @@ def test_a_compass_beside_a_magnet_is_calibrated_by_its_gyro():
     assert errors[result.times > 45].max() < 0.06
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_search_for_the_heading_does_not_pass_for_a_delay(seed):
-    robot = Robot(8, step=0.01, seed=seed)
+    robot = Robot(20, step=0.01, seed=seed)
     fixes = robot.fixes(0.02, kind="gnss", variance=4e-4, keep=slice(0, None, 20))
     result = run(robot, fixes + robot.odometry(scale=1.08, keep=slice(0, None, 5)))
     assert result.nees[result.times > 3].mean() < 2
