@@ -3,7 +3,7 @@
 from glob import glob
 from xml.etree import ElementTree
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
 
 MANIFEST = ElementTree.parse("package.xml")
 NAME = MANIFEST.findtext("name")
@@ -20,6 +20,15 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    # Where this cannot be built, the same kernels run on NumPy.
+    ext_modules=[
+        Extension(
+            f"{NAME}.kernels._machine",
+            [f"{NAME}/kernels/machine.c"],
+            extra_compile_args=["-O3", "-fno-math-errno", "-ffp-contract=off"],
+            optional=True,
+        )
+    ],
     package_data={"": ["*.css", "*.html", "*.js", "*.yaml", "py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

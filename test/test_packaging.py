@@ -13,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 NODES = ("primary_node", "source_node", "simulator_node", "player_node")
+BUILT = (".pyc", ".c", ".so")
 ROS = re.compile(r"rclpy|ros_|rosidl|.*_(msgs|srvs|interfaces)\b|transfer_estimation|__editable__")
 
 
@@ -66,8 +67,25 @@ def test_every_module_launch_file_and_config_is_installed(installed):
     share = installed / "share" / "transfer_estimation"
     for folder, place in (("transfer_estimation", libraries), ("launch", share), ("config", share)):
         for file in (ROOT / folder).rglob("*.*"):
-            assert file.suffix == ".pyc" or (place / file.relative_to(ROOT)).is_file()
+            assert file.suffix in BUILT or (place / file.relative_to(ROOT)).is_file()
     assert (installed / "share/ament_index/resource_index/packages/transfer_estimation").is_file()
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_with_a_compiler_the_machine_for_kernels_is_built(installed):
+    run([installed / "bin/python", "-c", "import transfer_estimation.kernels._machine"])
+
+
+def test_without_a_compiler_it_installs_and_runs_all_the_same(installed, tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "false")
+    origin = f"git+{(installed.parent / 'repository').as_uri()}"
+    run([installed / "bin/pip", "install", "--no-deps", "--no-cache-dir", "-t", tmp_path, origin])
+    program = (
+        f"import sys; sys.path.insert(0, {str(tmp_path)!r});"
+        "from transfer_estimation import kernels; from transfer_estimation.cli.main import main;"
+        "assert not kernels.COMPILED; sys.exit(main(['demo', '--duration', '5']))"
+    )
+    assert "transfer:" in run([installed / "bin/python", "-c", program])
 
 
 def test_without_ros_the_demo_runs_offline_and_transfer_helps(installed):

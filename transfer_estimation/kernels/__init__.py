@@ -1,0 +1,43 @@
+"""Small NumPy functions, run without the cost of NumPy's calls.
+
+A kernel is a pure function of arrays. The first time that it meets arguments of some shapes, it is
+run on symbols (`terms`), and the arithmetic is listed (`assembling`) for a small machine in C. That
+knows nothing of the maths, and is optional: without it, the function runs as it is written.
+
+- Arguments are arrays of floats or bools, numbers, and tuples or lists of these. None and bools
+  choose a variant.
+- The result is a new array, or a tuple of them.
+- Nothing may branch on a number, or write into an argument. An array that will be written into
+  takes its ``dtype`` from an argument.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from functools import partial, update_wrapper
+from typing import Any, TypeVar, cast
+
+from transfer_estimation.kernels.assembling import machine, program_of
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILED = machine is not None and os.environ.get("TRANSFER_ESTIMATION_KERNELS") != "0"
+"""Whether kernels run on the machine."""
+
+
+def kernel(function: Function) -> Function:
+    """For a function of arrays of up to two axes."""
+    return compiled(function, by_row=False) if COMPILED else function
+
+
+def row_kernel(function: Function) -> Function:
+    """For one that treats each row alone. Its arrays have a further, first axis: the rows, or one
+    row for all. So a vector for all rows must come as a tuple."""
+    return compiled(function, by_row=True) if COMPILED else function
+
+
+def compiled(function: Function, by_row: bool) -> Function:
+    """The function on the machine. Arguments that the machine cannot take go to NumPy."""
+    run = partial(machine.call, function, by_row, {}, program_of)
+    return cast(Function, update_wrapper(run, function))
