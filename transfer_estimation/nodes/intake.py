@@ -59,10 +59,10 @@ class Intake:
         return int(self._node.get_clock().now().nanoseconds)
 
     def _wait_after_stall(self) -> bool:
-        stalled = _idle_time() - self._idle > _STALL
-        if stalled:
+        before, self._idle = self._idle, _idle_time()
+        if stalled := self._idle - before > _STALL:
             time.sleep(_DELIVERY)
-        self._idle = _idle_time()
+            self._idle = _idle_time()
         return stalled
 
     def _take(self) -> list[Arrival]:

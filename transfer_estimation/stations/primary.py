@@ -124,7 +124,14 @@ class PrimaryStation(Station):
     def outgoing(self, estimate: Estimate) -> list[Outgoing]:
         """Everything to publish for an estimate."""
         odometry = outgoing.odometry(estimate, self.world.name, self.world.base)
-        messages = [Outgoing("odometry/filtered", kinds.ODOMETRY, odometry)]
+        return [
+            Outgoing("odometry/filtered", kinds.ODOMETRY, odometry),
+            *self.besides_odometry(estimate),
+        ]
+
+    def besides_odometry(self, estimate: Estimate) -> list[Outgoing]:
+        """The rest of `outgoing`."""
+        messages = []
         if estimate.state is not None:
             state = outgoing.array(np.asarray(estimate.state.mean, dtype=float).tolist(), "state")
             messages.append(Outgoing("state", kinds.ARRAY, state))

@@ -19,6 +19,7 @@ MOST_ENTRIES = 20_000
 _RECENT = SECOND // 4
 #: before it, the last state in each stretch of this length.
 _CHECKPOINTS = SECOND // 10
+_THINNED_EVERY = 16  # steps
 _FORGOTTEN = object()
 
 Observer = Callable[[Measurement, Outcome, Any], None]
@@ -118,14 +119,17 @@ class Timeline:
         for place in range(len(states) - 1, count):
             state, outcome = self._step(place)
             states.append(state)
-            sensor, before = self._measurements[place].sensor, self._outcomes[place]
-            if before is not None:
-                self.ledger.count(sensor, before.dropped, -1)
-            self.ledger.count(sensor, outcome.dropped)
-            self._outcomes[place] = outcome
-            if not self.observers:
+            before, self._outcomes[place] = self._outcomes[place], outcome
+            if before is None or before.dropped != outcome.dropped:
+                self._recount(self._measurements[place].sensor, before, outcome)
+            if not (self.observers or place % _THINNED_EVERY):
                 self._thin(self._keys[place][0] - _RECENT)
         return states[count]
+
+    def _recount(self, sensor: str, before: Outcome | None, outcome: Outcome) -> None:
+        if before is not None:
+            self.ledger.count(sensor, before.dropped, -1)
+        self.ledger.count(sensor, outcome.dropped)
 
     def _step(self, place: int) -> tuple[Any, Outcome]:
         try:

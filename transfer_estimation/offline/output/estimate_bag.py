@@ -33,14 +33,16 @@ class EstimateBag:
         station = self._station
         if now // TF_PERIOD != self._beat or estimate.state is not None:
             self._beat = now // TF_PERIOD
-            for outgoing in station.outgoing(estimate):
-                self._bag.write(now, outgoing)
-            return
+            others = station.besides_odometry(estimate)
+        else:
+            others = []
         frames = station.world.name, station.world.base
         if frames != self._frames:
             self._frames, fields = frames, odometry(estimate, *frames)
             self._buffer = bytearray(serialise(Outgoing(_TOPIC, kinds.ODOMETRY, fields)))
         self._bag.write_raw(now, _TOPIC, kinds.ODOMETRY, self._patched(estimate))
+        for outgoing in others:
+            self._bag.write(now, outgoing)
 
     def _patched(self, estimate: Estimate) -> bytes:
         """The last message with new numbers, which is several times faster than a new one."""
