@@ -43,7 +43,8 @@ def main() -> int:
         parser.error(f"no section {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
     default_to_one_thread()
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    kernels = "compiled" if import_module("transfer_estimation.kernels").COMPILED else "on NumPy"
+    machine = f"{platform.machine()}, {os.cpu_count()} cores, kernels {kernels}"
     print(f"Python {platform.python_version()}, NumPy {version('numpy')}, {machine}")
     print(_LINE.format("work", "ours", "peer", "ratio", "target", "").rstrip())
     met = True

@@ -63,7 +63,7 @@ def test_a_level_that_is_an_innovation_s_variance_goes_to_the_samples(true):
         variances = levels.level_of(found, name).value * np.exp([0.0, levels.PROBE])
         spread, distance = variances[:, None, None] * np.eye(2), innovation @ innovation / variances
         both = np.tile(innovation, (2, 1))
-        compared = Comparison(both, spread, np.linalg.inv(spread), None, distance)
+        compared = Comparison(both, spread, np.linalg.inv(spread), None, distance, None)
         found = levels.learned(found, ([name], [1]), compared, 1.0, time)
     level = found[name]
     assert level.variance < 0.2**2

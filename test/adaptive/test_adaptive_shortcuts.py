@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from adaptive_rig import XY, Robot, sample
+from adaptive_rig import XY, Robot, run, sample
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from transfer_estimation import Primary, from_parameters
-from transfer_estimation.estimators.adaptive import output, pool
+from transfer_estimation.estimators.adaptive import fusing, gathering, output, pool
 from transfer_estimation.estimators.adaptive.extrapolation import body_of
 from transfer_estimation.estimators.adaptive.linearising import carried
 from transfer_estimation.models.angles import wrap
@@ -61,6 +61,20 @@ def test_the_mean_of_a_steady_turn_lies_on_it(start, rate, kept):
     mean, rest = pool.first_pool(samples[0])._replace(samples=samples).mean(kept)
     assert abs(wrap(mean.value.item() - start - rate * mean.stamp / SECOND)) < 1e-7
     assert 1 < rest.worth < 10.001
+
+
+def test_under_an_imu_sharp_fast_fixes_need_few_steps_and_lose_nothing_by_it(monkeypatch):
+    robot, names = Robot(12, step=0.01), ("roll_rate", "pitch_rate", "yaw_rate", "ax", "ay", "az")
+    none, ahead = 0 * robot.turn, np.gradient(robot.speed, 0.01)
+    felt = np.column_stack([none, none, robot.turn, ahead, robot.speed * robot.turn, none + 9.81])
+    both = robot.stream("imu", names, felt, 0.01, kind="imu") + robot.odometry()
+    both += robot.fixes(0.1, keep=slice(0, None, 3))
+    steps, predict = [], gathering.predict
+    monkeypatch.setattr(gathering, "predict", lambda *given: steps.append(1) or predict(*given))
+    few, counted = run(robot, both), len(steps)
+    monkeypatch.setattr(fusing, "_needs_no_step", lambda *_: False)
+    assert few.rmse(4) < 1.1 * run(robot, both).rmse(4)
+    assert counted < 0.4 * (len(steps) - counted)
 
 
 def test_a_reading_carried_for_a_moment_has_the_right_slopes():

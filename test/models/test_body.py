@@ -39,13 +39,8 @@ HABITS = {
 }
 
 
-def rate(state, axes, mean, jacobians):
-    d_mean = padded(state, jacobians) * axes[..., None]
-    return body.Rate(axes, axes * mean, axes * mean, d_mean, axes * 1e-4)
-
-
-def padded(state, jacobians):
-    return np.pad(matrix(state, 3, jacobians), ((0, 0), (0, 0), (0, body.NOISES)))
+def rate(axes, mean):
+    return body.Rate(axes, axes * mean, axes * mean, axes * 1e-4)
 
 
 def stepped(state, dt, drives, **habits):
@@ -55,22 +50,23 @@ def stepped(state, dt, drives, **habits):
     )
     scale = state.block("gyro_scale")
     mean, by_bias = (GYRO - state.block("gyro_bias")) / scale, -np.eye(3) / scale[..., None]
-    turn = rate(state, turns, mean, {"gyro_bias": by_bias, "gyro_scale": by_bias * mean[..., None]})
-    pace = force = None
+    by_gyro = {"gyro_bias": by_bias, "gyro_scale": by_bias * mean[..., None]}
+    chain, pace, force = np.zeros((len(drives), body.INPUTS, state.layout.size)), None, None
+    chain[:, body.TURN] = matrix(state, 3, by_gyro) * turns[..., None]
     if paces.any():
         speed = SPEED / state.block("scale")
-        pace = rate(state, paces, speed, {"scale": -(speed / state.block("scale"))[..., None]})
+        pace, by_scale = rate(paces, speed), -(speed / state.block("scale"))[..., None]
+        chain[:, body.PACE] = matrix(state, 3, {"scale": by_scale}) * paces[..., None]
     if forces.any():
         increment, rows = Increment(), forces[:, None]
         for _ in range(10):
             increment = increment.extended([*GYRO, *FORCE], dt / 10)
         sums = increment.angle(), increment.velocity, increment.position, state.block("accel_bias")
-        d_bias = padded(state, {"accel_bias": np.eye(3)}) * rows[..., None]
-        force = body.Force(rows, *(rows * each for each in sums), d_bias)
+        chain[:, body.BIAS] = matrix(state, 3, {"accel_bias": np.eye(3)}) * rows[..., None]
+        force = body.Force(rows, *(rows * each for each in sums))
     ones = np.ones((len(drives), 3))
-    return body.move(
-        state, dt, body.Freedom(0.3 * ones, 0.03 * ones, 1e-4 * ones, **habits), turn, force, pace
-    )
+    free = body.Freedom(0.3 * ones, 0.03 * ones, 1e-4 * ones, **habits)
+    return body.move(state, dt, free, body.Inputs(rate(turns, mean), force, pace, chain))
 
 
 @pytest.mark.parametrize("habit", HABITS)
@@ -109,9 +105,9 @@ def level(speed, turn):
 
 def coast(state, dt, acceleration=0.0, angular=0.0, **habits):
     none = np.zeros((1, 3))
-    turn = body.Rate(none, none, none, np.zeros((1, 3, BODY + body.NOISES)), none)
+    inputs = body.Inputs(rate(none, none), None, None, np.zeros((1, body.INPUTS, BODY)))
     free = body.Freedom(none + acceleration, none + angular, none, **habits)
-    return body.move(state, dt, free, turn, None, None)
+    return body.move(state, dt, free, inputs)
 
 
 def test_a_steady_turn_is_an_arc_of_a_circle():

@@ -70,12 +70,14 @@ def test_a_strapdown_step_follows_the_equation_and_takes_the_biases_out(biased, 
     """The biases come out to first order in the turn. Left in, they would miss by 2e-2."""
     dt, state = 0.1, random_state(rows=1)
     bias = biased * np.array([0.02, -0.03, 0.01, 0.2, 0.1, -0.2])
-    increment, none, still = summed(dt, 1000, bias), np.zeros((1, 3)), np.zeros((1, 3, BODY + 12))
+    increment, none, still = summed(dt, 1000, bias), np.zeros((1, 3)), np.zeros((1, 9, BODY))
     angle = np.array([increment.angle()])
-    turn = body.Rate(none + 1, angle / dt - bias[:3], none, still, none)
+    turn = body.Rate(none + 1, angle / dt - bias[:3], none, none)
     sums = np.array([increment.velocity]), np.array([increment.position])
-    force = body.Force(np.ones((1, 1)), angle, *sums, bias[None, 3:], still)
-    after = body.move(state, dt, body.Freedom(none, none, none), turn, force, None).state
+    force = body.Force(np.ones((1, 1)), angle, *sums, bias[None, 3:])
+    after = body.move(
+        state, dt, body.Freedom(none, none, none), body.Inputs(turn, force, None, still)
+    ).state
 
     rotation, velocity, shift = solved(
         dt, state.rotation[0], state.values[0, VELOCITY], np.array([0, 0, -9.80665])

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.filters.numerics import identity, inverse, log_determinant
+from transfer_estimation.filters.numerics import identity, swept, symmetric
+from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.blocks import Block, Layout, Nominal
 from transfer_estimation.values import Array
 
@@ -54,41 +55,63 @@ class Comparison(NamedTuple):
     """Its covariance with the state's error, ``(b, m, n)``."""
     distance: Array
     """Its squared Mahalanobis length, ``(b,)``."""
+    determinant: Array
+    """Of its covariance, ``(b,)``."""
 
     def likelihood(self, outliers: Array | float) -> tuple[Array, Array]:
         """If that share of readings has a heavy tail: the log density, and the chance of none."""
-        size = self.innovation.shape[1]
-        good = -0.5 * self.distance
-        tail = np.log1p(self.distance / _TAIL_WIDTH**2) * (-(size + 1) / 2)
-        either = np.logaddexp(good, tail + np.log(outliers / _TAIL_WIDTH**size + 1e-300))
-        return either - 0.5 * log_determinant(self.covariance), np.exp(good - either)
+        return heavy_tailed(self.distance, self.determinant, self.innovation.shape[1], outliers)
+
+
+def heavy_tailed(
+    distance: Array, determinant: Array, size: int, outliers: Array | float
+) -> tuple[Array, Array]:
+    """`Comparison.likelihood`, for kernels."""
+    good = -0.5 * distance
+    tail = np.log1p(distance / _TAIL_WIDTH**2) * (-(size + 1) / 2)
+    either = np.logaddexp(good, tail + np.log(outliers / _TAIL_WIDTH**size + 1e-300))
+    return either - 0.5 * np.log(determinant), np.exp(good - either)
 
 
 def predict(belief: Belief, step: Transition) -> Belief:
     """``F P F' + Q``, using the shape of ``F``."""
     size, before = step.jacobian.shape[1], belief.covariance
     mixed = step.jacobian @ before
-    after = np.empty(before.shape)
-    corner = mixed @ step.jacobian.swapaxes(1, 2) + step.noise
-    after[:, :size, :size] = (corner + corner.swapaxes(1, 2)) * 0.5
-    if len(step.fading):
-        after[:, :size, size:] = side = mixed[:, :, size:] * step.fading
-        after[:, size:, :size] = side.swapaxes(1, 2)
-        after[:, size:, size:] = before[:, size:, size:] * (step.fading[:, None] * step.fading)
-        _diagonal(after)[:, size:] += step.walk
+    corner = _symmetric_sum(mixed @ step.jacobian.swapaxes(1, 2), step.noise)
+    if not len(step.fading):
+        return Belief(step.state, corner)
+    fading = np.concatenate([np.ones(size), step.fading])
+    after = np.multiply(before, fading[:, None] * fading, order="C")
+    mixed *= fading
+    mixed[:, :, :size] = corner
+    after[:, :size], after[:, size:, :size] = mixed, mixed[:, :, size:].swapaxes(1, 2)
+    _diagonal(after)[:, size:] += step.walk
     return Belief(step.state, after)
+
+
+@row_kernel
+def _symmetric_sum(matrix: Array, noise: Array) -> Array:
+    return symmetric(matrix + noise)
 
 
 def compare(belief: Belief, innovation: Array, jacobian: Array, noise: Array) -> Comparison:
     """``jacobian`` is ``(b, m, n)``, and ``noise`` is ``(m, m)`` or ``(b, m, m)``."""
     cross = jacobian @ belief.covariance
-    spread = cross @ jacobian.swapaxes(1, 2)
-    spread = (spread + spread.swapaxes(1, 2)) * (0.5 + _ROUNDING * identity(len(spread[0]))) + noise
-    precision = inverse(spread)
-    distance = (innovation[:, None] @ precision @ innovation[:, :, None])[:, 0, 0]
-    if not distance.min() >= 0.0:
+    spread, precision, distance, determinant, sound = _weighed(
+        innovation, cross @ jacobian.swapaxes(1, 2), noise if noise.ndim == 3 else noise[None]
+    )
+    if not all(sound.tolist()):
         raise np.linalg.LinAlgError("the innovation's covariance is not positive definite")
-    return Comparison(innovation, spread, precision, cross, distance)
+    return Comparison(innovation, spread, precision, cross, distance, determinant)
+
+
+@row_kernel
+def _weighed(innovation: Array, expected: Array, noise: Array) -> tuple[Array, ...]:
+    rounding = 0.5 + _ROUNDING * identity(innovation.shape[1])
+    spread = (expected + expected.swapaxes(1, 2)) * rounding + noise
+    precision, determinant, sound = swept(spread)
+    distance = (innovation[:, None] @ precision @ innovation[:, :, None])[:, 0, 0]
+    return spread, precision, distance, determinant, sound & (distance >= 0)
 
 
 def update(belief: Belief, compared: Comparison, weights: Array) -> Belief:
@@ -96,16 +119,23 @@ def update(belief: Belief, compared: Comparison, weights: Array) -> Belief:
 
     The result has the moments of that mixture, as in probabilistic data association.
     """
-    weights = weights[:, None, None]
-    scaled = compared.precision @ compared.innovation[:, :, None]
-    gained = weights * (compared.precision - (1 - weights) * scaled * scaled.swapaxes(1, 2))
-    across = compared.cross.swapaxes(1, 2).copy()
-    correction = (across @ (weights * scaled))[:, :, 0]
-    if across.shape[2] == 1:  # NumPy's matrix product is slow for this shape
-        change = np.einsum("bi,bj->bij", across[:, :, 0], gained[:, 0] * compared.cross[:, 0])
+    cross = compared.cross
+    correction, gain = _gained(compared.innovation, compared.precision, cross, weights)
+    if cross.shape[1] == 1:  # NumPy's matrix product is slow for this shape
+        change = np.einsum("bi,bj->bij", gain[:, :, 0], cross[:, 0])
     else:
-        change = across @ (gained @ compared.cross)
+        change = gain @ cross
     return Belief(belief.state.plus(correction), np.subtract(belief.covariance, change, change))
+
+
+@row_kernel
+def _gained(
+    innovation: Array, precision: Array, cross: Array, weights: Array
+) -> tuple[Array, Array]:
+    """The correction ``(b, n)``, and the gain ``(b, n, m)`` that the covariance goes by."""
+    weights, scaled = weights[:, None, None], innovation[:, None] @ precision
+    gained = weights * (precision - (1 - weights) * scaled * scaled.swapaxes(1, 2))
+    return (weights * scaled @ cross)[:, 0], cross.swapaxes(1, 2) @ gained
 
 
 def with_block(belief: Belief, block: Block, mean: Array | None = None) -> Belief:

@@ -108,6 +108,22 @@ def _inverse_in_floats(matrix: Array) -> Array:
     return np.array(entries).reshape(matrix.shape)
 
 
+def swept(matrix: Array) -> tuple[Array, Array, Array]:
+    """For small symmetric matrices ``(b, m, m)``, in a way that a kernel can: the inverse, the
+    determinant, and whether each is positive definite."""
+    determinant: Any = 1.0
+    sound: Any = True
+    for k in range(matrix.shape[1]):
+        pivot = matrix[:, k, k]
+        determinant, sound = determinant * pivot, sound & (pivot > 0)
+        reciprocal = 1 / np.where(sound, pivot, 1.0)
+        row = matrix[:, k] * reciprocal[:, None]
+        matrix = matrix - matrix[:, :, k, None] * row[:, None]
+        matrix[:, k] = matrix[:, :, k] = row
+        matrix[:, k, k] = -reciprocal
+    return -matrix, determinant, sound
+
+
 def solve(matrix: Array, right: Array) -> Array:
     """``inv(matrix) @ right`` for a positive definite matrix and ``right`` ``(..., n, k)``."""
     if matrix.shape[-1] <= 2:

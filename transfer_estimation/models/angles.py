@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from math import pi, tau
 from typing import TypeVar
 
@@ -20,6 +21,7 @@ def wrap(angle: Angle) -> Angle:
     return (angle + pi) % tau - pi
 
 
+@lru_cache(maxsize=256)
 def angles_in(components: tuple[str, ...]) -> tuple[int, ...]:
     """The places of those that are `ANGLES`."""
     return tuple(place for place, name in enumerate(components) if name in ANGLES)

@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.rotations import exp, log, rotated, unrotated
 from transfer_estimation.values import Array
 
@@ -91,13 +92,7 @@ class Nominal(NamedTuple):
 
     def plus(self, error: Array) -> Nominal:
         """Corrected by ``error`` ``(b, n)``."""
-        values, turn = self.values + error, error[:, ATTITUDE]
-        if not turn.any():
-            return Nominal(self.layout, values, self.rotation)
-        turn, half = exp(turn), error[:, VELOCITY] * 0.5
-        values[:, VELOCITY] = rotated(turn, self.values[:, VELOCITY] + half) + half
-        values[:, ATTITUDE] = 0.0
-        return Nominal(self.layout, values, turn @ self.rotation)
+        return Nominal(self.layout, *_corrected(self.values, self.rotation, error))
 
     def minus(self, other: Nominal) -> Array:
         """The error that `plus` would add to ``other``, to first order in the velocity."""
@@ -106,3 +101,11 @@ class Nominal(NamedTuple):
         error[:, ATTITUDE] = log(turn)
         error[:, VELOCITY] = self.values[:, VELOCITY] - rotated(turn, other.values[:, VELOCITY])
         return error
+
+
+@row_kernel
+def _corrected(values: Array, rotation: Array, error: Array) -> tuple[Array, Array]:
+    after, turn, half = values + error, exp(error[:, ATTITUDE]), error[:, VELOCITY] * 0.5
+    after[:, VELOCITY] = rotated(turn, values[:, VELOCITY] + half) + half
+    after[:, ATTITUDE] = 0.0
+    return after, turn @ rotation

@@ -3,25 +3,29 @@
 Its attitude follows a measured turn rate, or else one that persists. Its velocity follows an
 accelerometer (strapdown), or else a measured body velocity, or else it coasts.
 
-Each ``d_x`` below is the error of ``x`` as a matrix ``(b, 3, n + 12)`` over the state's errors
-at the start and four white noises.
+Each ``d_x`` below is the error of ``x`` as a matrix ``(b, 3, 34)`` over the body's errors at the
+start, those of the step's inputs, and four white noises.
 """
 
 from __future__ import annotations
 
-from functools import lru_cache
 from math import exp as exponential
 from math import expm1, inf
 from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.models.blocks import ATTITUDE, POSITION, TURN_RATE, VELOCITY, Nominal
+from transfer_estimation.kernels import row_kernel
+from transfer_estimation.models.blocks import ATTITUDE, BODY, POSITION, TURN_RATE, VELOCITY, Nominal
 from transfer_estimation.models.rotations import UP, exp, rotated, skew, unrotated
 from transfer_estimation.values import Array
 
 GRAVITY = -9.80665 * UP
-NOISES = 12
+TURN, PACE, BIAS, INPUTS = slice(0, 3), slice(3, 6), slice(6, 9), 9
+"""Places among the inputs: the mean turn rate, the mean velocity and the accelerometer's bias."""
+
+_OWN, _INPUTS, _COUPLING, _NOISES = np.split(np.eye(34), (BODY, BODY + INPUTS, BODY + INPUTS + 1))
+_SPIN, _WOBBLE, _PUSH, _JOLT = _NOISES.reshape(4, 3, -1)
 
 
 class Rate(NamedTuple):
@@ -32,7 +36,6 @@ class Rate(NamedTuple):
     mean: Array
     last: Array
     """Over the step, and at its end."""
-    d_mean: Array
     density: Array
     """Of the white noise in it."""
 
@@ -46,7 +49,16 @@ class Force(NamedTuple):
     velocity: Array
     position: Array
     bias: Array
-    d_bias: Array
+
+
+class Inputs(NamedTuple):
+    """What is measured of a step. ``force`` and ``pace`` drive no row in common."""
+
+    turn: Rate
+    force: Force | None
+    pace: Rate | None
+    slopes: Array
+    """Of their errors by the state's, ``(b, 9, n)``."""
 
 
 class Freedom(NamedTuple):
@@ -89,96 +101,128 @@ class _Linear(NamedTuple):
     d_shift: Array
 
 
-def move(
-    state: Nominal, dt: float, free: Freedom, turn: Rate, force: Force | None, pace: Rate | None
-) -> Step:
-    """``force`` and ``pace`` drive no row in common. The turn must be under half a radian."""
-    size = state.layout.size
-    errors, (spin, wobble, push, jolt) = _errors(size)
-    keep, mean_keep = _decay(dt, free.turn_lasts)
-    loose, rate = 1 - turn.driven, state.values[:, TURN_RATE]
+class _Coasting(NamedTuple):
+    """What a `Freedom` does to a velocity in one step."""
+
+    keep: float
+    mean_keep: float
+    coupling: Array | None
+    swing: float | None
+
+
+def move(state: Nominal, dt: float, free: Freedom, inputs: Inputs) -> Step:
+    """The turn must be under half a radian."""
+    (layout, values, rotation), (turn, force, pace, slopes) = state, inputs
+    coasting, coupled = None, layout.at.get(free.coupling)
+    if force is None or 0 in force.driven.ravel().tolist():
+        coupling = values[:, coupled] if coupled else None
+        coasting = _Coasting(*_decay(dt, free.speed_lasts), coupling, free.swing or None)
+    decay = _decay(dt, free.turn_lasts)
+    body, rotation, d_body, noise, travel = _moved(
+        values[:, :BODY], rotation, dt, free[:3], decay, coasting, turn, force, pace
+    )
+    jacobian = d_body[:, :, BODY:-1] @ slopes
+    jacobian[:, :, :BODY] += d_body[:, :, :BODY]
+    if coupled:
+        jacobian[:, :, coupled] += d_body[:, :, -1:]
+    values = np.concatenate([body, values[:, BODY:]], 1)
+    return Step(Nominal(layout, values, rotation), jacobian, noise, travel)
+
+
+@row_kernel
+def _moved(
+    body: Array,
+    rotation: Array,
+    dt: float,
+    densities: tuple[Array, Array, Array],
+    decay: tuple[float, float],
+    coasting: _Coasting | None,
+    turn: Rate,
+    force: Force | None,
+    pace: Rate | None,
+) -> tuple[Array, ...]:
+    """The body's values and rotation, their Jacobian and noise, and the travel."""
+    (keep, mean_keep), (acceleration, angular_acceleration, drift) = decay, densities
+    loose, rate, start = 1 - turn.driven, body[:, TURN_RATE], body[:, VELOCITY]
     angle = (turn.mean + loose * rate * mean_keep) * dt
-    d_mean = turn.d_mean + loose[..., None] * (errors[TURN_RATE] * mean_keep + spin / 2) + wobble
+    d_mean = _INPUTS[TURN] + _WOBBLE + loose[..., None] * (_OWN[TURN_RATE] * mean_keep + _SPIN / 2)
     d_rate = d_mean + loose[..., None] * (
-        errors[TURN_RATE] * (keep - mean_keep) + spin / 2 - wobble
+        _OWN[TURN_RATE] * (keep - mean_keep) + _SPIN / 2 - _WOBBLE
     )
     half = exp(angle / 2)
-    middle = state.rotation @ half
-    rotation, d_turn = middle @ half, middle @ d_mean * dt
+    middle = rotation @ half
+    end, d_turn = middle @ half, middle @ d_mean * dt
 
     moved = None
-    if force is None or not force.driven.all():
-        moved = _coasted(state, dt, free, rotated(middle, angle), d_turn)
+    if coasting is not None:
+        moved = _coasted(start, dt, coasting, rotated(middle, angle), d_turn)
         if pace is not None:
-            moved = _paced(moved, dt, pace, (middle, rotation), angle, d_turn)
+            moved = _paced(moved, dt, pace, (middle, end), angle, d_turn)
     if force is not None:
-        pushed = _strapdown(state, dt, force, middle, angle, d_turn)
+        pushed = _strapdown(start, dt, force, (rotation, middle), angle, d_turn)
         moved = pushed if moved is None else _chosen(force.driven, pushed, moved)
     assert moved is not None
 
     paced = 0.0 if pace is None else pace.driven
-    pushes = middle @ push
-    d_position = errors[POSITION] + moved.d_shift - skew(moved.shift) @ errors[ATTITUDE]
-    d_position += middle @ (jolt + push * np.asarray((1 - paced) * (dt / 2))[..., None])
+    d_position = _OWN[POSITION] + moved.d_shift - skew(moved.shift) @ _OWN[ATTITUDE]
+    d_position += middle @ (_JOLT + _PUSH * np.asarray((1 - paced) * (dt / 2))[..., None])
     d_body = np.concatenate(
-        [d_position, moved.d_velocity + pushes, errors[ATTITUDE] + d_turn, d_rate], 1
+        [d_position, moved.d_velocity + middle @ _PUSH, _OWN[ATTITUDE] + d_turn, d_rate], 1
     )
-    spinning, pushing = loose * free.angular_acceleration, (1 - paced) * free.acceleration
+    spinning, pushing = loose * angular_acceleration, (1 - paced) * acceleration
     variances = [
         spinning * dt,
         spinning * (dt / 12) + turn.density / dt,
-        pushing * dt + (0.0 if pace is None else pace.density / max(dt, 0.1)),
-        pushing * (dt**3 / 12) + free.drift * dt,
+        pushing * dt + (0.0 if pace is None else pace.density / np.maximum(dt, 0.1)),
+        pushing * (dt**3 / 12) + drift * dt,
     ]
-    d_noise = d_body[:, :, size:]
+    d_body, d_noise = d_body[:, :, : -len(_NOISES)], d_body[:, :, -len(_NOISES) :]
     noise = (d_noise * np.concatenate(variances, 1)[:, None]) @ d_noise.swapaxes(1, 2)
 
-    values = state.values.copy()
-    values[:, POSITION] += moved.shift
-    values[:, VELOCITY] = moved.velocity
-    values[:, TURN_RATE] = turn.mean + loose * rate * keep
-    travel = unrotated(middle, moved.shift) / _chord(angle)
-    return Step(Nominal(state.layout, values, rotation), d_body[:, :, :size], noise, travel)
+    position, rate = body[:, POSITION] + moved.shift, turn.mean + loose * rate * keep
+    body = np.concatenate([position, moved.velocity, body[:, ATTITUDE], rate], 1)
+    return body, end, d_body, noise, unrotated(middle, moved.shift) / _chord(angle)
 
 
 def _strapdown(
-    state: Nominal, dt: float, force: Force, middle: Array, angle: Array, d_turn: Array
+    start: Array,
+    dt: float,
+    force: Force,
+    rotations: tuple[Array, Array],
+    angle: Array,
+    d_turn: Array,
 ) -> _Linear:
-    """The specific force, turned into the world, plus gravity."""
-    errors, start = _errors(state.layout.size)[0], state.values[:, VELOCITY]
+    """The specific force, turned into the world, plus gravity. ``rotations`` are those at the
+    start and at the middle."""
+    first, middle = rotations
     unbiased = skew(angle - force.angle)  # the increments were summed with the gyro's bias in
     bias = rotated(middle, force.bias) * dt
-    felt = rotated(state.rotation, force.velocity + rotated(unbiased, force.velocity) / 2) - bias
-    shift = rotated(state.rotation, force.position + rotated(unbiased, force.position) / 3)
+    felt = rotated(first, force.velocity + rotated(unbiased, force.velocity) / 2) - bias
+    shift = rotated(first, force.position + rotated(unbiased, force.position) / 3)
     shift += (start + (GRAVITY * dt - bias) / 2) * dt
     velocity = start + felt + GRAVITY * dt
-    d_gained = skew(GRAVITY * dt) @ errors[ATTITUDE] - middle @ force.d_bias * dt
+    d_gained = skew(GRAVITY * dt) @ _OWN[ATTITUDE] - middle @ _INPUTS[BIAS] * dt
     d_felt = skew(felt / 2) @ d_turn
-    d_velocity = errors[VELOCITY] + d_gained - d_felt + skew(velocity) @ d_turn
-    d_shift = (errors[VELOCITY] + d_gained / 2 - d_felt / 3) * dt
+    d_velocity = _OWN[VELOCITY] + d_gained - d_felt + skew(velocity) @ d_turn
+    d_shift = (_OWN[VELOCITY] + d_gained / 2 - d_felt / 3) * dt
     return _Linear(velocity, d_velocity, shift, d_shift)
 
 
-def _coasted(state: Nominal, dt: float, free: Freedom, turned: Array, d_turn: Array) -> _Linear:
+def _coasted(start: Array, dt: float, free: _Coasting, turned: Array, d_turn: Array) -> _Linear:
     """A velocity that decays, and turns about the world's vector ``turned`` as far as coupled."""
-    errors, start = _errors(state.layout.size)[0], state.values[:, VELOCITY]
-    keep, mean_keep = _decay(dt, free.speed_lasts)
     swing, d_swing = turned, d_turn
-    if free.coupling:
-        coupling = state.block(free.coupling)
-        d_coupling = errors[state.layout.at[free.coupling]]
-        swing = coupling * turned
-        d_swing = coupling[..., None] * d_turn + turned[..., None] * d_coupling
-    if free.swing:  # the vertical does not turn with the attitude
+    if free.coupling is not None:
+        swing = free.coupling * turned
+        d_swing = free.coupling[..., None] * d_turn + turned[..., None] * _COUPLING
+    if free.swing is not None:  # the vertical does not turn with the attitude
         about = UP * (free.swing * dt)
-        swing, d_swing = swing + about, d_swing + skew(about) @ errors[ATTITUDE]
+        swing, d_swing = swing + about, d_swing + skew(about) @ _OWN[ATTITUDE]
     half = exp(swing / 2)
-    whole, along = half @ half * keep, half * (_chord(swing) * (mean_keep * dt))[..., None]
+    whole = half @ half * free.keep
+    along = half * (_chord(swing) * (free.mean_keep * dt))[..., None]
     velocity, shift = rotated(whole, start), rotated(along, start)
-    d_velocity = whole @ errors[VELOCITY] + skew(velocity) @ (d_turn - d_swing)
-    return _Linear(
-        velocity, d_velocity, shift, along @ errors[VELOCITY] - skew(shift / 2) @ d_swing
-    )
+    d_velocity = whole @ _OWN[VELOCITY] + skew(velocity) @ (d_turn - d_swing)
+    return _Linear(velocity, d_velocity, shift, along @ _OWN[VELOCITY] - skew(shift / 2) @ d_swing)
 
 
 def _paced(
@@ -193,12 +237,12 @@ def _paced(
     (middle, end), others = rotations, (1 - pace.driven)[:, None]
     rest = (end * others) @ end.swapaxes(1, 2)
     velocity = rotated(rest, coasted.velocity) + rotated(end, pace.last)
-    d_velocity = rest @ coasted.d_velocity + end @ pace.d_mean
+    d_velocity = rest @ coasted.d_velocity + end @ _INPUTS[PACE]
     along = middle * (_chord(angle) * dt)[..., None]
     rest = (middle * others) @ middle.swapaxes(1, 2)
     shift = rotated(rest, coasted.shift) + rotated(along, pace.mean)
     # The axes that are not measured turn too, so only what coasts against them is left.
-    d_shift = rest @ coasted.d_shift + along @ pace.d_mean
+    d_shift = rest @ coasted.d_shift + along @ _INPUTS[PACE]
     d_shift += (rest @ skew(coasted.shift) - skew(shift)) @ d_turn / 2
     return _Linear(velocity, d_velocity, shift, d_shift)
 
@@ -219,10 +263,3 @@ def _decay(dt: float, lasts: float) -> tuple[float, float]:
     return (
         (1.0, 1.0) if lasts == inf else (exponential(-dt / lasts), -expm1(-dt / lasts) * lasts / dt)
     )
-
-
-@lru_cache(maxsize=64)
-def _errors(size: int) -> tuple[Array, Array]:
-    """Rows that pick each of the state's errors, and each of the four noises."""
-    rows = np.eye(size + NOISES)
-    return rows[:size], rows[size:].reshape(4, 3, -1)

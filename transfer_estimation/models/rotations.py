@@ -6,7 +6,6 @@ Conversions between matrices, quaternions and Euler angles are transforms3d's.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import cos, sin, sqrt
 
 import numpy as np
 
@@ -32,11 +31,10 @@ def exp(vectors: Array) -> Array:
 def exp_one(vector: Sequence[float]) -> Array:
     """`exp` of a single vector, several times faster."""
     x, y, z = vector
-    angle = sqrt(x * x + y * y + z * z)
-    if not angle:
-        return EYE
-    s, k = sin(angle) / angle, 2 * (sin(angle / 2) / angle) ** 2
-    c, xy, xz, yz = cos(angle), k * x * y, k * x * z, k * y * z
+    angle = (x * x + y * y + z * z) ** 0.5 + 1e-100
+    sine, cosine = np.sin(angle / 2) / angle, np.cos(angle / 2)
+    s, k = 2 * sine * cosine, 2 * sine * sine
+    c, xy, xz, yz = 1 - k * angle * angle, k * x * y, k * x * z, k * y * z
     first = c + k * x * x, xy - s * z, xz + s * y
     second = xy + s * z, c + k * y * y, yz - s * x
     return np.array((*first, *second, xz - s * y, yz + s * x, c + k * z * z)).reshape(3, 3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import dist, hypot
 
 import numpy as np
@@ -24,7 +25,9 @@ from transfer_estimation.estimators.adaptive.driving import Drive, Window, calib
 from transfer_estimation.estimators.adaptive.rates import activity
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.estimators.adaptive.updating import Reading, update
+from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.blocks import YAW_RATE
+from transfer_estimation.models.rotations import EYE
 from transfer_estimation.models.sensors import rates as sensors
 from transfer_estimation.values import SECOND, Array
 
@@ -68,7 +71,7 @@ def _idle(state: State, drive: Drive, name: str, dt: float, telling: bool) -> Ar
         return None
     channel.heard, channel.interval = state.stamp, min(waited, PERIOD / SECOND)
     rows = state.lanes.uses(name) - drive.rows.get(name, 0.0)
-    return rows if rows.any() else None
+    return rows if np.count_nonzero(rows) else None
 
 
 def _compare_turn(state: State, drive: Drive, window: Window, rows: Array, dt: float) -> None:
@@ -88,8 +91,10 @@ def _compare_turn(state: State, drive: Drive, window: Window, rows: Array, dt: f
             noise = noise + driven * (other.rates.white[2] * min(other.rates.interval / dt, 1.0))
     jacobian = assembled(state, (1, nominal.layout.size), residual.jacobians, names)
     noise, gate = (noise + AT_REST[1] ** 2)[:, None, None], state.config.sensor(window.sensor).gate
-    reading = Reading(window.turn_channel, residual.value, jacobian, noise, rows, gate)
-    update(state, reading._replace(own_levels=()))
+    update(
+        state,
+        Reading(window.turn_channel, residual.value, jacobian, noise, rows, gate, own_levels=()),
+    )
 
 
 def compare_velocity(
@@ -107,27 +112,37 @@ def compare_velocity(
         state.belief.state, read, rates.lever, values, lag, channel.pace
     )
     jacobian = assembled(state, (3, state.belief.state.layout.size), slopes, names)
-    white, levels = (
-        np.array(rates.white[3:]) * min(rates.interval / dt, 1.0),
-        [f"{window.sensor}/slip"],
-    )
-    slip = np.tile(state.level(levels[0])[:, None], 3)
+    levels = [f"{window.sensor}/slip"]
+    white = [each * min(rates.interval / dt, 1.0) for each in rates.white[3:]]
+    slips = [state.level(levels[0])] * 3
     if held:
-        first, axes = 2 if read[1] else 1, [0, 1, 2]
+        first, axes, sideslip = 2 if read[1] else 1, [0, 1, 2], state.level("sideslip")
         innovation[:, first:], jacobian[:, first:] = (part[:, first - 1 :] for part in held)
-        slip[:, first:], white[first:] = state.level("sideslip")[:, None], 0.0
+        slips[first:], white[first:] = [sideslip] * (3 - first), [0.0] * (3 - first)
         levels.append("sideslip")
-    white += np.square(np.atleast_2d(lag)[0] * (2 * WHEEL_TIMING / dt))  # times the acceleration
     rolling = activity(window.mean) if rates.samples > 2 else 1.0
-    variances = (slip * (read.dot(read) + SLIP_SPEED**2) + white) * rolling + AT_REST[0] ** 2
-    noise, gate = (
-        variances[:, axes, None] * np.eye(len(axes)),
-        state.config.sensor(window.sensor).gate,
-    )
+    timing = np.atleast_2d(lag)[:1] * (2 * WHEEL_TIMING / dt)  # times the acceleration
+    noise = _velocity_noise(slips, white, timing, window.mean[3:], rolling)
+    if len(axes) < 3:
+        innovation, jacobian, noise = (
+            innovation[:, axes],
+            jacobian[:, axes],
+            noise[:, axes][..., axes],
+        )
     state.depend_on(levels * int(rows[0]))
+    gate = state.config.sensor(window.sensor).gate
     reading = Reading(
-        window.push_channel, innovation[:, axes], jacobian[:, axes], noise, rows, gate
+        window.push_channel, innovation, jacobian, noise, rows, gate, rates.samples > 0
     )
-    result = update(state, reading._replace(teaches=rates.samples > 0))
+    result = update(state, reading)
     if state.model == "inertial":
         jumps.follow(state, reading, result)
+
+
+@row_kernel
+def _velocity_noise(
+    slips: list[Array], white: list[float], timing: Array, read: Sequence[float], rolling: float
+) -> Array:
+    square = sum(each * each for each in read) + SLIP_SPEED**2
+    variances = (np.stack(slips, 1) * square + white + timing**2) * rolling + AT_REST[0] ** 2
+    return variances[..., None] * EYE

@@ -14,6 +14,9 @@ POOL = SECOND // 20
 do without another."""
 HARD_PUSH = 50.0
 """m/s². A reading does without a step only if this would move the body by less than its noise."""
+FELT_PUSH = (5.0, 10.0)
+"""Under an IMU it is only this many m/s², plus this many times the acceleration that it feels; and
+the reading may follow the step by twice as long."""
 MOST_TURN = 0.2
 """rad in one step, so that its Jacobian holds."""
 PATIENCE = (SECOND, 3 * SECOND // 10)

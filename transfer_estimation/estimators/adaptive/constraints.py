@@ -27,6 +27,7 @@ from transfer_estimation.values import SECOND, Array
 
 REST, SIDESLIP = "/rest", "/sideslip"
 _GATE = 0.999
+_LOST = np.array((4.0, 4.0, 1.0, 4.0, 4.0))  # times the usual variances of velocity and tilt
 _REST_NOISE = np.diag(np.square((AT_REST[0],) * 3 + AT_REST[1:]))
 
 
@@ -68,7 +69,7 @@ def _rest(state: State, free: Array, seconds: float) -> None:
     velocity = nominal.values[0, VELOCITY]
     if velocity.dot(velocity) + covariance[0, VELOCITY, VELOCITY].trace() > 2 * REST_SPEED**2:
         state.restless = state.stamp
-    if state.stamp - state.restless < REST_AFTER or not free.any():
+    if state.stamp - state.restless < REST_AFTER or not np.count_nonzero(free):
         return
     residual, channel = sensors.at_rest(nominal), state.edit(REST)
     channel.heard, channel.served = state.stamp, channel.served + seconds
@@ -92,7 +93,7 @@ def _keep_to_the_wheels(state: State, free: Array, seconds: float) -> None:
         elif slip > allowed + 4 * doubt + REST_SPEED**2:
             channel.served = 0.0
     rows = free * state.lanes.uses(SIDESLIP)
-    if rows.any():
+    if np.count_nonzero(rows):
         variance = state.level("sideslip") * (speed + SLIP_SPEED**2) + AT_REST[0] ** 2
         state.depend_on(["sideslip"] * int(rows[0]))
         noise = variance[:, None, None] * np.eye(2)
@@ -106,9 +107,9 @@ def _bound(state: State, seconds: float) -> None:
     speed = max(state.history.square, ROBOT_SPEED**2)
     measured = "height" in state.known or any(c.part == "range" for c in state.channels.values())
     usual = np.array((speed, speed, (CLIMB_SPEED if measured else 0.1) ** 2, *[FIRST_TILT**2] * 2))
-    places = [3, 4, 5, 6, 7]
-    lost = covariance[:, places, places] > usual * (4, 4, 1, 4, 4)
-    if lost.any():
+    places = slice(3, 8)
+    lost = covariance.diagonal(0, 1, 2)[:, places] > usual * _LOST
+    if np.count_nonzero(lost):
         innovation = np.hstack([-values[:, VELOCITY], rotation[:, 1::-1, 2] * (1, -1)])
         jacobian = lost[..., None] * np.eye(layout.size)[places]
         noise = np.diag(usual * (5.0 / seconds))

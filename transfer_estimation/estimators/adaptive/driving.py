@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive.calibration import Calibrated, assembled, calibrated
+from transfer_estimation.estimators.adaptive.calibration import Calibrated, calibrated
 from transfer_estimation.estimators.adaptive.constants import BRISK_TURN, EARTH_RATE
 from transfer_estimation.estimators.adaptive.rates import Rates, Six, activity
 from transfer_estimation.estimators.adaptive.state import State
+from transfer_estimation.models import inputs
 from transfer_estimation.models.blocks import Block
-from transfer_estimation.models.body import NOISES, Force, Rate
+from transfer_estimation.models.body import BIAS, INPUTS, PACE, TURN, Force, Rate
 from transfer_estimation.models.preintegration import Increment
-from transfer_estimation.models.rotations import EYE, UP, exp, skew
+from transfer_estimation.models.rotations import skew
 from transfer_estimation.models.sensors import rates as sensors
 from transfer_estimation.values import SECOND, Array
 
@@ -45,12 +46,14 @@ class Window(NamedTuple):
 
 
 class Drive(NamedTuple):
-    """The inputs of `models.body.move`."""
+    """What moves the lanes in one step."""
 
     windows: list[Window]
     turn: Rate
     force: Force | None
     pace: Rate | None
+    slopes: Array
+    """These four are as in `models.body.Inputs`."""
     rows: dict[str, Array]
     """By channel: 1 for each lane that it drives."""
     levels: list[str]
@@ -61,7 +64,7 @@ class Drive(NamedTuple):
         """What moves the main lane: ``inertial``, ``odometry`` or nothing."""
         if self.force is not None and self.force.driven[0, 0]:
             return "inertial"
-        return "odometry" if self.pace is not None and self.pace.driven[0].any() else ""
+        return "odometry" if self.pace is not None and any(self.pace.driven[0].tolist()) else ""
 
     @property
     def drivers(self) -> tuple[str, str]:
@@ -105,112 +108,110 @@ def drive_until(state: State, stamp: int) -> Drive:
     names = sorted(state.rates, key=lambda sensor: not state.rates[sensor].form.inertial)
     windows = [window for sensor in names if (window := window_of(state, sensor, stamp))]
     count, size = state.belief.state.values.shape
-    none = np.zeros((count, 3))
-    turn = Rate(none, none, none, np.zeros((count, 3, size + NOISES)), none)
-    drive = Drive(windows, turn, None, None, {}, [])
+    none, slopes = np.zeros((count, 3)), np.zeros((count, INPUTS, size))
+    turn, force, pace = Rate(none, none, none, none), None, None
+    drive = Drive(windows, turn, force, pace, slopes, {}, [])
     for window in windows:
         if window.rates.form.turns:
-            drive = _with_turn(drive, state, window, dt)
+            turn = _with_turn(turn, drive, state, window, dt)
     for window in windows if state.config.model.type in STEERED_MODELS else ():
-        if window.rates.form.pushes:
-            add = _with_force if window.rates.form.inertial else _with_pace
-            drive = add(drive, state, window, dt)
-    return drive
+        if window.rates.form.pushes and window.rates.form.inertial:
+            force = _with_force(force, drive, state, window, dt)
+        elif window.rates.form.pushes:
+            pace = _with_pace(pace, (turn, force), drive, state, window)
+    return Drive(windows, turn, force, pace, slopes, drive.rows, drive.levels)
 
 
-def _with_turn(drive: Drive, state: State, window: Window, dt: float) -> Drive:
-    rows = state.lanes.uses(window.turn_channel) * (1 - drive.turn.driven[:, 2])
-    drive.rows[window.turn_channel] = rows
-    if not rows.any():
-        return drive
+def _takes(drive: Drive, channel: str, rows: Array) -> bool:
+    """Note the lanes that a channel drives. False if there are none."""
+    drive.rows[channel] = rows
+    return any(rows.tolist())
+
+
+def _add_slopes(
+    drive: Drive, state: State, place: slice, jacobians: dict[str, Array], names: dict[str, str]
+) -> None:
+    """Those by pinned blocks are left out."""
+    at = state.belief.state.layout.at
+    for block, jacobian in jacobians.items():
+        if columns := at.get(names.get(block, block)):
+            drive.slopes[:, place, columns] += jacobian
+
+
+def _with_turn(before: Rate, drive: Drive, state: State, window: Window, dt: float) -> Rate:
+    rows = state.lanes.uses(window.turn_channel)
+    rows = rows * (1 - before.driven[:, 2]) if drive.rows else rows
+    if not _takes(drive, window.turn_channel, rows):
+        return before
     rates, (values, names) = window.rates, calibration_of(state, window)
-    axes = np.array(rates.form.axes[:3]) * (1.0 if "tilt" in state.known else UP)
-    pinned, density = state.config.odometry.heading_drift, np.empty((len(rows), 3))
+    axes = rates.form.axes[:3] if "tilt" in state.known else (0.0, 0.0, rates.form.axes[2])
+    read = inputs.Read(rows, axes, window.mean[:3], rates.value[:3], window.missed[0] / dt)
+    pinned = state.config.odometry.heading_drift
     if rates.form.inertial:
-        scale, offset = values["gyro_scale"], values["gyro_bias"]
-        jacobians = {"gyro_bias": -EYE}
-        if any(rates.origin) and "heading" in state.known:  # it is the Earth's axis
-            earth, back = (
-                EARTH_RATE * np.array(rates.origin),
-                state.belief.state.rotation.swapaxes(1, 2),
-            )
-            offset, jacobians["attitude"] = offset + back.dot(earth), -back @ skew(earth)
-        mean = (window.mean[:3] - offset) / scale
-        jacobians["gyro_scale"] = EYE * -sensors.telling(mean)[..., None]
         levels = [f"{window.sensor}/gyro_noise", f"{window.sensor}/gyro_yaw_noise"]
-        density[:, :2] = state.level(levels[0])[:, None]
-        density[:, 2] = state.level(levels[1]) if pinned is None else pinned
+        noise = state.level(levels[0]), state.level(levels[1]) if pinned is None else pinned
         levels = levels[not axes[0] : 1 + (pinned is None)]
+        offset, by_attitude = values["gyro_bias"], None
+        if any(rates.origin) and "heading" in state.known:  # it is the Earth's axis
+            earth = EARTH_RATE * np.array(rates.origin)
+            back = state.belief.state.rotation.swapaxes(1, 2)
+            offset, by_attitude = offset + back.dot(earth), -back @ skew(earth)
+        *turn, by_bias, by_scale = inputs.gyro(before, read, values["gyro_scale"], offset, noise)
+        jacobians = {"gyro_bias": by_bias, "gyro_scale": by_scale}
+        if by_attitude is not None:
+            jacobians["attitude"] = -by_bias @ by_attitude
     else:
-        scale = values["turn_scale"]
-        offset = values["veer"] * (UP * window.mean[3])
-        mean = (window.mean[:3] - offset) / scale
-        jacobians = {
-            "turn_scale": -(mean / scale)[..., None],
-            "veer": -UP[:, None] * window.mean[3],
-        }
-        drift = (
-            state.level("heading_drift")[:, None] * turning(window.mean[2] ** 2)
-            if pinned is None
-            else pinned
+        levels, factor = ["heading_drift"] * (pinned is None), activity(window.mean)
+        drift = state.level("heading_drift") if pinned is None else np.full(len(rows), pinned)
+        drift *= factor * turning(window.mean[2] ** 2) if pinned is None else factor
+        *turn, by_scale, by_veer = inputs.wheel_turn(
+            before, read, values["turn_scale"], values["veer"], window.mean[3], drift
         )
-        density[:] = drift * activity(window.mean)
-        levels = ["heading_drift"] * (pinned is None)
+        jacobians = {"turn_scale": by_scale, "veer": by_veer}
     drive.levels.extend(levels * int(rows[0]))
-    d_mean = assembled(state, drive.turn.d_mean.shape[1:], jacobians, names)
-    last, density = (rates.value[:3] - offset) / scale, density + window.missed[0] / dt
-    first = len(drive.rows) == 1
-    turn = _joined(None if first else drive.turn, rows[:, None] * axes, mean, last, d_mean, density)
-    return drive._replace(turn=turn)
+    _add_slopes(drive, state, TURN, jacobians, names)
+    return Rate(*turn)
 
 
-def _with_force(drive: Drive, state: State, window: Window, dt: float) -> Drive:
+def _with_force(
+    before: Force | None, drive: Drive, state: State, window: Window, dt: float
+) -> Force | None:
     """An accelerometer drives only the lanes that its own gyro turns."""
     rows = state.lanes.uses(window.push_channel) * drive.rows[window.turn_channel]
-    drive.rows[window.push_channel] = rows
-    if not rows.any():
-        return drive
+    if not _takes(drive, window.push_channel, rows):
+        return before
     (values, names), rates = calibration_of(state, window), window.rates
-    angle = np.array(window.mean[:3]) * dt
-    velocity, position = np.array(window.increment.velocity), np.array(window.increment.position)
-    if any(rates.lever):
-        turn, swing = exp(angle), skew(-np.array(rates.lever))
-        start = swing.dot(rates.first[:3])
-        velocity = velocity - turn.dot(swing.dot(rates.value[:3])) + start
-        position = position - (turn - EYE).dot(rates.lever) + start * dt
-    d_bias = assembled(state, drive.turn.d_mean.shape[1:], {"accel_bias": EYE}, names)
-    force = Force(np.ones((1, 1)), angle, velocity, position, values["accel_bias"], d_bias)
-    masks = [rows[:, None]] * 5 + [rows[:, None, None]]
-    parts = map(np.multiply, masks, force)
-    return drive._replace(force=Force(*(map(np.add, drive.force, parts) if drive.force else parts)))
+    lever = (tuple(rates.lever), rates.first[:3], rates.value[:3]) if any(rates.lever) else None
+    *force, by_bias = inputs.accelerometer(
+        before, rows, dt, (window.mean[:3], *window.increment[1:]), values["accel_bias"], lever
+    )
+    _add_slopes(drive, state, BIAS, {"accel_bias": by_bias}, names)
+    return Force(*force)
 
 
-def _with_pace(drive: Drive, state: State, window: Window, dt: float) -> Drive:
-    rows = state.lanes.uses(window.push_channel)
-    rows = rows if drive.force is None else rows * (1 - drive.force.driven[:, 0])
-    rows = rows if drive.pace is None else rows * (1 - drive.pace.driven.max(1))
-    drive.rows[window.push_channel] = rows
-    if not rows.any():
-        return drive
+def _with_pace(
+    before: Rate | None,
+    others: tuple[Rate, Force | None],
+    drive: Drive,
+    state: State,
+    window: Window,
+) -> Rate | None:
+    rows, (turn, force) = state.lanes.uses(window.push_channel), others
+    rows = rows if force is None else rows * (1 - force.driven[:, 0])
+    rows = rows if before is None else rows * (1 - before.driven.max(1))
+    if not _takes(drive, window.push_channel, rows):
+        return before
     (values, names), rates = calibration_of(state, window), window.rates
-    scale, axes = sensors.speed_scale(values), np.array(rates.form.axes[3:])
-    axes[1] = max(axes[:2])  # a speed alone is along the body
-    mean, last = window.mean[3:] / scale, rates.value[3:] / scale
-    slope = -(mean / scale)[..., None]
-    jacobians = {"scale": slope, "sideways_scale": slope * EYE[1, :, None]}
-    d_mean = assembled(state, drive.turn.d_mean.shape[1:], jacobians, names)
+    ahead, aside, up = rates.form.axes[3:]
+    axes = ahead, max(ahead, aside), up  # a speed alone is along the body
+    density = [white * rates.interval + 1e-8 for white in rates.white[3:]]
+    read, swung = inputs.Read(rows, axes, window.mean[3:], rates.value[3:], density), None
     if any(rates.lever):
         swing = skew(np.array(rates.lever)) * np.array(rates.form.axes[3:])[:, None]
-        mean, last = mean + drive.turn.mean.dot(swing.T), last + drive.turn.last.dot(swing.T)
-        d_mean += swing @ drive.turn.d_mean
-    density = np.array(rates.white[3:]) * rates.interval + 1e-8
-    return drive._replace(
-        pace=_joined(drive.pace, rows[:, None] * axes, mean, last, d_mean, density)
+        swung = turn.mean.dot(swing.T), turn.last.dot(swing.T)
+        drive.slopes[:, PACE] += rows[:, None, None] * (swing @ drive.slopes[:, TURN])
+    *pace, by_scale, by_sideways = inputs.speed(
+        before, read, values["scale"], values["sideways_scale"], swung
     )
-
-
-def _joined(
-    before: Rate | None, driven: Array, mean: Array, last: Array, d_mean: Array, density: Array
-) -> Rate:
-    new = driven, driven * mean, driven * last, driven[..., None] * d_mean, driven * density
-    return Rate(*new) if before is None else Rate(*map(np.add, before, new))
+    _add_slopes(drive, state, PACE, {"scale": by_scale, "sideways_scale": by_sideways}, names)
+    return Rate(*pace)

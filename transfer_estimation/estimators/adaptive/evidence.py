@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import compress
 from math import sqrt
+from operator import mul
 
 import numpy as np
 
@@ -22,6 +25,7 @@ from transfer_estimation.estimators.adaptive.lanes import TURNED, WITH, WITHOUT
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.filters.error_state import Comparison
 from transfer_estimation.filters.numerics import gate_threshold
+from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.blocks import TURN_RATE, VELOCITY
 from transfer_estimation.values import Array
 
@@ -35,7 +39,7 @@ _CORRELATION_MEMORY = 50  # samples
 
 def doubt(state: State) -> float:
     """The most evidence that any channel is at fault."""
-    return float(state.evidence[state.lanes.judging].max(initial=0.0))
+    return max((0.0, *compress(state.evidence.tolist(), state.lanes.judging.tolist())))
 
 
 def weigh(
@@ -67,15 +71,12 @@ def weigh(
         return
     # More noise may explain a misfit. That is no excuse for a source, which costs little to drop.
     main, least = distance.item(0), min(distance.item(0), distance.item(lanes.agile))
-    sourced = [
-        key in state.channels and bool(state.channels[key].source) for _, key, _ in lanes.lanes
-    ]
-    closer = (np.where(sourced, main, least) - distance) / 2
-    ratio, fault = gain, np.minimum(gain, np.maximum(closer, 0.0))  # being sharper shows no fault
-    gain = np.where(lanes.judging, np.where(lanes.are(WITH), (main - distance) / 2, fault), gain)
-    gain = (
-        _among_suspects(state, rows, distance, ratio, _bounded(_beyond_chance(state, gain))) * share
+    ratio, sourced = (
+        gain,
+        lanes.about(frozenset([n for n, c in state.channels.items() if c.source])),
     )
+    gain = _faults(ratio, distance, (main, least), (sourced, lanes.judging, lanes.are(WITH)))
+    gain = _among_suspects(state, rows, distance, ratio, _bounded(_beyond_chance(state, gain)))
 
     before, least = channel.surprise, min(least, excused.distance.item(0))
     leaning = _leaning(channel, compared, 0, least)
@@ -85,7 +86,7 @@ def weigh(
         share = max(share, min(channel.interval / INDEPENDENT, 1.0) / 2)
     after = max(before + min(misfit, MOST_EVIDENCE_AT_ONCE) * share, 0)
     channel.surprise = min(after, SUSPECT)
-    gain = np.where(rows, gain, after - before)
+    gain = _shared(rows, gain, share, after - before)
     if channel.part != "position" and (
         row := lanes.rows.get((WITHOUT, f"{channel.sensor}/position"))
     ):
@@ -93,6 +94,21 @@ def weigh(
     _add(state, gain)
     if lanes.agile and gain.item(lanes.agile) < -REFUTED * share:
         state.restart(lanes.agile)
+
+
+@row_kernel
+def _faults(
+    ratio: Array, distance: Array, rivals: tuple[float, float], lanes: tuple[Array, Array, Array]
+) -> Array:
+    """The log-likelihood ``ratio``, less what a judging lane owes to being sharper."""
+    (main, least), (sourced, judging, on_probation) = rivals, lanes
+    fault = np.minimum(ratio, np.maximum((np.where(sourced, main, least) - distance) / 2, 0.0))
+    return np.where(judging, np.where(on_probation, (main - distance) / 2, fault), ratio)
+
+
+@row_kernel
+def _shared(rows: Array, gain: Array, share: float, without: float) -> Array:
+    return np.where(rows, gain * share, without)
 
 
 def weigh_headings(state: State, gain: Array) -> None:
@@ -111,10 +127,10 @@ def weigh_calm(state: State, compared: Comparison) -> None:
 def correlate(state: State, channel: Channel, compared: Comparison) -> None:
     """Innovations that resemble each other in quiet times are fewer witnesses than they seem."""
     last = channel.innovation
-    channel.innovation = now = compared.innovation[0] / np.sqrt(compared.covariance[0].diagonal())
-    if last is not None and len(last) == len(now) and doubt(state) < SUSPECT:
+    channel.innovation = now = _standardised(compared, 0)
+    if len(last) == len(now) and doubt(state) < SUSPECT:
         # This ratio is bounded, and its mean is about five sixths of the correlation.
-        alike = 1.2 * 2 * now.dot(last) / (now.dot(now) + last.dot(last) + 1e-100)
+        alike = 1.2 * 2 * _dot(now, last) / (_dot(now, now) + _dot(last, last) + 1e-100)
         correlation = channel.correlation + (alike - channel.correlation) / _CORRELATION_MEMORY
         channel.correlation = min(max(correlation, 0.0), _MOST_CORRELATION)
 
@@ -124,15 +140,27 @@ def _leaning(channel: Channel, compared: Comparison, row: int, distance: float) 
 
     ``distance`` is what is left of its squared innovation in the lane ``row``, once excused.
     """
-    now = compared.innovation[row] / np.sqrt(compared.covariance[row].diagonal())
-    now *= sqrt(min(distance, _FAR) / (compared.distance.item(row) + 1e-100))
+    now = _standardised(compared, row)
+    factor = sqrt(min(distance, _FAR) / (compared.distance.item(row) + 1e-100))
     if channel.part in _TURNS:  # their noise is a cautious guess, so go by what is usual
         square, learning = channel.square, not row and channel.surprise < 1
-        channel.square += (now.dot(now) - square) * channel.interval / _USUAL_LASTS * learning
-        now /= sqrt(min(max(2 * square, _LEAST_SQUARE), 1.0))
-    lean = channel.lean if channel.lean is not None and len(channel.lean) == len(now) else 0 * now
-    channel.lean = lean + min(channel.interval / LEAN_LASTS, 0.2) * (now - lean)
-    return float(lean.dot(now - lean / 2))
+        change = factor**2 * _dot(now, now) - square
+        channel.square += change * channel.interval / _USUAL_LASTS * learning
+        factor /= sqrt(min(max(2 * square, _LEAST_SQUARE), 1.0))
+    lean = channel.lean if len(channel.lean) == len(now) else [0.0] * len(now)
+    share = min(channel.interval / LEAN_LASTS, 0.2)
+    channel.lean = [old + share * (factor * new - old) for old, new in zip(lean, now, strict=True)]
+    return factor * _dot(lean, now) - _dot(lean, lean) / 2
+
+
+def _standardised(compared: Comparison, row: int) -> list[float]:
+    """A lane's innovation, in standard deviations."""
+    innovation, spread = compared.innovation[row].tolist(), compared.covariance
+    return [each / sqrt(spread.item(row, i, i)) for i, each in enumerate(innovation)]
+
+
+def _dot(one: Sequence[float], other: Sequence[float]) -> float:
+    return sum(map(mul, one, other))
 
 
 def _among_suspects(state: State, rows: Array, distance: Array, ratio: Array, gain: Array) -> Array:
@@ -159,6 +187,7 @@ def _beyond_chance(state: State, gain: Array) -> Array:
     return gain - state.lanes.are(TURNED) * np.minimum(np.maximum(gain, -_CHANCE), _CHANCE)
 
 
+@row_kernel
 def _bounded(gain: Array) -> Array:
     return np.minimum(np.maximum(gain, -MOST_EVIDENCE_AT_ONCE), MOST_EVIDENCE_AT_ONCE)
 

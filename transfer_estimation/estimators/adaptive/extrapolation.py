@@ -14,10 +14,11 @@ from transfer_estimation.estimators.adaptive.lanes import sensor_of
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.filters.numerics import identity
+from transfer_estimation.kernels import kernel
 from transfer_estimation.models.blocks import BODY, POSITION, TURN_RATE, VELOCITY, YAW
 from transfer_estimation.models.body import GRAVITY
+from transfer_estimation.models.inputs import Three
 from transfer_estimation.models.rotations import UP, exp_one
-from transfer_estimation.models.sensors.rates import speed_scale
 from transfer_estimation.values import SECOND, Array
 
 # Where the position's slopes by the velocity and by the attitude lie in the flat Jacobian.
@@ -55,11 +56,13 @@ class Extrapolator:
             self._density[:9, :9] = noise[:9, :9] / self._seconds
         self._drivers = [sensor_of(name) for name in start.drivers]
         self._used = all(start.lanes.uses(name)[0] for name in start.drivers if name)
+        layout, values, _ = start.belief.state
+        coupling = values.item(0, at.start) if (at := layout.at.get(COUPLING)) else 1.0
+        self._coasting = coupling, start.config.model.turn_rate or 0.0
         self._calibrations: dict[str, dict[str, list[float]]] = {}
 
     def body_at(self, state: State, stamp: int) -> Body | None:
         """With the rates that ``state`` has gathered since; None if only a proper step would do."""
-        position, velocity, rotation, rate, covariance = self._body
         dt, until = (stamp - state.stamp) / SECOND, max(stamp, state.stamp + 1)
         first, second = self._drivers
         turning = window_of(state, first, until)
@@ -71,34 +74,26 @@ class Extrapolator:
             or (turning is None and "turn" in state.known and dt > 1.5 * self._seconds)
         ):
             return None
-        mean, last = self._turn(turning) if turning else (rate.tolist(),) * 2
-        half = exp_one([each * dt / 2 for each in mean])
-        middle = rotation.dot(half)
-        end = middle.dot(half)
+        mean, last = self._turn(turning) if turning else (self._body.rate.tolist(),) * 2
+        coasting = forced = paced = None
         if pushing is None:
-            shift, velocity = self._coasted(middle.dot(mean), dt)
+            coasting = self._coasting
         elif pushing.rates.form.inertial:
-            gained = (GRAVITY - middle.dot(self._calibration(pushing)["accel_bias"])) * dt
-            shift = (velocity + gained * 0.5) * dt + rotation.dot(pushing.increment.position)
-            velocity = velocity + gained + rotation.dot(pushing.increment.velocity)
+            forced = self._calibration(pushing)["accel_bias"], *pushing.increment[1:]
         else:
-            way, pace = self._paced(pushing, last, dt)
-            shift, velocity = middle.dot(way), end.dot(pace)
+            paced = self._paced(pushing, last, dt)
+        body = _moved(self._body, self._density, dt, (mean, last), coasting, forced, paced)
         if dt > 0:
-            (x, y, z), jacobian = shift.tolist(), identity(BODY).copy()
-            jacobian.put(_SLOPES, (dt, dt, dt, z, -y, -z, x, y, -x))
-            covariance = jacobian.dot(covariance).dot(jacobian.T) + self._density * dt
-            _add_holes(covariance, turning, pushing)
-        else:
-            covariance = covariance.copy()
-        return Body(position + shift, velocity, end, np.array(last), covariance)
+            _add_holes(body.covariance, turning, pushing)
+        return body
 
     def _calibration(self, window: Window) -> dict[str, list[float]]:
         if (found := self._calibrations.get(window.sensor)) is None:
             values = calibration_of(self._start, window).values
-            if "scale" in values:
-                values = {**values, "scale": speed_scale(values)}
-            found = {name: value[0].tolist() for name, value in values.items()}
+            found = {name: value.tolist()[0] for name, value in values.items()}
+            if "scale" in found:
+                (scale,), (sideways,) = found["scale"], found["sideways_scale"]
+                found["scale"] = [scale, scale * sideways, scale]
             self._calibrations[window.sensor] = found
         return found
 
@@ -133,16 +128,43 @@ class Extrapolator:
             pace.append(rates.value[3 + axis] / scales[axis] + rest)
         return way, pace
 
-    def _coasted(self, rate: Array, dt: float) -> tuple[Array, Array]:
-        """The shift and the velocity, as the body turns at ``rate`` about the world's axes."""
-        nominal = self._start.belief.state
-        if at := nominal.layout.at.get(COUPLING):
-            rate = rate * nominal.values.item(0, at.start)
-        if swing := self._start.config.model.turn_rate:
-            rate = rate + UP * swing
-        half = exp_one((rate * (dt / 2)).tolist())
-        middle = half.dot(self._body.velocity)
-        return middle * dt, half.dot(middle)
+
+@kernel
+def _moved(
+    start: Body,
+    density: Array,
+    dt: float,
+    rates: tuple[Three, Three],
+    coasting: tuple[float, float] | None,
+    forced: tuple[Three, Three, Three] | None,
+    paced: tuple[Three, Three] | None,
+) -> Body:
+    """At the mean and the last turn ``rates``, and by one of the last three.
+
+    These are the velocity's coupling to the turn, and its swing; an accelerometer's bias, and its
+    `Increment` of velocity and position; and the result of `Extrapolator._paced`.
+    """
+    position, velocity, rotation, _, covariance = start
+    half = exp_one([each * dt / 2 for each in rates[0]])
+    middle = rotation.dot(half)
+    end = middle.dot(half)
+    if coasting is not None:
+        half = exp_one(
+            ((middle.dot(rates[0]) * coasting[0] + UP * coasting[1]) * (dt / 2)).tolist()
+        )
+        velocity = half.dot(velocity)
+        shift, velocity = velocity * dt, half.dot(velocity)
+    elif forced is not None:
+        gained = (GRAVITY - middle.dot(forced[0])) * dt
+        shift = (velocity + gained * 0.5) * dt + rotation.dot(forced[2])
+        velocity = velocity + gained + rotation.dot(forced[1])
+    else:
+        assert paced is not None
+        shift, velocity = middle.dot(paced[0]), end.dot(paced[1])
+    (x, y, z), jacobian = shift.tolist(), identity(BODY).astype(shift.dtype)
+    jacobian.put(_SLOPES, (dt, dt, dt, z, -y, -z, x, y, -x))
+    covariance = jacobian.dot(covariance).dot(jacobian.T) + density * dt
+    return Body(position + shift, velocity, end, np.array(rates[1]), covariance)
 
 
 def _add_holes(covariance: Array, turning: Window | None, pushing: Window | None) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import sqrt
+from math import hypot, sqrt
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from transfer_estimation.estimators.adaptive import (
     wander,
 )
 from transfer_estimation.estimators.adaptive.constants import (
+    FELT_PUSH,
     FROZEN,
     HARD_PUSH,
     LOST_HEADING,
@@ -26,7 +27,7 @@ from transfer_estimation.estimators.adaptive.constants import (
 )
 from transfer_estimation.estimators.adaptive.first_readings import begin
 from transfer_estimation.estimators.adaptive.gathering import advance
-from transfer_estimation.estimators.adaptive.lanes import TURNED
+from transfer_estimation.estimators.adaptive.lanes import TURNED, sensor_of
 from transfer_estimation.estimators.adaptive.linearising import linearised
 from transfer_estimation.estimators.adaptive.noise import listen
 from transfer_estimation.estimators.adaptive.parts import Part, channel_of, errors_of
@@ -34,6 +35,7 @@ from transfer_estimation.estimators.adaptive.pool import Mean
 from transfer_estimation.estimators.adaptive.state import NEVER, Channel, State
 from transfer_estimation.estimators.adaptive.updating import update
 from transfer_estimation.models.blocks import VELOCITY, YAW, YAW_RATE
+from transfer_estimation.models.body import GRAVITY
 from transfer_estimation.models.rotations import UP, exp
 from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.values import SECOND, USED, Array, Measurement, Outcome
@@ -75,16 +77,28 @@ def fuse(
 def _needs_no_step(state: State, measurement: Measurement, parts: tuple[Part, ...]) -> bool:
     """Whether the last step was so recent that a straight line from there will do."""
     gap = measurement.stamp - state.stamp
-    if not 0 < gap < POOL or state.jump or state.lanes.rivals or "position" not in state.known:
+    if gap <= 0 or state.jump or state.lanes.rivals or "position" not in state.known:
         return False
+    longest, push = _straight(state)
+    if gap >= longest:
+        return False
+    bend = push * (gap / SECOND) ** 2 / 2
     for part in parts:
         channel = state.channels.get(f"{measurement.sensor}/{part.model.name}")
         if part.model.shows not in ("position", "height") or not (channel and channel.noise):
             return False
-        bend = HARD_PUSH * (gap / SECOND) ** 2 / 2
         if channel.strikes or not channel.noise.known or bend**2 > channel.noise.variances[0]:
             return False
     return True
+
+
+def _straight(state: State) -> tuple[int, float]:
+    """For how long a reading may do without a step, and the acceleration to allow for."""
+    imu = state.rates.get(sensor_of(state.drivers[1])) if state.model == "inertial" else None
+    if imu is None:
+        return POOL, HARD_PUSH
+    felt = hypot(*(state.belief.state.rotation[0].dot(imu.value[3:]) + GRAVITY).tolist())
+    return 2 * POOL, min(FELT_PUSH[0] + FELT_PUSH[1] * felt, HARD_PUSH)
 
 
 def _hear(state: State, measurement: Measurement, part: Part, mean: Mean) -> str:

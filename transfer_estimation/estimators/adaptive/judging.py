@@ -29,7 +29,7 @@ from transfer_estimation.estimators.adaptive.parting import parted
 from transfer_estimation.estimators.adaptive.staffing import staff
 from transfer_estimation.estimators.adaptive.state import State
 from transfer_estimation.filters.error_state import widened
-from transfer_estimation.values import SECOND, Array
+from transfer_estimation.values import SECOND
 
 _NOTHING = 1.0  # nats
 
@@ -59,16 +59,17 @@ def judge(state: State, seconds: float) -> str | None:
     return followed
 
 
-def weights(state: State) -> Array:
+def weights(state: State) -> list[float]:
     """Each lane's probability, for the output."""
-    odds, lanes = np.zeros(len(state.evidence)), state.lanes
-    odds[0] = 1.0
-    if state.evidence.max() > 0 or lanes.rivals:
-        odds[lanes.rivals] = np.exp(np.minimum(state.evidence[lanes.rivals], MOST_EVIDENCE))
-        odds[lanes.agile] += _odds(state.evidence.item(lanes.agile), AGILE_SUSPECT, AGILE_CONVICTED)
-        for score, key in _suspects(state):
-            odds[lanes.rows[WITHOUT, key]] = _odds(score, SUSPECT, CONVICTED)
-    return odds / odds.sum()
+    evidence, lanes = state.evidence.tolist(), state.lanes
+    odds = [1.0] + [0.0] * (len(evidence) - 1)
+    for row in lanes.rivals:
+        odds[row] = exp(min(evidence[row], MOST_EVIDENCE))
+    odds[lanes.agile] += _odds(evidence[lanes.agile], AGILE_SUSPECT, AGILE_CONVICTED)
+    for score, key in _suspects(state):
+        odds[lanes.rows[WITHOUT, key]] = _odds(score, SUSPECT, CONVICTED)
+    total = sum(odds)
+    return [each / total for each in odds]
 
 
 def _odds(score: float, low: float, high: float) -> float:
@@ -80,9 +81,11 @@ def _odds(score: float, low: float, high: float) -> float:
 def _doubted(state: State) -> dict[str, float]:
     """The evidence against each channel or sensor that has any."""
     lanes = state.lanes.lanes
-    rows = np.flatnonzero(state.evidence > _NOTHING).tolist()
-    found = {lanes[row].key: state.evidence.item(row) for row in rows if lanes[row].kind == WITHOUT}
-    if found and (name := _last_word(state)):
+    rows, evidence = state.lanes.of(WITHOUT), state.evidence.tolist()
+    found = {lanes[row].key: evidence[row] for row in rows if evidence[row] > _NOTHING}
+    if not found:
+        return found
+    if name := _last_word(state):
         found.pop(name, None)
     for sensor in found.keys() & state.rates.keys():
         # Doing without wheels altogether explains almost anything, so their parts must bear it out.
@@ -196,7 +199,7 @@ def _exclude(state: State, key: str) -> None:
         incidents.decided(state)
     for name in state.channels:
         channel = state.edit(name)
-        channel.surprise, channel.lean, channel.apart = 0.0, None, 0.0
+        channel.surprise, channel.lean, channel.apart = 0.0, (), 0.0
         if name in names:
             channel.offences, channel.served = channel.offences + 1, 0.0
             incidents.note(state, name, incidents.DISAGREEMENT, onset)

@@ -61,6 +61,9 @@ class Lanes:
         """``jumper`` is the channel that the lane `jumped` believes."""
         self.lanes, self.excluded, self.jumper = lanes, excluded, jumper
         self.rows = {(lane.kind, lane.key): row for row, lane in enumerate(lanes)}
+        self._rows_of: dict[str, list[int]] = {}
+        for row, lane in enumerate(lanes):
+            self._rows_of.setdefault(lane.kind, []).append(row)
         probing = self.of(PROBING)
         self.probes = [lanes[row].key for row in probing], probing
         self.floor = np.array(
@@ -76,7 +79,7 @@ class Lanes:
         lasts = {TURNED: np.inf, CALM: np.inf, AGILE: MANOEUVRE_LASTS}
         self.forgetting = np.array([1 / lasts.get(lane.kind, EVIDENCE_LASTS) for lane in lanes])
         self._out: list[frozenset[str]] = []
-        self._kinds: dict[str, Array] = {}
+        self._kinds: dict[str | frozenset[str], Array] = {}
         self._uses: dict[str, Array] = {}
         self._factors: dict[str, Array] = {}
 
@@ -85,12 +88,18 @@ class Lanes:
 
     def of(self, kind: str) -> list[int]:
         """The rows of one kind."""
-        return [row for row, lane in enumerate(self.lanes) if lane.kind == kind]
+        return self._rows_of.get(kind, []).copy()
 
     def are(self, kind: str) -> Array:
         """For each row, whether it is of one kind."""
         if (found := self._kinds.get(kind)) is None:
             found = self._kinds[kind] = np.array([lane.kind == kind for lane in self.lanes])
+        return found
+
+    def about(self, channels: frozenset[str]) -> Array:
+        """For each row, whether its key is one of some channels."""
+        if (found := self._kinds.get(channels)) is None:
+            found = self._kinds[channels] = np.array([lane.key in channels for lane in self.lanes])
         return found
 
     def out(self, row: int) -> frozenset[str]:

@@ -8,10 +8,15 @@ so one Gauss-Newton step for the level's logarithm (the recursive prediction err
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from math import exp, inf, log
 from typing import NamedTuple
 
+import numpy as np
+
 from transfer_estimation.filters.error_state import Comparison
+from transfer_estimation.kernels import row_kernel
+from transfer_estimation.values import Array
 
 PROBE = 0.3
 """A probe's level is the exponential of this, times the main lane's."""
@@ -81,6 +86,7 @@ class Level(NamedTuple):
         return exp(self.mean)
 
 
+@lru_cache(maxsize=1024)
 def prior_of(name: str) -> Prior:
     """A name is one of `PRIORS`, with any owner before a slash."""
     return PRIORS[name.rpartition("/")[2]]
@@ -88,8 +94,11 @@ def prior_of(name: str) -> Prior:
 
 def level_of(levels: Mapping[str, Level], name: str) -> Level:
     """What has been learned, or else the prior."""
-    if level := levels.get(name):
-        return level
+    return levels.get(name) or _unlearned(name)
+
+
+@lru_cache(maxsize=1024)
+def _unlearned(name: str) -> Level:
     prior = prior_of(name)
     return Level(log(prior.value), prior.spread**2, log(prior.value))
 
@@ -107,35 +116,48 @@ def learned(
     Once the track has ``settled``, a wander rises slowly, or it would cover up others' faults.
     """
     names, rows = probes
-    precision, size = compared.precision[0], compared.innovation.shape[1]
-    d_spread = precision @ (compared.covariance[rows] - compared.covariance[0]) / (exp(PROBE) - 1)
-    d_innovation = (compared.innovation[rows] - compared.innovation[0]) / PROBE
-    scaled = precision.dot(compared.innovation[0])
-    tail = min(1.0, (_TAIL * size + 2) / (compared.distance.item(0) + 1e-100))
-    slopes = tail * (
-        d_spread.dot(scaled).dot(compared.innovation[0]) / 2 - d_innovation.dot(scaled)
-    )
-    slopes -= d_spread.trace(0, 1, 2) / 2
-    informations = (d_spread * d_spread.swapaxes(1, 2)).sum((1, 2)) / 2
-    informations += (d_innovation.dot(precision) * d_innovation).sum(1)
-
-    before = [_aged(level_of(levels, name), prior_of(name), seconds) for name in names]
-    shares = (weight * informations).tolist()
-    total = 1 + sum(level.variance * share for level, share in zip(before, shares, strict=True))
+    lanes = compared.innovation, compared.covariance
+    main = compared.innovation[:1], compared.covariance[:1], compared.precision[:1]
+    tail = min(1.0, (_TAIL * main[0].size + 2) / (compared.distance.item(0) + 1e-100))
+    slopes, informations = map(np.ndarray.tolist, _scores(lanes, main, tail))
+    before, total = [], 1.0
+    for name, row in zip(names, rows, strict=True):
+        level, prior, share = level_of(levels, name), prior_of(name), weight * informations[row]
+        variance = min(level.variance + _CHANGE * abs(seconds - level.stamp), prior.spread**2)
+        before.append((name, level, prior, variance, weight * slopes[row], share))
+        total += variance * share
     after = dict(levels)
-    for name, level, slope, share in zip(names, before, slopes.tolist(), shares, strict=True):
-        gain, prior = level.variance / total, prior_of(name)
-        mean = level.mean + min(max(gain * weight * slope, -prior.step), prior.step)
-        ceiling = inf
+    for name, (old, _, anchor, then, last), prior, variance, slope, share in before:
+        gain, ceiling = variance / total, inf
+        mean = old + _within(gain * slope, -prior.step, prior.step)
         if settled and name.endswith("/wander"):
-            ceiling = min(level.ceiling + _RISE * abs(seconds - level.stamp), level.mean + _FAR)
-            mean = min(mean, max(ceiling, level.mean))
-        mean = min(max(mean, log(prior.low)), log(prior.high))
-        variance, anchor = level.variance * (1 - gain * share), level.anchor
+            ceiling = min(last + _RISE * abs(seconds - then), old + _FAR)
+            mean = min(mean, max(ceiling, old))
+        mean, variance = (
+            _within(mean, log(prior.low), log(prior.high)),
+            variance * (1 - gain * share),
+        )
         if abs(mean - anchor) > _FAR:
             variance, anchor = variance * _STALE, mean
         after[name] = Level(mean, variance, anchor, seconds, ceiling)
     return after
+
+
+def _within(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+@row_kernel
+def _scores(lanes: tuple[Array, ...], main: tuple[Array, ...], tail: float) -> tuple[Array, Array]:
+    """For each lane, if it were a probe: the likelihood's slope, and its Fisher information."""
+    innovation, covariance, precision = main
+    d_spread = precision @ (lanes[1] - covariance) / (exp(PROBE) - 1)
+    d_innovation = (lanes[0] - innovation)[:, None] / PROBE
+    scaled = precision @ innovation[:, :, None]
+    slope = tail * ((innovation[:, None] @ d_spread / 2 - d_innovation) @ scaled)[:, 0, 0]
+    information = (d_innovation @ precision @ d_innovation.swapaxes(1, 2))[:, 0, 0]
+    squared = d_spread @ d_spread
+    return slope - d_spread.trace(0, 1, 2) / 2, information + squared.trace(0, 1, 2) / 2
 
 
 def raised(levels: Mapping[str, Level], names: Iterable[str], factor: float) -> dict[str, Level]:
@@ -147,8 +169,3 @@ def raised(levels: Mapping[str, Level], names: Iterable[str], factor: float) -> 
             mean = min(level.mean + log(factor) * (name in _FREE), log(prior.high))
             after[name] = level._replace(mean=mean, variance=max(level.variance, 1.0))
     return after
-
-
-def _aged(level: Level, prior: Prior, seconds: float) -> Level:
-    variance = level.variance + _CHANGE * abs(seconds - level.stamp)
-    return Level(level.mean, min(variance, prior.spread**2), *level[2:])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import hypot
+
 import numpy as np
 
 from transfer_estimation.estimators.adaptive import wander
@@ -20,8 +22,10 @@ from transfer_estimation.estimators.adaptive.state import NEVER, Channel, State
 from transfer_estimation.estimators.adaptive.updating import Reading
 from transfer_estimation.filters.error_state import mapped
 from transfer_estimation.filters.numerics import identity
+from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.blocks import (
     ATTITUDE,
+    BODY,
     POSITION,
     TURN_RATE,
     VELOCITY,
@@ -53,17 +57,19 @@ def linearised(
     nominal, linked = state.belief.state, "link" in state.known
     innovation, jacobians = model.residual(nominal, measurement, values)
     jacobian = assembled(state, (size, nominal.layout.size), jacobians, names)
-    extra, white, step = np.zeros(len(jacobian)), errors.white, None
+    extra, white, step = 0.0, errors.white, None
+    factor: Array | float = 1.0
+    walk: Array | float = 0.0
     if place := nominal.layout.at.get(wander.block_of(name)):
         innovation, jacobian[:, :, place] = innovation - nominal.values[:, place], identity(size)
         block, gnss = nominal.layout.blocks[wander.block_of(name)], measurement.kind == "gnss"
         # The least error in a receiver's white noise would pass for a large one in its wander.
         if gnss and not settings.sigma:
-            white = state.level(f"{name}/white")[:, None, None] * white
+            factor = state.level(f"{name}/white")
             state.depend_on([f"{name}/white"])
         if linked:
-            walk = block.walk * (state.level(block.level) if block.level else 1.0)
-            extra += walk * RIPPLE[gnss] * min(errors.lasts / model.wander_lasts, 1.0)
+            ripple = block.walk * RIPPLE[gnss] * min(errors.lasts / model.wander_lasts, 1.0)
+            walk = ripple * (state.level(block.level) if block.level else 1.0)
         step = (place, WANDER_STEP**2 * max(slow, errors.wander)) if linked else None
     elif slow:
         extra += slow * min(max(errors.lasts / channel.interval, 1.0), _REPEATS)
@@ -73,23 +79,40 @@ def linearised(
         innovation = innovation + _delayed(state, jacobian, delay)
         if model.shows == "position":  # and it may have sped up
             extra += (nominal.values.item(0, delay.start) ** 2 / 2 * _USUAL_PUSH) ** 2
-    if model.shows in ("position", "height") and state.model and not measurement.covariance.any():
-        extra += JITTER**2 * np.square(nominal.values[0, VELOCITY]).sum()
+    if (
+        model.shows in ("position", "height")
+        and state.model
+        and not np.count_nonzero(measurement.covariance)
+    ):
+        extra += (JITTER * hypot(*nominal.values[0, VELOCITY].tolist())) ** 2
     if model.shows == "position":
         extra += _unmodelled(state, channel, jacobian[0])
-    noise = white + extra[:, None, None] * identity(size)
+    noise = _noise(white[None], factor, walk, extra)
     return Reading(name, innovation, jacobian, noise, state.lanes.uses(name), 1.0, True, step)
+
+
+@row_kernel
+def _noise(white: Array, factor: Array | float, ripple: Array | float, extra: float) -> Array:
+    added = np.asarray(ripple + extra)[..., None, None] * identity(white.shape[1])
+    return np.asarray(factor)[..., None, None] * white + added
 
 
 def carried(state: Nominal, jacobian: Array, seconds: float) -> Array:
     """How much an expected reading changes in a moment. Its slopes are added to ``jacobian``."""
-    velocity, rate = state.values[:, VELOCITY], state.values[:, TURN_RATE]
+    body = jacobian[:, :, :BODY]
+    change, body[:] = _carried(state.values[:, :BODY], state.rotation, body, seconds)
+    return change
+
+
+@row_kernel
+def _carried(body: Array, rotation: Array, jacobian: Array, seconds: float) -> tuple[Array, Array]:
+    velocity, rate, slopes = body[:, VELOCITY], body[:, TURN_RATE], jacobian.copy()
     by_velocity = jacobian[:, :, POSITION] * seconds
-    by_rate = jacobian[:, :, ATTITUDE] @ state.rotation * seconds
-    jacobian[:, :, VELOCITY] += by_velocity
-    jacobian[:, :, ATTITUDE] -= by_velocity @ skew(velocity)
-    jacobian[:, :, TURN_RATE] += by_rate
-    return rotated(by_velocity, velocity) + rotated(by_rate, rate)
+    by_rate = jacobian[:, :, ATTITUDE] @ rotation * seconds
+    slopes[:, :, VELOCITY] += by_velocity
+    slopes[:, :, ATTITUDE] -= by_velocity @ skew(velocity)
+    slopes[:, :, TURN_RATE] += by_rate
+    return rotated(by_velocity, velocity) + rotated(by_rate, rate), slopes
 
 
 def _delay(state: State, channel: Channel, measurement: Measurement) -> slice | None:
@@ -125,15 +148,28 @@ def _delayed(state: State, jacobian: Array, place: slice) -> Array:
     Its slope goes into ``jacobian``, as far as the velocity is more than its own noise.
     """
     (_, values, rotation), covariance = state.belief
+    body, delay = (values[:, :BODY], rotation, covariance[:, VELOCITY, VELOCITY]), values[:, place]
+    change, jacobian[:, :, VELOCITY], jacobian[:, :, place] = _since(
+        body, jacobian[:, :, :BODY], delay, abs(delay.item(0)) > DELAY
+    )
+    return change
+
+
+@row_kernel
+def _since(
+    body: tuple[Array, Array, Array], jacobian: Array, delay: Array, bent: bool
+) -> tuple[Array, Array, Array]:
+    """The change, and the Jacobians by the velocity and by the delay. With ``bent``, the delay is
+    long enough for the path to have bent."""
+    (values, rotation, doubt), by_velocity = body, jacobian[:, :, VELOCITY]
     velocity, rate = values[:, VELOCITY], rotated(rotation, values[:, TURN_RATE])
-    if abs(values.item(0, place.start)) > DELAY:  # the path has bent meanwhile
-        velocity = velocity - rotated(skew(rate), velocity) * (values[:, place] / 2)
-        jacobian[:, :, VELOCITY] -= jacobian[:, :, POSITION] * values[:, place, None]
+    square = np.square(velocity).sum(1)
+    if bent:
+        velocity = velocity - rotated(skew(rate), velocity) * (delay / 2)
+        by_velocity = by_velocity - jacobian[:, :, POSITION] * delay[..., None]
     change = rotated(jacobian[:, :, POSITION], velocity) + rotated(jacobian[:, :, ATTITUDE], rate)
-    square = np.square(values[:, VELOCITY]).sum(1)
-    sure = square / (square + 10 * covariance[:, VELOCITY, VELOCITY].trace(0, 1, 2) + 1e-9)
-    jacobian[:, :, place.start] = -change * sure[:, None]
-    return change * values[:, place]
+    sure = square / (square + 10 * doubt.trace(0, 1, 2) + 1e-9)
+    return change * delay, by_velocity, (-change * sure[:, None])[..., None]
 
 
 def _unmodelled(state: State, channel: Channel, jacobian: Array) -> float:
@@ -146,9 +182,8 @@ def _unmodelled(state: State, channel: Channel, jacobian: Array) -> float:
         doubt = covariance[VELOCITY, VELOCITY].trace() / (velocity.dot(velocity) + 1e-9)
         variance += min(doubt, 1.0) * (lever[0] ** 2 + lever[1] ** 2)
     if channel.is_ranging:
-        along, spread = jacobian[0, :2], covariance[:2, :2]
-        across = max(
-            spread.trace() - along.dot(spread).dot(along) / (along.dot(along) + 1e-12), 0.0
-        )
+        (x, y), ((xx, xy), (_, yy)) = jacobian[0, :2].tolist(), covariance[:2, :2].tolist()
+        along = (x * x * xx + 2 * x * y * xy + y * y * yy) / (x * x + y * y + 1e-12)
+        across = max(xx + yy - along, 0.0)
         variance += across**2 / (2 * channel.last.value.item() ** 2 + across + 1e-12)
     return variance

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from math import atan2, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +22,11 @@ from transfer_estimation.estimators.adaptive.predicting import next_stamp, predi
 from transfer_estimation.estimators.adaptive.state import Cache, State
 from transfer_estimation.estimators.adaptive.unseen import unseen
 from transfer_estimation.filters.error_state import Belief
+from transfer_estimation.kernels import kernel
 from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE
 from transfer_estimation.models.blocks import ATTITUDE, BODY, POSITION, TURN_RATE, VELOCITY, YAW
 from transfer_estimation.models.heading import angle_of
-from transfer_estimation.models.rotations import UP, exp, skew
+from transfer_estimation.models.rotations import exp_one, skew
 from transfer_estimation.values import Array, Estimate, Gaussian, Spatial
 
 _DISPUTED = 0.2  # the least weight in the covariance of a lasting jump, or of a parting
@@ -89,7 +90,10 @@ def _predicted(state: State, start: State, stamp: int) -> State:
 
 def _mixed(state: State) -> tuple[Belief, Lanes]:
     """One belief with the lanes' moments, and the likeliest lane's choice of channels."""
-    shares = spread = weights(state)
+    odds = weights(state)
+    if odds[0] == 1 and not (state.jump or any([c.apart for c in state.channels.values()])):
+        return state.belief.rows(slice(1)), _alone(state.lanes.out(0))
+    shares = spread = np.array(odds)
     if state.jump and state.jump.samples > 1:
         spread = shares * (1 - _DISPUTED)
         spread[state.lanes.jumped] = _DISPUTED
@@ -145,25 +149,39 @@ def _held_back(state: State, body: Body) -> Body:
 
 def described(body: Body, stamp: int, headed: bool) -> Estimate:
     """As an estimate. Its errors are plain differences, unlike the filter's."""
+    slope, variance = None, body.covariance.item(YAW, YAW)
+    if not headed:
+        velocity = Gaussian(body.velocity, body.covariance[VELOCITY, VELOCITY])
+        course, slope, variance = angle_of(velocity, 0, 1)
+        body = body._replace(rotation=exp_one((0.0, 0.0, course)))
+    share = sqrt(UNKNOWN_ANGLE_VARIANCE / variance) if variance > UNKNOWN_ANGLE_VARIANCE else 1.0
+    aimless = share < 1 and not headed
+    mean, covariance, pose, *twist = _described(
+        body, slope, 0.0 if aimless else share, UNKNOWN_ANGLE_VARIANCE * aimless
+    )
+    estimate = Estimate(stamp, mean, covariance)
+    estimate.spatial = Spatial(body.rotation, pose, Gaussian(*twist))
+    return estimate
+
+
+@kernel
+def _described(body: Body, course: Array | None, share: float, unknown: float) -> tuple[Array, ...]:
+    """The moments of an `Estimate`, the pose's covariance, and the moments of the twist.
+
+    ``course`` is the yaw's slope by the velocity, if it is that. Its error is ``share`` of the
+    filter's, and has the further variance ``unknown``.
+    """
     position, velocity, rotation, rate, covariance = body
-    slopes, aimless, (x, y, z) = _SLOPES.copy(), False, velocity.tolist()
-    if headed:
+    slopes, (x, y, z) = _SLOPES.astype(velocity.dtype), velocity.tolist()
+    if course is None:
         slopes.put(_SWING, (z, -y, -z, x, y, -x))
+        slopes[YAW, YAW] = share
     else:
-        course, slope, variance = angle_of(Gaussian(velocity, covariance[VELOCITY, VELOCITY]), 0, 1)
-        rotation, aimless = exp(UP * course), variance > UNKNOWN_ANGLE_VARIANCE
-        slopes[YAW] = 0.0
-        slopes[YAW, VELOCITY] = 0.0 if aimless else slope
+        slopes[YAW, YAW], slopes[YAW, VELOCITY] = 0.0, course * share
     slopes[BODY : BODY + 3, VELOCITY] = rotation.T
     plain = slopes.dot(covariance).dot(slopes.T)
-    if aimless:
-        plain[YAW, YAW] = UNKNOWN_ANGLE_VARIANCE
-    elif plain[YAW, YAW] > UNKNOWN_ANGLE_VARIANCE:
-        factor = sqrt(UNKNOWN_ANGLE_VARIANCE / plain[YAW, YAW])
-        plain[YAW] *= factor
-        plain[:, YAW] *= factor
-    twist = Gaussian(np.concatenate([velocity.dot(rotation), rate]), plain[_TWIST, _TWIST])
-    yaw = atan2(rotation.item(1, 0), rotation.item(0, 0))
+    plain[YAW, YAW] += unknown
+    yaw = np.arctan2(rotation.item(1, 0), rotation.item(0, 0))
     mean = np.array((*position.tolist(), yaw, x, y, z, rate.item(2)))
-    spatial = Spatial(rotation, plain.take(_POSE), twist)
-    return Estimate(stamp, mean, plain.take(_EIGHT)).with_spatial(spatial)
+    twist = np.concatenate([velocity.dot(rotation), rate]), plain[_TWIST, _TWIST]
+    return mean, plain.take(_EIGHT), plain.take(_POSE), *twist

@@ -115,7 +115,9 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
     if sample.role == "prediction":  # successive predictions share most of their error
         tempered = config.transfer.rule == "tempered"  # and so do those of different sources
         white = errors.white * (len(config.sources) if tempered else 1)
-        errors = errors._replace(white=white, wander=_mean(white) * (1.0 if tempered else 0.5))
+        errors = errors._replace(
+            white=white, wander=mean_variance(white) * (1.0 if tempered else 0.5)
+        )
     elif sample.white is not None and sample.kind != "imu":  # its angles are filtered already
         errors = errors._replace(white=errors.white * sample.weight)
     if channel.copies > 1:  # it is a copy, which adds nothing, or else its stamp is wrong
@@ -128,7 +130,7 @@ def errors_of(state: State, channel: Channel, model: SensorModel, sample: Measur
 def _of_a_receiver(channel: Channel, sample: Measurement, white: Array, given: bool) -> Errors:
     """What it declares beyond its white noise is wander."""
     assert channel.noise is not None
-    usual, declared = _mean(white), _declared(sample)
+    usual, declared = mean_variance(white), _declared(sample)
     least = _LEAST_WANDER * usual * channel.noise.known
     if not declared:
         assumed = GNSS_WANDER * (4 if channel.shows == "height" else 1)
@@ -149,7 +151,7 @@ def _of_any_other(
     """Its wander counts only where measured motion or another sensor can show it. A source must
     not teach the node's own sensors one, or they would no longer judge it."""
     assert channel.noise is not None
-    usual, declared, linked = _mean(white), _declared(sample), "link" in state.known
+    usual, declared, linked = mean_variance(white), _declared(sample), "link" in state.known
     slow = max(declared - 2 * usual, 0.0)
     if linked and slow and not given:
         # Dead reckoning supplies the quick motion, so counting the slow error as white too costs
@@ -170,8 +172,9 @@ def _of_any_other(
 
 def _declared(sample: Measurement) -> float:
     """The mean variance, or 0 if any is unknown."""
-    return _mean(sample.covariance) if sample.covariance.diagonal().all() else 0.0
+    variances = sample.covariance.diagonal().tolist()
+    return sum(variances) / len(variances) if all(variances) else 0.0
 
 
-def _mean(covariance: Array) -> float:
-    return float(covariance.trace()) / len(covariance)
+def mean_variance(covariance: Array) -> float:
+    return float(sum(covariance.diagonal().tolist())) / len(covariance)

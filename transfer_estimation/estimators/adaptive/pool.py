@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import remainder, tau
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -53,15 +54,17 @@ class Pool(NamedTuple):
         return 0 < self.leaps <= _MOST_LEAPS and self.heard > 2 * _MOST_LEAPS
 
     def followed_by(self, new: Measurement) -> tuple[Pool, bool]:
-        """With the next sample as `last`, and whether it may be pooled with those before."""
+        """With the next sample as `last`, and whether it has joined the `samples`."""
         gap, count = new.stamp - self.last.stamp, self.heard + 1
         interval = self.interval + max(0.1, 1 / count) * (min(gap, 2 * POOL) - self.interval)
         values = new.value.tolist()
         if gap <= 0 or interval > _FAST:
             return Pool(new, values, *self[2:4], interval, count, 0, *self[7:]), False
         growth, smooth, track, slopes, bends = 1 + max(0.03, 3 / count), True, [], [], []
-        for name, value, last, slope, bend in zip(new.components, values, *self[1:4], strict=True):
-            miss = value - last - slope * gap
+        span = max(gap, interval)
+        for place, name in enumerate(new.components):
+            value, slope, bend = values[place], self.slopes[place], self.bends[place]
+            miss = value - self.track[place] - slope * gap
             miss = remainder(miss, tau) if name in ANGLES else miss
             if square := miss * miss:
                 if square > _LEAP * bend:
@@ -70,11 +73,12 @@ class Pool(NamedTuple):
                         value, miss = value - miss, 0.0
                 bend = (bend * growth if square > bend else bend / growth) if count > 3 else square
             track.append(value)
-            slopes.append(slope + miss / max(gap, interval))
+            slopes.append(slope + miss / span)
             bends.append(bend or square)
         leaps = 0 if smooth else self.leaps + 1
-        pool = Pool(new, track, slopes, bends, interval, count, leaps, *self[7:])
-        return pool, smooth and count > 3 and _is_alike(self.last, new)
+        joins = smooth and count > 3 and _is_alike(self.last, new)
+        samples = (*self.samples, new) if joins else self.samples
+        return Pool(new, track, slopes, bends, interval, count, leaps, samples, self.outcome), joins
 
     def mean(self, kept: float) -> tuple[Measurement, Mean]:
         """The samples' weighted mean.
@@ -83,14 +87,15 @@ class Pool(NamedTuple):
         alike: those of a sensor that is sharp for its motion fall on the last few samples.
         """
         last = self.samples[-1]
-        ages = np.array([last.stamp - sample.stamp for sample in self.samples])
-        weights = max(kept, _LEAST_KEPT) ** (ages / POOL)
-        weights /= weights.sum()
+        ages, fading = [last.stamp - each.stamp for each in self.samples], max(kept, _LEAST_KEPT)
+        weights = [fading ** (age / POOL) for age in ages]
+        total = sum(weights)
         values = np.array([sample.value for sample in self.samples])
         changes = difference(values, last.value, angles_in(last.components))
-        stamp, value = last.stamp - round(weights.dot(ages)), last.value + weights.dot(changes)
+        stamp = last.stamp - round(sum(map(mul, weights, ages)) / total)
+        value = last.value + np.dot(weights, changes) / total
         least = zip(last.components, [bend / _MEDIAN / 2 for bend in self.bends], strict=True)
-        mean = Mean(float(1 / weights.dot(weights)), tuple(least))
+        mean = Mean(total**2 / sum(map(mul, weights, weights)), tuple(least))
         return last._replace(stamp=stamp, value=value), mean
 
 

@@ -25,7 +25,6 @@ def take(state: State, measurement: Measurement, parts: tuple[Part, ...]) -> Out
     if pool is not None and pool.last.components == measurement.components:
         pool, smooth = pool.followed_by(measurement)
         if smooth:
-            pool = pool._replace(samples=(*pool.samples, measurement))
             state.pools, state.pooled_until = {**state.pools, sensor: pool}, stamp + -stamp % POOL
             return pool.outcome
         state.pools = {**state.pools, sensor: pool}

@@ -11,10 +11,11 @@ from transfer_estimation.estimators.adaptive.driving import Drive, drive_until
 from transfer_estimation.estimators.adaptive.freedom import freedom
 from transfer_estimation.estimators.adaptive.state import State, Stride
 from transfer_estimation.filters import error_state
+from transfer_estimation.kernels import kernel
 from transfer_estimation.models import body
 from transfer_estimation.models.blocks import BODY, TURN_RATE, VELOCITY, YAW, YAW_RATE
 from transfer_estimation.models.rotations import EYE, UP
-from transfer_estimation.values import SECOND
+from transfer_estimation.values import SECOND, Array
 
 
 def next_stamp(state: State, stamp: int) -> int:
@@ -31,7 +32,7 @@ def next_stamp(state: State, stamp: int) -> int:
 def predict(state: State, stamp: int, output: bool = False) -> tuple[Drive, body.Step]:
     """One step. For the ``output``, the turn rate is the last sample's instead of the mean."""
     dt, drive, before = (stamp - state.stamp) / SECOND, drive_until(state, stamp), state.belief
-    step = body.move(before.state, dt, freedom(state, drive, dt), *drive[1:4])
+    step = body.move(before.state, dt, freedom(state, drive, dt), body.Inputs(*drive[1:5]))
     if output:
         step.state.values[:, TURN_RATE] += drive.turn.last - drive.turn.mean
     if "turn" in state.known and not state.has_heading:
@@ -49,15 +50,23 @@ def predict(state: State, stamp: int, output: bool = False) -> tuple[Drive, body
 def _aged(state: State, drive: Drive, step: body.Step, dt: float) -> error_state.Transition:
     """The body's step, with what time does to every other block."""
     layout, values, _ = step.state
-    seconds = dt * (1 + layout.turning * abs(values.item(0, YAW_RATE)))
-    fading = np.exp(-layout.forgetting * seconds)
+    turned = abs(values.item(0, YAW_RATE))
+    fading, walk = _faded(layout.forgetting, layout.walks, layout.turning, dt, turned)
     values[:, BODY:] *= fading
-    walk = layout.walks * np.expm1(-2 * layout.forgetting * seconds) / (-2 * layout.forgetting)
     walks = walk[None].repeat(len(values), 0)
     for level, place in layout.learned:
         walks[:, place] *= state.level(level)[:, None]
         drive.levels.append(level)
     return error_state.Transition(*step[:3], fading, walks)
+
+
+@kernel
+def _faded(
+    forgetting: Array, walks: Array, turning: Array, dt: float, turn_rate: float
+) -> tuple[Array, Array]:
+    """What is left of each Gauss-Markov state, and the variance that it gains."""
+    exponent = -forgetting * (dt * (1 + turning * turn_rate))
+    return np.exp(exponent), walks * np.expm1(2 * exponent) / (-2 * forgetting)
 
 
 def _without_heading(step: body.Step) -> body.Step:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from math import sqrt
+from math import dist, hypot, sqrt
+from operator import sub
 from typing import NamedTuple
 
 from transfer_estimation.estimators.adaptive.constants import FROZEN_RATES, PATIENCE, STILL, UNSEEN
@@ -17,6 +18,7 @@ _FIRST_WHITE = (1e-4,) * 3 + (1e-2,) * 3
 # The most that a reading can change: at once, and then in each second. By `Form.inertial`.
 _STEPS = (3.0,) * 6, (5.0,) * 3 + (200.0,) * 3
 _SLOPES = (50.0,) * 3 + (20.0,) * 3, (200.0,) * 3 + (1e4,) * 3
+_LEAST_STEP = min(map(min, _STEPS))
 _STRIKES = 3
 _ROUGH = 0.15
 _ODD, _ODD_STEPS = 50.0, (0.1, 0.4)  # times the variance; and rad/s and m/s
@@ -105,7 +107,7 @@ class Rates(NamedTuple):
         held = self.ahead if stamp - self.stamp < 2 * self.interval * SECOND else self.value
         if self.form.inertial:
             return self.total, self.increment.extended(held, dt)
-        return tuple([a + b * dt for a, b in zip(self.total, held, strict=True)]), self.increment
+        return _plus(self.total, held, dt), self.increment
 
     def unseen(self, start: int, end: int) -> tuple[float, float]:
         """The variances that holes add to the sums between two stamps, as in `missed`."""
@@ -126,6 +128,8 @@ class Rates(NamedTuple):
     def rules_out(self, value: Six, stamp: int) -> bool:
         """Whether no vehicle could change its motion so fast, unless it keeps saying so."""
         seconds, inertial = (stamp - self.stamp) / SECOND, self.form.inertial
+        if dist(self.value, value) < _LEAST_STEP:
+            return False
         limits = zip(self.value, value, _STEPS[inertial], _SLOPES[inertial], strict=True)
         for a, b, step, slope in limits:
             if (excess := abs(b - a) - step) > slope * seconds:
@@ -152,12 +156,8 @@ class Rates(NamedTuple):
         """
         stamp, share = new.stamp, max(0.01, 1 / (self.samples + 2))
         seconds = (stamp - self.stamp) / SECOND
-        changes = [b - a for a, b in zip(self.value, value, strict=True)]
-        if pinned:
-            white = declared(new, self.form)
-        else:
-            pairs = zip(self.white, changes, strict=True)
-            white = tuple([old + share * (change * change / 2 - old) for old, change in pairs])
+        changes = tuple(map(sub, value, self.value))
+        white = declared(new, self.form) if pinned else _blended(self.white, changes, share)
         interval = self.interval + share * (min(seconds, 5 * self.interval + 0.01) - self.interval)
         interval = interval if self.samples else min(max(seconds, 1e-3), 1.0)
         share = max(min(interval / 30.0, 1.0), 1 / (self.samples + 10))
@@ -175,14 +175,14 @@ class Rates(NamedTuple):
         else:
             total, increment = self.summed(stamp)
             if seconds > 3 * self.interval:  # across a hole, the change may have come at any time
-                total = tuple([a + b * seconds / 2 for a, b in zip(total, changes, strict=True)])
+                total = _plus(total, changes, seconds / 2)
                 turn, speed = max(map(abs, changes[:3])), max(map(abs, changes[3:]))
                 missed = (
                     missed[0] + (turn * seconds / 3) ** 2,
                     missed[1] + (speed * seconds / 3) ** 2,
                 )
             else:
-                ahead = tuple([a + change / 2 for a, change in zip(value, changes, strict=True)])
+                ahead = _plus(value, changes, 0.5)
         latest = self.form, stamp, value, ahead, white, new.lever, new.origin, first, stamp
         roughness, repeats, stutter = self.roughness, self.repeats + 1, self.stutter
         if any(changes):
@@ -193,6 +193,19 @@ class Rates(NamedTuple):
                 stutter = self.repeats
         usual = squares, interval, self.samples + 1, roughness, repeats, stutter
         return Rates(*latest, total, increment, missed, *usual)
+
+
+def _plus(base: Six, step: Six, factor: float) -> Six:
+    """Written out, like `_blended`, since a loop would take three times as long."""
+    (a, b, c, d, e, f), (u, v, w, x, y, z), k = base, step, factor
+    return a + k * u, b + k * v, c + k * w, d + k * x, e + k * y, f + k * z
+
+
+def _blended(white: Six, changes: Six, share: float) -> Six:
+    """Each variance, moved by ``share`` towards half its squared change."""
+    (a, b, c, d, e, f), (u, v, w, x, y, z), j, k = white, changes, 1 - share, share / 2
+    turns = j * a + k * u * u, j * b + k * v * v, j * c + k * w * w
+    return *turns, j * d + k * x * x, j * e + k * y * y, j * f + k * z * z
 
 
 def values_of(measurement: Measurement, form: Form) -> Six:
@@ -215,4 +228,4 @@ def first_rates(measurement: Measurement, form: Form, value: Six) -> Rates:
 
 def activity(mean: Six) -> float:
     """From nearly 0 for wheels that stand, to 1 for wheels that roll."""
-    return min(1.0, 0.003 + sum(rate * rate for rate in mean[2:]) / STILL**2)
+    return min(1.0, 0.003 + (hypot(*mean[2:]) / STILL) ** 2)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from math import exp
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,9 +58,9 @@ class Channel:
     """The share of its samples that are."""
     surprise: float = 0.0
     """Nats by which its recent samples were less likely than good ones."""
-    innovation: Array | None = None
+    innovation: Sequence[float] = ()
     """Its last, in standard deviations."""
-    lean: Array | None = None
+    lean: Sequence[float] = ()
     square: float = 0.5
     """Their recent mean, and their mean square."""
     correlation: float = 0.3
@@ -252,9 +253,10 @@ class State:
 
     def level(self, name: str) -> Array:
         """A noise level in each lane."""
-        levels = self.lanes.factors(name) * level_of(self.levels, name).value
+        levels = self.lanes.factors(name) * exp(level_of(self.levels, name).mean)
         if name == "process_noise":
-            levels[self.lanes.calm[0]] = self.lanes.calm[1]
+            if self.lanes.rivals:
+                levels[self.lanes.calm[0]] = self.lanes.calm[1]
             if self.jump and (row := self.lanes.jumped):
                 levels[row] = max(levels[row], self.jump.noise)
         return levels
@@ -279,8 +281,9 @@ class State:
         """Whether anything gives the body one. If not, it is said to face the way that it goes."""
         if not self.known.isdisjoint(("link", "heading")):
             return True
-        compasses = (name for name, each in self.channels.items() if each.shows == "heading")
-        return "compass" in self.known and not self.lanes.excluded.issuperset(compasses)
+        return "compass" in self.known and not self.lanes.excluded.issuperset(
+            name for name, each in self.channels.items() if each.shows == "heading"
+        )
 
     def arrange(self, lanes: list[Lane], rows: list[int]) -> None:
         """Go on with these lanes, each from a present row. A copy of row 0 has no evidence."""

@@ -23,6 +23,7 @@ from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Belief, Comparison
 from transfer_estimation.filters.numerics import gate_threshold
+from transfer_estimation.kernels import row_kernel
 from transfer_estimation.values import SECOND, Array
 
 _SURE = 0.98  # or the doubt left over, times a vague prediction, would outweigh a sharp sample
@@ -76,13 +77,15 @@ def update(state: State, reading: Reading) -> Result:
             _, inlier, rejected, _ = _gated(state, again, reading, channel)
             state.belief, used, judged = swerved, again, again
             swerving.learn(state, channel, density)
-    weights = np.where(rejected, 0.0, inlier * rows)
+    weights = inlier * rows
+    weights[rejected] = 0.0
     state.belief = error_state.update(state.belief, used, weights)
     channel.sharpness = sharpness
     _record(channel, state.stamp, weights.item(0), bool(rejected[0]) if rows[0] else None)
     if channel.strikes == 1 and rows[0] and channel.parting < PARTED[0]:
         refresh(state, reading.channel)
-    if rejected.all() or channel.strikes == 1:  # how far off an outlier is shows nothing
+    unexplained = all(rejected.tolist())
+    if unexplained or channel.strikes == 1:  # how far off an outlier is shows nothing
         gain = np.where(rejected & rejected[0], 0.0, gain)
     if state.lanes.calm[0] and weights.item(0):
         evidence.weigh_calm(state, compared)
@@ -93,7 +96,7 @@ def update(state: State, reading: Reading) -> Result:
         _learn(state, reading, compared, max(weights.item(0), weights.item(state.lanes.agile)))
         if weights[0]:
             evidence.correlate(state, channel, compared)
-        evidence.weigh(state, channel, rows, compared, gain, judged, leapt or bool(rejected.all()))
+        evidence.weigh(state, channel, rows, compared, gain, judged, leapt or unexplained)
     elif rows[0] and channel.sensor:
         evidence.weigh_headings(state, gain)
     return Result(used, rejected)
@@ -104,15 +107,35 @@ def _gated(
 ) -> tuple[Array, Array, Array, float]:
     """By lane: the log-likelihood, the chance that the sample is good, and if it is dropped. Then
     the main lane's `Channel.sharpness`."""
-    # A sensor far sharper than the prediction is rarely the one at fault, unless it often is.
-    sharpness = reading.noise.trace(0, -1, -2) / compared.covariance.trace(0, 1, 2)
-    blame = np.maximum(sharpness, min(channel.outliers / _COMMON, 1.0) ** 2)
-    likelihood, inlier = compared.likelihood(blame * (channel.outliers * (reading.gate < 1)))
-    beyond = compared.distance / gate_threshold(reading.gate, compared.innovation.shape[1])
-    rejected = (beyond > 1) & ((inlier < 0.1) | (beyond > 4))
-    rejected[state.lanes.probes[1]] = rejected[0]
-    inlier = np.minimum(inlier / _SURE, 1.0)
+    threshold = gate_threshold(reading.gate, compared.innovation.shape[1])
+    noise = reading.noise if reading.noise.ndim == 3 else reading.noise[None]
+    likelihood, inlier, rejected, sharpness = _judged(
+        (compared.covariance, compared.distance, compared.determinant),
+        noise,
+        min(channel.outliers / _COMMON, 1.0) ** 2,
+        channel.outliers * (reading.gate < 1),
+        threshold,
+    )
+    if any(rejected.tolist()):
+        rejected[state.lanes.probes[1]] = rejected[0]
     return likelihood, inlier, rejected, sharpness.item(0)
+
+
+@row_kernel
+def _judged(
+    compared: tuple[Array, Array, Array],
+    noise: Array,
+    least_blame: float,
+    outliers: float,
+    threshold: float,
+) -> tuple[Array, ...]:
+    """A sensor far sharper than the prediction is rarely the one at fault, unless it often is."""
+    covariance, distance, determinant = compared
+    sharpness = noise.trace(0, 1, 2) / covariance.trace(0, 1, 2)
+    blame = np.maximum(sharpness, least_blame) * outliers
+    likelihood, inlier = error_state.heavy_tailed(distance, determinant, noise.shape[1], blame)
+    rejected = (distance > threshold) & ((inlier < 0.1) | (distance > 4 * threshold))
+    return likelihood, np.minimum(inlier / _SURE, 1.0), rejected, sharpness
 
 
 def _stepped(state: State, reading: Reading, compared: Comparison) -> Belief | None:

@@ -13,7 +13,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     WANDER_STEP,
 )
 from transfer_estimation.estimators.adaptive.levels import level_of
-from transfer_estimation.estimators.adaptive.parts import Errors
+from transfer_estimation.estimators.adaptive.parts import Errors, mean_variance
 from transfer_estimation.estimators.adaptive.state import Channel, State
 from transfer_estimation.estimators.adaptive.tempering import discount
 from transfer_estimation.filters import error_state
@@ -48,9 +48,9 @@ def prepare(state: State, name: str, channel: Channel, errors: Errors, alone: bo
     """
     assert channel.last is not None
     discount(state, name, channel)
-    block, least = _block(state, name, channel, errors), errors.white.trace() / len(errors.white)
+    block, least = _block(state, name, channel, errors), mean_variance(errors.white)
     variance, old = block.sigma[0] ** 2, state.belief.state.layout.blocks.get(block.name)
-    declared, before = channel.last.covariance.trace() or 1.0, channel.declared
+    declared, before = sum(channel.last.covariance.diagonal().tolist()) or 1.0, channel.declared
     channel.declared, channel.error = declared, variance + least
     channel.least_jump = WANDER_STEP * errors.wander**0.5
     channel.unseen = max(errors.assumed - variance, 0.0) * (variance > 0.3 * least)

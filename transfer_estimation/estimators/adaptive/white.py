@@ -6,7 +6,10 @@ from math import sqrt
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive.noise import _RATIOS, MATURE, Noise
+from transfer_estimation.estimators.adaptive.bank import RATIOS, misfits
+from transfer_estimation.estimators.adaptive.noise import MATURE, Noise
+from transfer_estimation.filters.numerics import identity
+from transfer_estimation.kernels import kernel
 from transfer_estimation.transfer.memory import WHITE_NOISE, Key, Known, Memory
 from transfer_estimation.values import Array, Measurement
 
@@ -27,12 +30,17 @@ def white_of(noise: Noise, sample: Measurement, given: bool, memory: Memory) -> 
             if not declared[place] and (known := memory.get(Key(sample.sensor, WHITE_NOISE, name))):
                 white[place] = _recalled(noise, place, known)
     if min(declared) > 0:
-        factors = np.sqrt([a / b for a, b in zip(white, declared, strict=True)])
-        return sample.covariance * factors * factors[:, None]
-    covariance = np.diag(white)
+        return _rescaled(sample.covariance, white)
+    covariance = identity(len(white)) * white
     if correlation := noise.correlation:
         covariance[0, 1] = covariance[1, 0] = correlation * sqrt(white[0] * white[1])
     return covariance
+
+
+@kernel
+def _rescaled(covariance: Array, variances: list[float]) -> Array:
+    factors = np.sqrt(variances / covariance.diagonal())
+    return covariance * factors * factors[:, None]
 
 
 def _recalled(noise: Noise, place: int, known: Known) -> float:
@@ -47,7 +55,7 @@ def acceleration_density(noise: Noise) -> Array:
     if noise.samples < 2:
         return np.zeros(len(noise.components))
     squares, logs = noise.filters.squares, noise.filters.logs
-    best = (logs + noise.memory * np.log(squares)).argmin(0)
+    best = misfits(squares, logs, noise.memory).argmin(0)
     scales = squares[best, range(len(best))] / noise.memory
-    densities: Array = _RATIOS[best, 0] * scales / noise.step**3
+    densities: Array = RATIOS[best, 0] * scales / noise.step**3
     return densities

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from transforms3d.euler import euler2mat
 
+from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import Block, Nominal
-from transfer_estimation.models.rotations import EYE, yaw_of
+from transfer_estimation.models.rotations import EYE, rotated, yaw_of
 from transfer_estimation.models.sensors.base import Calibration, Residual, SensorModel, named
-from transfer_estimation.values import Measurement
+from transfer_estimation.values import Array, Measurement
 
 # An IMU's yaw may count from anywhere, and drifts with its gyro or with the field around it.
 _COMPASS = Block("yaw_offset", (2.0,), walk=1.0, level="yaw_drift")
@@ -30,10 +31,15 @@ class Tilt(SensorModel):
         self, state: Nominal, measurement: Measurement, calibration: Calibration
     ) -> Residual:
         values = named(measurement)
-        up = state.rotation.dot(euler2mat(values["roll"], values["pitch"], 0.0)[2])
-        sine = np.hypot(up[:, :1], up[:, 1:2]) + 1e-100
-        turn = up[:, 1::-1] * (1, -1) * (np.arctan2(sine, up[:, 2:]) / sine)
-        return Residual(turn, {"attitude": EYE[:2]})
+        up = euler2mat(values["roll"], values["pitch"], 0.0)[2:]
+        return Residual(_tilted(state.rotation, up), {"attitude": EYE[:2]})
+
+
+@row_kernel
+def _tilted(rotation: Array, up: Array) -> Array:
+    up = rotated(rotation, up)
+    sine = np.hypot(up[:, :1], up[:, 1:2]) + 1e-100
+    return up[:, 1::-1] * (1, -1) * (np.arctan2(sine, up[:, 2:]) / sine)
 
 
 class Heading(SensorModel):
@@ -53,21 +59,37 @@ class Heading(SensorModel):
     def residual(
         self, state: Nominal, measurement: Measurement, calibration: Calibration
     ) -> Residual:
-        values, rotation = named(measurement), state.rotation
-        if "pitch" in values and "roll" in values:  # the turn between them holds at any pitch
-            read = euler2mat(values["roll"], values["pitch"], values["yaw"])
-            turn = read @ rotation.swapaxes(1, 2)
-            angle = np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])
-            slope = EYE[2:]
-        else:
-            ahead = rotation[:, None, :, 0]
-            slope = ahead * (-ahead[..., 2:] / np.maximum(1 - ahead[..., 2:] ** 2, 0.01))
-            slope[..., 2] = 1.0
-            angle = values["yaw"] - yaw_of(rotation)
-        offset, jacobians = calibration.get(self.zero, 0.0), {"attitude": slope, self.zero: _ONE}
-        if (iron := calibration.get(HARD_IRON.name)) is not None:
-            shown = yaw_of(rotation)[:, None] + offset
-            # Its slopes by the heading are left out: they change the gain, and show nothing new.
-            jacobians[HARD_IRON.name] = np.stack([np.cos(shown), np.sin(shown)], axis=-1)
-            offset = offset + iron[:, :1] * np.cos(shown) + iron[:, 1:] * np.sin(shown)
-        return Residual(wrap(angle[:, None] - offset), jacobians)
+        values, iron = named(measurement), calibration.get(HARD_IRON.name)
+        whole = None
+        if "pitch" in values and "roll" in values:
+            whole = euler2mat(values["roll"], values["pitch"], values["yaw"])[None]
+        residual, slope, *by_iron = _headed(
+            state.rotation, values["yaw"], whole, calibration.get(self.zero, 0.0), iron
+        )
+        jacobians = {"attitude": slope, self.zero: _ONE}
+        if by_iron:
+            jacobians[HARD_IRON.name] = by_iron[0]
+        return Residual(residual, jacobians)
+
+
+@row_kernel
+def _headed(
+    rotation: Array, yaw: float, whole: Array | None, offset: Array | float, iron: Array | None
+) -> tuple[Array, ...]:
+    """The residual, and its Jacobians by the attitude and by any hard iron. ``whole`` is the
+    orientation that was read, if it has a tilt: the turn to that holds at any pitch."""
+    ahead = rotation[:, None, :, 0]
+    if whole is not None:
+        turn = whole @ rotation.swapaxes(1, 2)
+        angle = np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])
+        slope = ahead * 0.0
+    else:
+        slope = ahead * (-ahead[..., 2:] / np.maximum(1 - ahead[..., 2:] ** 2, 0.01))
+        angle = yaw - yaw_of(rotation)
+    slope[..., 2] = 1.0
+    if iron is None:
+        return wrap(angle[:, None] - offset), slope
+    shown = yaw_of(rotation)[:, None] + offset
+    # Its slopes by the heading are left out: they change the gain, and show nothing new.
+    by_iron = np.stack([np.cos(shown), np.sin(shown)], axis=-1)
+    return wrap(angle[:, None] - offset - rotated(by_iron, iron)), slope, by_iron

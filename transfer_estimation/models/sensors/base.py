@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.blocks import POSITION, Block, Nominal
 from transfer_estimation.models.rotations import skew
 from transfer_estimation.values import Array, Measurement, Point
@@ -80,5 +81,10 @@ def held(measurement: Measurement, components: tuple[str, ...]) -> tuple[list[in
 
 def sensor_point(state: Nominal, lever: Point) -> tuple[Array, Array]:
     """Where a point of the body is, ``(b, 3)``, and its Jacobian by the attitude."""
-    arm = state.rotation.dot(lever)
-    return state.values[:, POSITION] + arm, skew(-arm)
+    return _point(state.values[:, POSITION], state.rotation, tuple(lever))
+
+
+@row_kernel
+def _point(position: Array, rotation: Array, lever: Sequence[float]) -> tuple[Array, Array]:
+    arm = rotation.dot(lever)
+    return position + arm, skew(-arm)

@@ -6,6 +6,7 @@ from math import cos, sin, sqrt
 
 import numpy as np
 
+from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import Block, Nominal
 from transfer_estimation.models.sensors.base import (
@@ -15,7 +16,7 @@ from transfer_estimation.models.sensors.base import (
     named,
     sensor_point,
 )
-from transfer_estimation.values import Measurement, Point
+from transfer_estimation.values import Array, Measurement, Point
 
 # They are the tag's antenna delay and clock, so all beacons share them. The scale's prior is
 # narrow because a free scale would shrink the whole track.
@@ -23,6 +24,7 @@ _RANGING = (
     Block("offset", (0.1,), walk=1e-8, shared=True),
     Block("scale", (0.006,), mean=1.0, walk=1e-10, shared=True),
 )
+_ONE = np.eye(1)
 
 
 class Beacon(SensorModel):
@@ -40,21 +42,20 @@ class Beacon(SensorModel):
         self, state: Nominal, measurement: Measurement, calibration: Calibration
     ) -> Residual:
         point, by_attitude = sensor_point(state, measurement.lever)
-        ray, values = point - measurement.origin, named(measurement)
-        residuals, slopes, jacobians = [], [], {}
+        values, scale = named(measurement), calibration.get("scale", 1.0)
+        read = values.get("range"), values.get("bearing")
+        residual, by_position, by_attitude, by_scale = _seen(
+            point,
+            by_attitude,
+            tuple(measurement.origin),
+            read,
+            scale,
+            calibration.get("offset", 0.0),
+        )
+        jacobians = {"position": by_position, "attitude": by_attitude}
         if "range" in values:
-            reach = np.sqrt((ray * ray).sum(1, keepdims=True) + 1e-12)
-            scale = calibration.get("scale", 1.0)
-            residuals.append(values["range"] - scale * reach - calibration.get("offset", 0.0))
-            slopes.append(ray * (scale / reach))
-            jacobians = {"offset": np.eye(1), "scale": reach[:, None]}
-        if "bearing" in values:
-            residuals.append(wrap(values["bearing"] - np.arctan2(ray[:, 1:2], ray[:, :1])))
-            across = ray[:, [1, 0, 2]] * (-1, 1, 0)
-            slopes.append(across / ((across * across).sum(1, keepdims=True) + 1e-12))
-        by_position = np.stack(slopes, 1)
-        jacobians.update(position=by_position, attitude=by_position @ by_attitude)
-        return Residual(np.concatenate(residuals, 1), jacobians)
+            jacobians.update(offset=_ONE, scale=by_scale)
+        return Residual(residual, jacobians)
 
     def place(self, measurement: Measurement) -> Point | None:
         values, (x, y, z) = named(measurement), measurement.origin
@@ -62,3 +63,26 @@ class Beacon(SensorModel):
             return None
         reach = sqrt(max(values["range"] ** 2 - (z - measurement.lever[2]) ** 2, 1e-6))
         return x + reach * cos(values["bearing"]), y + reach * sin(values["bearing"]), 0.0
+
+
+@row_kernel
+def _seen(
+    point: Array,
+    by_attitude: Array,
+    origin: tuple[float, ...],
+    read: tuple[float | None, float | None],
+    scale: Array | float,
+    offset: Array | float,
+) -> tuple[Array, ...]:
+    """The residual of a range and a bearing; its Jacobians by the position, attitude and scale."""
+    ray, (distance, bearing), residuals, slopes = point - origin, read, [], []
+    reach = np.sqrt((ray * ray).sum(1, keepdims=True) + 1e-12)
+    if distance is not None:
+        residuals.append(distance - scale * reach - offset)
+        slopes.append(ray * (scale / reach))
+    if bearing is not None:
+        residuals.append(wrap(bearing - np.arctan2(ray[:, 1:2], ray[:, :1])))
+        across = ray[:, [1, 0, 2]] * (-1, 1, 0)
+        slopes.append(across / ((across * across).sum(1, keepdims=True) + 1e-12))
+    by_position = np.stack(slopes, 1)
+    return np.concatenate(residuals, 1), by_position, by_position @ by_attitude, reach[:, None]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from transfer_estimation.models.blocks import Block, Nominal
 from transfer_estimation.models.rotations import EYE
 from transfer_estimation.models.sensors.base import (
@@ -36,5 +34,5 @@ class Height(SensorModel):
     ) -> Residual:
         point, by_attitude = sensor_point(state, measurement.lever)
         expected = point[:, 2:] + calibration.get(self.zero, 0.0)
-        jacobians = {"position": EYE[2:], "attitude": by_attitude[:, 2:], self.zero: np.eye(1)}
+        jacobians = {"position": EYE[2:], "attitude": by_attitude[:, 2:], self.zero: EYE[:1, :1]}
         return Residual(named(measurement)["z"] - expected, jacobians)

@@ -26,7 +26,8 @@ class Position(SensorModel):
     def residual(
         self, state: Nominal, measurement: Measurement, calibration: Calibration
     ) -> Residual:
-        axes, read = held(measurement, self.components)
+        places, read = held(measurement, self.components)
+        axes = slice(places[0], places[-1] + 1)
         point, by_attitude = sensor_point(state, measurement.lever)
         jacobians = {"position": EYE[axes], "attitude": by_attitude[:, axes]}
         return Residual(read - point[:, axes], jacobians)

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from transfer_estimation.models.blocks import TURN_RATE, Block, Nominal
-from transfer_estimation.models.rotations import EYE, skew
+from transfer_estimation.kernels import row_kernel
+from transfer_estimation.models.blocks import BODY, TURN_RATE, VELOCITY, YAW_RATE, Block, Nominal
+from transfer_estimation.models.rotations import EYE, skew, unrotated
 from transfer_estimation.models.sensors.base import Calibration, Residual
 from transfer_estimation.values import Array, Point
 
@@ -38,9 +39,9 @@ def telling(rate: Array) -> Array:
     return rate * (abs(rate) > _TELLING)
 
 
-def speed_scale(calibration: Calibration) -> Array:
+def speed_scale(scale: Array, sideways: Array) -> Array:
     """By axis, ``(b, 3)``."""
-    return calibration["scale"] * (1 + (calibration["sideways_scale"] - 1) * EYE[1])
+    return scale * (1 + (sideways - 1) * EYE[1])
 
 
 def body_velocity(
@@ -56,15 +57,28 @@ def body_velocity(
     For a mean over a step, ``lag`` is the body's mean velocity less its last. The scale's slope
     is the steady ``pace``: one that moved with the noise would seem to show the scale.
     """
-    by_turn, scale = skew(-np.array(lever)), speed_scale(calibration)
-    velocity = state.body_velocity() + lag + state.values[:, TURN_RATE].dot(by_turn.T)
-    jacobians = {
-        "velocity": state.rotation.swapaxes(1, 2) * scale[..., None],
-        "turn_rate": by_turn * scale[..., None],
-        "scale": np.array(pace)[:, None],
-        "sideways_scale": (pace * EYE[1])[:, None],
-    }
-    return Residual(read - scale * velocity, jacobians)
+    body = state.values[:, :BODY], state.rotation
+    scales = calibration["scale"], calibration["sideways_scale"]
+    residual, *slopes = _body_velocity(*body, read[None], tuple(lever), scales, lag, tuple(pace))
+    blocks = "velocity", "turn_rate", "scale", "sideways_scale"
+    return Residual(residual, dict(zip(blocks, slopes, strict=True)))
+
+
+@row_kernel
+def _body_velocity(
+    body: Array,
+    rotation: Array,
+    read: Array,
+    lever: Sequence[float],
+    scales: tuple[Array, Array],
+    lag: Array | float,
+    pace: Sequence[float],
+) -> tuple[Array, ...]:
+    by_turn, scale = skew(-np.array(lever)), speed_scale(*scales)
+    velocity = unrotated(rotation, body[:, VELOCITY]) + lag + body[:, TURN_RATE].dot(by_turn.T)
+    by_scale, column = np.array(pace)[None, :, None], scale[..., None]
+    by_body = rotation.swapaxes(1, 2) * column, by_turn * column
+    return read - scale * velocity, *by_body, by_scale, by_scale * EYE[1, :, None]
 
 
 def wheel_turn(state: Nominal, read: float, speed: float, calibration: Calibration) -> Residual:
@@ -92,19 +106,23 @@ def gyro_turn(state: Nominal, read: float, calibration: Calibration) -> Residual
 def no_sideslip(state: Nominal, calibration: Calibration, aligned: bool) -> Residual:
     """The body moves neither sideways nor through its floor: ``u_y = yawed u_x + ahead ω_z``
     and ``u_z = pitched u_x``. Wheels that are read define its forward, so it is ``aligned``."""
-    velocity, tracking = state.body_velocity(), calibration["tracking"] * (not aligned, 1, 1)
-    rate = state.values[:, TURN_RATE][:, 2]
+    residual, *slopes = _sideslip(
+        state.values[:, :BODY], state.rotation, calibration["tracking"], aligned
+    )
+    return Residual(residual, dict(zip(("velocity", "turn_rate", "tracking"), slopes, strict=True)))
+
+
+@row_kernel
+def _sideslip(body: Array, rotation: Array, tracking: Array, aligned: bool) -> tuple[Array, ...]:
+    velocity, tracking = unrotated(rotation, body[:, VELOCITY]), tracking * (not aligned, 1, 1)
     across = EYE[1:] - tracking[:, :2, None] * EYE[0]
     by_tracking = velocity[:, :1, None] * -EYE[:2]
     by_tracking[:, 0, 0] *= not aligned
-    by_tracking[:, 0, 2] = -rate
-    by_turn = np.zeros_like(by_tracking)
+    by_tracking[:, 0, 2] = -body[:, YAW_RATE]
+    by_turn = np.zeros(by_tracking.shape, body.dtype)
     by_turn[:, 0, 2] = -tracking[:, 2]
     expected = velocity[:, 1:] + (by_tracking @ tracking[..., None])[..., 0]
-    by_velocity = across @ state.rotation.swapaxes(1, 2)
-    return Residual(
-        -expected, {"velocity": by_velocity, "turn_rate": by_turn, "tracking": by_tracking}
-    )
+    return -expected, across @ rotation.swapaxes(1, 2), by_turn, by_tracking
 
 
 def at_rest(state: Nominal) -> Residual:
