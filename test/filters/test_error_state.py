@@ -73,7 +73,7 @@ def test_an_update_has_the_moments_of_kalman_s_mixed_with_none(size, weight):
     belief, reading = random_belief(rng), random_reading(rng, size)
     compared = error_state.compare(belief, *reading)
     after = error_state.update(belief, compared, np.full(ROWS, weight))
-    density, good = compared.likelihood(0.0)
+    density, good = error_state.heavy_tailed(compared.distance, compared.determinant, size, 0.0)
     assert_allclose(good, 1.0)
     for row in range(ROWS):
         before, innovation = belief.covariance[row], reading[0][row]
@@ -93,7 +93,8 @@ def test_a_far_reading_is_put_down_to_the_tail():
     rng = np.random.default_rng(0)
     belief, (_, jacobian, noise) = random_belief(rng).rows([0] * 3), random_reading(rng, 2)
     far = np.array([[0.0], [30.0], [3000.0]]) * (1, 1)
-    density, good = error_state.compare(belief, far, jacobian[:1], noise[0]).likelihood(0.01)
+    compared = error_state.compare(belief, far, jacobian[:1], noise[0])
+    density, good = error_state.heavy_tailed(compared.distance, compared.determinant, 2, 0.01)
     assert good[0] > 0.99 and good[1] < 0.01 and good[2] == 0
     assert density[1] - density[2] == pytest.approx(3 * np.log(100), rel=0.1)  # Cauchy's, in 2D
 

@@ -58,15 +58,12 @@ class Comparison(NamedTuple):
     determinant: Array
     """Of its covariance, ``(b,)``."""
 
-    def likelihood(self, outliers: Array | float) -> tuple[Array, Array]:
-        """If that share of readings has a heavy tail: the log density, and the chance of none."""
-        return heavy_tailed(self.distance, self.determinant, self.innovation.shape[1], outliers)
-
 
 def heavy_tailed(
     distance: Array, determinant: Array, size: int, outliers: Array | float
 ) -> tuple[Array, Array]:
-    """`Comparison.likelihood`, for kernels."""
+    """For a `Comparison` of ``size`` numbers, if that share of readings has a heavy tail: the log
+    density, and the chance that this one has none."""
     good = -0.5 * distance
     tail = np.log1p(distance / _TAIL_WIDTH**2) * (-(size + 1) / 2)
     either = np.logaddexp(good, tail + np.log(outliers / _TAIL_WIDTH**size + 1e-300))

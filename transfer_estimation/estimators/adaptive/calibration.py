@@ -44,9 +44,18 @@ def calibrated(state: State, sensor: str, blocks: Iterable[Block]) -> Calibrated
 def assembled(
     state: State, shape: tuple[int, int], jacobians: Mapping[str, Array], names: Mapping[str, str]
 ) -> Array:
-    """One matrix ``(b, *shape)`` from Jacobians by block. Those of pinned blocks are left out."""
-    at, matrix = state.belief.state.layout.at, np.zeros((len(state.evidence), *shape))
+    """One matrix ``(b, *shape)`` from Jacobians by block."""
+    matrix = np.zeros((len(state.evidence), *shape))
+    add_slopes(state, matrix, jacobians, names)
+    return matrix
+
+
+def add_slopes(
+    state: State, matrix: Array, jacobians: Mapping[str, Array], names: Mapping[str, str]
+) -> None:
+    """Add Jacobians by block to a matrix ``(b, m, n)``. Those of pinned blocks are left out."""
+    at = state.belief.state.layout.at
     for block, jacobian in jacobians.items():
         if place := at.get(names.get(block, block)):
-            matrix[:, :, place] = jacobian
-    return matrix
+            columns = matrix[:, :, place]
+            columns += jacobian

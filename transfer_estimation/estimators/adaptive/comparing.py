@@ -91,10 +91,8 @@ def _compare_turn(state: State, drive: Drive, window: Window, rows: Array, dt: f
             noise = noise + driven * (other.rates.white[2] * min(other.rates.interval / dt, 1.0))
     jacobian = assembled(state, (1, nominal.layout.size), residual.jacobians, names)
     noise, gate = (noise + AT_REST[1] ** 2)[:, None, None], state.config.sensor(window.sensor).gate
-    update(
-        state,
-        Reading(window.turn_channel, residual.value, jacobian, noise, rows, gate, own_levels=()),
-    )
+    compared = residual.value, jacobian, noise
+    update(state, Reading(window.turn_channel, *compared, rows, gate, own_levels=()))
 
 
 def compare_velocity(
@@ -124,11 +122,8 @@ def compare_velocity(
     timing = np.atleast_2d(lag)[:1] * (2 * WHEEL_TIMING / dt)  # times the acceleration
     noise = _velocity_noise(slips, white, timing, window.mean[3:], rolling)
     if len(axes) < 3:
-        innovation, jacobian, noise = (
-            innovation[:, axes],
-            jacobian[:, axes],
-            noise[:, axes][..., axes],
-        )
+        innovation, jacobian = innovation[:, axes], jacobian[:, axes]
+        noise = noise[:, axes][..., axes]
     state.depend_on(levels * int(rows[0]))
     gate = state.config.sensor(window.sensor).gate
     reading = Reading(

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive.calibration import Calibrated, calibrated
+from transfer_estimation.estimators.adaptive.calibration import Calibrated, add_slopes, calibrated
 from transfer_estimation.estimators.adaptive.constants import BRISK_TURN, EARTH_RATE
 from transfer_estimation.estimators.adaptive.rates import Rates, Six, activity
 from transfer_estimation.estimators.adaptive.state import State
@@ -45,18 +46,19 @@ class Window(NamedTuple):
         return f"{self.sensor}/{'accelerometer' if self.rates.form.inertial else 'speed'}"
 
 
-class Drive(NamedTuple):
+@dataclass
+class Drive:
     """What moves the lanes in one step."""
 
     windows: list[Window]
     turn: Rate
-    force: Force | None
-    pace: Rate | None
     slopes: Array
+    force: Force | None = None
+    pace: Rate | None = None
     """These four are as in `models.body.Inputs`."""
-    rows: dict[str, Array]
+    rows: dict[str, Array] = field(default_factory=dict)
     """By channel: 1 for each lane that it drives."""
-    levels: list[str]
+    levels: list[str] = field(default_factory=list)
     """The noise levels that this brings into the main lane."""
 
     @property
@@ -108,99 +110,87 @@ def drive_until(state: State, stamp: int) -> Drive:
     names = sorted(state.rates, key=lambda sensor: not state.rates[sensor].form.inertial)
     windows = [window for sensor in names if (window := window_of(state, sensor, stamp))]
     count, size = state.belief.state.values.shape
-    none, slopes = np.zeros((count, 3)), np.zeros((count, INPUTS, size))
-    turn, force, pace = Rate(none, none, none, none), None, None
-    drive = Drive(windows, turn, force, pace, slopes, {}, [])
+    none = np.zeros((count, 3))
+    drive = Drive(windows, Rate(none, none, none, none), np.zeros((count, INPUTS, size)))
     for window in windows:
         if window.rates.form.turns:
-            turn = _with_turn(turn, drive, state, window, dt)
+            _add_turn(drive, state, window, dt)
     for window in windows if state.config.model.type in STEERED_MODELS else ():
-        if window.rates.form.pushes and window.rates.form.inertial:
-            force = _with_force(force, drive, state, window, dt)
-        elif window.rates.form.pushes:
-            pace = _with_pace(pace, (turn, force), drive, state, window)
-    return Drive(windows, turn, force, pace, slopes, drive.rows, drive.levels)
+        if window.rates.form.pushes:
+            add = _add_force if window.rates.form.inertial else _add_pace
+            add(drive, state, window, dt)
+    return drive
 
 
-def _takes(drive: Drive, channel: str, rows: Array) -> bool:
-    """Note the lanes that a channel drives. False if there are none."""
-    drive.rows[channel] = rows
-    return any(rows.tolist())
-
-
-def _add_slopes(
-    drive: Drive, state: State, place: slice, jacobians: dict[str, Array], names: dict[str, str]
-) -> None:
-    """Those by pinned blocks are left out."""
-    at = state.belief.state.layout.at
-    for block, jacobian in jacobians.items():
-        if columns := at.get(names.get(block, block)):
-            drive.slopes[:, place, columns] += jacobian
-
-
-def _with_turn(before: Rate, drive: Drive, state: State, window: Window, dt: float) -> Rate:
-    rows = state.lanes.uses(window.turn_channel)
-    rows = rows * (1 - before.driven[:, 2]) if drive.rows else rows
-    if not _takes(drive, window.turn_channel, rows):
-        return before
-    rates, (values, names) = window.rates, calibration_of(state, window)
+def _add_turn(drive: Drive, state: State, window: Window, dt: float) -> None:
+    rows, rates = state.lanes.uses(window.turn_channel), window.rates
+    rows = rows * (1 - drive.turn.driven[:, 2]) if drive.rows else rows
+    drive.rows[window.turn_channel] = rows
+    if not np.count_nonzero(rows):
+        return
+    values, names = calibration_of(state, window)
     axes = rates.form.axes[:3] if "tilt" in state.known else (0.0, 0.0, rates.form.axes[2])
     read = inputs.Read(rows, axes, window.mean[:3], rates.value[:3], window.missed[0] / dt)
-    pinned = state.config.odometry.heading_drift
-    if rates.form.inertial:
-        levels = [f"{window.sensor}/gyro_noise", f"{window.sensor}/gyro_yaw_noise"]
-        noise = state.level(levels[0]), state.level(levels[1]) if pinned is None else pinned
-        levels = levels[not axes[0] : 1 + (pinned is None)]
-        offset, by_attitude = values["gyro_bias"], None
-        if any(rates.origin) and "heading" in state.known:  # it is the Earth's axis
-            earth = EARTH_RATE * np.array(rates.origin)
-            back = state.belief.state.rotation.swapaxes(1, 2)
-            offset, by_attitude = offset + back.dot(earth), -back @ skew(earth)
-        *turn, by_bias, by_scale = inputs.gyro(before, read, values["gyro_scale"], offset, noise)
-        jacobians = {"gyro_bias": by_bias, "gyro_scale": by_scale}
-        if by_attitude is not None:
-            jacobians["attitude"] = -by_bias @ by_attitude
-    else:
-        levels, factor = ["heading_drift"] * (pinned is None), activity(window.mean)
-        drift = state.level("heading_drift") if pinned is None else np.full(len(rows), pinned)
-        drift *= factor * turning(window.mean[2] ** 2) if pinned is None else factor
-        *turn, by_scale, by_veer = inputs.wheel_turn(
-            before, read, values["turn_scale"], values["veer"], window.mean[3], drift
-        )
-        jacobians = {"turn_scale": by_scale, "veer": by_veer}
+    by = _by_gyro if rates.form.inertial else _by_wheels
+    drive.turn, jacobians, levels = by(drive.turn, state, window, read, values)
     drive.levels.extend(levels * int(rows[0]))
-    _add_slopes(drive, state, TURN, jacobians, names)
-    return Rate(*turn)
+    add_slopes(state, drive.slopes[:, TURN], jacobians, names)
 
 
-def _with_force(
-    before: Force | None, drive: Drive, state: State, window: Window, dt: float
-) -> Force | None:
+def _by_gyro(
+    before: Rate, state: State, window: Window, read: inputs.Read, values: dict[str, Array]
+) -> tuple[Rate, dict[str, Array], list[str]]:
+    """The turn, its Jacobians by block, and the noise levels that it depends on."""
+    pinned, offset, by_attitude = state.config.odometry.heading_drift, values["gyro_bias"], None
+    levels = [f"{window.sensor}/gyro_noise", f"{window.sensor}/gyro_yaw_noise"]
+    noise = state.level(levels[0]), state.level(levels[1]) if pinned is None else pinned
+    if any(window.rates.origin) and "heading" in state.known:  # it is the Earth's axis
+        earth = EARTH_RATE * np.array(window.rates.origin)
+        back = state.belief.state.rotation.swapaxes(1, 2)
+        offset, by_attitude = offset + back.dot(earth), back @ skew(earth)
+    *turn, by_bias, by_scale = inputs.gyro(before, read, values["gyro_scale"], offset, noise)
+    jacobians = {"gyro_bias": by_bias, "gyro_scale": by_scale}
+    if by_attitude is not None:
+        jacobians["attitude"] = by_bias @ by_attitude
+    return Rate(*turn), jacobians, levels[not read.axes[0] : 1 + (pinned is None)]
+
+
+def _by_wheels(
+    before: Rate, state: State, window: Window, read: inputs.Read, values: dict[str, Array]
+) -> tuple[Rate, dict[str, Array], list[str]]:
+    pinned, rolling = state.config.odometry.heading_drift, activity(window.mean)
+    if pinned is None:
+        drift = state.level("heading_drift") * (rolling * turning(window.mean[2] ** 2))
+    else:
+        drift = np.full(len(read.rows), pinned * rolling)
+    *turn, by_scale, by_veer = inputs.wheel_turn(
+        before, read, values["turn_scale"], values["veer"], window.mean[3], drift
+    )
+    jacobians = {"turn_scale": by_scale, "veer": by_veer}
+    return Rate(*turn), jacobians, ["heading_drift"] * (pinned is None)
+
+
+def _add_force(drive: Drive, state: State, window: Window, dt: float) -> None:
     """An accelerometer drives only the lanes that its own gyro turns."""
     rows = state.lanes.uses(window.push_channel) * drive.rows[window.turn_channel]
-    if not _takes(drive, window.push_channel, rows):
-        return before
+    drive.rows[window.push_channel] = rows
+    if not np.count_nonzero(rows):
+        return
     (values, names), rates = calibration_of(state, window), window.rates
     lever = (tuple(rates.lever), rates.first[:3], rates.value[:3]) if any(rates.lever) else None
-    *force, by_bias = inputs.accelerometer(
-        before, rows, dt, (window.mean[:3], *window.increment[1:]), values["accel_bias"], lever
-    )
-    _add_slopes(drive, state, BIAS, {"accel_bias": by_bias}, names)
-    return Force(*force)
+    sums = window.mean[:3], window.increment.velocity, window.increment.position
+    *force, by_bias = inputs.accelerometer(drive.force, rows, dt, sums, values["accel_bias"], lever)
+    drive.force = Force(*force)
+    add_slopes(state, drive.slopes[:, BIAS], {"accel_bias": by_bias}, names)
 
 
-def _with_pace(
-    before: Rate | None,
-    others: tuple[Rate, Force | None],
-    drive: Drive,
-    state: State,
-    window: Window,
-) -> Rate | None:
-    rows, (turn, force) = state.lanes.uses(window.push_channel), others
-    rows = rows if force is None else rows * (1 - force.driven[:, 0])
-    rows = rows if before is None else rows * (1 - before.driven.max(1))
-    if not _takes(drive, window.push_channel, rows):
-        return before
+def _add_pace(drive: Drive, state: State, window: Window, dt: float) -> None:
+    rows = state.lanes.uses(window.push_channel)
+    rows = rows if drive.force is None else rows * (1 - drive.force.driven[:, 0])
+    rows = rows if drive.pace is None else rows * (1 - drive.pace.driven.max(1))
+    drive.rows[window.push_channel] = rows
+    if not np.count_nonzero(rows):
+        return
     (values, names), rates = calibration_of(state, window), window.rates
     ahead, aside, up = rates.form.axes[3:]
     axes = ahead, max(ahead, aside), up  # a speed alone is along the body
@@ -208,10 +198,10 @@ def _with_pace(
     read, swung = inputs.Read(rows, axes, window.mean[3:], rates.value[3:], density), None
     if any(rates.lever):
         swing = skew(np.array(rates.lever)) * np.array(rates.form.axes[3:])[:, None]
-        swung = turn.mean.dot(swing.T), turn.last.dot(swing.T)
+        swung = drive.turn.mean.dot(swing.T), drive.turn.last.dot(swing.T)
         drive.slopes[:, PACE] += rows[:, None, None] * (swing @ drive.slopes[:, TURN])
     *pace, by_scale, by_sideways = inputs.speed(
-        before, read, values["scale"], values["sideways_scale"], swung
+        drive.pace, read, values["scale"], values["sideways_scale"], swung
     )
-    _add_slopes(drive, state, PACE, {"scale": by_scale, "sideways_scale": by_sideways}, names)
-    return Rate(*pace)
+    drive.pace, jacobians = Rate(*pace), {"scale": by_scale, "sideways_scale": by_sideways}
+    add_slopes(state, drive.slopes[:, PACE], jacobians, names)

@@ -71,12 +71,10 @@ def weigh(
         return
     # More noise may explain a misfit. That is no excuse for a source, which costs little to drop.
     main, least = distance.item(0), min(distance.item(0), distance.item(lanes.agile))
-    ratio, sourced = (
-        gain,
-        lanes.about(frozenset([n for n, c in state.channels.items() if c.source])),
-    )
-    gain = _faults(ratio, distance, (main, least), (sourced, lanes.judging, lanes.are(WITH)))
-    gain = _among_suspects(state, rows, distance, ratio, _bounded(_beyond_chance(state, gain)))
+    sources = frozenset([name for name, each in state.channels.items() if each.source])
+    kinds = lanes.about(sources), lanes.judging, lanes.are(WITH)
+    faults = _bounded(_beyond_chance(state, _faults(gain, distance, (main, least), kinds)))
+    gain = _among_suspects(state, rows, distance, gain, faults) * share
 
     before, least = channel.surprise, min(least, excused.distance.item(0))
     leaning = _leaning(channel, compared, 0, least)
@@ -86,7 +84,7 @@ def weigh(
         share = max(share, min(channel.interval / INDEPENDENT, 1.0) / 2)
     after = max(before + min(misfit, MOST_EVIDENCE_AT_ONCE) * share, 0)
     channel.surprise = min(after, SUSPECT)
-    gain = _shared(rows, gain, share, after - before)
+    gain = np.where(rows, gain, after - before)
     if channel.part != "position" and (
         row := lanes.rows.get((WITHOUT, f"{channel.sensor}/position"))
     ):
@@ -104,11 +102,6 @@ def _faults(
     (main, least), (sourced, judging, on_probation) = rivals, lanes
     fault = np.minimum(ratio, np.maximum((np.where(sourced, main, least) - distance) / 2, 0.0))
     return np.where(judging, np.where(on_probation, (main - distance) / 2, fault), ratio)
-
-
-@row_kernel
-def _shared(rows: Array, gain: Array, share: float, without: float) -> Array:
-    return np.where(rows, gain * share, without)
 
 
 def weigh_headings(state: State, gain: Array) -> None:

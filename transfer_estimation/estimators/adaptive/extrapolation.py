@@ -149,9 +149,8 @@ def _moved(
     middle = rotation.dot(half)
     end = middle.dot(half)
     if coasting is not None:
-        half = exp_one(
-            ((middle.dot(rates[0]) * coasting[0] + UP * coasting[1]) * (dt / 2)).tolist()
-        )
+        swing = middle.dot(rates[0]) * coasting[0] + UP * coasting[1]
+        half = exp_one((swing * (dt / 2)).tolist())
         velocity = half.dot(velocity)
         shift, velocity = velocity * dt, half.dot(velocity)
     elif forced is not None:

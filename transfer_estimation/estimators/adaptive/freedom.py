@@ -23,8 +23,8 @@ from transfer_estimation.values import Array
 
 COUPLING = "coupling"
 """The block that says how far a coasting velocity turns with the body."""
-Level = Array | float
-"""For each lane, or pinned for all."""
+Density = Array | float
+"""Or a factor on one: for each lane, or the same for all."""
 
 
 def freedom(state: State, drive: Drive, dt: float) -> Freedom:
@@ -61,12 +61,12 @@ def freedom(state: State, drive: Drive, dt: float) -> Freedom:
 class _Coasting(NamedTuple):
     """The acceleration's density."""
 
-    level: Level
-    ahead: Level
-    aside: Level
+    level: Density
+    ahead: Density
+    aside: Density
     """Factors on it."""
     least: float
-    climb: Level
+    climb: Density
 
 
 def _coasting(state: State, drive: Drive) -> tuple[_Coasting, float]:
@@ -74,7 +74,7 @@ def _coasting(state: State, drive: Drive) -> tuple[_Coasting, float]:
     pinned, model = state.config.model.process_noise, drive.model
     wheels = [r.squares for r in state.rates.values() if r.form.pushes and not r.form.inertial]
     level, lasts, least = _level(state, drive, "process_noise", pinned, not model), inf, 0.0
-    factors: tuple[Level, Level] = 1.0, 1.0
+    factors: tuple[Density, Density] = 1.0, 1.0
     if pinned is None and wheels:  # slow robots accelerate gently
         _, ahead, aside = wheels[0]
         heard = any(not (w.rates.form.inertial or w.missed[1]) for w in drive.windows)
@@ -92,11 +92,11 @@ def _coasting(state: State, drive: Drive) -> tuple[_Coasting, float]:
     return _Coasting(level, *factors, least, climb), lasts
 
 
-def _turning(state: State, drive: Drive) -> tuple[Level, Level, float]:
+def _turning(state: State, drive: Drive) -> tuple[Density, Density, float]:
     """The angular acceleration's density: in roll and pitch, in yaw, and the least in yaw."""
     pinned, driven = state.config.model.turn_noise, drive.turn.driven
-    yaw: Level = 0.0
-    tilt: Level = 0.0
+    yaw: Density = 0.0
+    tilt: Density = 0.0
     least = 0.0
     if "turn" in state.known:
         yaw = _level(state, drive, "turn_noise", pinned, not driven.item(0, 2))
@@ -113,9 +113,9 @@ def _turning(state: State, drive: Drive) -> tuple[Level, Level, float]:
 def _densities(
     driven: tuple[Array, Array | None],
     coasting: _Coasting,
-    turning: tuple[Level, Level, float],
-    accelerometers: list[tuple[Array, Level, float]],
-    wheels: list[tuple[Array, Array, Level, float, float]],
+    turning: tuple[Density, Density, float],
+    accelerometers: list[tuple[Array, Density, float]],
+    wheels: list[tuple[Array, Array, Density, float, float]],
     across: tuple[float, float, float],
 ) -> tuple[Array, Array, Array]:
     """Those of a `Freedom`. ``driven`` is that of the turn and of the force."""
@@ -135,7 +135,7 @@ def _densities(
     return linear, angular, drift
 
 
-def _level(state: State, drive: Drive, name: str, pinned: float | None, in_use: float) -> Level:
+def _level(state: State, drive: Drive, name: str, pinned: float | None, in_use: float) -> Density:
     if pinned is not None:
         return pinned
     if in_use:

@@ -133,10 +133,8 @@ def learned(
         if settled and name.endswith("/wander"):
             ceiling = min(last + _RISE * abs(seconds - then), old + _FAR)
             mean = min(mean, max(ceiling, old))
-        mean, variance = (
-            _within(mean, log(prior.low), log(prior.high)),
-            variance * (1 - gain * share),
-        )
+        mean = _within(mean, log(prior.low), log(prior.high))
+        variance *= 1 - gain * share
         if abs(mean - anchor) > _FAR:
             variance, anchor = variance * _STALE, mean
         after[name] = Level(mean, variance, anchor, seconds, ceiling)

@@ -188,7 +188,7 @@ def _scales(noise: Noise) -> tuple[float, ...]:
     """The bank's estimate, once it has had enough samples to replace the guess."""
     guess = _guess(noise.components, noise.unit)
     if noise.samples >= 2:
-        declared_logs = [log(each) if each else None for each in noise.unit]
+        declared_logs = [log(each) if each > 0 else None for each in noise.unit]
         learned = bank.log_variances(*noise.filters[5:], noise.memory, declared_logs).tolist()
         if noise.components[:2] == ("x", "y"):
             _pool(learned, guess, noise.memory)

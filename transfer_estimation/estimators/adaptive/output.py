@@ -159,9 +159,8 @@ def described(body: Body, stamp: int, headed: bool) -> Estimate:
     mean, covariance, pose, *twist = _described(
         body, slope, 0.0 if aimless else share, UNKNOWN_ANGLE_VARIANCE * aimless
     )
-    estimate = Estimate(stamp, mean, covariance)
-    estimate.spatial = Spatial(body.rotation, pose, Gaussian(*twist))
-    return estimate
+    spatial = Spatial(body.rotation, pose, Gaussian(*twist))
+    return Estimate(stamp, mean, covariance).with_spatial(spatial)
 
 
 @kernel

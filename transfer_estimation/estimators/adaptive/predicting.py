@@ -32,7 +32,8 @@ def next_stamp(state: State, stamp: int) -> int:
 def predict(state: State, stamp: int, output: bool = False) -> tuple[Drive, body.Step]:
     """One step. For the ``output``, the turn rate is the last sample's instead of the mean."""
     dt, drive, before = (stamp - state.stamp) / SECOND, drive_until(state, stamp), state.belief
-    step = body.move(before.state, dt, freedom(state, drive, dt), body.Inputs(*drive[1:5]))
+    inputs = body.Inputs(drive.turn, drive.force, drive.pace, drive.slopes)
+    step = body.move(before.state, dt, freedom(state, drive, dt), inputs)
     if output:
         step.state.values[:, TURN_RATE] += drive.turn.last - drive.turn.mean
     if "turn" in state.known and not state.has_heading:

@@ -130,7 +130,8 @@ def search(state: State) -> None:
         return
     compass = best_compass(state)
     belief = state.belief.rows([0] * (HEADINGS + bool(compass)))
-    turns = np.arange(-bool(compass), HEADINGS).clip(0) * (tau / HEADINGS)
+    # Between lanes that are exactly opposite, rounding would choose the way round.
+    turns = np.arange(-bool(compass), HEADINGS).clip(0) * (tau / HEADINGS - 1e-5)
     if compass:
         turns = turns + belief.state.block(compass).item(0)
     belief = turned(belief, turns, tau / HEADINGS / 2, with_velocity=not state.history.seconds)
