@@ -82,12 +82,6 @@ class Noise(NamedTuple):
             return 0.0
         return min(max(self.together / self.memory, -0.9), 0.9)
 
-    @property
-    def maturity(self) -> float:
-        """From 0 to 1: how sure the variances are. It falls when the noise changes."""
-        heard = self.memory + self.repeats  # or a sensor at rest would stay new for ever
-        return (heard + 1) / (heard + _SEASONED) / max(max(self.level) - 0.6, 1.0) ** 2
-
 
 def listen(noise: Noise | None, measurement: Measurement, worth: float = 1.0) -> Noise:
     """Take one more sample, or the mean of ``worth`` of them."""
