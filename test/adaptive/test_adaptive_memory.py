@@ -105,6 +105,16 @@ def test_another_robots_memory_is_set_aside_and_gets_nothing_blamed(saved, aid, 
     assert result.learned["wheels"]["scale"] == pytest.approx(1.08, abs=0.01)
 
 
+def test_a_wrong_delay_is_not_believed_for_the_right_values_beside_it(saved):
+    robot, both = aided("gnss")
+    twin = {
+        SCALE: Known((1.08,), (0.003,)),
+        Key("wheels", CALIBRATION, "veer"): Known((0.0,), (1e-3,)),
+    }
+    late = {**twin, Key("fix", CALIBRATION, "delay"): Known((0.06,), (0.002,))}
+    assert run(robot, both, memory=saved(late)).rmse(5) < 1.1 * run(robot, both).rmse(5)
+
+
 def test_under_positions_a_right_memory_waits_until_they_bear_it_out(saved):
     robot, both = aided("poses")
     file = saved({SCALE: Known((1.08,), (0.003,))})

@@ -84,31 +84,16 @@ def note_block(state: State, block: Block) -> None:
 
 
 def review(state: State) -> None:
-    """Put the memory in force, or set it aside while a calibration speaks against it.
-
-    A wrong prior cannot be wholly undone. So while positions come, the memory waits until they bear
-    it out, or have had the time to refute it. While they decide the heading they can do neither,
-    since the filter is far from linear.
-    """
+    """Put the memory in force, or set it aside while a calibration speaks against it."""
     before: Remembered = state.remembered
-    aided = any(
-        channel.shows == "position" and channel.is_current(state.stamp)
-        for channel in state.channels.values()
-    )
-    refuted_by, in_force, recalled = before.refuted_by, False, before.recalled
-    if not (aided and state.lanes.of(TURNED)):
-        against = _against(state, recalled)
-        most, block = max(against, default=(0.0, ""))
-        refuted_by = block * (most > (_RESTORED if refuted_by else _REFUTED))
-        support = -sum(nats for nats, _ in against)
-        borne_out = support > (_RESTORED if before.in_force else _REFUTED)
-        waiting = aided and against and not borne_out and state.history.seconds < SETTLED
-        in_force = not (refuted_by or waiting)
-    if changed := [each for each in recalled if each.in_force != in_force]:
-        for each in changed:
+    against = _against(state, before.recalled)
+    in_force, refuted_by = _standing(state, before, against)
+    recalled = list(before.recalled)
+    for place, each in enumerate(recalled):
+        if each.in_force != (in_force and _is_safe(each, against)):
             state.belief = exchanged(state.belief, _place(state, each), *_priors(state, each))
-        recalled = tuple(each._replace(in_force=in_force) for each in recalled)
-    state.remembered = Remembered(before.memory, recalled, in_force, refuted_by)
+            recalled[place] = each._replace(in_force=not each.in_force)
+    state.remembered = Remembered(before.memory, tuple(recalled), in_force, refuted_by)
     if in_force and not before.in_force:
         _recall_levels(state, before.memory)
     elif before.in_force and not in_force:
@@ -116,16 +101,41 @@ def review(state: State) -> None:
         state.levels = {name: each for name, each in state.levels.items() if name not in names}
 
 
-def _against(state: State, recalled: tuple[Recalled, ...]) -> list[tuple[float, str]]:
-    """The nats by which each number favours its usual prior, and its block. A bias may have
-    changed, so it shows nothing."""
-    row, belief, found = likeliest_row(state), state.belief, []
+def _standing(state: State, before: Remembered, against: dict[Recalled, float]) -> tuple[bool, str]:
+    """Whether the memory is to be in force, and the block that refutes it, if one does.
+
+    A wrong prior cannot be wholly undone. So while positions come, the memory waits until they bear
+    it out, or have had the time to refute it. While they decide the heading they can do neither,
+    since the filter is far from linear.
+    """
+    aided = any(
+        channel.shows == "position" and channel.is_current(state.stamp)
+        for channel in state.channels.values()
+    )
+    if aided and state.lanes.of(TURNED):
+        return False, before.refuted_by
+    most, block = max(((nats, each.block) for each, nats in against.items()), default=(0.0, ""))
+    if most > (_RESTORED if before.refuted_by else _REFUTED):
+        return False, block
+    borne_out = -sum(against.values()) > (_RESTORED if before.in_force else _REFUTED)
+    return borne_out or not (aided and against and state.history.seconds < SETTLED), ""
+
+
+def _is_safe(recalled: Recalled, against: dict[Recalled, float]) -> bool:
+    """A wrong delay shifts the whole track, and may never show. So it must be borne out itself."""
+    least = _RESTORED if recalled.in_force else _REFUTED / 2
+    return not recalled.block.endswith("/lateness") or -against[recalled] > least
+
+
+def _against(state: State, recalled: tuple[Recalled, ...]) -> dict[Recalled, float]:
+    """The nats by which each number favours its usual prior. A bias may have changed, so it shows
+    nothing."""
+    row, belief, found = likeliest_row(state), state.belief, {}
     for each in recalled:
         if not each.block.endswith(_BIASES):
             at = _place(state, each)
             now = Prior(belief.state.values.item(row, at), belief.covariance.item(row, at, at))
-            nats = log_odds(now, *_priors(state, each)) * (1 if each.in_force else -1)
-            found.append((nats, each.block))
+            found[each] = log_odds(now, *_priors(state, each)) * (1 if each.in_force else -1)
     return found
 
 
