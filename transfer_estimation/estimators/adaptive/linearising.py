@@ -13,6 +13,7 @@ from transfer_estimation.estimators.adaptive.constants import (
     DELAY_AFTER,
     JITTER,
     MOST_DELAYS,
+    PERIOD,
     RIPPLE,
     WANDER_STEP,
 )
@@ -129,7 +130,8 @@ def _delay(state: State, channel: Channel, measurement: Measurement) -> slice | 
         return None  # the track's recovery, or its turning to the right heading, would pass for one
     first = new and not any(name.endswith(block.name) for name in at)
     name = calibrated(state, channel.sensor, (block,)).names[block.name]
-    if first and channel.shows == "position" and max(channel.troubled, channel.accepted) != NEVER:
+    followed = channel.troubled != NEVER or channel.agreed * SECOND > PERIOD
+    if first and channel.shows == "position" and followed:
         _late_all_along(state, name)
     return state.belief.state.layout.at[name]
 
