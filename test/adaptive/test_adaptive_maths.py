@@ -3,17 +3,11 @@
 import numpy as np
 import pytest
 from adaptive_rig import XY, sample
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.stats import multivariate_normal
 
 from transfer_estimation import Primary, from_parameters
 from transfer_estimation.estimators.adaptive import levels
-from transfer_estimation.estimators.adaptive.constants import DELAY, PROMPT
 from transfer_estimation.estimators.adaptive.noise import listen
-from transfer_estimation.estimators.adaptive.promptness import leaning_to_prompt
-from transfer_estimation.filters.error_state import Belief, Comparison
-from transfer_estimation.models.blocks import BODY, Block, Layout, Nominal
+from transfer_estimation.filters.error_state import Comparison
 
 TIMES = np.arange(1, 601) * 0.1
 PATH = 10 * np.column_stack([np.sin(TIMES / 5), np.cos(TIMES / 7)])
@@ -89,24 +83,3 @@ def test_the_estimator_learns_a_known_process_noise(density):
     learned = primary.learned()
     assert 1 / 1.5 < learned[""]["process_noise"] / density < 1.5
     assert learned["fix"]["sigma"] == pytest.approx(0.05, rel=0.1)
-
-
-@given(st.integers(0, 10**6))
-def test_the_output_s_mean_is_that_under_a_mixture_of_two_priors_on_a_delay(seed):
-    rng = np.random.default_rng(seed)
-    design, data = rng.normal(size=(2, 2)) * (1, 30), rng.normal(size=2)
-    means, evidence, covariances = [], [], []
-    for sigma in (DELAY, PROMPT):
-        prior = np.diag([1.0, sigma**2])
-        covariances.append(np.linalg.inv(np.linalg.inv(prior) + design.T @ design))
-        means.append(covariances[-1] @ design.T @ data)
-        evidence.append(multivariate_normal(cov=design @ prior @ design.T + np.eye(2)).pdf(data))
-    places, values, whole = [0, BODY], np.zeros((1, BODY + 1)), np.zeros((1, BODY + 1, BODY + 1))
-    values[0, places], whole[0][np.ix_(places, places)] = means[0], covariances[0]
-    nominal = Nominal(Layout((Block("fix/lateness", (DELAY,)),)), values, np.eye(3)[None])
-    leaning = leaning_to_prompt(Belief(nominal, whole), None)
-    expected = np.average(means, 0, evidence)
-    assert leaning.state.values[0, places] == pytest.approx(expected)
-    assert leaning.covariance[0, 0, 0] == pytest.approx(
-        whole[0, 0, 0] + (expected - means[0])[0] ** 2
-    )

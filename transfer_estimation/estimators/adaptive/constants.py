@@ -109,8 +109,6 @@ MOST_WANDERS = 14
 """States. Further sensors' wander counts as white noise, so a step's cost is bounded."""
 DELAY = 0.05
 """s: how far a driver's stamps are usually off."""
-PROMPT = 0.003
-"""s by which those of a driver that stamps with care are off. Half of them are taken to."""
 DELAY_AFTER = 5 * SECOND
 """A sensor that starts badly must be accepted for this long before its delay is learned."""
 JITTER = 0.01

@@ -19,7 +19,6 @@ from transfer_estimation.estimators.adaptive.lanes import (
     Lanes,
 )
 from transfer_estimation.estimators.adaptive.predicting import next_stamp, predict
-from transfer_estimation.estimators.adaptive.promptness import leaning_to_prompt
 from transfer_estimation.estimators.adaptive.state import Cache, State
 from transfer_estimation.estimators.adaptive.unseen import unseen
 from transfer_estimation.filters.error_state import Belief
@@ -71,7 +70,6 @@ def body_at(state: State, stamp: int) -> Body:
 def _outlook(state: State) -> _Outlook:
     start = state.copy()
     (start.belief, start.lanes), start.evidence, start.cache = _mixed(state), np.zeros(1), Cache()
-    start.belief = leaning_to_prompt(start.belief, state.remembered)
     return _Outlook(start, Extrapolator(start), _lead(start), unseen(state))
 
 
