@@ -172,8 +172,7 @@ def _of_any_other(
 
 def _declared(sample: Measurement) -> float:
     """The mean variance, or 0 if any is unknown."""
-    variances = sample.covariance.diagonal().tolist()
-    return sum(variances) / len(variances) if all(variances) else 0.0
+    return mean_variance(sample.covariance) if all(sample.covariance.diagonal().tolist()) else 0.0
 
 
 def mean_variance(covariance: Array) -> float:

@@ -23,8 +23,8 @@ def take(state: State, measurement: Measurement, parts: tuple[Part, ...]) -> Out
     sensor, stamp = measurement.sensor, measurement.stamp
     pool = state.pools.get(sensor)
     if pool is not None and pool.last.components == measurement.components:
-        pool, smooth = pool.followed_by(measurement)
-        if smooth:
+        pool, joined = pool.followed_by(measurement)
+        if joined:
             state.pools, state.pooled_until = {**state.pools, sensor: pool}, stamp + -stamp % POOL
             return pool.outcome
         state.pools = {**state.pools, sensor: pool}

@@ -196,7 +196,7 @@ class Rates(NamedTuple):
 
 
 def _plus(base: Six, step: Six, factor: float) -> Six:
-    """Written out, like `_blended`, since a loop would take three times as long."""
+    """Written out, like `_blended`, since this runs for every sample of an IMU."""
     (a, b, c, d, e, f), (u, v, w, x, y, z), k = base, step, factor
     return a + k * u, b + k * v, c + k * w, d + k * x, e + k * y, f + k * z
 

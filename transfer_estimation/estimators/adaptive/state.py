@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from math import exp
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -253,7 +252,7 @@ class State:
 
     def level(self, name: str) -> Array:
         """A noise level in each lane."""
-        levels = self.lanes.factors(name) * exp(level_of(self.levels, name).mean)
+        levels = self.lanes.factors(name) * level_of(self.levels, name).value
         if name == "process_noise":
             if self.lanes.rivals:
                 levels[self.lanes.calm[0]] = self.lanes.calm[1]

@@ -49,7 +49,5 @@ def _strain(state: State, channel: Channel) -> float:
 
 def _drifts(state: State, channel: Channel) -> bool:
     """Whether it is a pose of which neither the driver nor the user says how good it is."""
-    declared = (
-        channel.is_pose and channel.last is not None and np.count_nonzero(channel.last.covariance)
-    )
+    declared = channel.last is not None and np.count_nonzero(channel.last.covariance)
     return channel.is_pose and not declared and state.config.sensor(channel.sensor).wander is None

@@ -15,6 +15,8 @@ from transfer_estimation.values import Array, Measurement, Point
 
 Calibration = Mapping[str, Array]
 """The values ``(b, size)`` of a sensor's own blocks, estimated or pinned."""
+ADDED = np.eye(1)
+"""The Jacobian of a reading of one number by an offset on it."""
 
 
 class Residual(NamedTuple):

@@ -10,6 +10,7 @@ from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import Block, Nominal
 from transfer_estimation.models.sensors.base import (
+    ADDED,
     Calibration,
     Residual,
     SensorModel,
@@ -24,7 +25,6 @@ _RANGING = (
     Block("offset", (0.1,), walk=1e-8, shared=True),
     Block("scale", (0.006,), mean=1.0, walk=1e-10, shared=True),
 )
-_ONE = np.eye(1)
 
 
 class Beacon(SensorModel):
@@ -54,7 +54,7 @@ class Beacon(SensorModel):
         )
         jacobians = {"position": by_position, "attitude": by_attitude}
         if "range" in values:
-            jacobians.update(offset=_ONE, scale=by_scale)
+            jacobians.update(offset=ADDED, scale=by_scale)
         return Residual(residual, jacobians)
 
     def place(self, measurement: Measurement) -> Point | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from transfer_estimation.models.blocks import Block, Nominal
 from transfer_estimation.models.rotations import EYE
 from transfer_estimation.models.sensors.base import (
+    ADDED,
     Calibration,
     Residual,
     SensorModel,
@@ -34,5 +35,5 @@ class Height(SensorModel):
     ) -> Residual:
         point, by_attitude = sensor_point(state, measurement.lever)
         expected = point[:, 2:] + calibration.get(self.zero, 0.0)
-        jacobians = {"position": EYE[2:], "attitude": by_attitude[:, 2:], self.zero: EYE[:1, :1]}
+        jacobians = {"position": EYE[2:], "attitude": by_attitude[:, 2:], self.zero: ADDED}
         return Residual(named(measurement)["z"] - expected, jacobians)
