@@ -34,12 +34,15 @@ class Broadcaster:
         self._tracker, self._world, self._senses = tracker, world, senses
         self._reckoning = Reckoning(tracker.estimate)
         self._sent: deque[tuple[int, str, float, float]] = deque(maxlen=512)
+        self._followed: deque[Estimate] = deque(maxlen=256)
         self._gives_odom = False
+        self._fixed: Transform | None = None  # odom in the world, when we last gave odom
         self.forget()
 
     def forget(self) -> None:
         """Time has started anew."""
         self._reckoning.forget()
+        self._followed.clear()
         self._first: int | None = None
         self._age = 0
         self._rival = (0, 0)  # the stamp of another localiser's last transform, and ours by then
@@ -86,6 +89,7 @@ class Broadcaster:
         if self._opened is None:
             self._opened = self._paired = min(measured, estimate.stamp)
         self._reckoning.advance(estimate)
+        self._followed.append(estimate)
         self.problem = ""
 
     def transforms(self, estimate: Estimate) -> list[outgoing.Fields]:
@@ -128,7 +132,13 @@ class Broadcaster:
             return self._above_driver(estimate, top, route)
         if self._age < _LISTEN:
             return []
-        self._gives_odom = True
+        fixed = world.fixed_odom()
+        if self._gives_odom and fixed != self._fixed:
+            world.notices.say(
+                f"Another node has changed how '{world.odom}' is fixed in '{world.name}', so "
+                f"'{world.odom}' jumps once. Publish that static transform first to avoid this."
+            )
+        self._gives_odom, self._fixed = True, fixed
         return self._without_driver(estimate, top, route.at(estimate.stamp).inverse())
 
     def _hand_over(self) -> None:
@@ -144,10 +154,10 @@ class Broadcaster:
         world = self._world
         stamp = driver.known_until(self._complete if self._held else estimate.stamp)
         if stamp is not None and stamp >= (self._opened or 0):
-            then = estimate if stamp == estimate.stamp else self._tracker.estimate(stamp)
+            then = estimate if stamp == estimate.stamp else self._earlier(stamp)
             if then is not None:
-                self._held = world.name, top, self._correction(then, driver.at(stamp))
-                self._paired = stamp
+                self._held = world.name, top, self._correction(then, driver.at(then.stamp))
+                self._paired = then.stamp
         held = [self._held] if self._held and self._held[1] == top else []
         if (behind := self._complete - self._paired) > _UNPAIRED:
             self.problem = (
@@ -156,6 +166,12 @@ class Broadcaster:
                 + ("stands still" if held else "is not published")
             )
         return held
+
+    def _earlier(self, stamp: int) -> Estimate | None:
+        """The estimate at a past stamp; in odom, which must not step, the last given by then."""
+        if not self._world.fixed_odom():
+            return self._tracker.estimate(stamp)
+        return next((each for each in reversed(self._followed) if each.stamp <= stamp), None)
 
     def _correction(self, estimate: Estimate, theirs: Transform) -> Transform:
         """The driver's frame in the world. What is not estimated stays the driver's."""
@@ -168,7 +184,7 @@ class Broadcaster:
     def _without_driver(self, estimate: Estimate, top: str, down: Transform) -> list[_Edge]:
         """``down`` is ``top`` in the base."""
         world, pose = self._world, self._flattened(pose_of(estimate))
-        if fixed := world.fixed_odom():
+        if fixed := self._fixed:
             return [(world.odom, top, fixed.inverse().then(pose).then(down))]
         reckoned = self._flattened(self._reckoning.pose)
         edges = [(world.odom, top, reckoned.then(down))]

@@ -31,7 +31,7 @@ class Opening:
         if self.is_open:
             return True
         self._since = stamp if self._since is None else self._since
-        waited, placed = stamp - self._since, self._is_placed()
+        waited, placed = stamp - self._since, self.is_placed()
         if placed:
             lacks_datum = self.expects_datum and self._world.datum is None
             patience = _FOR_SILENT if lacks_datum else 0
@@ -46,7 +46,8 @@ class Opening:
             )
         return self.is_open
 
-    def _is_placed(self) -> bool:
+    def is_placed(self) -> bool:
+        """Whether a position has been used since the track started."""
         ledger = self._primary.ledger
         return any(
             sensor in ledger and ledger[sensor].used > self._used_before.get(sensor, 0)

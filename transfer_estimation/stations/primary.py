@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from math import hypot
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from transfer_estimation.messages.outgoing import Outgoing
 from transfer_estimation.messages.readers.initial_pose import read_initial_pose
 from transfer_estimation.messages.vetting import vet
 from transfer_estimation.stations.broadcast import GONE, Broadcaster
+from transfer_estimation.stations.following import CLOSING_SPEED, Follower
 from transfer_estimation.stations.inbox import Inbox
 from transfer_estimation.stations.opening import Opening
+from transfer_estimation.stations.reckoning import is_finite
 from transfer_estimation.stations.senses import locates
 from transfer_estimation.stations.station import Station
 from transfer_estimation.tracking.primary import Primary
@@ -24,6 +27,8 @@ from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import SECOND, Estimate, Measurement, Point
 
 _EXACT = 1e-9  # a variance; zero would mean unknown
+_CARRIED = "reset"  # in place of a sensor, for a pose that goes on
+_WIDE_GAP = 1.0  # m
 
 
 class PrimaryStation(Station):
@@ -36,6 +41,10 @@ class PrimaryStation(Station):
         self.opening = Opening(self.primary, self.world, self.senses)
         self._inbox = Inbox(self.primary, self.world, self.clock, self._receive)
         self._broadcaster = Broadcaster(self.primary, self.world, self.senses)
+        self._follower = Follower(self.primary.estimate)
+        self._has_place = False  # whether this track has had a position, or a pose was set
+        self._had_place = False  # the same for any track since time started
+        self._origin = self.world.datum  # that of the estimate last given
         self.latest: Estimate | None = None
         """The estimate that was given last."""
         self._measured = 0  # the newest stamp that the track rests on
@@ -96,11 +105,14 @@ class PrimaryStation(Station):
         return self.estimate_at(stamp)
 
     def estimate_at(self, stamp: int) -> Estimate | None:
-        """The estimate for a stamp on the time base, from what has come so far."""
+        """The estimate for a stamp on the time base, from what has come so far.
+
+        Where the world is odom or fixed to it, the pose goes on from the last one without a step.
+        """
         estimate = self.primary.estimate(stamp)
-        if estimate is None or not self.opening.admits(stamp):
+        if estimate is None or not is_finite(estimate) or not self.opening.admits(stamp):
             return None
-        self.latest = estimate
+        self.latest = estimate = self._without_steps(estimate)
         self._broadcaster.follow(estimate, self._measured, self._complete_until())
         return estimate
 
@@ -112,7 +124,11 @@ class PrimaryStation(Station):
         self.opening.forget()
         self._broadcaster.restart()
         self._measured = 0
-        if last is not None:
+        if self._origin not in (None, self.world.datum):  # this is another world
+            self._forget_place()
+        if last is None:
+            self._has_place = False
+        else:
             self._initial_pose = _carried_over(last)
             self._place(last.stamp)
 
@@ -139,6 +155,30 @@ class PrimaryStation(Station):
             messages.append(Outgoing("/tf", kinds.TF, {"transforms": moved}))
         return messages + self._fixes(estimate)
 
+    def _without_steps(self, estimate: Estimate) -> Estimate:
+        follower, self._origin = self._follower, self.world.datum
+        if not self._has_place and self.opening.is_placed():
+            if not self._had_place:
+                follower.forget(until=self.primary.timeline.newest or 0)
+            self._has_place = self._had_place = True
+        if not self.world.fixed_odom():
+            follower.forget()
+            return estimate
+        # After a reset, a track that has lost its place starts at (0, 0): that is not followed.
+        closes = self._has_place or not self._had_place
+        estimate = follower.follow(estimate, self.senses.has_body_velocity, closes)
+        if closes and hypot(*follower.gap) > _WIDE_GAP:
+            self.notices.say(
+                f"The estimate was corrected by over {_WIDE_GAP:g} m. A pose in "
+                f"'{self.world.odom}' never steps, so the published one makes that up at "
+                f"{CLOSING_SPEED:g} m/s, and its covariance covers the rest."
+            )
+        return estimate
+
+    def _forget_place(self) -> None:
+        self._follower.forget()
+        self._has_place = self._had_place = False
+
     def _complete_until(self) -> int:
         """The newest stamp for which no motion sensor's samples are still expected.
 
@@ -153,6 +193,8 @@ class PrimaryStation(Station):
 
     def _remarks(self) -> dict[str, str]:
         remarks = {**super()._remarks(), "planar": str(self.is_planar).lower()}
+        if self.world.fixed_odom():
+            remarks["gap_m"] = f"{hypot(*self._follower.gap):.3g}"
         problem = self._broadcaster.problem
         return {**remarks, "tf_warning": problem} if problem else remarks
 
@@ -212,12 +254,16 @@ class PrimaryStation(Station):
         if pose:
             self.primary.place(pose._replace(stamp=stamp))
             self.opening.is_open = True
+            if pose.sensor != _CARRIED:
+                self._follower.forget()
+                self._has_place = self._had_place = True
             self._measured = max(self._measured, stamp)
 
     def _on_jump(self) -> None:
         self.latest = None
         super()._on_jump()
         self._broadcaster.forget()
+        self._forget_place()
 
 
 def _carried_over(estimate: Estimate) -> Measurement:
@@ -230,7 +276,7 @@ def _carried_over(estimate: Estimate) -> Measurement:
         more |= {"roll": (roll, spread[0, 0]), "pitch": (pitch, spread[1, 1])}
         parts |= {name: part for name, part in more.items() if part[1]}
     values, variances = np.array(list(parts.values())).T
-    return Measurement(0, "reset", tuple(parts), values, np.diag(variances))
+    return Measurement(0, _CARRIED, tuple(parts), values, np.diag(variances))
 
 
 def _vetted(knowledge: Knowledge) -> Knowledge:

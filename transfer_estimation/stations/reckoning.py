@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import cos, hypot, sin
+from math import cos, hypot, isfinite, sin
+from typing import NamedTuple
 
 from transfer_estimation.messages.geometry import (
     UNTURNED,
+    Rotation,
     Transform,
     about_z,
     from_matrix,
@@ -16,10 +18,73 @@ from transfer_estimation.messages.geometry import (
     transpose,
     turn_about_z,
 )
-from transfer_estimation.values import SECOND, ZERO, Estimate
+from transfer_estimation.values import SECOND, ZERO, Estimate, Point
 
 _STEP = SECOND // 10  # a twist is taken to hold for about this long
 _MOST_STEPS = 100
+
+Recall = Callable[[int], Estimate | None]
+"""Gives the estimate at a past stamp, if that is still known."""
+
+
+class Motion(NamedTuple):
+    """How the base lies and moves in some frame whose z is up."""
+
+    stamp: int
+    rotation: Rotation
+    velocity: Point
+    """Along the frame's axes."""
+    rates: Point
+    """About the base's axes."""
+
+    def turned(self, yaw: float) -> Motion:
+        """With the attitude and the velocity turned about z."""
+        turn = about_z(yaw)
+        rotation, velocity = multiply(turn, self.rotation), rotate(turn, self.velocity)
+        return Motion(self.stamp, rotation, velocity, self.rates)
+
+    def turn_from(self, later: Motion, seconds: float) -> float:
+        """The turn about z from a later attitude to this one, carried on by their mean rates."""
+        p, q, r = _travel(ZERO, self.rates, later.rates, seconds)
+        rotation = self.rotation
+        if angle := hypot(p, q, r):
+            scale = sin(angle / 2) / angle
+            turn = from_quaternion(scale * p, scale * q, scale * r, cos(angle / 2))
+            rotation = multiply(rotation, turn or UNTURNED)
+        return turn_about_z(multiply(rotation, transpose(later.rotation)))
+
+    def carried(self, position: Point, later: Motion, seconds: float) -> Point:
+        """A position, moved on by the mean of this velocity and a later one."""
+        return _travel(position, self.velocity, later.velocity, seconds)
+
+
+def _travel(start: Point, first: Point, last: Point, seconds: float) -> Point:
+    (x, y, z), (a, b, c), (d, e, f), half = start, first, last, seconds / 2
+    return x + (a + d) * half, y + (b + e) * half, z + (c + f) * half
+
+
+def motion_of(estimate: Estimate) -> Motion:
+    """In the world."""
+    yaw, vx, vy, vz, yaw_rate = estimate.mean[3:].tolist()
+    if (spatial := estimate.spatial) is None:
+        return Motion(estimate.stamp, about_z(yaw), (vx, vy, vz), (0.0, 0.0, yaw_rate))
+    p, q, r = spatial.twist.mean[3:].tolist()
+    return Motion(estimate.stamp, from_matrix(spatial.rotation), (vx, vy, vz), (p, q, r))
+
+
+def is_finite(estimate: Estimate) -> bool:
+    """One that is not would stay in whatever sums it."""
+    return isfinite(sum(estimate.mean.tolist()))
+
+
+def crossing(recall: Recall, since: int, estimate: Estimate) -> tuple[list[Estimate], float]:
+    """The estimates that are known on the way to this one, itself last, and a step in seconds."""
+    gap = estimate.stamp - since
+    steps = max(round(gap / _STEP), 1)
+    step = gap // steps
+    backs = range(min(steps, _MOST_STEPS) - 1, 0, -1)
+    earlier = (recall(estimate.stamp - back * step) for back in backs)
+    return [*(each for each in earlier if each and is_finite(each)), estimate], step / SECOND
 
 
 class Reckoning:
@@ -28,45 +93,25 @@ class Reckoning:
     Roll and pitch are the estimate's, so that z stays up however long it runs.
     """
 
-    def __init__(self, recall: Callable[[int], Estimate | None]) -> None:
-        """``recall`` gives the estimate at a past stamp, if that is still known."""
+    def __init__(self, recall: Recall) -> None:
         self._recall = recall
         self.forget()
 
     def forget(self) -> None:
         """Time has started anew."""
         self._position = ZERO
-        self._rotation = UNTURNED
-        self._stamp: int | None = None
+        self._last: Motion | None = None
 
     @property
     def pose(self) -> Transform:
         """The base in this frame."""
-        return Transform(self._rotation, self._position)
+        return Transform(self._last.rotation if self._last else UNTURNED, self._position)
 
     def advance(self, estimate: Estimate) -> None:
         """A gap, as after a stall, is crossed in steps. Where no twist is known, it stands."""
-        gap = 0 if self._stamp is None else estimate.stamp - self._stamp
-        self._stamp = estimate.stamp
-        steps = max(round(gap / _STEP), 1)
-        step = gap // steps
-        for back in range(min(steps, _MOST_STEPS) - 1, 0, -1):
-            if earlier := self._recall(estimate.stamp - back * step):
-                self._move(earlier, step / SECOND)
-        self._move(estimate, step / SECOND)
-
-    def _move(self, estimate: Estimate, seconds: float) -> None:
-        vx, vy, vz, yaw_rate = estimate.mean[4:].tolist()
-        spatial = estimate.spatial
-        p, q, r = spatial.twist.mean[3:].tolist() if spatial else (0.0, 0.0, yaw_rate)
-        rotation, turned = from_matrix(estimate.rotation), self._rotation
-        if rate := hypot(p, q, r):
-            scale = sin(rate * seconds / 2) / rate
-            turn = from_quaternion(scale * p, scale * q, scale * r, cos(rate * seconds / 2))
-            turned = multiply(turned, turn or UNTURNED)
-        offset = turn_about_z(multiply(turned, transpose(rotation)))  # the world's heading here
-        self._rotation = multiply(about_z(offset), rotation)
-        halfway = offset - rotate(rotation, (p, q, r))[2] * seconds / 2
-        c, s = cos(halfway) * seconds, sin(halfway) * seconds
-        x, y, z = self._position
-        self._position = x + c * vx - s * vy, y + s * vx + c * vy, z + vz * seconds
+        last = self._last or Motion(estimate.stamp, UNTURNED, ZERO, ZERO)
+        estimates, seconds = crossing(self._recall, last.stamp, estimate)
+        for own in map(motion_of, estimates):
+            motion = own.turned(last.turn_from(own, seconds))
+            self._position, last = last.carried(self._position, motion, seconds), motion
+        self._last = last

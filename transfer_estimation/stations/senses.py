@@ -36,6 +36,11 @@ class Senses:
         """Whether a body velocity is read that has never had a vertical part."""
         return not all(self._climbs.values())
 
+    @property
+    def has_body_velocity(self) -> bool:
+        """Whether a velocity along the base's axes is read."""
+        return bool(self._climbs)
+
     def forget(self, config: Config) -> None:
         """The track has started anew."""
         relayed = (sensor for source in config.sources for sensor in config.members(source))
