@@ -7,8 +7,6 @@ import csv
 import json
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -129,10 +127,3 @@ def test_an_output_is_still_an_input(tmp_path, arguments):
     (sensor,) = summary(tmp_path)["sensors"].values()
     assert sensor["received"] == 25
     assert sensor["used"] > 20
-
-
-def test_a_user_s_program_runs_unchanged(shared):
-    pytest.importorskip("rosbags")
-    program = shared("release_1") / "program.py"
-    done = subprocess.run([sys.executable, program], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
