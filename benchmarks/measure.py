@@ -6,6 +6,7 @@ import re
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from math import inf
 from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -29,9 +30,16 @@ class Row(NamedTuple):
     """Target for ``peer / ours``: how many times faster we should be."""
     at_most: float | None = None
     """Target for ``ours / peer``, or for ``ours`` itself where there is no peer."""
+    goal: float | None = None
+    """For an error, the target for ``ours`` itself, whatever the peer's; infinite for none."""
 
     def verdict(self) -> tuple[str, str, bool]:
         """The ratio and the target as text, and whether the target is met."""
+        if self.goal is not None:
+            ratio = f"{self.ours / self.peer:.2f}× the error" if self.peer else ""
+            if self.goal == inf:
+                return ratio, "", True
+            return ratio, f"≤ {self.goal:g} {self.unit}", self.ours <= self.goal
         if self.peer is None:
             if self.at_most is None:
                 return "", "", True

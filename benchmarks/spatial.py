@@ -1,8 +1,8 @@
-"""The recordings with an IMU: their topics, and how they are played and scored."""
+"""The recordings of whole robots: their topics, and how they are played and scored."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any, cast
 
@@ -22,17 +22,19 @@ HUSKY_TOPICS = ["/husky_velocity_controller/odom", "/imu/data", "/fix"]
 _UNREAD = ("/ground_truth", "/initialpose", "/baro", "/phone")
 
 Keep = Callable[[str, float], bool]
-"""From a topic and the seconds since the IMU's first message to whether a message stays."""
+"""From a topic and the seconds since a first message to whether a message stays."""
 
 
-def config_of(recording: Recording) -> Config:
+def config_of(
+    recording: Recording, only: Sequence[str] = (), more: Mapping[str, object] | None = None
+) -> Config:
     """Topics alone, and the datum of the truth where that has one."""
     topics = [topic for topic in recording.usable if not topic.startswith(_UNREAD)]
     topics = HUSKY_TOPICS if recording.path.name == HUSKY else topics
-    settings = {}
+    settings = dict(more or {})
     for *_, fix in recording.messages(["/ground_truth/datum"]):
         settings["datum"] = [fix.latitude, fix.longitude, fix.altitude]
-    return config_from_flags(None, topics, [], settings)
+    return config_from_flags(None, only or topics, [], settings)
 
 
 def first_imu(recording: Recording) -> tuple[int, float]:
@@ -44,8 +46,8 @@ def first_imu(recording: Recording) -> tuple[int, float]:
 class _Cut:
     """A recording that lacks some messages."""
 
-    def __init__(self, recording: Recording, keep: Keep) -> None:
-        self._recording, self._keep, self._start = recording, keep, first_imu(recording)[0]
+    def __init__(self, recording: Recording, keep: Keep, start: int) -> None:
+        self._recording, self._keep, self._start = recording, keep, start
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._recording, name)
@@ -57,7 +59,16 @@ class _Cut:
 
 
 def playback_of(recording: Recording, keep: Keep = lambda *_: True) -> Playback:
-    return Playback(cast(Recording, _Cut(recording, keep)), config_of(recording))
+    """The seconds count from the IMU's first message."""
+    cut = _Cut(recording, keep, first_imu(recording)[0])
+    return Playback(cast(Recording, cut), config_of(recording))
+
+
+def late_playback(recording: Recording, config: Config, start: float) -> Playback:
+    """Without the first ``start`` seconds of its sensors."""
+    _, _, first, _ = next(recording.messages(each.topic for each in config.sensors.values()))
+    cut = _Cut(recording, lambda topic, seconds: seconds >= start or topic == "/tf_static", first)
+    return Playback(cast(Recording, cut), config)
 
 
 def truth_of(recording: Recording, topic: str, played: Playback) -> Array:
