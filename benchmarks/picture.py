@@ -1,6 +1,6 @@
 """Draws the README's picture: ``python -m benchmarks.picture docs/sensor_fault.png``.
 
-A simulated robot with wheels, a gyro and GNSS gets stuck, and its wheels spin on. The track, the
+A simulated robot with wheels, an IMU and GNSS gets stuck, and its wheels spin on. The track, the
 strips and the sentence are what ``replay`` makes of its bag, from the topics alone.
 """
 
@@ -36,6 +36,7 @@ _START = 1_700_000_000
 _DURATION, _STEP, _SEED = 58.0, 0.05, 0
 _CORNERS, _BEND = (17.0, 26.5, 43.0), 2.5  # m along the path
 _DATUM = (48.0, 11.0, 500.0)
+_IMU = ("roll_rate", "pitch_rate", "yaw_rate", "ax", "ay", "az")
 _COLOURS = {"used": "#7cc4a4", "gated": "#f0b429", "left out": "#d12f26", "silent": "#e2e6eb"}
 _INK, _SOFT, _OURS, _PLAIN = "#1c2430", "#5d6878", "#2672e0", "#e8830c"
 
@@ -60,17 +61,21 @@ def simulate(bag: Path) -> tuple[Array, Array]:
     velocity = grip * np.exp(1j * np.cumsum(turn) * _STEP)
     truth = (np.cumsum(velocity) - velocity / 2) * _STEP
     with BagWriter(bag) as writer:
-        for now, message in _messages(times, truth, turn):
+        for now, message in _messages(times, truth, grip, turn):
             writer.write(now, message)
     return times, truth
 
 
-def _messages(times: Array, truth: Array, turn: Array) -> Iterator[tuple[int, Outgoing]]:
+def _messages(
+    times: Array, truth: Array, speed: Array, turn: Array
+) -> Iterator[tuple[int, Outgoing]]:
     rng, wheels = np.random.default_rng(_SEED), np.column_stack([np.ones(len(times)), turn])
     places = np.column_stack([truth.real, truth.imag, 0 * times])
+    forces = np.gradient(speed, times), speed * turn, 9.81 + 0 * times
+    six = np.column_stack([0 * times, 0 * times, turn, *forces])
     sensors = (
         ("/odom", kinds.TWIST_WITH_COVARIANCE, 2, ("vx", "yaw_rate"), wheels, 0.02),
-        ("/imu", kinds.IMU, 1, ("yaw_rate",), turn[:, None], 0.005),
+        ("/imu", kinds.IMU, 1, _IMU, six, 0.01),
         ("/fix", kinds.FIX, 4, ("x", "y", "z"), places, 0.3),
     )
     for step, time in enumerate(times):

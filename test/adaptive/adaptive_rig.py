@@ -10,6 +10,7 @@ from transfer_estimation.tracking.smoothing import Smoother
 from transfer_estimation.values import SECOND
 
 XY = ("x", "y")
+SIX = ("roll_rate", "pitch_rate", "yaw_rate", "ax", "ay", "az")
 
 
 def sample(time, sensor, components, value, variance=0.0, **rest):
@@ -43,6 +44,23 @@ class Robot:
         turn = self.turn if turn is None else turn
         return self.stream("imu", ("yaw_rate",), turn[:, None], 0.005, kind="imu", **rest)
 
+    def drive(self, speed, turn, heading=2.5):
+        """Drive otherwise."""
+        step = self.times[0]
+        self.speed, self.turn = speed + 0 * self.times, turn + 0 * self.times
+        self.yaw = heading + (np.cumsum(self.turn) - self.turn / 2) * step
+        velocity = self.speed * np.exp(1j * self.yaw)
+        path = (np.cumsum(velocity) - velocity / 2) * step
+        self.position = np.column_stack([path.real, path.imag])
+        return self
+
+    def imu(self, shaking=1.0, **rest):
+        """Six axes. ``shaking`` is a factor on the noise, for each sample or for all."""
+        zero, ahead = 0 * self.times, np.gradient(self.speed, self.times)
+        six = np.column_stack([zero, zero, self.turn, ahead, self.speed * self.turn, zero + 9.81])
+        sigma = np.outer(zero + shaking, (0.002,) * 3 + (0.02,) * 3)
+        return self.stream("imu", SIX, six, sigma, kind="imu", **rest)
+
     def fixes(self, sigma, error=0.0, sensor="fix", **rest):
         return self.stream(sensor, XY, self.position + error, sigma, **rest)
 
@@ -66,6 +84,7 @@ class Run(NamedTuple):
     smoothed: np.ndarray | None
     sigmas: np.ndarray
     incidents: list
+    estimates: list
 
     def rmse(self, start=0.0, end=np.inf, errors=None):
         errors = self.errors if errors is None else errors
@@ -95,5 +114,5 @@ def run(robot, measurements, sources=(), smooth=False, **settings):
         found = smoother.estimates(estimates[0].stamp, estimates[-1].stamp, SECOND // 2)
         smoothed = np.hypot(*(np.array([each.mean[:2] for each in found]) - robot.position[rows]).T)
     errors = np.hypot(*miss.T)
-    rest = smoothed, np.sqrt(spreads.trace(0, 1, 2)), team.primary.incidents()
+    rest = smoothed, np.sqrt(spreads.trace(0, 1, 2)), team.primary.incidents(), estimates
     return Run(robot.times[rows], means, errors, nees, learned, team.primary.ledger, *rest)

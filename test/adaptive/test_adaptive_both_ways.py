@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from adaptive_rig import Robot, run
+from adaptive_rig import SIX, Robot, run
 
 from transfer_estimation import kernels
 
@@ -16,8 +16,8 @@ def tracks():
     rates = np.column_stack([0 * robot.turn, 0 * robot.turn, robot.turn])
     forces = np.column_stack([np.gradient(robot.speed, 0.02), robot.speed * robot.turn])
     six = np.column_stack([rates, forces, 9.81 + 0 * robot.turn])
-    names, tenth = ("roll_rate", "pitch_rate", "yaw_rate", "ax", "ay", "az"), slice(0, None, 5)
-    imu = robot.stream("imu", names, six, 0.01, kind="imu", lever=(0.1, 0.0, 0.05))
+    tenth = slice(0, None, 5)
+    imu = robot.stream("imu", SIX, six, 0.01, kind="imu", lever=(0.1, 0.0, 0.05))
     poses = robot.stream("fix", ("x", "y", "yaw"), np.c_[robot.position, robot.yaw], 0.05)
     fixes = robot.fixes(0.3, kind="gnss", variance=0.09, keep=tenth, lever=(0.3, 0.0, 1.0))
     wheels = robot.odometry(scale=1.03, lever=(0.2, 0.1, 0.0))

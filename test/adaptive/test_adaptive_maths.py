@@ -5,8 +5,9 @@ import pytest
 from adaptive_rig import XY, sample
 
 from transfer_estimation import Primary, from_parameters
-from transfer_estimation.estimators.adaptive import levels
-from transfer_estimation.estimators.adaptive.noise import listen
+from transfer_estimation.estimators.adaptive.noise import levels
+from transfer_estimation.estimators.adaptive.noise.white import listen
+from transfer_estimation.estimators.adaptive.rows import PROBE
 from transfer_estimation.filters.error_state import Comparison
 
 TIMES = np.arange(1, 601) * 0.1
@@ -58,14 +59,14 @@ def test_a_change_of_noise_is_followed(factor):
 
 @pytest.mark.parametrize("true", [0.003, 30.0])
 def test_a_level_that_is_an_innovation_s_variance_goes_to_the_samples(true):
-    found, name = {}, "process_noise"
+    found, key = levels.Levels(), levels.shared("process_noise")
     for time, innovation in zip(TIMES, white(np.sqrt(true)), strict=True):
-        variances = levels.level_of(found, name).value * np.exp([0.0, levels.PROBE])
+        variances = found[key].value * np.exp([0.0, PROBE])
         spread, distance = variances[:, None, None] * np.eye(2), innovation @ innovation / variances
         both = np.tile(innovation, (2, 1))
         compared = Comparison(both, spread, np.linalg.inv(spread), None, distance, None)
-        found = levels.learned(found, ([name], [1]), compared, 1.0, time)
-    level = found[name]
+        found.learn({key: 1}, compared, 1.0, round(time * 1e9))
+    level = found[key]
     assert level.variance < 0.2**2
     assert abs(level.mean - np.log(true)) < 3 * np.sqrt(level.variance)
 

@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 
 from transfer_estimation import Primary, from_parameters
 from transfer_estimation.config.memory_file import Stored, as_text
-from transfer_estimation.estimators.adaptive.recalling import Prior, exchanged, log_odds
+from transfer_estimation.estimators.adaptive.initialisation.memory import Prior, exchanged, log_odds
 from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.models.blocks import BODY, Block, Layout, Nominal
 from transfer_estimation.transfer.memory import CALIBRATION, NOISE_LEVELS, WHITE_NOISE, Key, Known

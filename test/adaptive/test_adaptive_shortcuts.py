@@ -8,11 +8,13 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from transfer_estimation import Primary, from_parameters
-from transfer_estimation.estimators.adaptive import fusing, gathering, output, pool
-from transfer_estimation.estimators.adaptive.extrapolation import body_of
-from transfer_estimation.estimators.adaptive.linearising import carried
+from transfer_estimation.estimators.adaptive import cycle
+from transfer_estimation.estimators.adaptive.aiding import pool, timing
+from transfer_estimation.estimators.adaptive.aiding.linearisation import carried
+from transfer_estimation.estimators.adaptive.output.extrapolation import body_of
+from transfer_estimation.estimators.adaptive.output.mixture import Outlook
 from transfer_estimation.models.angles import wrap
-from transfer_estimation.models.blocks import BODY, Layout, Nominal
+from transfer_estimation.models.blocks import BODY, ChannelKey, Layout, Nominal
 from transfer_estimation.values import SECOND
 
 POSE = ("x", "y", "yaw")
@@ -41,7 +43,7 @@ def fast_poses(sigma, pace, outliers=0.0, seconds=4):
 @pytest.mark.parametrize(("sigma", "pace"), [(0.05, 0.4), (0.002, 1.5)])
 def test_pooled_poses_are_as_good_as_single_ones(sigma, pace, monkeypatch):
     pooled, primary = fast_poses(sigma, pace)
-    assert primary.timeline.state().channels["pose/position"].worth > 1.5
+    assert primary.timeline.state().aids.channels[ChannelKey("pose", "position")].worth > 1.5
     assert primary.learned()["pose"]["sigma"] == pytest.approx(sigma, rel=0.35)
     monkeypatch.setattr(pool, "_FAST", 0)
     assert pooled < 1.15 * fast_poses(sigma, pace)[0]
@@ -69,10 +71,10 @@ def test_under_an_imu_sharp_fast_fixes_need_few_steps_and_lose_nothing_by_it(mon
     felt = np.column_stack([none, none, robot.turn, ahead, robot.speed * robot.turn, none + 9.81])
     both = robot.stream("imu", names, felt, 0.01, kind="imu") + robot.odometry()
     both += robot.fixes(0.1, keep=slice(0, None, 3))
-    steps, predict = [], gathering.predict
-    monkeypatch.setattr(gathering, "predict", lambda *given: steps.append(1) or predict(*given))
+    steps, predict = [], cycle.predict
+    monkeypatch.setattr(cycle, "predict", lambda *given: steps.append(1) or predict(*given))
     few, counted = run(robot, both), len(steps)
-    monkeypatch.setattr(fusing, "_needs_no_step", lambda *_: False)
+    monkeypatch.setattr(timing, "needs_no_step", lambda *_: False)
     assert few.rmse(4) < 1.1 * run(robot, both).rmse(4)
     assert counted < 0.4 * (len(steps) - counted)
 
@@ -102,9 +104,9 @@ def test_the_output_between_steps_is_what_a_step_would_give(names):
         if each.sensor in names:
             primary.add(each)
     state, stamp = primary.timeline.state(), round(20.04 * SECOND)
-    outlook = output._outlook(state)
-    quick = outlook.extrapolator.body_at(state, stamp)
-    exact = body_of(output._predicted(state, outlook.start, stamp).belief)
+    outlook = Outlook(state.bank, state.motion, state.aids)
+    quick = outlook.extrapolator.body_at(state.motion, stamp)
+    exact = body_of(outlook.predicted(state.motion, state.levels, stamp))
     assert quick.position == pytest.approx(exact.position, abs=1e-3)
     assert quick.velocity == pytest.approx(exact.velocity, abs=1e-2)
     assert quick.rotation == pytest.approx(exact.rotation, abs=1e-3)

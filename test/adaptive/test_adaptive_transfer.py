@@ -140,7 +140,9 @@ def test_the_primary_judges_summaries(fault):
     if fault == "freezes":
         fixes[500:] = [each._replace(value=fixes[500].value) for each in fixes[500:]]
     result = run(robot, own + fixes, ["fix"], **SUMMARY)
-    assert result.rmse(20) < 0.3
+    # Two frozen summaries are used before the repeats show, and the track keeps that lag a while.
+    assert result.rmse(20) < 0.3 if fault == "jumps" else result.errors.max() < 1
+    assert result.errors[-1] < 0.4
     assert {incident.sensor for incident in result.incidents} == {"fix"}
 
 

@@ -126,18 +126,30 @@ def test_a_removed_block_is_marginalised_and_one_added_again_starts_afresh():
     assert_allclose(again.covariance, [block_diag(p, 0.01, 0.04) for p in fewer.covariance])
 
 
+def test_spared_errors_are_allowed_for_as_by_a_gain_with_those_rows_at_zero():
+    rng, spared = np.random.default_rng(0), [0, 1, 13]
+    belief, reading = random_belief(rng), random_reading(rng, 2)
+    after = error_state.update(belief, error_state.compare(belief, *reading), np.ones(ROWS), spared)
+    for row in range(ROWS):
+        before, (innovation, jacobian, noise) = belief.covariance[row], (x[row] for x in reading)
+        gain = np.linalg.solve(jacobian @ before @ jacobian.T + noise, jacobian @ before).T
+        gain[spared] = 0.0
+        rest = np.eye(SIZE) - gain @ jacobian
+        expected = rest @ before @ rest.T + gain @ noise @ gain.T
+        assert_allclose(after.covariance[row], expected, atol=1e-8)
+        moved = belief.state.rows([row]).plus((gain @ innovation)[None])
+        assert_allclose(after.state.values[row], moved.values[0], atol=1e-8)
+
+
 def test_the_other_changes_touch_only_what_they_name_and_never_their_argument():
     rng = np.random.default_rng(0)
-    belief, other, turn = random_belief(rng), random_belief(rng), rng.normal(size=(BODY, BODY))
+    belief, turn = random_belief(rng), rng.normal(size=(BODY, BODY))
     before, whole = belief.covariance.copy(), block_diag(turn, np.eye(3))
     assert_allclose(
         error_state.mapped(belief, turn).covariance, whole @ before @ whole.T, atol=1e-12
     )
     added = np.diag(2.0 * np.isin(range(SIZE), (1, 13)))
     assert_allclose(error_state.widened(belief, (1, 13), 2.0).covariance, before + added)
-    swapped = error_state.with_row(belief, 1, other)
-    assert_array_equal(swapped.covariance, [before[0], other.covariance[0], before[2]])
-    assert_allclose(swapped.state.rows([1]).minus(other.state.rows([0])), 0.0, atol=1e-12)
     walking = error_state.redeclared(belief, BLOCKS[0]._replace(walk=0.5)).state.layout
     assert walking.at == belief.state.layout.at and walking.walks.tolist() == [0.5, 0.5, 0.0]
     assert_array_equal(belief.covariance, before)

@@ -63,7 +63,7 @@ def stepped(state, dt, drives, **habits):
             increment = increment.extended([*GYRO, *FORCE], dt / 10)
         sums = increment.angle(), increment.velocity, increment.position, state.block("accel_bias")
         chain[:, body.BIAS] = matrix(state, 3, {"accel_bias": np.eye(3)}) * rows[..., None]
-        force = body.Force(rows, *(rows * each for each in sums))
+        force = body.Force(*(rows * each for each in sums))
     ones = np.ones((len(drives), 3))
     free = body.Freedom(0.3 * ones, 0.03 * ones, 1e-4 * ones, **habits)
     return body.move(state, dt, free, body.Inputs(rate(turns, mean), force, pace, chain))
@@ -141,15 +141,16 @@ def test_wheels_carry_the_body_round_the_same_arc_in_one_step_or_many():
 
 
 @given(
-    st.lists(st.sampled_from(list(DRIVES)), min_size=2, max_size=5),
+    st.sampled_from(list(DRIVES)),
+    st.integers(2, 5),
     st.sampled_from(list(HABITS)),
     st.floats(1e-4, 0.3),
     st.integers(0, 1000),
 )
-def test_rows_in_a_batch_move_as_they_do_alone_and_stay_sound(drives, habit, dt, seed):
-    state = random_state(BLOCKS, seed, len(drives))
-    together = stepped(state, dt, drives, **HABITS[habit])
-    for row, drive in enumerate(drives):
+def test_rows_in_a_batch_move_as_they_do_alone_and_stay_sound(drive, rows, habit, dt, seed):
+    state = random_state(BLOCKS, seed, rows)
+    together = stepped(state, dt, [drive] * rows, **HABITS[habit])
+    for row in range(rows):
         alone = stepped(state.rows([row]), dt, [drive], **HABITS[habit])
         pairs = zip(
             (*together.state[1:], *together[1:]), (*alone.state[1:], *alone[1:]), strict=True

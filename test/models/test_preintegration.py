@@ -74,7 +74,7 @@ def test_a_strapdown_step_follows_the_equation_and_takes_the_biases_out(biased, 
     angle = np.array([increment.angle()])
     turn = body.Rate(none + 1, angle / dt - bias[:3], none, none)
     sums = np.array([increment.velocity]), np.array([increment.position])
-    force = body.Force(np.ones((1, 1)), angle, *sums, bias[None, 3:])
+    force = body.Force(angle, *sums, bias[None, 3:])
     after = body.move(
         state, dt, body.Freedom(none, none, none), body.Inputs(turn, force, None, still)
     ).state

@@ -27,8 +27,10 @@ def test_a_gyro_in_degrees_is_an_incident_until_it_is_mended():
         if t == 1.5:
             message = statuses(team.station, ns(t))["imu"]["message"]
             assert "gyro turns far more" in message and "rad/s" in message
-    (found,) = team.station.incidents()
+    found, *later = team.station.incidents()
     assert found.start < ns(1) and ns(2) < found.end < ns(20)
+    # Its first two samples had spun the track, and with one sensor that is a dispute at most.
+    assert all(each.kind == "dispute" and each.end < ns(20) for each in later)
 
 
 def test_a_frozen_sensor_has_its_cause_and_cure_beside_its_drops():

@@ -12,10 +12,11 @@ import numpy as np
 
 from transfer_estimation.filters.numerics import identity, swept, symmetric
 from transfer_estimation.kernels import row_kernel
-from transfer_estimation.models.blocks import Block, Layout, Nominal
+from transfer_estimation.models.blocks import Block, Key, Layout, Nominal
 from transfer_estimation.values import Array
 
-_TAIL_WIDTH = 4.0  # of the outliers' Cauchy density, in standard deviations of the innovation
+TAIL_WIDTH = 4.0
+"""Of the outliers' Cauchy density, in standard deviations of the innovation."""
 _ROUNDING = 1e-10  # no reading counts as this much sharper than its prediction
 
 
@@ -65,8 +66,8 @@ def heavy_tailed(
     """For a `Comparison` of ``size`` numbers, if that share of readings has a heavy tail: the log
     density, and the chance that this one has none."""
     good = -0.5 * distance
-    tail = np.log1p(distance / _TAIL_WIDTH**2) * (-(size + 1) / 2)
-    either = np.logaddexp(good, tail + np.log(outliers / _TAIL_WIDTH**size + 1e-300))
+    tail = np.log1p(distance / TAIL_WIDTH**2) * (-(size + 1) / 2)
+    either = np.logaddexp(good, tail + np.log(outliers / TAIL_WIDTH**size + 1e-300))
     return either - 0.5 * np.log(determinant), np.exp(good - either)
 
 
@@ -111,10 +112,13 @@ def _weighed(innovation: Array, expected: Array, noise: Array) -> tuple[Array, .
     return spread, precision, distance, determinant, sound & (distance >= 0)
 
 
-def update(belief: Belief, compared: Comparison, weights: Array) -> Belief:
+def update(
+    belief: Belief, compared: Comparison, weights: Array, spared: Sequence[int] = ()
+) -> Belief:
     """Each row's update, weighed by the chance ``(b,)`` that it applies.
 
-    The result has the moments of that mixture, as in probabilistic data association.
+    The result has the moments of that mixture, as in probabilistic data association. The errors at
+    the places ``spared`` are allowed for but not estimated, as in Schmidt's filter.
     """
     cross = compared.cross
     correction, gain = _gained(compared.innovation, compared.precision, cross, weights)
@@ -122,6 +126,8 @@ def update(belief: Belief, compared: Comparison, weights: Array) -> Belief:
         change = np.einsum("bi,bj->bij", gain[:, :, 0], cross[:, 0])
     else:
         change = gain @ cross
+    if places := list(spared):
+        correction[:, places] = change[(slice(None), *np.ix_(places, places))] = 0.0
     return Belief(belief.state.plus(correction), np.subtract(belief.covariance, change, change))
 
 
@@ -137,8 +143,8 @@ def _gained(
 
 def with_block(belief: Belief, block: Block, mean: Array | None = None) -> Belief:
     """With a block at its start, unrelated to the rest; any other of its name is replaced."""
-    if block.name in belief.state.layout.blocks:
-        belief = without_block(belief, block.name)
+    if block.key in belief.state.layout.blocks:
+        belief = without_block(belief, block.key)
     (layout, values, rotation), size = belief.state, len(block.sigma)
     values = np.hstack([values, np.full((len(values), size), block.mean)])
     if mean is not None:
@@ -149,18 +155,18 @@ def with_block(belief: Belief, block: Block, mean: Array | None = None) -> Belie
     return Belief(Nominal(Layout((*layout.blocks.values(), block)), values, rotation), covariance)
 
 
-def without_block(belief: Belief, name: str) -> Belief:
+def without_block(belief: Belief, key: str | Key) -> Belief:
     """With a block marginalised out."""
     layout, values, rotation = belief.state
-    kept = np.delete(np.arange(layout.size), layout.at[name])
-    layout = Layout(tuple(block for block in layout.blocks.values() if block.name != name))
+    kept = np.delete(np.arange(layout.size), layout.at[key])
+    layout = Layout(tuple(block for block in layout.blocks.values() if block.key != key))
     covariance = belief.covariance.take(kept, 1).take(kept, 2)
     return Belief(Nominal(layout, values[:, kept], rotation), covariance)
 
 
 def redeclared(belief: Belief, block: Block) -> Belief:
     """With a block's estimate kept, and the way it moves changed."""
-    blocks = {**belief.state.layout.blocks, block.name: block}
+    blocks = {**belief.state.layout.blocks, block.key: block}
     return belief._replace(state=belief.state._replace(layout=Layout(tuple(blocks.values()))))
 
 
@@ -177,14 +183,6 @@ def mapped(belief: Belief, jacobian: Array) -> Belief:
     covariance[:, :size] = jacobian @ covariance[:, :size]
     covariance[:, :, :size] = covariance[:, :, :size] @ jacobian.swapaxes(-1, -2)
     return Belief(belief.state, covariance)
-
-
-def with_row(belief: Belief, row: int, other: Belief) -> Belief:
-    """With one row replaced by the first of a belief that has the same layout."""
-    values, rotation, covariance = (part.copy() for part in (*belief.state[1:], belief.covariance))
-    values[row], rotation[row] = other.state.values[0], other.state.rotation[0]
-    covariance[row] = other.covariance[0]
-    return Belief(Nominal(belief.state.layout, values, rotation), covariance)
 
 
 def _diagonal(covariance: Array) -> Array:

@@ -43,6 +43,8 @@ WORLD_VELOCITY = ("v_east", "v_north", "v_up")
 #: An odometry's move since its last message, after a gap; and a twist that its poses contradict.
 STEP = ("dx", "dy", "dyaw")
 OWN_TWIST = ("twist_vx", "twist_vy", "twist_yaw_rate")
+#: What its poses have moved beyond the sum of its twists. It stays within the primary.
+REST = ("rest_x", "rest_y", "rest_yaw")
 #: The components that only `adaptive` reads.
 SPATIAL = frozenset(TILT + TILT_RATES + FORCE + WORLD_VELOCITY + STEP + OWN_TWIST)
 

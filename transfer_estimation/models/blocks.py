@@ -29,6 +29,34 @@ POSITION, VELOCITY, ATTITUDE, TURN_RATE = (slice(first, first + 3) for first in 
 X, Y, Z, YAW, YAW_RATE = 0, 1, 2, 8, 11
 BODY = 12
 """The size of the body's four blocks, which come first."""
+SHOWN = {
+    "position": (X, Y),
+    "height": (Z,),
+    "velocity": (3, 4, 5),
+    "tilt": (6, 7),
+    "heading": (YAW,),
+}
+"""The places of what a sensor may fix by itself."""
+
+
+SHARED = ""
+"""Owns what belongs to no one sensor."""
+
+
+class ChannelKey(NamedTuple):
+    """Names one part of a sensor's readings, such as its position or its gyro."""
+
+    sensor: str
+    part: str
+    beacon: int = 0
+    """Tells apart those that share a topic."""
+
+
+class Key(NamedTuple):
+    """Names a block or a noise level of a sensor, of a channel, or a `SHARED` one."""
+
+    owner: str | ChannelKey
+    name: str
 
 
 class Block(NamedTuple):
@@ -42,12 +70,18 @@ class Block(NamedTuple):
     """Growth of the variance of each, per second."""
     lasting: float = inf
     """Seconds in which they forget their value."""
-    level: str = ""
+    level: Key | None = None
     """A learned factor on `walk`."""
     turning: float = 0.0
     """Seconds by which it ages for each radian that the body turns."""
     shared: bool = False
     """Whether all sensors of a kind have one between them."""
+    owner: str | ChannelKey | None = None
+
+    @property
+    def key(self) -> str | Key:
+        """What a `Layout` finds it by."""
+        return self.name if self.owner is None else Key(self.owner, self.name)
 
 
 class Layout:
@@ -55,16 +89,16 @@ class Layout:
 
     def __init__(self, blocks: tuple[Block, ...] = ()) -> None:
         """``blocks`` are those after the body's."""
-        self.blocks = {block.name: block for block in blocks}
-        self.at = {"position": POSITION, "velocity": VELOCITY, "attitude": ATTITUDE}
-        self.at["turn_rate"] = TURN_RATE
+        self.blocks = {block.key: block for block in blocks}
+        self.at: dict[str | Key, slice] = {"position": POSITION, "velocity": VELOCITY}
+        self.at.update(attitude=ATTITUDE, turn_rate=TURN_RATE)
         self.size = BODY
         for block in blocks:
-            self.at[block.name] = slice(self.size, self.size + len(block.sigma))
+            self.at[block.key] = slice(self.size, self.size + len(block.sigma))
             self.size += len(block.sigma)
         self.forgetting = np.array([1 / b.lasting + 1e-12 for b in blocks for _ in b.sigma])
         self.turning = np.array([block.turning for block in blocks for _ in block.sigma])
-        places = [(block.level, self.at[block.name]) for block in blocks if block.level]
+        places = [(block.level, self.at[block.key]) for block in blocks if block.level]
         self.learned = [(level, slice(at.start - BODY, at.stop - BODY)) for level, at in places]
         """The levels on walks, and where they apply among the blocks after the body's."""
         self.walks = np.array([block.walk for block in blocks for _ in block.sigma])
@@ -79,9 +113,9 @@ class Nominal(NamedTuple):
     rotation: Array
     """Shape ``(b, 3, 3)``."""
 
-    def block(self, name: str) -> Array:
+    def block(self, key: str | Key) -> Array:
         """Shape ``(b, size)``."""
-        return self.values[:, self.layout.at[name]]
+        return self.values[:, self.layout.at[key]]
 
     def body_velocity(self) -> Array:
         """The velocity along the body's axes, ``(b, 3)``."""

@@ -1,4 +1,4 @@
-"""How the body moves in one step, by the best of what each row has.
+"""How the body moves in one step, by the best that is measured of it.
 
 Its attitude follows a measured turn rate, or else one that persists. Its velocity follows an
 accelerometer (strapdown), or else a measured body velocity, or else it coasts.
@@ -32,7 +32,7 @@ class Rate(NamedTuple):
     """A measured and calibrated rate along the body's axes. Arrays are ``(b, 3)``."""
 
     driven: Array
-    """1 for each axis and row that it moves. The others have zeros throughout."""
+    """1 for each axis that it moves. The others have zeros throughout."""
     mean: Array
     last: Array
     """Over the step, and at its end."""
@@ -43,8 +43,6 @@ class Rate(NamedTuple):
 class Force(NamedTuple):
     """An IMU's increments, as in `Increment`, moved to the base. Arrays are ``(b, 3)``."""
 
-    driven: Array
-    """Shape ``(b, 1)``."""
     angle: Array
     velocity: Array
     position: Array
@@ -52,7 +50,7 @@ class Force(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """What is measured of a step. ``force`` and ``pace`` drive no row in common."""
+    """What is measured of a step. It has a ``force`` or a ``pace``, or neither."""
 
     turn: Rate
     force: Force | None
@@ -65,7 +63,7 @@ class Freedom(NamedTuple):
     """How the body moves where nothing measures it. Densities are ``(b, 3)``, by body axis."""
 
     acceleration: Array
-    """In m²/s³; for a strapdown row, the accelerometer's noise."""
+    """In m²/s³; for a strapdown, the accelerometer's noise."""
     angular_acceleration: Array
     """In rad²/s³."""
     drift: Array
@@ -114,7 +112,7 @@ def move(state: Nominal, dt: float, free: Freedom, inputs: Inputs) -> Step:
     """The turn must be under half a radian."""
     (layout, values, rotation), (turn, force, pace, slopes) = state, inputs
     coasting, coupled = None, layout.at.get(free.coupling)
-    if force is None or 0 in force.driven.ravel().tolist():
+    if force is None:
         coupling = values[:, coupled] if coupled else None
         coasting = _Coasting(*_decay(dt, free.speed_lasts), coupling, free.swing or None)
     decay = _decay(dt, free.turn_lasts)
@@ -153,15 +151,13 @@ def _moved(
     middle = rotation @ half
     end, d_turn = middle @ half, middle @ d_mean * dt
 
-    moved = None
-    if coasting is not None:
+    if coasting is None:
+        assert force is not None
+        moved = _strapdown(start, dt, force, (rotation, middle), angle, d_turn)
+    else:
         moved = _coasted(start, dt, coasting, rotated(middle, angle), d_turn)
         if pace is not None:
             moved = _paced(moved, dt, pace, (middle, end), angle, d_turn)
-    if force is not None:
-        pushed = _strapdown(start, dt, force, (rotation, middle), angle, d_turn)
-        moved = pushed if moved is None else _chosen(force.driven, pushed, moved)
-    assert moved is not None
 
     paced = 0.0 if pace is None else pace.driven
     d_position = _OWN[POSITION] + moved.d_shift - skew(moved.shift) @ _OWN[ATTITUDE]
@@ -245,11 +241,6 @@ def _paced(
     d_shift = rest @ coasted.d_shift + along @ _INPUTS[PACE]
     d_shift += (rest @ skew(coasted.shift) - skew(shift)) @ d_turn / 2
     return _Linear(velocity, d_velocity, shift, d_shift)
-
-
-def _chosen(rows: Array, first: _Linear, second: _Linear) -> _Linear:
-    masks = (rows > 0, rows[..., None] > 0) * 2
-    return _Linear(*map(np.where, masks, first, second))
 
 
 def _chord(angle: Array) -> Array:

@@ -1,7 +1,7 @@
 """From what a fast sensor read over a step, and its calibration, to the inputs of `body.move`.
 
-Each function adds the rows that its sensor drives to those ``before``. It gives the fields of a
-`Rate` or a `Force`, and then their Jacobians by the blocks of the calibration.
+Each function gives the fields of a `Rate` or a `Force`, and then their Jacobians by the blocks of
+the calibration.
 """
 
 from __future__ import annotations
@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.kernels import row_kernel
-from transfer_estimation.models.body import Force, Rate
 from transfer_estimation.models.rotations import EYE, UP, exp, rotated, skew
 from transfer_estimation.models.sensors.rates import speed_scale, telling
 from transfer_estimation.values import Array
@@ -23,9 +22,8 @@ Three = Sequence[float]
 class Read(NamedTuple):
     """Three turn rates, or three velocities."""
 
-    rows: Array
     axes: Three
-    """1 for each row, and for each axis, that they drive."""
+    """1 for each that they drive."""
     mean: Three
     last: Three
     density: Three | float
@@ -34,55 +32,54 @@ class Read(NamedTuple):
 
 @row_kernel
 def gyro(
-    before: Rate, read: Read, scale: Array, bias: Array, noise: tuple[Array, Array | float]
+    read: Read, scale: Array, bias: Array, noise: tuple[Array, Array | float]
 ) -> tuple[Array, ...]:
     """By the bias and by the scale. ``noise`` is the density in roll and pitch, and in yaw."""
     mean, last = (read.mean - bias) / scale, (read.last - bias) / scale
     density = noise[0][:, None] * (1 - UP) + np.asarray(noise[1])[..., None] * UP + read.density
-    return _joined(before, read, (mean, last, density), -EYE, EYE * -telling(mean)[..., None])
+    return _on_its_axes(read, (mean, last, density), -EYE, EYE * -telling(mean)[..., None])
 
 
 @row_kernel
 def wheel_turn(
-    before: Rate, read: Read, scale: Array, veer: Array, speed: float, drift: Array
+    read: Read, scale: Array, veer: Array, speed: float, offset: Array, drift: Array
 ) -> tuple[Array, ...]:
-    """By the scale and by the veer. ``drift`` is the density of the heading's."""
-    offset = veer * (UP * speed)
+    """By the scale, the veer and an ``offset``. ``drift`` is the density of the heading's."""
+    offset = (veer * speed + offset) * UP
     mean, last = (read.mean - offset) / scale, (read.last - offset) / scale
     rate = mean, last, drift[:, None] + read.density
-    return _joined(before, read, rate, -(mean / scale)[..., None], -UP[:, None] * speed)
+    return _on_its_axes(read, rate, -(mean / scale)[..., None], -UP[:, None] * speed, -UP[:, None])
 
 
 @row_kernel
 def speed(
-    before: Rate | None,
     read: Read,
+    offset: Array,
     scale: Array,
     sideways_scale: Array,
     swung: tuple[Array, Array] | None,
 ) -> tuple[Array, ...]:
-    """By the two scales. ``swung`` is what a lever arm adds to the mean and to the last."""
+    """By the two scales and by an ``offset``. ``swung`` is what a lever arm adds to the mean and
+    to the last."""
     scale = speed_scale(scale, sideways_scale)
-    mean, last = read.mean / scale, read.last / scale
+    mean, last = (read.mean - offset) / scale, (read.last - offset) / scale
     slope = -(mean / scale)[..., None]
     if swung is not None:
         mean, last = mean + swung[0], last + swung[1]
-    return _joined(
-        before, read, (mean, last, np.array(read.density)), slope, slope * EYE[1, :, None]
+    return _on_its_axes(
+        read, (mean, last, np.array(read.density)), slope, slope * EYE[1, :, None], -EYE
     )
 
 
 @row_kernel
 def accelerometer(
-    before: Force | None,
-    rows: Array,
     dt: float,
     sums: tuple[Three, Three, Three],
     bias: Array,
     lever: tuple[Three, Three, Three] | None,
 ) -> tuple[Array, ...]:
-    """By the bias. ``sums`` are the mean turn rate, and an `Increment`'s velocity and position.
-    ``lever`` is the lever arm, and the first and last turn rates."""
+    """With no Jacobian. ``sums`` are the mean turn rate, and an `Increment`'s velocity and
+    position. ``lever`` is the lever arm, and the first and last turn rates."""
     rate, velocity, position = np.array(sums, bias.dtype, ndmin=3).swapaxes(0, 1)
     angle = rate * dt
     if lever is not None:
@@ -90,15 +87,10 @@ def accelerometer(
         turn, start = exp(angle), rotated(skew(first), arm)
         velocity = velocity - rotated(turn, rotated(skew(last), arm)) + start
         position = position - rotated(turn - EYE, arm) + start * dt
-    rows = rows[:, None]
-    force = rows * 1.0, rows * angle, rows * velocity, rows * position, rows * bias
-    return *(force if before is None else map(np.add, before, force)), rows[..., None] * EYE
+    ones = np.ones(bias.shape, bias.dtype)
+    return ones * angle, ones * velocity, ones * position, ones * bias
 
 
-def _joined(
-    before: Rate | None, read: Read, rate: tuple[Array, ...], *jacobians: Array
-) -> tuple[Array, ...]:
-    driven = read.rows[:, None] * read.axes
-    new = driven, *[driven * each for each in rate]
-    whole = new if before is None else map(np.add, before, new)
-    return *whole, *[driven[..., None] * each for each in jacobians]
+def _on_its_axes(read: Read, rate: tuple[Array, ...], *jacobians: Array) -> tuple[Array, ...]:
+    driven = np.ones(rate[0].shape, rate[0].dtype) * read.axes
+    return driven, *[driven * x for x in rate], *[driven[..., None] * x for x in jacobians]

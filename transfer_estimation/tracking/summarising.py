@@ -10,11 +10,18 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators import readings
-from transfer_estimation.estimators.adaptive.constants import NEW_QUALITY
-from transfer_estimation.estimators.adaptive.noise import Noise, listen
-from transfer_estimation.estimators.adaptive.parts import MOST_BEACONS, SAME_BEACON, parts_of
-from transfer_estimation.estimators.adaptive.rates import first_rates, form_of, values_of
-from transfer_estimation.estimators.adaptive.white import acceleration_density, white_of
+from transfer_estimation.estimators.adaptive.aiding.channels import (
+    MOST_BEACONS,
+    SAME_BEACON,
+    parts_of,
+)
+from transfer_estimation.estimators.adaptive.noise.covariance import acceleration_density, white_of
+from transfer_estimation.estimators.adaptive.noise.white import NEW_QUALITY, Noise, listen
+from transfer_estimation.estimators.adaptive.propagation.rates import (
+    first_rates,
+    form_of,
+    values_of,
+)
 from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.tracking.ledger import Ledger
 from transfer_estimation.transfer.memory import Memory

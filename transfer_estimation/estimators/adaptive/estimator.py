@@ -1,56 +1,58 @@
-"""The estimator ``adaptive``."""
+"""The estimator ``adaptive``. `intake` leads each measurement into the `cycle`."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
+from math import sqrt
 from typing import Any
 
 from numpy.linalg import LinAlgError
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.estimators.adaptive import (
-    health,
-    output,
-    placing,
-    pooling,
-    recalling,
-    smoothing,
-)
-from transfer_estimation.estimators.adaptive.findings import findings
-from transfer_estimation.estimators.adaptive.gathering import gather
-from transfer_estimation.estimators.adaptive.judging import judge
-from transfer_estimation.estimators.adaptive.parts import parts_of
-from transfer_estimation.estimators.adaptive.rates import form_of
-from transfer_estimation.estimators.adaptive.remembering import recollection
-from transfer_estimation.estimators.adaptive.sharing import is_for_the_primary, shared
-from transfer_estimation.estimators.adaptive.state import NEVER, State
+from transfer_estimation.estimators.adaptive import intake
+from transfer_estimation.estimators.adaptive.aiding.channels import parts_of
+from transfer_estimation.estimators.adaptive.bank import NEVER, Bank
+from transfer_estimation.estimators.adaptive.cycle import State, advance
+from transfer_estimation.estimators.adaptive.hypotheses import explanations
+from transfer_estimation.estimators.adaptive.hypotheses.plain import Plain
+from transfer_estimation.estimators.adaptive.initialisation import memory, restarts
+from transfer_estimation.estimators.adaptive.initialisation.resets import ANY_SPEED
+from transfer_estimation.estimators.adaptive.output import findings, sharing, smoothing
+from transfer_estimation.estimators.adaptive.output.extrapolation import Body
+from transfer_estimation.estimators.adaptive.output.mixture import Outlook, described, is_headed
+from transfer_estimation.estimators.adaptive.output.recollection import recollection
+from transfer_estimation.estimators.adaptive.output.slow_errors import unseen
+from transfer_estimation.estimators.adaptive.propagation.motion import ROBOT_SPEED
+from transfer_estimation.estimators.adaptive.propagation.rates import form_of
 from transfer_estimation.estimators.base import Estimator
+from transfer_estimation.models.blocks import YAW
 from transfer_estimation.models.rotations import UP
 from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.transfer.memory import Memory
-from transfer_estimation.values import SECOND, Estimate, Incident, Measurement, Outcome
+from transfer_estimation.values import Estimate, Incident, Measurement, Outcome
 
 
 class Adaptive(Estimator[State]):
-    """An error-state Kalman filter in 3D that learns its noise and judges its sensors."""
+    """An error-state Kalman filter in 3D that learns its noise and doubts its sensors."""
 
     smooths = True
 
     def __init__(self, config: Config, source: str = "") -> None:
         super().__init__(config, source)
-        self._start = placing.given_start(config)
+        self._start = restarts.given_start(config)
 
     def initial(self) -> State:
-        return State(self.config)
+        return State(Bank(self.config), memory.Remembered({}))
 
     def step(self, state: State, measurement: Measurement) -> tuple[State, Outcome]:
         try:
             state, outcome = self._step(state, measurement)
         except (LinAlgError, ArithmeticError):
-            return placing.recovered(state), Outcome("numerical_failure")
-        if self.source and is_for_the_primary(state, outcome):
+            return self._recovered(state), Outcome("numerical_failure")
+        if self.source and sharing.is_for_the_primary(state.bank, state.aids, outcome):
             return state, outcome._replace(dropped="")
         return state, outcome
 
@@ -59,21 +61,17 @@ class Adaptive(Estimator[State]):
         parts = parts_of(measurement.components, len(SensorModel.known))
         if not (form or parts):
             return before.copy(), Outcome("not_in_model")
-        if before.pooled_until is not None and measurement.stamp > before.pooled_until:
-            before = pooling.drained(before)
-            state = self._opened(before, measurement.stamp)
-            state.strides = before.strides
-        else:
-            state = self._opened(before, measurement.stamp)
-        start, outcomes = state.stamp, []
-        if form:  # sum the rates; when a step is due, predict and compare them
-            outcomes.append(gather(state, measurement, form))
-        if parts and Outcome("frozen") not in outcomes:  # predict, compare, update and learn
-            outcomes.append(pooling.take(state, measurement, parts))
-        if state.belief is not before.belief:
-            followed = judge(state, (state.stamp - start) / SECOND)
-            if followed == measurement.sensor:
-                outcomes[-1] = outcomes[-1]._replace(dropped="")
+        due = before.aids.pooled_until is not None and measurement.stamp > before.aids.pooled_until
+        start = _drained(before) if due else before
+        state, outcomes = self._opened(start, measurement.stamp), []
+        if due:
+            state.strides = start.strides
+        if form:
+            outcomes.append(intake.gather(state, measurement, form))
+        if parts and Outcome("frozen") not in outcomes:
+            outcomes.append(intake.take(state, measurement, parts))
+        if state.bank.belief is not start.bank.belief:
+            _review_memory(state)
         if len(outcomes) == 1:
             return state, outcomes[0]
         return state, min(reversed(outcomes), key=lambda outcome: bool(outcome.dropped))
@@ -81,50 +79,111 @@ class Adaptive(Estimator[State]):
     def _opened(self, before: State, stamp: int) -> State:
         """A copy to work on, under the present config."""
         state = before.copy()
-        state.config = self.config
-        if state.stamp == NEVER:
-            state.stamp = state.aided = stamp
-            state.remembered = recalling.Remembered(self.memory) if self.memory else None
+        bank, bank.config = state.bank, self.config
+        if bank.stamp == NEVER:
+            bank.stamp = state.motion.aided = state.mixed = stamp
+            state.remembered = memory.Remembered(self.memory)
             if self._start is not None:
-                placing.place(state, self._start._replace(stamp=stamp), moving=True)
+                restarts.at_pose(bank, state.motion, state.aids, self._start, ANY_SPEED)
+        return state
+
+    def _recovered(self, before: State) -> State:
+        """After a failure, which would only repeat: the leader alone, or else a new start."""
+        bank = before.bank
+        if bank.rows.count > 1 and bank.stamp != before.failed:
+            state = before.copy()
+            state.bank.collapse()
+            state.aids.pools, state.aids.pooled_until, state.failed = {}, None, bank.stamp
+            return state
+        state = self.initial()
+        state.bank.epoch, state.log.restarts = bank.epoch + 1, before.log.restarts + 1
+        state.log.past = tuple(
+            each._replace(end=bank.stamp) if each.end is None else each
+            for each in self.incidents(before)
+        )
         return state
 
     def estimate(self, state: State, stamp: int) -> Estimate | None:
         with suppress(LinAlgError, ArithmeticError):  # the next step will count it
-            state = pooling.drained(state)
-        if not placing.has_a_track(state):
+            state = _drained(state)
+        if not state.bank.has_a_track:
             return None
-        body = output.body_at(state, max(stamp, state.stamp))
-        if "turn" not in state.known:
+        body = _body_at(state, stamp)
+        if "turn" not in state.bank.known:
             body = body._replace(rate=UP * (self.config.model.turn_rate or 0.0))
-        return output.described(body, stamp, state.has_heading)
+        return described(body, stamp, is_headed(state.bank))
 
     def place(self, state: State, pose: Measurement) -> State:
         state = self._opened(state, pose.stamp)
-        placing.place(state, pose)
+        advance(state, pose.stamp)
+        state.log.restarts += "position" in state.bank.known
+        restarts.at_pose(state.bank, state.motion, state.aids, pose, ROBOT_SPEED)
+        state.plain = Plain()
         return state
 
     def share(self, state: State, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
-        return shared(state, last, ahead)
+        return sharing.shared(state.bank, state.aids, partial(_body_at, state), last, ahead)
 
     def learned(self, state: State) -> dict[str, dict[str, float | str]]:
-        return findings(state)
+        bank, motion, levels = state.bank, state.motion, state.levels
+        found = findings.of_sensors(bank, motion, levels, state.aids)
+        if bank.has_a_track:
+            sigma = sqrt(abs(_body_at(state, bank.stamp).covariance[YAW, YAW]))
+            found[""] = findings.of_model(bank, motion, levels, sigma)
+            found[""]["restarts"] = state.log.restarts
+            if state.remembered.memory:
+                found[""]["memory"] = findings.of_memory(state.remembered)
+        for sensor, warning in explanations.warnings(bank, self.incidents(state)).items():
+            found[sensor]["warning"] = warning
+        return dict(found)
 
     def recollection(self, state: State) -> Memory:
-        return recollection(state)
+        return recollection(state.bank, state.levels, state.aids, state.remembered)
 
     def incidents(self, state: State) -> list[Incident]:
-        return health.incidents(state)
+        return explanations.incidents(state.bank, state.motion, state.aids, state.log)
 
     def kept(self, stamp: int, state: State) -> Sequence[smoothing.Link]:
-        return smoothing.links_of(state)
+        return [
+            smoothing.link_of(
+                each, is_headed(state.bank), unseen(state.bank, state.motion, state.aids)
+            )
+            for each in state.strides
+        ]
 
     def smoothed(self, last: State, kept: Iterator[Any], rows: range) -> Iterator[Estimate]:
+        bank = last.bank
         for row in reversed(rows):
-            if row >= last.stamp and (estimate := self.estimate(last, row)):
+            if row >= bank.stamp and (estimate := self.estimate(last, row)):
                 yield estimate
-        if placing.has_a_track(last):
-            yield from smoothing.smoothed(last, kept, (r for r in reversed(rows) if r < last.stamp))
+        if bank.has_a_track:
+            earlier = (row for row in reversed(rows) if row < bank.stamp)
+            yield from smoothing.smoothed(bank, unseen(bank, last.motion, last.aids), kept, earlier)
+
+
+def _drained(before: State) -> State:
+    """With every pool used. The output asks for this too, so it is worked out once."""
+    if before.aids.pooled_until is None:
+        return before
+    if before.drained is None:
+        state = before.copy()
+        for sensor in sorted(state.aids.pools):
+            intake.close_pool(state, sensor)
+        state.aids.pooled_until = None
+        _review_memory(state)
+        before.drained = state
+    return before.drained
+
+
+def _review_memory(state: State) -> None:
+    if state.remembered.memory:
+        state.remembered = memory.review(state.bank, state.motion, state.levels, state.remembered)
+
+
+def _body_at(state: State, stamp: int) -> Body:
+    if state.outlook is None or state.outlook.belief is not state.bank.belief:
+        state.outlook = Outlook(state.bank, state.motion, state.aids, state.log.apart)
+    return state.outlook.body_at(state.motion, state.levels, max(stamp, state.bank.stamp))
 
 
 def build(config: Config, source: str) -> Adaptive:

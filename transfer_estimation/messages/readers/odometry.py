@@ -13,6 +13,7 @@ from transfer_estimation.messages.geometry import Transform, xyz
 from transfer_estimation.messages.readers.base import Reader, Reading, joined
 from transfer_estimation.messages.readers.differences import Differences, as_rates
 from transfer_estimation.messages.readers.poses import Poses
+from transfer_estimation.messages.readers.remainder import Remainder
 from transfer_estimation.messages.readers.selection import UNUSED_OTHER, UNUSED_POSITION
 from transfer_estimation.messages.readers.twist_check import TwistCheck
 from transfer_estimation.messages.readers.twists import Twists
@@ -27,7 +28,7 @@ class OdometryReader(Reader):
 
     def start(self) -> None:
         self._twists, self._poses, self._differences = Twists(self), Poses(self), Differences(self)
-        self._check, self._interval = TwistCheck(), 0.0
+        self._check, self._rest, self._interval = TwistCheck(), Remainder(), 0.0
         self._first: tuple[float, ...] | None = None
         self._has_moved = self._has_twist = False
         self._settled = self._mode_asked()
@@ -58,7 +59,7 @@ class OdometryReader(Reader):
     def _beside_its_pose(
         self, reading: Reading, message: Any, stamp: int, mount: Transform
     ) -> Reading:
-        """With the step that its poses made across a gap; or their motion, if they differ."""
+        """With what its poses add: a step across a gap, a remainder, or their motion instead."""
         pose, (names, values, _) = message.pose, reading
         if pose.covariance[0] >= UNUSED_POSITION or not (
             pose.pose.position.x or pose.pose.position.y
@@ -81,7 +82,10 @@ class OdometryReader(Reader):
         read = {**moved, **dict(zip(names, values, strict=True))}
         twist, poses = ([each[name] for name in ("vx", "vy", "yaw_rate")] for each in (read, moved))
         if self.settings.use or not self._check.contradicts(twist, poses, seconds):
-            return reading
+            rest = self._rest.after(twist, poses, seconds)
+            if rest is None or self.sensor not in self.config.primary:
+                return reading
+            return joined(reading, (kinds.REST, rest, np.zeros((3, 3))))
         names = ("vx", "vy", "yaw_rate", *kinds.OWN_TWIST)
         return names, poses + twist, np.zeros((6, 6))
 

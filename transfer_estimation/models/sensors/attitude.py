@@ -7,13 +7,13 @@ from transforms3d.euler import euler2mat
 
 from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.angles import wrap
-from transfer_estimation.models.blocks import Block, Nominal
+from transfer_estimation.models.blocks import SHARED, Block, Key, Nominal
 from transfer_estimation.models.rotations import EYE, rotated, yaw_of
 from transfer_estimation.models.sensors.base import ADDED, Calibration, Residual, SensorModel, named
 from transfer_estimation.values import Array, Measurement
 
 # An IMU's yaw may count from anywhere, and drifts with its gyro or with the field around it.
-_COMPASS = Block("yaw_offset", (2.0,), walk=1.0, level="yaw_drift")
+_COMPASS = Block("yaw_offset", (2.0,), walk=1.0, level=Key(SHARED, "yaw_drift"))
 HARD_IRON = Block("hard_iron", (0.1, 0.1), walk=1e-6)
 """rad. A magnet on the robot bends a compass by a sine of the heading; its gyro shows how far."""
 

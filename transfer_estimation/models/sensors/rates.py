@@ -11,7 +11,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from transfer_estimation.kernels import row_kernel
-from transfer_estimation.models.blocks import BODY, TURN_RATE, VELOCITY, YAW_RATE, Block, Nominal
+from transfer_estimation.models.blocks import (
+    BODY,
+    SHARED,
+    TURN_RATE,
+    VELOCITY,
+    YAW_RATE,
+    Block,
+    Key,
+    Nominal,
+)
 from transfer_estimation.models.rotations import EYE, skew, unrotated
 from transfer_estimation.models.sensors.base import Calibration, Residual
 from transfer_estimation.values import Array, Point
@@ -25,9 +34,11 @@ SIDEWAYS_SCALE = Block("sideways_scale", (0.1,), mean=1.0, walk=1e-6)
 TURN_SCALE = Block("turn_scale", (0.1,), mean=1.0, walk=1e-6)
 VEER = Block("veer", (0.02,), walk=1e-8)
 """The wheels' turn rate over the truth, and the rad/m that they report on a straight."""
-GYRO_BIAS = Block("gyro_bias", (0.02,) * 3, walk=1.0, level="gyro_bias_walk")
+GYRO_BIAS = Block("gyro_bias", (0.02,) * 3, walk=1.0, level=Key(SHARED, "gyro_bias_walk"))
 GYRO_SCALE = Block("gyro_scale", (0.01,) * 3, mean=1.0, walk=1e-10)
-ACCELEROMETER_BIAS = Block("accel_bias", (0.15,) * 3, walk=1.0, level="accel_bias_walk")
+ACCELEROMETER_BIAS = Block(
+    "accel_bias", (0.15,) * 3, walk=1.0, level=Key(SHARED, "accel_bias_walk")
+)
 TRACKING = Block("tracking", (0.03, 0.03, 0.5), walk=1e-8, shared=True)
 """How a wheeled body's frame sits on its path: yawed and pitched (rad), and ahead of the axle
 that does not slide (m)."""

@@ -1,0 +1,1 @@
+"""What a reading should be: channels, pooling, linearising, wander and delay."""

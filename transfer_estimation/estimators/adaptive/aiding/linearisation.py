@@ -1,0 +1,202 @@
+"""A sensor model's residual, with what any absolute sensor may have: wander, delay and jitter."""
+
+from __future__ import annotations
+
+from math import hypot
+
+import numpy as np
+
+from transfer_estimation.estimators.adaptive.aiding import wander
+from transfer_estimation.estimators.adaptive.aiding.channels import Channel
+from transfer_estimation.estimators.adaptive.aiding.errors import Errors
+from transfer_estimation.estimators.adaptive.bank import Bank, Reading
+from transfer_estimation.estimators.adaptive.noise.levels import Levels
+from transfer_estimation.estimators.adaptive.propagation.motion import MOVING, PERIOD, Motion
+from transfer_estimation.filters.error_state import mapped
+from transfer_estimation.filters.numerics import identity
+from transfer_estimation.kernels import row_kernel
+from transfer_estimation.models.blocks import (
+    ATTITUDE,
+    BODY,
+    POSITION,
+    TURN_RATE,
+    VELOCITY,
+    YAW_RATE,
+    Block,
+    Key,
+    Nominal,
+)
+from transfer_estimation.models.rotations import rotated, skew
+from transfer_estimation.values import SECOND, Array, Measurement
+
+_USUAL_DELAY = 0.05  # s by which a driver's stamps are off
+DELAY = Block("lateness", (_USUAL_DELAY,), walk=1e-8)
+_DELAY_AFTER = 5 * SECOND  # for which a sensor that starts badly must be accepted first
+_MOST_DELAYS = 6
+_JITTER = 0.01  # s of travel by which a position may be off at random, against measured motion
+_USUAL_PUSH = 0.5  # m/s²
+_REPEATS = 10.0  # the most samples that a wander without states is taken to be shared by
+
+
+def linearise(
+    bank: Bank,
+    motion: Motion,
+    levels: Levels,
+    channel: Channel,
+    measurement: Measurement,
+    errors: Errors,
+    alone: bool,
+) -> Reading:
+    """A channel's part of a measurement. With ``alone``, no other sensor fixes what it shows."""
+    model, size, status = channel.model, len(errors.white), bank.statuses[channel.key]
+    slow = wander.prepare(bank, levels, channel, errors, alone)
+    values, keys = bank.calibration(measurement.sensor, model.blocks(measurement))
+    settings, delay = bank.config.sensor(measurement.sensor), _delay(bank, motion, channel)
+    nominal, linked = bank.belief.state, "link" in bank.known
+    innovation, jacobians = model.residual(nominal, measurement, values)
+    jacobian, extra = bank.jacobian(size, jacobians, keys), 0.0
+    factor: Array | float = 1.0
+    walk: Array | float = 0.0
+    if block := nominal.layout.blocks.get(Key(channel.key, wander.WANDER)):
+        place = nominal.layout.at[block.key]
+        innovation, jacobian[:, :, place] = innovation - nominal.values[:, place], identity(size)
+        # The least error in a receiver's white noise would pass for a large one in its wander.
+        if channel.kind.is_filtered and not settings.sigma:
+            factor = levels.by_row(Key(channel.key, "white"), bank.rows)
+            levels.depend_on([Key(channel.key, "white")], bank.stamp)
+        if linked:
+            ripple = block.walk * channel.kind.ripple * min(errors.lasts / model.wander_lasts, 1.0)
+            walk = ripple * (levels.by_row(block.level, bank.rows) if block.level else 1.0)
+    elif slow:
+        extra += slow * min(max(errors.lasts / status.interval, 1.0), _REPEATS)
+    if gap := (measurement.stamp - bank.stamp) / SECOND:
+        innovation = innovation - carried(nominal, jacobian, gap)
+    if delay is not None:
+        innovation = innovation + _delayed(bank, jacobian, delay)
+        if model.shows == "position":  # and it may have sped up
+            extra += (bank.values.item(delay.start) ** 2 / 2 * _USUAL_PUSH) ** 2
+    placing = model.shows in ("position", "height")
+    if placing and motion.model and not np.count_nonzero(measurement.covariance):
+        extra += (_JITTER * hypot(*bank.values[VELOCITY].tolist())) ** 2
+    if model.shows == "position":
+        extra += _unmodelled(bank, channel, jacobian[bank.leader])
+    noise, known = _noise(errors.white[None], factor, walk, extra), channel.noise.known
+    teaches = known or bool(settings.sigma)
+    gate, own = settings.gate if teaches or not alone else 1.0, _own_levels(bank, motion, channel)
+    return Reading(channel.key, innovation, jacobian, noise, gate, teaches, own)
+
+
+def _own_levels(bank: Bank, motion: Motion, channel: Channel) -> tuple[Key, ...] | None:
+    """As in `Reading.own_levels`."""
+    sensor = channel.key.sensor
+    if bank.statuses[channel.key].zero and sensor in motion.rates:
+        # A magnetic error changes with the heading, so a straight says nothing of its size.
+        turning = abs(bank.values.item(YAW_RATE)) > MOVING
+        return *[wander.level_of(bank, channel)] * turning, Key(sensor, "yaw_drift")
+    if channel.last.role == "prediction" and bank.config.transfer.rule == "tempered":
+        # It is as smooth as its source's model, so it says nothing of how the body moves.
+        return (wander.level_of(bank, channel),)
+    return None
+
+
+@row_kernel
+def _noise(white: Array, factor: Array | float, ripple: Array | float, extra: float) -> Array:
+    added = np.asarray(ripple + extra)[..., None, None] * identity(white.shape[1])
+    return np.asarray(factor)[..., None, None] * white + added
+
+
+def carried(state: Nominal, jacobian: Array, seconds: float) -> Array:
+    """How much an expected reading changes in a moment. Its slopes are added to ``jacobian``."""
+    body = jacobian[:, :, :BODY]
+    change, body[:] = _carried(state.values[:, :BODY], state.rotation, body, seconds)
+    return change
+
+
+@row_kernel
+def _carried(body: Array, rotation: Array, jacobian: Array, seconds: float) -> tuple[Array, Array]:
+    velocity, rate, slopes = body[:, VELOCITY], body[:, TURN_RATE], jacobian.copy()
+    by_velocity = jacobian[:, :, POSITION] * seconds
+    by_rate = jacobian[:, :, ATTITUDE] @ rotation * seconds
+    slopes[:, :, VELOCITY] += by_velocity
+    slopes[:, :, ATTITUDE] -= by_velocity @ skew(velocity)
+    slopes[:, :, TURN_RATE] += by_rate
+    return rotated(by_velocity, velocity) + rotated(by_rate, rate), slopes
+
+
+def _delay(bank: Bank, motion: Motion, channel: Channel) -> slice | None:
+    """Where its state is. A delay shows only against motion that is measured apart from it."""
+    sensor, layout = channel.key.sensor, bank.belief.state.layout
+    if "link" not in bank.known or channel.last.role == "prediction":
+        return None
+    if sensor in motion.rates or bank.config.sensor(sensor).delay:
+        return None
+    if place := layout.at.get(Key(sensor, DELAY.name)):
+        return place
+    others = sum(block.name == DELAY.name for block in layout.blocks.values())
+    # The track's recovery, or its turning to the right heading, would pass for a delay.
+    settling = (
+        bank.stamp - bank.statuses[channel.key].rejected < _DELAY_AFTER or bank.rows.searching
+    )
+    if not channel.is_ranging and (settling or others >= _MOST_DELAYS):
+        return None
+    key = bank.calibration(sensor, (DELAY._replace(shared=channel.is_ranging),)).keys[DELAY.name]
+    followed = bank.stamp - bank.statuses[channel.key].first > PERIOD and not (
+        others or channel.is_ranging
+    )
+    if followed and channel.model.shows == "position":
+        _late_all_along(bank, key)
+    return bank.belief.state.layout.at[key]
+
+
+def _late_all_along(bank: Bank, key: Key) -> None:
+    """The track so far has followed the sensor, so it shares whatever delay that has."""
+    layout, values, _ = bank.belief.state
+    slopes = np.tile(identity(layout.size), (len(values), 1, 1))
+    slopes[:, POSITION, layout.at[key].start] = values[:, VELOCITY]
+    bank.belief = mapped(bank.belief, slopes)
+
+
+def _delayed(bank: Bank, jacobian: Array, place: slice) -> Array:
+    """How much the expected reading has changed since the moment that it describes.
+
+    Its slope goes into ``jacobian``, as far as the velocity is more than its own noise.
+    """
+    (_, values, rotation), covariance = bank.belief
+    body, delay = (values[:, :BODY], rotation, covariance[:, VELOCITY, VELOCITY]), values[:, place]
+    change, jacobian[:, :, VELOCITY], jacobian[:, :, place] = _since(
+        body, jacobian[:, :, :BODY], delay, abs(delay.item(bank.leader)) > _USUAL_DELAY
+    )
+    return change
+
+
+@row_kernel
+def _since(
+    body: tuple[Array, Array, Array], jacobian: Array, delay: Array, bent: bool
+) -> tuple[Array, Array, Array]:
+    """The change, and the Jacobians by the velocity and by the delay. With ``bent``, the delay is
+    long enough for the path to have bent."""
+    (values, rotation, doubt), by_velocity = body, jacobian[:, :, VELOCITY]
+    velocity, rate = values[:, VELOCITY], rotated(rotation, values[:, TURN_RATE])
+    square = np.square(velocity).sum(1)
+    if bent:
+        velocity = velocity - rotated(skew(rate), velocity) * (delay / 2)
+        by_velocity = by_velocity - jacobian[:, :, POSITION] * delay[..., None]
+    change = rotated(jacobian[:, :, POSITION], velocity) + rotated(jacobian[:, :, ATTITUDE], rate)
+    sure = square / (square + 10 * doubt.trace(0, 1, 2) + 1e-9)
+    return change * delay, by_velocity, (-change * sure[:, None])[..., None]
+
+
+def _unmodelled(bank: Bank, channel: Channel, jacobian: Array) -> float:
+    """The variance that a Jacobian does not show: of a lever arm that may point any way, and of
+    a range's bending."""
+    variance, covariance, lever = 0.0, bank.covariance, channel.last.lever
+    if any(lever[:2]) and not bank.has_heading:
+        velocity = bank.values[VELOCITY]
+        doubt = covariance[VELOCITY, VELOCITY].trace() / (velocity.dot(velocity) + 1e-9)
+        variance += min(doubt, 1.0) * (lever[0] ** 2 + lever[1] ** 2)
+    if channel.is_ranging:
+        (x, y), ((xx, xy), (_, yy)) = jacobian[0, :2].tolist(), covariance[:2, :2].tolist()
+        along = (x * x * xx + 2 * x * y * xy + y * y * yy) / (x * x + y * y + 1e-12)
+        across = max(xx + yy - along, 0.0)
+        variance += across**2 / (2 * channel.last.value.item() ** 2 + across + 1e-12)
+    return variance

@@ -1,0 +1,64 @@
+"""Whether a reading may do without a step of the filter."""
+
+from __future__ import annotations
+
+from math import hypot
+
+from transfer_estimation.estimators.adaptive.aiding.channels import Aids, Part
+from transfer_estimation.estimators.adaptive.aiding.pool import POOL
+from transfer_estimation.estimators.adaptive.bank import Bank
+from transfer_estimation.estimators.adaptive.propagation.motion import PERIOD, Motion
+from transfer_estimation.models.blocks import ChannelKey
+from transfer_estimation.models.body import GRAVITY
+from transfer_estimation.values import SECOND, Measurement
+
+_HARD_PUSH = 50.0  # m/s² that any body stays under
+_FELT_PUSH = (5.0, 10.0)  # under an IMU: m/s², and a factor on the acceleration that it feels
+_POOLED = {"position", "height", "tilt", "heading"}
+
+
+def adds_nothing(
+    bank: Bank, motion: Motion, measurement: Measurement, parts: tuple[Part, ...]
+) -> bool:
+    """An IMU's orientation comes from its own gyro, so one for each step is enough."""
+    if measurement.kind != "imu" or measurement.sensor not in motion.rates:
+        return False
+    last = bank.statuses.get(ChannelKey(measurement.sensor, parts[0].model.name))
+    return last is not None and measurement.stamp - last.heard < PERIOD
+
+
+def can_pool(measurement: Measurement, parts: tuple[Part, ...]) -> bool:
+    return (
+        measurement.role in ("measurement", "increment")
+        and measurement.kind != "imu"
+        and _POOLED.issuperset(part.model.name for part in parts)
+    )
+
+
+def needs_no_step(
+    bank: Bank, motion: Motion, aids: Aids, measurement: Measurement, parts: tuple[Part, ...]
+) -> bool:
+    """Whether the path since the last step cannot have bent by as much as the reading's noise."""
+    gap = measurement.stamp - bank.stamp
+    if gap <= 0 or bank.rows.searching or "position" not in bank.known:
+        return False
+    longest, push = _straight(bank, motion)
+    if gap >= longest:
+        return False
+    bend = push * (gap / SECOND) ** 2 / 2
+    for part in parts:
+        channel = aids.channels.get(ChannelKey(measurement.sensor, part.model.name))
+        if part.model.shows not in ("position", "height") or not (channel and channel.noise.known):
+            return False
+        if bank.statuses[channel.key].strikes or bend**2 > channel.noise.variances[0]:
+            return False
+    return True
+
+
+def _straight(bank: Bank, motion: Motion) -> tuple[int, float]:
+    """For how long a reading may do without a step, and the acceleration to allow for."""
+    if motion.model != "inertial" or not (pushing := motion.drivers[1]):
+        return POOL, _HARD_PUSH
+    force = bank.belief.state.rotation[bank.leader].dot(motion.rates[pushing.sensor].value[3:])
+    felt = hypot(*(force + GRAVITY).tolist())
+    return 2 * POOL, min(_FELT_PUSH[0] + _FELT_PUSH[1] * felt, _HARD_PUSH)

@@ -1,0 +1,203 @@
+"""The log of what went wrong with which channel. An incident is a mode that has lasted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from math import exp, inf
+from typing import NamedTuple
+
+from transfer_estimation.estimators.adaptive.bank import FAULTS, NEVER, Bank
+from transfer_estimation.models.blocks import ChannelKey
+from transfer_estimation.values import SECOND, Incident
+
+DISAGREEMENT = "disagreement"
+"""Witnesses show it wrong, and it no longer moves the track."""
+JUMP = "jump"
+"""The track followed it to another place."""
+FREEZE = "freeze"
+SELF_CONTRADICTION = "self_contradiction"
+DISPUTE = "dispute"
+"""It is one of several that disagree, and none can be blamed."""
+RATES = ("gyro", "turn", "speed")
+
+#: By what a channel shows, what those show that can bear witness against it.
+_WITNESSES = {
+    **dict.fromkeys(
+        ("position", "velocity", "speed"), ("position", "velocity", "speed", "accelerometer")
+    ),
+    **dict.fromkeys(
+        ("heading", "turn", "gyro"), ("position", "velocity", "heading", "turn", "gyro")
+    ),
+    "height": ("height", "accelerometer"),
+}
+_LIKELY, _SURE = 0.5, 0.9  # probabilities of a sensor's fault
+_RIVALS = 0.003  # and the most that those of other sensors then have
+_APART_LASTS = 40.0  # s
+_BLAME_AFTER, _DISPUTE_AFTER, _CLEAR_AFTER = 2 * SECOND, 3 * SECOND, SECOND
+_FAR = 5.0  # times a position's usual error
+_MOST = 200
+
+
+class Entry(NamedTuple):
+    """A time in which a channel was wrong."""
+
+    channel: ChannelKey
+    cause: str
+    start: int
+    end: int | None = None
+    sums: tuple[float, ...] = (0.0,) * 4
+    """The samples, and the sums of reading², reading × expected and expected² over them."""
+    by_itself: bool = False
+    """Whether the sensor's own samples showed it, and not a mode."""
+
+
+class Suspicion(NamedTuple):
+    """Since when a sensor's fault has been likely, since when sure, and when it last was likely."""
+
+    since: int
+    sure: int | None
+    last: int
+
+
+@dataclass
+class Log:
+    """The entries, and what may become one."""
+
+    entries: tuple[Entry, ...] = ()
+    past: tuple[Incident, ...] = ()
+    """Those from before a new start, whose channels are forgotten."""
+    suspicions: dict[str, Suspicion] = field(default_factory=dict)
+    apart: complex = 0j
+    """How far the wheels have lately led from the track, with no witness to say which is right."""
+    restarts: int = 0
+    moved: tuple[int, complex] = (NEVER, 0j)
+    """When modes last moved the track, and how far they had by then."""
+
+    def is_open(self, channel: ChannelKey, cause: str) -> bool:
+        return any(each.end is None and each[:2] == (channel, cause) for each in self.entries)
+
+    def note(self, channel: ChannelKey, cause: str, start: int, by_itself: bool = False) -> bool:
+        """Open an entry, unless one is open."""
+        if self.is_open(channel, cause):
+            return False
+        closed = [each for each in self.entries if each.end is not None]
+        forgotten = closed[0] if len(closed) >= _MOST else None
+        kept = (each for each in self.entries if each is not forgotten)
+        self.entries = (*kept, Entry(channel, cause, start, by_itself=by_itself))
+        return True
+
+    def settle(self, channel: ChannelKey, cause: str, end: int) -> None:
+        """Close an entry, if one is open."""
+        self.entries = tuple(
+            each._replace(end=end) if each.end is None and each[:2] == (channel, cause) else each
+            for each in self.entries
+        )
+
+    def measure(self, channel: ChannelKey, read: float, expected: float) -> None:
+        """Add a reading and what the track expected to an open entry, to tell the cause by."""
+        for place, entry in enumerate(self.entries):
+            if (
+                entry.end is None
+                and entry.channel == channel
+                and entry.cause in (DISAGREEMENT, JUMP)
+            ):
+                added = 1.0, read * read, read * expected, expected * expected
+                entry = entry._replace(sums=tuple(map(sum, zip(entry.sums, added, strict=True))))
+                self.entries = (*self.entries[:place], entry, *self.entries[place + 1 :])
+
+
+def review(bank: Bank, log: Log, seconds: float) -> ChannelKey | None:
+    """Open and close entries by the modes' probabilities. Gives a channel that is newly blamed."""
+    log.apart *= exp(-seconds / _APART_LASTS) * (abs(log.apart) > 1e-3)
+    odds, faults = bank.probabilities.tolist(), dict[str, float]()
+    if odds[0] > _LIKELY and not log.suspicions:
+        return None
+    for row in bank.rows.blaming:
+        if channel := bank.rows.hypotheses[row - 1].channel:
+            faults[channel.sensor] = faults.get(channel.sensor, 0.0) + odds[row]
+    now, before = bank.stamp, log.suspicions
+    log.suspicions = {name: each for name, each in before.items() if now - each.last < _CLEAR_AFTER}
+    for sensor, chance in faults.items():
+        if chance > _LIKELY:
+            since, sure, _ = before.get(sensor, (now, None, now))
+            sure = now if sure is None else sure
+            is_sure = chance > _SURE and sum(faults.values()) - chance < _RIVALS
+            log.suspicions[sensor] = Suspicion(since, sure if is_sure else None, now)
+    for entry in log.entries:
+        cleared = (
+            not log.suspicions
+            if entry.cause == DISPUTE
+            else entry.channel.sensor not in log.suspicions
+        )
+        if (
+            entry.end is None
+            and entry.cause in (DISAGREEMENT, DISPUTE)
+            and cleared
+            and not entry.by_itself
+        ):
+            log.settle(entry.channel, entry.cause, now)
+    leading = bank.rows.hypothesis(bank.leader)
+    if leading and leading.channel and leading.mode.blames:
+        if leading.channel.part == "speed" and len(_others(bank, leading.channel)) < 2:
+            log.apart += seconds * complex(
+                *bank.belief.state.rotation[bank.leader, :2].dot(bank.values[FAULTS][:3])
+            )
+        return _accuse(bank, log, leading.channel)
+    return None
+
+
+def _accuse(bank: Bank, log: Log, channel: ChannelKey) -> ChannelKey | None:
+    """Blame needs two witnesses. With fewer, or while it is unsure, say that they disagree."""
+    suspicion = log.suspicions.get(channel.sensor)
+    blamed = (e for e in log.entries if e.end is None and e.cause == DISAGREEMENT)
+    if suspicion is None or any(entry.channel.sensor == channel.sensor for entry in blamed):
+        return None
+    since, sure, now = suspicion
+    others = _others(bank, channel)
+    status, witnessed = bank.statuses[channel], len(others) >= 2
+    if status.shows == "position":  # and another position must be sharp enough to show it
+        errors = [
+            bank.statuses[key].error for key in others if bank.statuses[key].shows == "position"
+        ]
+        witnessed &= status.miss > 2 * min(errors, default=inf)
+    if witnessed and sure is not None and now - sure >= _BLAME_AFTER:
+        log.entries = tuple(e for e in log.entries if e.cause != DISPUTE or e.end is not None)
+        log.note(channel, DISAGREEMENT, since)
+        return channel
+    if now - since >= _DISPUTE_AFTER + _BLAME_AFTER * witnessed:
+        for each in (channel, *others):
+            log.note(each, DISPUTE, since)
+    return None
+
+
+def _others(bank: Bank, channel: ChannelKey) -> list[ChannelKey]:
+    """One channel for each other sensor that is heard. An IMU's gyro and its yaw count as two."""
+    found = {
+        (key.sensor, key.beacon, status.shows == "heading"): key
+        for key, status in sorted(
+            bank.statuses.items(), key=lambda each: each[1].shows == "position"
+        )
+        if status.shows in _WITNESSES[bank.statuses[channel].shows] and status.is_live(bank.stamp)
+    }
+    found.pop((channel.sensor, channel.beacon, channel.part == "heading"), None)
+    return list(found.values())
+
+
+def follow(bank: Bank, log: Log, moved: complex) -> None:
+    """Count a track that has moved to its sensors. One that had just stepped by itself is named."""
+    placing = {key: each for key, each in bank.statuses.items() if each.shows == "position"}
+    if not placing:
+        return
+    key = max(placing, key=lambda key: placing[key].rejected)
+    status, (stamp, before) = placing[key], log.moved
+    before *= bank.stamp - stamp < _DISPUTE_AFTER
+    log.moved, far = (bank.stamp, before + moved), _FAR * status.error
+    stepped = status.worth == 1 and status.has_stepped(bank.stamp)
+    if stepped and abs(before + moved) > far:  # the sensor may yet be what is wrong
+        log.apart += moved + before * (abs(before) <= far)
+    if abs(before) <= far < abs(before + moved):
+        log.restarts += 1
+        if stepped:
+            log.note(key, JUMP, status.stepped)
+            log.measure(key, max(status.miss, abs(before + moved)), 0.0)
+            log.settle(key, JUMP, bank.stamp)

@@ -1,0 +1,147 @@
+"""How much each mode widens the states that it frees."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import hypot, inf
+
+import numpy as np
+
+from transfer_estimation.estimators.adaptive.aiding.wander import WANDER
+from transfer_estimation.estimators.adaptive.bank import FAULTS, Bank, Status
+from transfer_estimation.estimators.adaptive.rows import SLOTS, Frees, Hypothesis
+from transfer_estimation.models.blocks import ATTITUDE, SHOWN, VELOCITY, YAW, ChannelKey, Key, X, Y
+from transfer_estimation.values import Array
+
+_LOST_YAW, _LOST_TILT = 0.3, 0.03**2  # rad²
+_LEAST_FAULT, _LEAST_RATE_FAULT = 3.0, 0.1  # in units of `Status.error`; smaller is negligible
+_LEAST_GAIN = 0.3  # and so is a smaller error in a gyro's gain
+_WITNESS_SEES = 0.7  # share of its own error
+_DRIFT_TAKES = 3.0  # s in which a fault that the track has followed is taken to have grown
+_RATES = {"speed": 3, "turn": 1, "gyro": 2}  # the states of `FAULT` that each has
+
+
+def widen(bank: Bank, covariance: Array, fresh: Array, speed: float) -> None:
+    """Add to the modes' ``covariance`` in place. The share ``fresh`` of each has just begun."""
+    size = covariance.shape[1]
+    variances = np.zeros((len(fresh), size))
+    for row, hypothesis in enumerate(bank.rows.hypotheses):
+        mode, own = hypothesis.mode, variances[row]
+        if mode.blames:
+            _faults(bank, hypothesis, own[FAULTS], True)
+        if mode.frees is Frees.PAST_FAULT:
+            variance = own.item(FAULTS.start)
+            _followed(covariance[row], own, FAULTS.start, variance, fresh[row])
+            own[VELOCITY][:2] = variance / _DRIFT_TAKES**2 * ("link" not in bank.known)
+        elif mode.frees is Frees.WANDER:  # it steps now, or has done so unseen
+            for key, status in _channels(bank, hypothesis):
+                if place := bank.belief.state.layout.at.get(Key(key, WANDER)):
+                    own[place] = variance = (mode.size * status.error) ** 2
+                    if key.part == "position" and status.size == 2:
+                        own[place] += variance
+                        _followed(covariance[row], own, place.start, variance, fresh[row])
+        elif mode.frees is Frees.POSE:
+            for _, status in _channels(bank, hypothesis):
+                own[list(SHOWN[status.shows])] = (mode.size * status.error) ** 2
+            _contradicted(bank, own)
+        elif mode.frees is Frees.EVERYTHING:
+            own += reopened(bank, speed) * mode.size**2
+            _contradicted(bank, own)
+    covariance.reshape(len(fresh), -1)[:, :: size + 1] += variances * fresh[:, None]
+
+
+def _followed(covariance: Array, added: Array, error: int, variance: float, fresh: float) -> None:
+    """The track is off by the opposite of the error in the plane that begins at this place."""
+    for axis in (X, Y):
+        added[axis] += variance
+        covariance[(axis, error + axis), (error + axis, axis)] -= variance * fresh
+
+
+def fault_sizes(bank: Bank, faults: Array) -> Array:
+    """The variances ``(modes, 4)`` that the ``faults`` tend to.
+
+    One that a witness shows to be larger is taken to be that large. That of a sensor which is alone
+    is not, so the track is always drawn back to it.
+    """
+    sizes = np.zeros(faults.shape)
+    for row in bank.rows.blaming:
+        hypothesis, own = bank.rows.hypotheses[row - 1], sizes[row - 1]
+        _faults(bank, hypothesis, own, False)
+        if "alone" not in hypothesis.mode.needs:
+            squares = faults[row - 1] ** 2
+            if hypothesis.mode.shows[0] == "position":  # it may grow in any direction
+                squares[:2] = squares[:2].sum() * (own[:2] > 0)
+            np.maximum(own, squares, out=own)
+        if hypothesis.mode.walk < 1:
+            own *= hypothesis.mode.walk
+    return sizes
+
+
+def is_negligible(bank: Bank, row: int) -> bool:
+    """Whether a mode's fault is within its sensor's usual error, or that of its best witness."""
+    hypothesis = bank.rows.hypotheses[row - 1]
+    faults = bank.belief.state.values[row, FAULTS].tolist()
+    for key, status in _channels(bank, hypothesis):
+        start = SLOTS.get(status.shows, 0)
+        least = status.error * (_LEAST_RATE_FAULT if status.shows in _RATES else _LEAST_FAULT)
+        if status.shows == "gyro":
+            return abs(faults[0]) < least and abs(faults[1]) < _LEAST_GAIN
+        if row in bank.rows.witnessed:
+            errors = (each.error for other, each in _alike(bank, status) if other != key)
+            least = max(least, _WITNESS_SEES * min(errors, default=0.0))
+        if hypot(*faults[start : start + _RATES.get(status.shows, status.size)]) > least:
+            return False
+    return True
+
+
+def reopened(bank: Bank, speed: float) -> Array:
+    """The variances that put the body's motion and all calibration in doubt again."""
+    layout = bank.belief.state.layout
+    variances = np.zeros(layout.size)
+    for key, block in layout.blocks.items():
+        if block.lasting == inf:
+            variances[layout.at[key]] = [min(each * each, _LOST_YAW) for each in block.sigma]
+    variances[VELOCITY] = speed**2, speed**2, speed**2 / 100 * ("climb" in bank.known)
+    variances[ATTITUDE] = _LOST_TILT * ("tilt" in bank.known)
+    variances[YAW] = _LOST_YAW
+    return variances
+
+
+def _channels(bank: Bank, hypothesis: Hypothesis) -> Iterator[tuple[ChannelKey, Status]]:
+    for key in bank.rows.channels(hypothesis, bank.statuses):
+        yield key, bank.statuses[key]
+
+
+def _alike(bank: Bank, status: Status) -> Iterator[tuple[ChannelKey, Status]]:
+    """The live channels that show the same."""
+    for key, each in bank.statuses.items():
+        if each.shows == status.shows and each.is_live(bank.stamp):
+            yield key, each
+
+
+def _faults(bank: Bank, hypothesis: Hypothesis, variances: Array, beginning: bool) -> None:
+    """Fill in those of a mode's fault. Beside witnesses, it begins as large as what is disputed."""
+    mode = hypothesis.mode
+    for _, status in _channels(bank, hypothesis):
+        size, start = mode.size * status.error, SLOTS.get(status.shows, 0)
+        if beginning and "alone" not in mode.needs:
+            size = max(size, status.miss)
+            if mode.frees is Frees.PAST_FAULT:
+                steady = (s for _, s in _alike(bank, status) if not s.has_stepped(bank.stamp))
+                size = max([size, *(each.miss for each in steady)])
+        for slot in range(start, min(start + _RATES.get(status.shows, status.size), 4)):
+            variances[slot] = (size * mode.axes[slot]) ** 2
+        if status.shows == "gyro":  # a gain has no unit
+            variances[1] = mode.axes[1] ** 2
+
+
+def _contradicted(bank: Bank, variances: Array) -> None:
+    """Widen only what is measured by the channels that miss, and that no other speaks against."""
+    at = bank.belief.state.layout.at
+    for key, status in bank.statuses.items():
+        shows = "velocity" if status.shows == "speed" else status.shows
+        if shows not in SHOWN or status.surprise < 2 or not status.is_live(bank.stamp):
+            continue
+        if not bank.witnesses(key, agreeing=True):
+            places = [at[status.zero].start] if status.zero else list(SHOWN[shows])
+            variances[places] = np.maximum(variances[places], (2 * status.miss) ** 2)

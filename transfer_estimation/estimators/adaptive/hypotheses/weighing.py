@@ -1,0 +1,169 @@
+"""One reading against every row: update it, and weigh it by how well it predicted."""
+
+from __future__ import annotations
+
+from math import log, log1p, sqrt
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.estimators.adaptive.bank import FAULTS, Bank, Reading, Status
+from transfer_estimation.estimators.adaptive.rows import SLOTS
+from transfer_estimation.filters import error_state
+from transfer_estimation.filters.error_state import TAIL_WIDTH, Comparison
+from transfer_estimation.filters.numerics import gate_threshold, identity
+from transfer_estimation.kernels import row_kernel
+from transfer_estimation.values import SECOND, Array
+
+_SURE = 0.98  # or the doubt left over, times a vague prediction, would outweigh a sharp sample
+_COMMON = 0.02  # share of outliers
+_OUTLIERS = (5e-4, 0.2)  # the least and the most that a channel is taken to have
+_INDEPENDENT = 0.1  # s. Samples of one channel that are closer together share their errors
+_MOST_CORRELATION, _CORRELATION_MEMORY = 0.8, 50  # the second in samples
+_OWN_WORD = 0.1  # the most nats by which a sample counts against its own sensor's fault
+_FIRST_WORD = 1.0  # and by which one far sample, which may be an outlier, counts for any fault
+_SETTLED = 3 * SECOND  # for which a channel must have fitted, for its step to be its own
+_FAR = 60.0  # a squared innovation that no overconfidence explains
+
+
+class Result(NamedTuple):
+    """What the bank made of a reading."""
+
+    compared: Comparison
+    rejected: bool
+    """Whether the leader left it out."""
+    weight: float
+    """How much it shows of the usual noise: the chance that it is no outlier, and no fault."""
+
+
+def update(bank: Bank, reading: Reading) -> Result:
+    """Use a reading in every row."""
+    status = bank.edit(reading.channel)
+    compared = error_state.compare(bank.belief, *_under_the_modes(bank, reading, status))
+    size, leader = compared.innovation.shape[1], bank.leader
+    blame = min(status.outliers / _COMMON, 1.0) ** 2, status.outliers * (reading.gate < 1)
+    good, inlier, rejected, outliers, sharpness = _judged(
+        (compared.covariance, compared.distance, compared.determinant),
+        reading.noise,
+        *blame,
+        gate_threshold(reading.gate, size),
+    )
+    if any(rejected.tolist()):
+        rejected[bank.rows.probes] = rejected[0]
+        inlier[rejected] = 0.0
+    bank.belief = error_state.update(bank.belief, compared, inlier, reading.spared)
+
+    # An outlier is as likely in one row as in another, so it is no evidence.
+    tail = log1p(compared.distance.item(leader) / TAIL_WIDTH**2) * (size + 1) / 2
+    floor = log(outliers.item(leader) / TAIL_WIDTH**size + 1e-300) - tail
+    likelihoods = np.logaddexp(good, floor - log(compared.determinant.item(leader)) / 2)
+    share = min(status.interval / _INDEPENDENT, (1 - status.correlation) / (1 + status.correlation))
+    if rejected[0] and not status.strikes:  # one sample alone shows no fault
+        rows = [row for row in range(1, bank.rows.modes.stop) if row not in bank.rows.agile]
+        likelihoods[rows] = np.minimum(likelihoods[rows], likelihoods[0] + _FIRST_WORD)
+    faulty, ignoring = bank.rows.effects(reading.channel, status.shows)
+    if ignoring is not None and reading.channel.sensor:  # a yaw agrees even with a wrong gyro
+        likelihoods[ignoring > 1] = likelihoods[bank.rows.family if leader else 0].max()
+    if faulty is not None and status.shows == "position":
+        # A smooth, wrong sensor predicts itself well. Only its witnesses can clear it.
+        rows = [row for row in bank.rows.witnessed if faulty.item(row)]
+        likelihoods[rows] = np.maximum(likelihoods[rows], likelihoods[0] - _OWN_WORD)
+    _weigh(bank, reading, likelihoods, share)
+    cleared = faulty is None or not faulty.item(bank.leader) or bank.leader in bank.rows.unproven
+    weight = _weight(bank, inlier.item(0))
+    status.sharpness, status.size = sharpness.item(0), size
+    used, left_out = inlier.item(bank.leader) * cleared, bool(rejected[bank.leader])
+    _record(bank, status, compared, used, bool(rejected[0]), left_out)
+    return Result(compared, left_out, weight)
+
+
+def _under_the_modes(bank: Bank, reading: Reading, status: Status) -> tuple[Array, Array, Array]:
+    _, innovation, jacobian, noise, *_ = reading
+    faulty, noisy = bank.rows.effects(reading.channel, status.shows)
+    if faulty is not None:
+        start = FAULTS.start + SLOTS.get(status.shows, 0)
+        place = slice(start, min(start + innovation.shape[1], FAULTS.stop))
+        slopes = faulty[:, None, None] * identity(innovation.shape[1])[:, : place.stop - start]
+        jacobian[:, :, place] = slopes
+        innovation = innovation - (slopes @ bank.belief.state.values[:, place, None])[..., 0]
+    return innovation, jacobian, noise if noisy is None else noise * noisy[:, None, None]
+
+
+@row_kernel
+def _judged(
+    compared: tuple[Array, Array, Array],
+    noise: Array,
+    least_blame: float,
+    outliers: float,
+    threshold: float,
+) -> tuple[Array, ...]:
+    """By row: the Gaussian log-likelihood, the chance that the sample is good, whether it is
+    dropped, the odds of an outlier, and `Status.sharpness`.
+
+    A sensor far sharper than the prediction is rarely the one at fault, unless it often is.
+    """
+    covariance, distance, determinant = compared
+    sharpness = noise.trace(0, 1, 2) / covariance.trace(0, 1, 2)
+    blame = np.maximum(sharpness, least_blame) * outliers
+    _, inlier = error_state.heavy_tailed(distance, determinant, noise.shape[1], blame)
+    rejected = (distance > threshold) & ((inlier < 0.1) | (distance > 4 * threshold))
+    good = -0.5 * (distance + np.log(determinant))
+    return good, np.minimum(inlier / _SURE, 1.0), rejected, blame, sharpness
+
+
+def _weigh(bank: Bank, reading: Reading, likelihoods: Array, share: float) -> None:
+    """Bayes' rule. Only the ``share`` of the evidence is new."""
+    rows, reference = bank.rows, likelihoods.item(bank.leader)
+    gains = np.minimum(np.maximum(likelihoods - reference, -50.0), 50.0)
+    if not (reading.teaches and reading.channel.sensor):  # a guess can still tell headings apart
+        gains[rows.modes] = gains[0]
+    if rows.searching:
+        others = gains[rows.headings] - gains[0]
+        gains[rows.headings] = gains[0] + np.minimum(np.maximum(others, -3.0), 3.0)
+    odds = bank.probabilities * np.exp(gains * share)
+    odds[0] += 1e-30
+    bank.weigh(odds)
+
+
+def _weight(bank: Bank, inlier: float) -> float:
+    odds = bank.probabilities.tolist()
+    family = sum(odds[bank.rows.family])
+    noisier = sum([odds[row] for row in bank.rows.unproven]) / family
+    return noisier + inlier * odds[0] / family
+
+
+def _record(
+    bank: Bank, status: Status, compared: Comparison, weight: float, missed: bool, rejected: bool
+) -> None:
+    """``missed`` is whether row 0 rejected the sample, and ``rejected`` whether the leader did."""
+    innovation, distance = compared.innovation[0].tolist(), compared.distance.item(0)
+    status.miss = sqrt(sum(map(mul, innovation, innovation)))
+    status.strikes = (status.strikes + 1) * missed
+    status.surprise += 0.2 * (min(distance / len(innovation), 25.0) - status.surprise)
+    status.weight += 0.1 * (weight - status.weight)
+    if status.strikes <= 1:  # a run of rejections is one event
+        share = status.outliers + 0.01 * (1 - weight - status.outliers) * (not bank.leader)
+        status.outliers = min(max(share, _OUTLIERS[0]), _OUTLIERS[1])
+    settled = bank.stamp - max(status.first, status.rejected) > _SETTLED
+    if missed and distance > _FAR and settled and status.is_current(bank.stamp):
+        status.stepped = bank.stamp
+    if missed:
+        status.rejected = bank.stamp
+    if not rejected:
+        status.accepted = bank.stamp
+    if not (missed or bank.leader):
+        _correlate(
+            status, [x / sqrt(compared.covariance.item(0, i, i)) for i, x in enumerate(innovation)]
+        )
+
+
+def _correlate(status: Status, now: list[float]) -> None:
+    """Innovations that resemble each other in quiet times are less evidence than they seem."""
+    last, status.innovation = status.innovation, now
+    if len(last) == len(now):
+        squares = sum(map(mul, now, now)) + sum(map(mul, last, last)) + 1e-100
+        # This ratio is bounded, and its mean is about five sixths of the correlation.
+        alike = 1.2 * 2 * sum(map(mul, now, last)) / squares
+        correlation = status.correlation + (alike - status.correlation) / _CORRELATION_MEMORY
+        status.correlation = min(max(correlation, 0.0), _MOST_CORRELATION)

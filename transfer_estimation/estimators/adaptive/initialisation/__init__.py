@@ -1,0 +1,1 @@
+"""Where the body is at first: first readings, the heading search, given poses and memory."""

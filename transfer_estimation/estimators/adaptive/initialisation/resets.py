@@ -1,0 +1,99 @@
+"""Setting parts of the state anew. The body starts level at the origin, and free in nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from transforms3d.euler import euler2mat
+
+from transfer_estimation.estimators.adaptive.bank import Bank
+from transfer_estimation.estimators.adaptive.propagation.motion import CLIMB_SPEED
+from transfer_estimation.estimators.adaptive.propagation.process_noise import COUPLING
+from transfer_estimation.filters import error_state
+from transfer_estimation.filters.error_state import Belief, widened
+from transfer_estimation.models.blocks import ATTITUDE, BODY, VELOCITY, YAW, Z
+from transfer_estimation.models.rotations import UP, exp, yaw_of
+from transfer_estimation.values import Array
+
+ANY_SPEED, ANY_TURN = 100.0, 0.5
+"""m/s of whatever a position sensor may see, and rad/s."""
+_VX, _VY, _VZ, _ROLL, _PITCH = range(3, 8)
+
+
+def free(bank: Bank, motion: str, sigma: float) -> None:
+    """Let the body have a ``velocity``, a ``climb`` or a ``turn``, of about this size."""
+    if motion in bank.known:
+        return
+    bank.known |= {motion}
+    places = {"velocity": (_VX, _VY), "climb": (_VZ,), "turn": (BODY - 1,)}[motion]
+    bank.belief = widened(bank.belief, places, sigma**2)
+    coupled = "link" in bank.known or bank.config.model.type == "coordinated_turn"
+    if motion == "turn" and not coupled:
+        bank.belief = error_state.with_block(bank.belief, COUPLING)
+
+
+def level(bank: Bank, roll: float, pitch: float, sigma: float) -> None:
+    """Set the tilt, and keep the heading."""
+    nominal, covariance = _forgotten(bank.belief, (_ROLL, _PITCH))
+    rotation = exp(yaw_of(nominal.rotation)[:, None] * UP) @ euler2mat(roll, pitch, 0.0)
+    belief = Belief(nominal._replace(rotation=rotation), covariance)
+    bank.belief, bank.known = widened(belief, (_ROLL, _PITCH), sigma**2), bank.known | {"tilt"}
+
+
+def head(bank: Bank, turn: float, sigma: float) -> None:
+    """Go on with the leader, turned by an angle, and call its heading known to ``sigma``."""
+    bank.collapse()
+    free(bank, "turn", ANY_TURN)
+    bank.belief = turned(bank.belief, np.full(1, turn), sigma, "position" not in bank.known)
+    bank.known |= {"heading"}
+    bank.epoch += 1
+
+
+def lift(bank: Bank, rise: Array, variance: float) -> None:
+    """Raise each row's height, and forget what was known of it."""
+    free(bank, "climb", CLIMB_SPEED)
+    bank.belief = _along(bank.belief, Z, "height_offset", rise, variance)
+    bank.known |= {"height"}
+    bank.epoch += 1
+
+
+def moved(belief: Belief, places: Sequence[int], to: Array, variance: float) -> Belief:
+    """With some coordinates set anew."""
+    nominal, covariance = _forgotten(belief, places)
+    values = nominal.values.copy()
+    values[:, list(places)] = to
+    return widened(Belief(nominal._replace(values=values), covariance), places, variance)
+
+
+def turned(belief: Belief, angles: Array, sigma: float, with_velocity: bool) -> Belief:
+    """With each row's heading turned and set anew. Compasses keep reading what they did."""
+    turn, jacobian = exp(angles[:, None] * UP), np.tile(np.eye(BODY), (len(angles), 1, 1))
+    jacobian[:, VELOCITY, VELOCITY] = jacobian[:, ATTITUDE, ATTITUDE] = turn
+    belief = _along(error_state.mapped(belief, jacobian), YAW, "yaw_offset", angles, sigma**2)
+    _, values, rotation = belief.state
+    values[:, YAW] = 0.0
+    if with_velocity:
+        values[:, VELOCITY] = (turn @ values[:, VELOCITY, None])[..., 0]
+    else:
+        speed = float(np.square(values[0, VELOCITY]).sum())
+        belief = widened(belief, (_VX, _VY), speed * (sigma > 0.1))
+    return belief._replace(state=belief.state._replace(rotation=turn @ rotation))
+
+
+def _along(belief: Belief, place: int, zero: str, by: Array, variance: float) -> Belief:
+    """With one coordinate shifted and set anew, and the blocks called ``zero`` making up for it."""
+    layout, values, _ = belief.state
+    way = np.zeros(layout.size)
+    way[[layout.at[key].start for key, each in layout.blocks.items() if each.name == zero]] = -1.0
+    way[place] = 1.0
+    rest = np.eye(layout.size)
+    rest[:, place] -= way
+    covariance = rest @ belief.covariance @ rest.T + variance * np.outer(way, way)
+    return Belief(belief.state._replace(values=values + by[:, None] * way), covariance)
+
+
+def _forgotten(belief: Belief, places: Sequence[int]) -> Belief:
+    kept = np.ones(belief.state.layout.size)
+    kept[list(places)] = 0.0
+    return Belief(belief.state, belief.covariance * np.outer(kept, kept))

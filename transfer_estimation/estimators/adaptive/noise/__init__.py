@@ -1,0 +1,1 @@
+"""How noisy things are: white noise from the samples, and levels from probes."""

@@ -1,0 +1,125 @@
+"""Constant-velocity filters on one signal, over a grid of ratios of process to measurement noise.
+
+The common scale of the two noises has a closed-form estimate, so the grid is one-dimensional.
+``dt`` is in units of the usual step, and ``relative`` ``(1, m)`` is each component's noise over its
+usual one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from transfer_estimation.kernels import kernel, row_kernel
+from transfer_estimation.models.angles import wrap
+from transfer_estimation.values import Array
+
+RATIOS = 10.0 ** np.arange(-7.0, 6.1, 0.5)[:, None]  # q · step³ / r
+_LIKELY_ABOVE = log(0.005**2)  # where the data cannot tell, noise is taken to be above this
+
+
+class Filters(NamedTuple):
+    """Shape ``(ratios, m)`` each. Covariances are in units of the measurement noise."""
+
+    position: Array
+    velocity: Array
+    pp: Array
+    pv: Array
+    vv: Array
+    squares: Array
+    """Sum of squared normalised innovations."""
+    logs: Array
+    """Sum of log innovation variances."""
+
+
+def started(value: Array, relative: Array, squares: Array, logs: Array) -> Filters:
+    """At a first sample."""
+    zero = np.zeros(squares.shape)
+    return Filters(zero + value, zero, zero + relative, zero, zero, squares, logs)
+
+
+def launched(
+    filters: Filters, value: Array, angles: list[bool], dt: float, relative: Array
+) -> Filters:
+    """At a second, which gives the velocity."""
+    residual = _residual(value, filters.position, angles)
+    vv = (filters.pp + relative) / dt**2 + RATIOS * (dt / 3)
+    pp = np.broadcast_to(relative, vv.shape)
+    return Filters(filters.position + residual, residual / dt, pp, pp / dt, vv, *filters[5:])
+
+
+@row_kernel
+def predicted(
+    filters: tuple[Array, ...],
+    ratios: Array,
+    value: Array,
+    angles: list[bool],
+    dt: float,
+    relative: Array,
+) -> tuple[Array, ...]:
+    """The first five of `Filters`. Then the innovation, its variance, and its square over that."""
+    position, velocity, pp, pv, vv = filters
+    position = position + velocity * dt
+    pp = pp + (2 * pv + vv * dt) * dt + ratios * (dt**3 / 3)
+    pv = pv + vv * dt + ratios * (dt * dt / 2)
+    residual, spread = _residual(value, position, angles), pp + relative
+    return position, velocity, pp, pv, vv + ratios * dt, residual, spread, residual**2 / spread
+
+
+@row_kernel
+def updated(
+    filters: tuple[Array, ...],
+    compared: tuple[Array, ...],
+    relative: Array,
+    most: float,
+    keep: float,
+) -> Filters:
+    """A sample adds at most ``most`` times the sum to `squares`, of which ``keep`` is kept."""
+    position, velocity, pp, pv, vv, squares, logs = filters
+    residual, spread, normalised = compared
+    gain, rest = pv / spread, relative / spread
+    return Filters(
+        position + (1 - rest) * residual,
+        velocity + gain * residual,
+        pp * rest,
+        pv * rest,
+        vv - gain * pv,
+        keep * squares + np.minimum(normalised, most * squares) + 1e-30,
+        keep * logs + np.log(spread),
+    )
+
+
+@row_kernel
+def misfits(squares: Array, logs: Array, samples: float) -> Array:
+    """Twice each filter's negative log-likelihood, but for a constant."""
+    return logs + samples * np.log(squares)
+
+
+@kernel
+def log_variances(
+    squares: Array, logs: Array, samples: float, declared: Sequence[float | None]
+) -> Array:
+    """A posterior mean, with prior mass on those that the driver has ``declared``.
+
+    It is that of the variance's fourth root: a geometric mean would be too small where the data
+    cannot tell, and an arithmetic one too large.
+    """
+    scales = np.log(squares / samples)
+    evidence = -0.5 * (logs + samples * scales)
+    evidence -= np.minimum(np.maximum(2 * (_LIKELY_ABOVE - scales), 0.0), 6.0)
+    weights = np.exp(evidence - evidence.max(0))
+    for place, value in enumerate(declared):
+        if value is not None:
+            weights[:, place] *= 1 + 30 * np.exp(-((scales[:, place] - value) ** 2))
+    return 4 * np.log((weights * np.exp(scales / 4)).sum(0) / weights.sum(0))
+
+
+def _residual(value: Array, position: Array, angles: list[bool]) -> Array:
+    residual = value - position
+    for place, is_angle in enumerate(angles):
+        if is_angle:
+            residual[:, place] = wrap(residual[:, place])
+    return residual

@@ -1,0 +1,1 @@
+"""What the user is told: the mixture, extrapolation, smoothing and findings."""

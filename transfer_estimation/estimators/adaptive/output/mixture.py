@@ -1,0 +1,165 @@
+"""From the rows to one estimate, whose covariance covers whatever is in dispute."""
+
+from __future__ import annotations
+
+from math import sqrt
+
+import numpy as np
+
+from transfer_estimation.estimators.adaptive.aiding.channels import Aids
+from transfer_estimation.estimators.adaptive.bank import FAULTS, Bank, copied
+from transfer_estimation.estimators.adaptive.hypotheses.mixing import counted
+from transfer_estimation.estimators.adaptive.noise.levels import Levels
+from transfer_estimation.estimators.adaptive.output.extrapolation import Body, Extrapolator, body_of
+from transfer_estimation.estimators.adaptive.output.slow_errors import unseen
+from transfer_estimation.estimators.adaptive.propagation.history import History
+from transfer_estimation.estimators.adaptive.propagation.inputs import fault_of
+from transfer_estimation.estimators.adaptive.propagation.motion import Motion
+from transfer_estimation.estimators.adaptive.propagation.prediction import next_stamp, predict
+from transfer_estimation.estimators.adaptive.rows import Rows
+from transfer_estimation.filters.error_state import Belief
+from transfer_estimation.kernels import kernel
+from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE
+from transfer_estimation.models.blocks import BODY, POSITION, TURN_RATE, VELOCITY, YAW
+from transfer_estimation.models.heading import angle_of
+from transfer_estimation.models.rotations import exp_one
+from transfer_estimation.values import Array, Estimate, Gaussian, Spatial
+
+_DISPUTED = 0.2  # the least weight in the covariance of the only position sensor, if it is doubted
+_GUESSED_SPEED = 10.0  # m/s. A velocity that is less sure is not carried far beyond the last place
+# The published errors are the body's twelve, then its twist. These are places in flat matrices.
+_SLOPES = np.vstack([np.eye(BODY), np.zeros((3, BODY)), np.eye(BODY)[TURN_RATE]])
+_SWING = np.ravel_multi_index(((3, 3, 4, 4, 5, 5), (7, 8, 6, 8, 6, 7)), _SLOPES.shape)
+_POSE, _EIGHT = (
+    np.add.outer(np.multiply(places, len(_SLOPES)), places)
+    for places in ([0, 1, 2, 6, 7, 8], [0, 1, 2, 8, 3, 4, 5, 11])
+)
+_TWIST = slice(BODY, None)
+_ONE_ROW = Rows()
+
+
+class Outlook:
+    """What all the outputs from one belief have in common."""
+
+    def __init__(self, bank: Bank, motion: Motion, aids: Aids, apart: complex = 0j) -> None:
+        """``apart`` is how far dead reckoning is from the track, in a dispute."""
+        self.belief = bank.belief
+        self.start = start = copied(bank)
+        """With the mixture as its one row."""
+        start.belief, disputed = _mixture(bank)
+        leading, faults = bank.rows.hypothesis(bank.leader), {}
+        start.rows, start.leader = _ONE_ROW, 0
+        if leading and leading.mode.blames:
+            for channel in filter(None, motion.drivers):
+                fault = fault_of(bank, channel, 1 if channel.part == "turn" else 3)[0]
+                faults[channel.part] = fault[bank.leader].tolist()
+        self.extrapolator = Extrapolator(start, motion, faults)
+        self._unseen = unseen(bank, motion, aids) + disputed
+        if apart:
+            self._unseen = self._unseen + _DISPUTED * abs(apart) ** 2 * np.eye(2)
+        self._ahead: tuple[Motion, Bank, Motion] | None = None
+
+    def body_at(self, motion: Motion, levels: Levels, stamp: int) -> Body:
+        """At a stamp no earlier than the belief's, with the errors that no filter sees."""
+        if (body := self.extrapolator.body_at(motion, stamp)) is None:
+            body = body_of(self.predicted(motion, levels, stamp))
+        guessed = sum(body.covariance.diagonal().tolist()[VELOCITY]) > _GUESSED_SPEED**2
+        if (stamp > motion.aided or guessed) and motion.history.stamp is not None:
+            body = _held_back(motion.history, body)
+        body.covariance[:2, :2] += self._unseen
+        return body
+
+    def predicted(self, motion: Motion, levels: Levels, stamp: int) -> Belief:
+        """By the filter's own steps. In a long silence, those that were made last time are kept."""
+        origin, bank, moved = self._ahead or (motion, self.start, motion)
+        if origin is not motion or bank.stamp > stamp:
+            bank, moved = self.start, motion
+        while bank.stamp < stamp:
+            self._ahead, end = (motion, bank, moved), next_stamp(moved, bank.stamp, stamp)
+            bank, moved = copied(bank), copied(moved)
+            predict(bank, moved, levels, end, output=True)
+        return bank.belief
+
+
+def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
+    """One belief with the moments of the rows that count; and the covariance ``(2, 2)`` of what the
+    only position sensor disputes."""
+    leader = bank.belief.rows(slice(bank.leader, bank.leader + 1))
+    if not (bank.leader or bank.rows.searching) and bank.probabilities.item(0) > 0.9:
+        return leader, 0.0
+    weights = counted(bank)
+    rows = np.flatnonzero(weights)
+    some, weights, disputed = (
+        bank.belief.rows(rows),
+        weights[rows] / weights.sum(),
+        np.zeros((2, 2)),
+    )
+    errors = some.state.minus(leader.state)
+    mean = weights.dot(errors)
+    if bank.rows.searching:  # headings far apart have no useful mean, and nor have their velocities
+        mean[POSITION.stop :] = 0.0
+    errors -= mean
+    covariance = np.tensordot(weights, some.covariance, 1) + (errors.T * weights).dot(errors)
+    for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
+        each = bank.rows.hypothesis(row)
+        if each and each.channel and each.channel.part == "position" and "alone" in each.mode.needs:
+            fault = bank.belief.state.values[row, FAULTS][:2]
+            disputed += _DISPUTED * weight * np.outer(fault, fault)
+    return Belief(leader.state.plus(mean[None]), covariance[None]), disputed
+
+
+def _held_back(history: History, body: Body) -> Body:
+    """In a gap, the best blend of the prediction and the last place. Its covariance has both."""
+    away, doubt = body.position - history.place, body.covariance[POSITION, POSITION].trace()
+    usual = max(2 * history.extent, away.dot(away) - 2 * doubt) + 1e-9
+    back = away * (doubt / (doubt + usual))
+    body.covariance[POSITION, POSITION] += np.outer(back, back)
+    return body._replace(position=body.position - back)
+
+
+def is_headed(bank: Bank) -> bool:
+    """Whether the body has a heading of its own. A lone compass that is at fault gives none."""
+    if not bank.known.isdisjoint(("link", "heading")):
+        return True
+    return bank.has_heading and any(
+        s.shows == "heading" and s.weight > 0.5 for s in bank.statuses.values()
+    )
+
+
+def described(body: Body, stamp: int, headed: bool) -> Estimate:
+    """As an estimate. Its errors are plain differences, unlike the filter's."""
+    slope, variance = None, body.covariance.item(YAW, YAW)
+    if not headed:
+        velocity = Gaussian(body.velocity, body.covariance[VELOCITY, VELOCITY])
+        course, slope, variance = angle_of(velocity, 0, 1)
+        body = body._replace(rotation=exp_one((0.0, 0.0, course)))
+    share = sqrt(UNKNOWN_ANGLE_VARIANCE / variance) if variance > UNKNOWN_ANGLE_VARIANCE else 1.0
+    aimless = share < 1 and not headed
+    mean, covariance, pose, *twist = _described(
+        body, slope, 0.0 if aimless else share, UNKNOWN_ANGLE_VARIANCE * aimless
+    )
+    spatial = Spatial(body.rotation, pose, Gaussian(*twist))
+    return Estimate(stamp, mean, covariance).with_spatial(spatial)
+
+
+@kernel
+def _described(body: Body, course: Array | None, share: float, unknown: float) -> tuple[Array, ...]:
+    """The moments of an `Estimate`, the pose's covariance, and the moments of the twist.
+
+    ``course`` is the yaw's slope by the velocity, if it is that. Its error is ``share`` of the
+    filter's, and has the further variance ``unknown``.
+    """
+    position, velocity, rotation, rate, covariance = body
+    slopes, (x, y, z) = _SLOPES.astype(velocity.dtype), velocity.tolist()
+    if course is None:
+        slopes.put(_SWING, (z, -y, -z, x, y, -x))
+        slopes[YAW, YAW] = share
+    else:
+        slopes[YAW, YAW], slopes[YAW, VELOCITY] = 0.0, course * share
+    slopes[BODY : BODY + 3, VELOCITY] = rotation.T
+    plain = slopes.dot(covariance).dot(slopes.T)
+    plain[YAW, YAW] += unknown
+    yaw = np.arctan2(rotation.item(1, 0), rotation.item(0, 0))
+    mean = np.array((*position.tolist(), yaw, x, y, z, rate.item(2)))
+    twist = np.concatenate([velocity.dot(rotation), rate]), plain[_TWIST, _TWIST]
+    return mean, plain.take(_EIGHT), plain.take(_POSE), *twist

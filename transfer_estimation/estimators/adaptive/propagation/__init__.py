@@ -1,0 +1,1 @@
+"""What moves the body between readings: sums of rates, gaps, process noise and constraints."""

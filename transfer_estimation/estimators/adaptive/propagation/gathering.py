@@ -1,0 +1,69 @@
+"""Gathering the samples of fast sensors until a step of the filter is due."""
+
+from __future__ import annotations
+
+from math import cos
+
+from transfer_estimation.estimators.adaptive.bank import Bank, Status
+from transfer_estimation.estimators.adaptive.propagation.inputs import Window, calibration_of
+from transfer_estimation.estimators.adaptive.propagation.motion import PERIOD, Motion
+from transfer_estimation.estimators.adaptive.propagation.rates import Form, Rates, Six, values_of
+from transfer_estimation.models.sensors.base import named
+from transfer_estimation.values import Measurement
+
+SLOW_INTERVAL = 0.15
+"""s. A velocity that comes less often is compared sample by sample, not as a mean."""
+_TURNED_FAR = cos(0.2 / 2)  # a quaternion's w after the most turn for which a step's Jacobian holds
+
+
+def has_its_own(bank: Bank, motion: Motion, form: Form, stamp: int) -> bool:
+    """Whether the node reads such rates itself."""
+    return any(
+        name in bank.config.primary
+        and rates.expiry > stamp
+        and rates.form.inertial == form.inertial
+        for name, rates in motion.rates.items()
+    )
+
+
+def contradicts_itself(measurement: Measurement) -> bool:
+    """Such an odometry gives the motion of its poses, and its twist besides."""
+    return "twist_vx" in measurement.components
+
+
+def value_of(bank: Bank, motion: Motion, measurement: Measurement, form: Form) -> Six:
+    """The rates to use, less any offset that is pinned."""
+    value, sensor = values_of(measurement, form), measurement.sensor
+    if form.inertial and (offset := bank.config.sensor(sensor).offset) is not None:
+        return (*value[:2], value[2] - offset, *value[3:])
+    if sensor in motion.by_twist and contradicts_itself(measurement):
+        twist = named(measurement)
+        return (*value[:2], twist["twist_yaw_rate"], twist["twist_vx"], twist["twist_vy"], value[5])
+    return value
+
+
+def is_step_due(last: Rates, start: int, stamp: int) -> bool:
+    """Before the sample after ``last``, for a filter that stands at ``start``."""
+    slow = last.interval > SLOW_INTERVAL
+    return slow or stamp - start >= PERIOD or last.increment.turn[0] < _TURNED_FAR
+
+
+def with_remainder(rates: Rates, measurement: Measurement) -> Rates:
+    """With what an odometry's poses have moved beyond the sum of its twists, if it says."""
+    if "rest_x" not in measurement.components:
+        return rates
+    rest, (*_, turn, ahead, left, _) = named(measurement), rates.remainder
+    sums = turn + rest["rest_yaw"], ahead + rest["rest_x"], left + rest["rest_y"]
+    return rates._replace(remainder=(0.0, 0.0, *sums, 0.0))
+
+
+def enrol(bank: Bank, window: Window, source: str) -> bool:
+    """Give a sensor of rates its channels and its calibration. False if it has them."""
+    form = window.rates.form
+    channels = [window.turn_channel] * form.turns + [window.push_channel] * form.pushes
+    if all(channel in bank.statuses for channel in channels):
+        return False
+    new = {channel: Status(channel.part, source) for channel in channels}
+    bank.statuses = {**new, **bank.statuses}
+    calibration_of(bank, window)
+    return True
