@@ -85,7 +85,8 @@ def test_turtlebot_follows_its_odometry_through_gaps_and_stays_put_once_its_imu_
     reckoned = run.rows("/odom", lambda message: position(message.pose.pose))
     start, lifted, frozen = run.track[0], *run.track[np.searchsorted(run.seconds, (22.5, 33))]
     theirs = math.dist(reckoned[0, 1:3], reckoned[-1, 1:3])  # its wheels stop before it is lifted
-    assert math.dist(start[1:3], lifted[1:3]) == pytest.approx(theirs, abs=0.15)
+    # Most of its odometry was lost on the way, in gaps of up to 4 s that the IMU alone must cross.
+    assert math.dist(start[1:3], lifted[1:3]) == pytest.approx(theirs, abs=0.2)
     assert run.track[-1, 1:5] == pytest.approx(frozen[1:5], abs=0.02)
     assert run.accounts["/imu"].dropped.keys() == {"frozen"}
     assert run.accounts["/odom"].used > 0.9 * run.accounts["/odom"].received

@@ -162,7 +162,7 @@ def close_pool(state: State, sensor: str) -> None:
 def _fuse(
     state: State, measurement: Measurement, parts: tuple[Part, ...], mean: Mean = _ONE
 ) -> Outcome:
-    """Use each part. A position goes first; if it is not even compared, nor is the rest."""
+    """Use each part. A position goes first, and decides for the rest of its message."""
     bank, motion, aids = state.bank, state.motion, state.aids
     if not timing.needs_no_step(bank, motion, aids, measurement, parts):
         advance(state, measurement.stamp)
@@ -182,7 +182,7 @@ def _fuse(
         course = np.arctan2(nominal.values[:, 4:5], nominal.values[:, 3:4])
         bank.belief = bank.belief._replace(state=nominal._replace(rotation=exp(course * UP)))
     outcome = _use(state, placing, measurement)
-    if outcome.surprise is not None:
+    if outcome.surprise is not None and outcome.dropped != "gated":
         for channel in channels:
             if channel is not placing:
                 _use(state, channel, measurement)

@@ -128,7 +128,8 @@ def _faults(bank: Bank, hypothesis: Hypothesis, variances: Array, beginning: boo
             size = max(size, status.miss)
             if mode.frees is Frees.PAST_FAULT:
                 steady = (s for _, s in _alike(bank, status) if not s.has_stepped(bank.stamp))
-                size = max([size, *(each.miss for each in steady)])
+                # A drift shows by degrees, to a witness that is still being accepted.
+                size = max([size, *(each.miss for each in steady if each.is_current(bank.stamp))])
         for slot in range(start, min(start + _RATES.get(status.shows, status.size), 4)):
             variances[slot] = (size * mode.axes[slot]) ** 2
         if status.shows == "gyro":  # a gain has no unit

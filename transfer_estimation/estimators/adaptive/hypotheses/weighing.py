@@ -58,7 +58,9 @@ def update(bank: Bank, reading: Reading) -> Result:
     tail = log1p(compared.distance.item(leader) / TAIL_WIDTH**2) * (size + 1) / 2
     floor = log(outliers.item(leader) / TAIL_WIDTH**size + 1e-300) - tail
     likelihoods = np.logaddexp(good, floor - log(compared.determinant.item(leader)) / 2)
-    share = min(status.interval / _INDEPENDENT, (1 - status.correlation) / (1 + status.correlation))
+    # The correlation is that of usual errors, which a run of rejected samples is not.
+    alike = 0.0 if rejected[0] and status.strikes > 1 else status.correlation
+    share = min(status.interval / _INDEPENDENT, (1 - alike) / (1 + alike))
     if rejected[0] and not status.strikes:  # one sample alone shows no fault
         rows = [row for row in range(1, bank.rows.modes.stop) if row not in bank.rows.agile]
         likelihoods[rows] = np.minimum(likelihoods[rows], likelihoods[0] + _FIRST_WORD)
