@@ -70,6 +70,8 @@ class Measurement(NamedTuple):
     white: Array | None = None
     """For a ``summary``, the covariance of the errors that no other one has. Its `covariance` is
     what the driver declares of one sample, slow errors included."""
+    corrected: bool = False
+    """For a fix, whether a base station has corrected it, as in RTK."""
 
 
 class Spatial(NamedTuple):

@@ -121,3 +121,70 @@ def test_a_source_of_poses_gives_the_heading_at_once():
     poses = robot.stream("camera", ("x", "y", "yaw"), values, 0.01, variance=1e-4)
     result = run(robot, robot.odometry() + poses, ["camera"])
     assert max(each.covariance[3, 3] for each in result.estimates) < 0.05**2
+
+
+@pytest.mark.parametrize(("seed", "lever"), [(0, (0.3, 0.0, 0.8)), (6, (-0.5, 0.4, 0.0))])
+def test_fixes_from_before_the_wheels_start_give_a_parked_robot_no_heading(seed, lever):
+    robot = Robot(14, step=0.04, seed=seed).drive(0.0, 0.0)
+    late = robot.times > 6
+    wheels = robot.stream("wheels", ("vx", "yaw_rate"), 0 * robot.position, 0.0, late)
+    fixes = robot.fixes(0.03, kind="gnss", variance=9e-4, lever=lever, keep=slice(0, None, 5))
+    result = run(robot, wheels + robot.imu(keep=late) + fixes)
+    assert result.estimates[-1].covariance[3, 3] > 1
+
+
+@pytest.mark.parametrize("apart", [256, 100_000])
+def test_a_step_of_a_moment_after_a_slow_sample_leaves_the_turn_rate_sound(apart):
+    robot = Robot(12)
+    wheels = robot.odometry(keep=np.r_[0, 4:120:5])
+    result = run(robot, [each._replace(stamp=each.stamp - apart) for each in wheels])
+    assert abs(result.means[:, 7] - robot.turn[4::5]).max() < 0.05
+    assert result.sigmas == pytest.approx(run(robot, wheels).sigmas, rel=0.05, abs=0.01)
+
+
+@pytest.mark.parametrize("late", [0.06, 0.12])
+def test_rates_that_are_stamped_late_do_not_hold_the_track_back(late):
+    robot = Robot(60)
+    robot.drive(3 + 2 * np.sin(robot.times), robot.turn)
+    rates = [m._replace(stamp=m.stamp + round(late * 1e9)) for m in robot.odometry() + robot.gyro()]
+    assert run(robot, rates + robot.fixes(0.03, keep=slice(0, None, 2))).rmse(40) < 3 * late / 2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_an_accelerometer_does_not_spoil_dead_reckoning_that_never_rests(seed):
+    robot = Robot(40, step=0.04, heading=0.0, seed=seed)
+    rates = robot.odometry(scale=1.02) + robot.imu()
+    plain = [m for m in rates if m.sensor == "wheels"] + robot.gyro()
+    assert run(robot, rates).rmse() < run(robot, plain).rmse() + 0.1
+
+
+@pytest.mark.parametrize("leap", [(0.8, 0.6, 0.07), (-2.0, 0.0, -0.2)])
+def test_a_localiser_that_closes_a_loop_and_falls_silent_is_followed_or_covered(leap):
+    robot = Robot(45)
+    robot.drive(0.5 * (robot.times < 30.7), robot.turn * (robot.times < 30.7))
+    drift = np.outer(robot.times / 30 * (robot.times < 30), leap)
+    poses, keep = np.c_[robot.position, robot.yaw] + drift, np.arange(4, 305, 5)
+    poses = robot.stream("slam", ("x", "y", "yaw"), poses, 0.01, keep, variance=0.05**2)
+    result = run(robot, robot.odometry() + robot.gyro() + poses)
+    assert result.nees[result.times > 32].max() < 4.6
+
+
+@pytest.mark.parametrize("overstated", [1.5, 1.9])
+def test_wheels_that_steer_by_skidding_do_not_put_the_blame_on_the_gyro(overstated):
+    robot = Robot(50)
+    robot.drive(0.5, 0.3 * np.sign(np.sin(robot.times / 5)) * (robot.times % 10 > 7))
+    rates = np.c_[robot.speed, overstated * robot.turn]
+    wheels = robot.stream("wheels", ("vx", "yaw_rate"), rates, 0.01)
+    fixes = robot.fixes(0.3, kind="gnss", variance=1.0, keep=slice(0, None, 10))
+    result = run(robot, wheels + robot.gyro() + fixes)
+    assert not result.incidents
+    assert result.learned["wheels"]["turn_scale"] == pytest.approx(overstated, abs=0.15)
+
+
+@pytest.mark.parametrize(("corrected", "low", "high"), [(True, 0.0, 0.1), (False, 1.0, 3.0)])
+def test_a_smooth_receiver_that_declares_nothing_is_accurate_only_with_a_base_station(
+    corrected, low, high
+):
+    robot = Robot(30)
+    fixes = robot.fixes(0.01, kind="gnss", corrected=corrected, keep=slice(0, None, 2))
+    assert low < run(robot, robot.odometry() + robot.gyro() + fixes).sigmas[-1] < high

@@ -1,5 +1,7 @@
 """The robot's own sensors going wrong: each is named, and the track carries on."""
 
+from itertools import chain
+
 import numpy as np
 import pytest
 from adaptive_rig import Robot, run
@@ -194,3 +196,25 @@ def test_a_heading_that_is_half_a_turn_off_does_not_shut_out_the_only_position_f
     robot.position = np.where(robot.times[:, None] > 8, 2 * pivot - robot.position, robot.position)
     result = run(robot, robot.odometry() + robot.gyro() + robot.fixes(0.03))
     assert result.rmse(45) < 0.1
+
+
+def test_a_height_that_creeps_away_from_two_others_is_named():
+    robot = Robot(50)
+    level, creep = np.zeros((500, 1)), 0.3 * np.maximum(robot.times - ONSET, 0)[:, None]
+    heights = [
+        robot.stream(name, ("z",), level + creep * (name == "bad"), 0.1, slice(0, None, 2))
+        for name in ("bad", "good", "other")
+    ]
+    result = run(robot, [*robot.fixes(0.1, keep=slice(0, None, 2)), *chain(*heights)])
+    assert {sensor for sensor, kind in blamed(result) if kind != "dispute"} == {"bad"}
+    assert abs(result.means[-1, 2]) < 0.3
+
+
+def test_a_world_velocity_that_turns_away_from_the_wheels_and_the_fixes_is_named():
+    robot = Robot(50)
+    way = robot.speed * np.exp(1j * (robot.yaw + 0.05 * np.maximum(robot.times - ONSET, 0)))
+    course = robot.stream("course", ("v_east", "v_north"), np.c_[way.real, way.imag], 0.03)
+    fixes = robot.fixes(0.1, keep=slice(0, None, 2))
+    result = run(robot, robot.odometry() + robot.gyro() + fixes + course[::2])
+    assert {sensor for sensor, kind in blamed(result) if kind != "dispute"} == {"course"}
+    assert result.rmse(ONSET) < 0.2

@@ -73,7 +73,7 @@ def test_an_update_has_the_moments_of_kalman_s_mixed_with_none(size, weight):
     belief, reading = random_belief(rng), random_reading(rng, size)
     compared = error_state.compare(belief, *reading)
     after = error_state.update(belief, compared, np.full(ROWS, weight))
-    density, good = error_state.heavy_tailed(compared.distance, compared.determinant, size, 0.0)
+    density, _, good = error_state.heavy_tailed(compared.distance, compared.determinant, size, 0.0)
     assert_allclose(good, 1.0)
     for row in range(ROWS):
         before, innovation = belief.covariance[row], reading[0][row]
@@ -94,7 +94,7 @@ def test_a_far_reading_is_put_down_to_the_tail():
     belief, (_, jacobian, noise) = random_belief(rng).rows([0] * 3), random_reading(rng, 2)
     far = np.array([[0.0], [30.0], [3000.0]]) * (1, 1)
     compared = error_state.compare(belief, far, jacobian[:1], noise[0])
-    density, good = error_state.heavy_tailed(compared.distance, compared.determinant, 2, 0.01)
+    _, density, good = error_state.heavy_tailed(compared.distance, compared.determinant, 2, 0.01)
     assert good[0] > 0.99 and good[1] < 0.01 and good[2] == 0
     assert density[1] - density[2] == pytest.approx(3 * np.log(100), rel=0.1)  # Cauchy's, in 2D
 
@@ -126,14 +126,15 @@ def test_a_removed_block_is_marginalised_and_one_added_again_starts_afresh():
     assert_allclose(again.covariance, [block_diag(p, 0.01, 0.04) for p in fewer.covariance])
 
 
-def test_spared_errors_are_allowed_for_as_by_a_gain_with_those_rows_at_zero():
+def test_spared_errors_are_allowed_for_as_by_the_gain_of_a_filter_that_knows_them():
     rng, spared = np.random.default_rng(0), [0, 1, 13]
     belief, reading = random_belief(rng), random_reading(rng, 2)
     after = error_state.update(belief, error_state.compare(belief, *reading), np.ones(ROWS), spared)
     for row in range(ROWS):
         before, (innovation, jacobian, noise) = belief.covariance[row], (x[row] for x in reading)
-        gain = np.linalg.solve(jacobian @ before @ jacobian.T + noise, jacobian @ before).T
-        gain[spared] = 0.0
+        others, given = np.ix_(*[np.delete(range(SIZE), spared)] * 2), np.zeros((SIZE, SIZE))
+        given[others] = np.linalg.inv(np.linalg.inv(before)[others])
+        gain = np.linalg.solve(jacobian @ given @ jacobian.T + noise, jacobian @ given).T
         rest = np.eye(SIZE) - gain @ jacobian
         expected = rest @ before @ rest.T + gain @ noise @ gain.T
         assert_allclose(after.covariance[row], expected, atol=1e-8)

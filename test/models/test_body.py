@@ -65,7 +65,7 @@ def stepped(state, dt, drives, **habits):
         chain[:, body.BIAS] = matrix(state, 3, {"accel_bias": np.eye(3)}) * rows[..., None]
         force = body.Force(*(rows * each for each in sums))
     ones = np.ones((len(drives), 3))
-    free = body.Freedom(0.3 * ones, 0.03 * ones, 1e-4 * ones, **habits)
+    free = body.Unmeasured(0.3 * ones, 0.03 * ones, 1e-4 * ones, **habits)
     return body.move(state, dt, free, body.Inputs(rate(turns, mean), force, pace, chain))
 
 
@@ -106,7 +106,7 @@ def level(speed, turn):
 def coast(state, dt, acceleration=0.0, angular=0.0, **habits):
     none = np.zeros((1, 3))
     inputs = body.Inputs(rate(none, none), None, None, np.zeros((1, body.INPUTS, BODY)))
-    free = body.Freedom(none + acceleration, none + angular, none, **habits)
+    free = body.Unmeasured(none + acceleration, none + angular, none, **habits)
     return body.move(state, dt, free, inputs)
 
 

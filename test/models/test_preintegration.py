@@ -76,7 +76,7 @@ def test_a_strapdown_step_follows_the_equation_and_takes_the_biases_out(biased, 
     sums = np.array([increment.velocity]), np.array([increment.position])
     force = body.Force(angle, *sums, bias[None, 3:])
     after = body.move(
-        state, dt, body.Freedom(none, none, none), body.Inputs(turn, force, None, still)
+        state, dt, body.Unmeasured(none, none, none), body.Inputs(turn, force, None, still)
     ).state
 
     rotation, velocity, shift = solved(

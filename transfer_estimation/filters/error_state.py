@@ -15,8 +15,7 @@ from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.blocks import Block, Key, Layout, Nominal
 from transfer_estimation.values import Array
 
-TAIL_WIDTH = 4.0
-"""Of the outliers' Cauchy density, in standard deviations of the innovation."""
+_TAIL_WIDTH = 4.0  # of the outliers' Cauchy density, in standard deviations of the innovation
 _ROUNDING = 1e-10  # no reading counts as this much sharper than its prediction
 
 
@@ -62,13 +61,14 @@ class Comparison(NamedTuple):
 
 def heavy_tailed(
     distance: Array, determinant: Array, size: int, outliers: Array | float
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """For a `Comparison` of ``size`` numbers, if that share of readings has a heavy tail: the log
-    density, and the chance that this one has none."""
-    good = -0.5 * distance
-    tail = np.log1p(distance / TAIL_WIDTH**2) * (-(size + 1) / 2)
-    either = np.logaddexp(good, tail + np.log(outliers / TAIL_WIDTH**size + 1e-300))
-    return either - 0.5 * np.log(determinant), np.exp(good - either)
+    densities of a good reading and of an outlier, and the chance that this one is good."""
+    spread = -0.5 * np.log(determinant)
+    good = spread - 0.5 * distance
+    tail = spread + np.log1p(distance / _TAIL_WIDTH**2) * (-(size + 1) / 2)
+    tail = tail + np.log(outliers / _TAIL_WIDTH**size + 1e-300)
+    return good, tail, np.exp(good - np.logaddexp(good, tail))
 
 
 def predict(belief: Belief, step: Transition) -> Belief:
@@ -118,17 +118,38 @@ def update(
     """Each row's update, weighed by the chance ``(b,)`` that it applies.
 
     The result has the moments of that mixture, as in probabilistic data association. The errors at
-    the places ``spared`` are allowed for but not estimated, as in Schmidt's filter.
+    the places ``spared`` are allowed for but not estimated.
     """
+    if spared:
+        return _sparing(belief, compared, weights, list(spared))
     cross = compared.cross
     correction, gain = _gained(compared.innovation, compared.precision, cross, weights)
     if cross.shape[1] == 1:  # NumPy's matrix product is slow for this shape
         change = np.einsum("bi,bj->bij", gain[:, :, 0], cross[:, 0])
     else:
         change = gain @ cross
-    if places := list(spared):
-        correction[:, places] = change[(slice(None), *np.ix_(places, places))] = 0.0
     return Belief(belief.state.plus(correction), np.subtract(belief.covariance, change, change))
+
+
+def _sparing(belief: Belief, compared: Comparison, weights: Array, places: list[int]) -> Belief:
+    """The gain is that of a filter which knows the spared errors; the covariance is Joseph's.
+
+    Schmidt's gain would not do. It goes on correcting the other states for the same spared error.
+    """
+    cross, among = compared.cross, belief.covariance[:, places]
+    own = among[:, :, places] * (1 + _ROUNDING * identity(len(places))) + 1e-15 * identity(
+        len(places)
+    )
+    explained = cross[:, :, places] @ np.linalg.inv(own)
+    rest = cross - explained @ among
+    rest[:, :, places] = 0.0
+    spread = compared.covariance - explained @ cross[:, :, places].swapaxes(1, 2)
+    gain, weights = np.linalg.solve(spread, rest), weights[:, None, None]
+    shift = compared.innovation[:, None] @ gain
+    half = gain.swapaxes(1, 2) @ (cross - compared.covariance @ gain / 2)
+    half -= (1 - weights) / 2 * shift.swapaxes(1, 2) * shift
+    covariance = belief.covariance - weights * (half + half.swapaxes(1, 2))
+    return Belief(belief.state.plus((weights * shift)[:, 0]), covariance)
 
 
 @row_kernel

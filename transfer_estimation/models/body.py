@@ -59,7 +59,7 @@ class Inputs(NamedTuple):
     """Of their errors by the state's, ``(b, 9, n)``."""
 
 
-class Freedom(NamedTuple):
+class Unmeasured(NamedTuple):
     """How the body moves where nothing measures it. Densities are ``(b, 3)``, by body axis."""
 
     acceleration: Array
@@ -100,7 +100,7 @@ class _Linear(NamedTuple):
 
 
 class _Coasting(NamedTuple):
-    """What a `Freedom` does to a velocity in one step."""
+    """What `Unmeasured` does to a velocity in one step."""
 
     keep: float
     mean_keep: float
@@ -108,7 +108,7 @@ class _Coasting(NamedTuple):
     swing: float | None
 
 
-def move(state: Nominal, dt: float, free: Freedom, inputs: Inputs) -> Step:
+def move(state: Nominal, dt: float, free: Unmeasured, inputs: Inputs) -> Step:
     """The turn must be under half a radian."""
     (layout, values, rotation), (turn, force, pace, slopes) = state, inputs
     coasting, coupled = None, layout.at.get(free.coupling)
@@ -151,10 +151,10 @@ def _moved(
     middle = rotation @ half
     end, d_turn = middle @ half, middle @ d_mean * dt
 
-    if coasting is None:
-        assert force is not None
+    if force is not None:
         moved = _strapdown(start, dt, force, (rotation, middle), angle, d_turn)
     else:
+        assert coasting is not None
         moved = _coasted(start, dt, coasting, rotated(middle, angle), d_turn)
         if pace is not None:
             moved = _paced(moved, dt, pace, (middle, end), angle, d_turn)
@@ -204,18 +204,18 @@ def _strapdown(
     return _Linear(velocity, d_velocity, shift, d_shift)
 
 
-def _coasted(start: Array, dt: float, free: _Coasting, turned: Array, d_turn: Array) -> _Linear:
+def _coasted(start: Array, dt: float, coasting: _Coasting, turned: Array, d_turn: Array) -> _Linear:
     """A velocity that decays, and turns about the world's vector ``turned`` as far as coupled."""
     swing, d_swing = turned, d_turn
-    if free.coupling is not None:
-        swing = free.coupling * turned
-        d_swing = free.coupling[..., None] * d_turn + turned[..., None] * _COUPLING
-    if free.swing is not None:  # the vertical does not turn with the attitude
-        about = UP * (free.swing * dt)
+    if coasting.coupling is not None:
+        swing = coasting.coupling * turned
+        d_swing = coasting.coupling[..., None] * d_turn + turned[..., None] * _COUPLING
+    if coasting.swing is not None:  # the vertical does not turn with the attitude
+        about = UP * (coasting.swing * dt)
         swing, d_swing = swing + about, d_swing + skew(about) @ _OWN[ATTITUDE]
     half = exp(swing / 2)
-    whole = half @ half * free.keep
-    along = half * (_chord(swing) * (free.mean_keep * dt))[..., None]
+    whole = half @ half * coasting.keep
+    along = half * (_chord(swing) * (coasting.mean_keep * dt))[..., None]
     velocity, shift = rotated(whole, start), rotated(along, start)
     d_velocity = whole @ _OWN[VELOCITY] + skew(velocity) @ (d_turn - d_swing)
     return _Linear(velocity, d_velocity, shift, along @ _OWN[VELOCITY] - skew(shift / 2) @ d_swing)

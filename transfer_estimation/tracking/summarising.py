@@ -49,7 +49,7 @@ class _Stream:
     def __init__(self, first: Measurement) -> None:
         self.last = first
         self.noise: Noise | None = None
-        self.strikes = 0
+        self.rejections = 0
         self.runs: list[list[Measurement]] = [[]]
         """Each is smooth, and of one form."""
         self.surprises: list[Measurement] = []
@@ -73,10 +73,10 @@ class Summariser:
             self._ledger.count(sample.sensor, "repeated_stamp")
             return
         if gated and _is_impossible(stream, sample):
-            stream.strikes += 1
+            stream.rejections += 1
             self._ledger.count(sample.sensor, "gated")
             return
-        stream.last, stream.strikes = sample, 0
+        stream.last, stream.rejections = sample, 0
         if (absolute := _absolute(sample)) is not None:
             noise = stream.noise
             if noise and sample.kind == "gnss" and noise.is_of_another_quality(absolute):
@@ -149,7 +149,7 @@ def _is_impossible(stream: _Stream, sample: Measurement) -> bool:
     form, last = form_of(sample.components, sample.kind), stream.last
     if form is None or last.components != sample.components or sample.stamp <= last.stamp:
         return False
-    rates = first_rates(last, form, values_of(last, form))._replace(strikes=stream.strikes)
+    rates = first_rates(last, form, values_of(last, form))._replace(rejections=stream.rejections)
     return rates.rules_out(values_of(sample, form), sample.stamp)
 
 

@@ -55,7 +55,7 @@ class Status:
     """The standard deviation of its usual error; for a rate, that of a fault."""
     miss: float = 0.0
     """The length of its last innovation in row 0."""
-    strikes: int = 0
+    rejections: int = 0
     """Samples in a row that row 0 has rejected."""
     outliers: float = 0.005
     """The share of its samples that are."""
@@ -171,7 +171,7 @@ class Bank:
         for key, other in self.statuses.items():
             if other.shows in shown and key != channel and not other.zero:
                 there = (
-                    other.is_current(self.stamp) and not other.strikes
+                    other.is_current(self.stamp) and not other.rejections
                     if agreeing
                     else other.is_live(self.stamp)
                 )

@@ -110,7 +110,7 @@ def _mix(state: State, end: int) -> None:
     if (
         end - state.arranged >= _ARRANGING
         or not bank.rows.hypotheses
-        or any([s.strikes == 1 and s.rejected >= state.mixed for s in bank.statuses.values()])
+        or any([s.rejections == 1 and s.rejected >= state.mixed for s in bank.statuses.values()])
     ):
         modes.arrange(bank, state.levels)
         state.arranged = end

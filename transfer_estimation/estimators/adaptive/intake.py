@@ -61,7 +61,7 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
             return Outcome("frozen")
         state.log.settle(channel, FREEZE, stamp)
     if last and settings.gate < 1 and last.rules_out(value, stamp):
-        motion.rates = {**motion.rates, sensor: last._replace(strikes=last.strikes + 1)}
+        motion.rates = {**motion.rates, sensor: last._replace(rejections=last.rejections + 1)}
         return Outcome("gated")
     if last is None or last.form != form:
         advance(state, stamp)

@@ -6,7 +6,7 @@ Row 0 takes all to be well. Then come the modes, the other headings of a search,
 from __future__ import annotations
 
 from collections.abc import Mapping
-from enum import Enum
+from enum import Enum, Flag, auto
 from math import exp, inf
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -41,6 +41,25 @@ class Frees(Enum):
     """The body and the calibration."""
 
 
+class When(Flag):
+    """The circumstances that a mode may need."""
+
+    ALWAYS = 0
+    AIDED = auto()
+    """Something has shown the body's place in the world."""
+    RECKONED = auto()
+    """Wheels or an IMU measure its motion."""
+    TURNED = auto()
+    """There is a gyro."""
+    ALONE = auto()
+    WITNESSED = auto()
+    """Whether other sensors fix what its channel shows."""
+    WHOLE = auto()
+    """Its channel gives a position by itself, as a range does not."""
+    MAPPED = auto()
+    """Its sensor gives a heading with its position, as a localiser does."""
+
+
 class Mode(NamedTuple):
     """One way in which things go wrong. `hypotheses.modes` has the table."""
 
@@ -50,7 +69,7 @@ class Mode(NamedTuple):
     """Mean seconds before it begins, and before it ends."""
     shows: tuple[str, ...] = ()
     """What the channels show that it is about. Each sensor that has the first gets the mode."""
-    needs: frozenset[str] = frozenset()
+    needs: When = When.ALWAYS
     """The circumstances in which it can be told from others."""
     frees: Frees = Frees.NOTHING
     size: float = 1.0
@@ -118,11 +137,11 @@ class Rows:
         self.probes = slice(self.headings.stop, self.count)
         self.probe_of = {level: self.probes.start + place for place, level in enumerate(levels)}
         self.blaming = [row for row, each in enumerate(hypotheses, 1) if each.mode.blames]
-        self.witnessed = [r for r in self.blaming if "witnessed" in hypotheses[r - 1].mode.needs]
+        self.witnessed = [r for r in self.blaming if When.WITNESSED in hypotheses[r - 1].mode.needs]
         self.unproven = [
             row
             for row, (mode, _) in enumerate(hypotheses, 1)
-            if not mode.blames or "alone" in mode.needs
+            if not mode.blames or When.ALONE in mode.needs
         ]
         """The modes under which the usual noise may simply be larger than was thought."""
         self.moving = [
@@ -133,6 +152,12 @@ class Rows:
         self.agile = [
             row for row, (mode, _) in enumerate(hypotheses, 1) if mode.agility > 1 or mode.least
         ]
+        self.needing_a_run = [
+            row
+            for row, (mode, _) in enumerate(hypotheses, 1)
+            if row not in self.agile and When.MAPPED not in mode.needs
+        ]
+        """The modes that only a run of samples shows. A localiser may tell of a loop just once."""
         timing = [(each.mode.every, each.mode.duration, each.mode.lasts) for each in hypotheses]
         self.rates = 1 / np.reshape(timing, (-1, 3)).T
         """At which each mode begins, ends and fades, ``(3, modes)``."""

@@ -14,7 +14,7 @@ from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.messages.readers.selection import FIXES, packed, select
 from transfer_estimation.values import Measurement, Point
 
-_NO_FIX = -1
+_NO_FIX, _CORRECTED = -1, 2
 #: A datum further than this from the node's own first fix cannot be the same robot's.
 _FARTHEST_DATUM = 100e3
 
@@ -42,7 +42,8 @@ class FixReader(Reader):
         position = to_enu(place, self.world.datum or place)
         values = [position[axis] for axis in selection.places]
         lever = self.mount(message.header.frame_id, stamp).translation
-        return self.measurement(stamp, (selection.components, values, selection.covariance), lever)
+        fix = self.measurement(stamp, (selection.components, values, selection.covariance), lever)
+        return fix._replace(corrected=True) if message.status.status == _CORRECTED else fix
 
     def _check_status(self, status: int) -> None:
         if status > _NO_FIX or self.settings.ignore_status:

@@ -8,7 +8,7 @@ _WINDOW = 0.25  # s
 _MOVED = (0.02, 0.04)  # m and rad in one window, below which nothing can be told
 _APART = 0.4  # share of the larger of the two; a smoothed twist lags, and wheels slip
 _DEAD = 0.1  # share of the other, below which one is not filled in
-_STRIKES = 8  # windows in a row; a dead twist takes only two
+_CONTRADICTIONS = 8  # windows in a row; a dead twist takes only two
 
 
 class TwistCheck:
@@ -17,7 +17,7 @@ class TwistCheck:
     def __init__(self) -> None:
         self._seconds = 0.0
         self._sums = [0j, 0j, 0j, 0j]
-        self._strikes = [0, 0]
+        self._contradictions = [0, 0]
         self._contradicts = [False, False]
 
     def contradicts(self, twist: Sequence[float], poses: Sequence[float], seconds: float) -> bool:
@@ -37,8 +37,8 @@ class TwistCheck:
             return
         apart = abs(twist - poses) > _APART * max(abs(twist), abs(poses)) + least / 2
         if apart == self._contradicts[part]:
-            self._strikes[part] = 0
+            self._contradictions[part] = 0
             return
-        self._strikes[part] += _STRIKES // 2 if abs(twist) < _DEAD * abs(poses) else 1
-        if self._strikes[part] >= _STRIKES:
-            self._contradicts[part], self._strikes[part] = apart, 0
+        self._contradictions[part] += _CONTRADICTIONS // 2 if abs(twist) < _DEAD * abs(poses) else 1
+        if self._contradictions[part] >= _CONTRADICTIONS:
+            self._contradicts[part], self._contradictions[part] = apart, 0

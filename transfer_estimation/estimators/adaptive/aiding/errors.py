@@ -59,14 +59,14 @@ def errors_of(bank: Bank, channel: Channel, has_rates: bool, memory: Memory) -> 
 
 
 def _of_a_receiver(channel: Channel, white: Array, given: bool) -> Errors:
-    """What it declares beyond its white noise is wander."""
+    """What it declares beyond its white noise is wander. A rough receiver may wander as well."""
     usual, declared, kind = mean_variance(white), _declared(channel.last), channel.kind
     least, lasts = _LEAST_WANDER * usual * channel.noise.known, kind.lasts or 0.0
     if not declared:
         return Errors(white, kind.wander + usual / 2 + least, lasts, assumed=kind.wander)
     unknown = 0.0 if given else 1 - channel.noise.samples / MATURE  # it may yet be of either kind
     slow = max(declared - 2 * usual, declared * unknown, 0.0)
-    return Errors(white, slow + least, lasts, least=slow)
+    return Errors(white, max(slow, declared / 2) + least, lasts, least=slow)
 
 
 def _of_any_other(bank: Bank, channel: Channel, white: Array, given: bool) -> Errors:

@@ -19,6 +19,7 @@ from transfer_estimation.models.blocks import (
     ATTITUDE,
     BODY,
     POSITION,
+    SHARED,
     TURN_RATE,
     VELOCITY,
     YAW_RATE,
@@ -75,6 +76,9 @@ def linearise(
         innovation = innovation + _delayed(bank, jacobian, delay)
         if model.shows == "position":  # and it may have sped up
             extra += (bank.values.item(delay.start) ** 2 / 2 * _USUAL_PUSH) ** 2
+    elif bank.rows.searching and model.shows == "position" and not settings.delay:
+        # Its delay has no state yet, and must not pass for a wrong heading.
+        extra += (_USUAL_DELAY * hypot(*bank.values[VELOCITY].tolist())) ** 2
     placing = model.shows in ("position", "height")
     if placing and motion.model and not np.count_nonzero(measurement.covariance):
         extra += (_JITTER * hypot(*bank.values[VELOCITY].tolist())) ** 2
@@ -146,6 +150,20 @@ def _delay(bank: Bank, motion: Motion, channel: Channel) -> slice | None:
     if followed and channel.model.shows == "position":
         _late_all_along(bank, key)
     return bank.belief.state.layout.at[key]
+
+
+def lag_of_rates(bank: Bank) -> float:
+    """Seconds by which the rates, and so the state, are behind the best position sensor.
+
+    No sensor reports the future. One whose delay is negative has the better stamps.
+    """
+    placing = [(each.error, key) for key, each in bank.statuses.items() if each.shows == "position"]
+    if not placing:
+        return 0.0
+    best = min(placing)[1]
+    owner = SHARED if best.part == "range" else best.sensor
+    place = bank.belief.state.layout.at.get(Key(owner, DELAY.name))
+    return max(-bank.values.item(place.start), 0.0) if place else 0.0
 
 
 def _late_all_along(bank: Bank, key: Key) -> None:

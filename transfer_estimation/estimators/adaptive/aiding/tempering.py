@@ -23,7 +23,7 @@ def discount(bank: Bank, channel: Channel) -> None:
     last, status, config = channel.last, bank.statuses[channel.key], bank.config
     if last.role != "prediction" or config.transfer.rule != "tempered" or not config.sources:
         return
-    if status.shows != "position" or status.strikes:
+    if status.shows != "position" or status.rejections:
         return
     covariance = bank.belief.covariance.copy()
     own = covariance[:, 0, 0] + covariance[:, 1, 1]

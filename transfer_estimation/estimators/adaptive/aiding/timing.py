@@ -50,7 +50,7 @@ def needs_no_step(
         channel = aids.channels.get(ChannelKey(measurement.sensor, part.model.name))
         if part.model.shows not in ("position", "height") or not (channel and channel.noise.known):
             return False
-        if bank.statuses[channel.key].strikes or bend**2 > channel.noise.variances[0]:
+        if bank.statuses[channel.key].rejections or bend**2 > channel.noise.variances[0]:
             return False
     return True
 

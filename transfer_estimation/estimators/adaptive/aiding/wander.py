@@ -21,7 +21,7 @@ _MOST = 14  # states. Further sensors' wander counts as white noise, so a step's
 _STALE = 20 * SECOND  # after which a channel's states may go to another
 _CHANGED = 1.2  # the least factor worth changing the states for
 _AVERAGED = 0.5  # share of one sample's white noise
-_BEACON_OFFSET = 0.15  # m by which one beacon usually reads longer than the others
+_BEACON_OFFSET = 0.3  # m by which a sound beacon may read longer than the others
 _SUMMARISED = "summary_wander"
 
 
@@ -73,7 +73,7 @@ def _block(bank: Bank, levels: Levels, channel: Channel, errors: Errors) -> Bloc
     learned = guess * (levels[level].value if level else 1.0)
     variance = max(learned, errors.least * bool(level and guess))
     if channel.kind.is_filtered and learned > guess:
-        variance = sqrt(guess * learned)  # it changes faster, more than it grows
+        variance = guess * (learned / guess) ** (1 / 3)  # it changes faster, more than it grows
     lasts = errors.lasts * variance / learned if learned else 1.0
     sigma, walk = (variance**0.5,) * len(errors.white), 2 * guess / (errors.lasts or 1.0)
     turning = lasts / channel.kind.turning if channel.kind.turning and status.zero else 0.0

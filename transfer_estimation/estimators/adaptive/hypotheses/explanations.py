@@ -27,7 +27,7 @@ _CURES = {  # by `Measurement.kind`, or else by part
     "range": "Check the beacon's position, and the line of sight.",
 }
 _USUAL_CURE = "Check its frame and its mount, and whether it has lost track."
-_STRIKES = 3
+_REJECTIONS = 3
 _EXPLAINED = 0.7  # share of a rate's mean square that one factor on the truth must account for
 
 
@@ -50,8 +50,8 @@ def warnings(bank: Bank, found: list[Incident]) -> dict[str, str]:
             )
     for (sensor, part, _), status in bank.statuses.items():
         # A rate is tested against another, and either may be wrong. The modes will say which.
-        if sensor and part not in RATES and status.strikes >= _STRIKES:
-            amiss.setdefault(sensor, f"its last {status.strikes} samples contradict the track")
+        if sensor and part not in RATES and status.rejections >= _REJECTIONS:
+            amiss.setdefault(sensor, f"its last {status.rejections} samples contradict the track")
     return amiss
 
 

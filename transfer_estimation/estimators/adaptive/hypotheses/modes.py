@@ -6,21 +6,11 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.bank import Bank, Status
 from transfer_estimation.estimators.adaptive.noise.levels import Levels
-from transfer_estimation.estimators.adaptive.rows import Frees, Hypothesis, Mode, Rows
+from transfer_estimation.estimators.adaptive.rows import Frees, Hypothesis, Mode, Rows, When
 from transfer_estimation.models.blocks import ChannelKey
 
-# The circumstances that a mode may need.
-ALONE, WITNESSED = frozenset({"alone"}), frozenset({"witnessed"})
-"""Whether other sensors fix what its channel shows."""
-AIDED, RECKONED = frozenset({"aided"}), frozenset({"reckoned"})
-"""Something has shown the body's place in the world; wheels or an IMU measure its motion."""
-MAPPED = frozenset({"mapped"})
-"""Its sensor gives a heading with its position, as a localiser does."""
-WHOLE = frozenset({"whole"})
-"""Its channel gives a position by itself, as a range does not."""
-TURNED = frozenset({"turned"})
-"""There is a gyro."""
-
+AIDED, RECKONED, TURNED = When.AIDED, When.RECKONED, When.TURNED
+ALONE, WITNESSED, WHOLE, MAPPED = When.ALONE, When.WITNESSED, When.WHOLE, When.MAPPED
 _PLACE = ("position", "height", "heading")
 _HARD = {"process_noise": 10.0, "climb_noise": 10.0, "turn_noise": 0.3, "tilt_noise": 0.3}
 _SHAKEN = {"accel_noise": 0.3, "gyro_noise": 1e-4}
@@ -50,8 +40,6 @@ MODES = (
     # The wheels are.
     Mode("slip", 600, 15, ("speed",), AIDED, _FAULT, 0.6, _AHEAD, 20),
     Mode("erratic", 600, 15, ("speed", "turn"), AIDED | TURNED, _FAULT, lasts=3),
-    Mode("stuck", 600, 15, ("speed", "turn"), AIDED, _FAULT, 1, (0.6, 0, 0, 1), 200),
-    Mode("skid", 600, 15, ("turn",), TURNED, _FAULT, 1.5, lasts=3),
     # The gyro is.
     Mode("bias", 18000, 15, _IMU, AIDED, _FAULT, 1, _AHEAD, 200, noise=1e4),
     Mode("gain", 18000, 300, _IMU, AIDED, _FAULT, 1, (0, 1.5, 0, 0), 1e4, noise=1e4),
@@ -83,11 +71,8 @@ def arrange(bank: Bank, levels: Levels) -> None:
 
 def _applicable(bank: Bank) -> list[Hypothesis]:
     turned = any(each.shows == "gyro" for each in bank.statuses.values())
-    general = (AIDED if bank.is_aided else frozenset()) | (
-        RECKONED if "link" in bank.known else frozenset()
-    )
-    general |= TURNED if turned else frozenset()
-    found = [Hypothesis(mode) for mode in MODES if not mode.shows and mode.needs <= general]
+    general = _if(AIDED, bank.is_aided) | _if(RECKONED, "link" in bank.known) | _if(TURNED, turned)
+    found = [Hypothesis(mode) for mode in MODES if not mode.shows and mode.needs in general]
     live = {key: each for key, each in bank.statuses.items() if _may_be_doubted(bank, key, each)}
     placing = [key for key, each in live.items() if each.shows == "position"]
     if len(placing) > _MOST_AIDS:
@@ -97,17 +82,20 @@ def _applicable(bank: Bank) -> list[Hypothesis]:
     for key, status in live.items():
         if status.shows in _PLACE[1:] and key.sensor in sensors:
             continue  # it goes wrong with its position
-        witnessed = bank.witnesses(key)
-        there = general | (WITNESSED if witnessed else ALONE)
-        there |= WHOLE if key.part == "position" else frozenset()
-        there |= MAPPED if key._replace(part="heading") in live else frozenset()
-        there |= RECKONED if status.shows == "heading" and turned else frozenset()
+        there = general | (WITNESSED if bank.witnesses(key) else ALONE)
+        there |= _if(WHOLE, key.part == "position")
+        there |= _if(MAPPED, key._replace(part="heading") in live)
+        there |= _if(RECKONED, status.shows == "heading" and turned)
         found += [
             Hypothesis(mode, key)
             for mode in MODES
-            if mode.shows[:1] == (status.shows,) and mode.needs <= there
+            if mode.shows[:1] == (status.shows,) and mode.needs in there
         ]
     return found
+
+
+def _if(circumstance: When, holds: bool) -> When:
+    return circumstance if holds else When.ALWAYS
 
 
 def _may_be_doubted(bank: Bank, channel: ChannelKey, status: Status) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.aiding.wander import WANDER
 from transfer_estimation.estimators.adaptive.bank import FAULTS, Bank, Status
-from transfer_estimation.estimators.adaptive.rows import SLOTS, Frees, Hypothesis
+from transfer_estimation.estimators.adaptive.rows import SLOTS, Frees, Hypothesis, When
 from transfer_estimation.models.blocks import ATTITUDE, SHOWN, VELOCITY, YAW, ChannelKey, Key, X, Y
 from transfer_estimation.values import Array
 
@@ -45,7 +45,7 @@ def widen(bank: Bank, covariance: Array, fresh: Array, speed: float) -> None:
                 own[list(SHOWN[status.shows])] = (mode.size * status.error) ** 2
             _contradicted(bank, own)
         elif mode.frees is Frees.EVERYTHING:
-            own += reopened(bank, speed) * mode.size**2
+            own += reopened(bank, speed)
             _contradicted(bank, own)
     covariance.reshape(len(fresh), -1)[:, :: size + 1] += variances * fresh[:, None]
 
@@ -67,7 +67,7 @@ def fault_sizes(bank: Bank, faults: Array) -> Array:
     for row in bank.rows.blaming:
         hypothesis, own = bank.rows.hypotheses[row - 1], sizes[row - 1]
         _faults(bank, hypothesis, own, False)
-        if "alone" not in hypothesis.mode.needs:
+        if When.ALONE not in hypothesis.mode.needs:
             squares = faults[row - 1] ** 2
             if hypothesis.mode.shows[0] == "position":  # it may grow in any direction
                 squares[:2] = squares[:2].sum() * (own[:2] > 0)
@@ -124,7 +124,7 @@ def _faults(bank: Bank, hypothesis: Hypothesis, variances: Array, beginning: boo
     mode = hypothesis.mode
     for _, status in _channels(bank, hypothesis):
         size, start = mode.size * status.error, SLOTS.get(status.shows, 0)
-        if beginning and "alone" not in mode.needs:
+        if beginning and When.ALONE not in mode.needs:
             size = max(size, status.miss)
             if mode.frees is Frees.PAST_FAULT:
                 steady = (s for _, s in _alike(bank, status) if not s.has_stepped(bank.stamp))

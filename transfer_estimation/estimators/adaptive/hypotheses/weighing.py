@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import log, log1p, sqrt
+from math import sqrt
 from operator import mul
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from transfer_estimation.estimators.adaptive.bank import FAULTS, Bank, Reading, Status
 from transfer_estimation.estimators.adaptive.rows import SLOTS
 from transfer_estimation.filters import error_state
-from transfer_estimation.filters.error_state import TAIL_WIDTH, Comparison
+from transfer_estimation.filters.error_state import Comparison
 from transfer_estimation.filters.numerics import gate_threshold, identity
 from transfer_estimation.kernels import row_kernel
 from transfer_estimation.values import SECOND, Array
@@ -43,7 +43,7 @@ def update(bank: Bank, reading: Reading) -> Result:
     compared = error_state.compare(bank.belief, *_under_the_modes(bank, reading, status))
     size, leader = compared.innovation.shape[1], bank.leader
     blame = min(status.outliers / _COMMON, 1.0) ** 2, status.outliers * (reading.gate < 1)
-    good, inlier, rejected, outliers, sharpness = _judged(
+    good, outlier, inlier, rejected, sharpness = _judged(
         (compared.covariance, compared.distance, compared.determinant),
         reading.noise,
         *blame,
@@ -55,19 +55,19 @@ def update(bank: Bank, reading: Reading) -> Result:
     bank.belief = error_state.update(bank.belief, compared, inlier, reading.spared)
 
     # An outlier is as likely in one row as in another, so it is no evidence.
-    tail = log1p(compared.distance.item(leader) / TAIL_WIDTH**2) * (size + 1) / 2
-    floor = log(outliers.item(leader) / TAIL_WIDTH**size + 1e-300) - tail
-    likelihoods = np.logaddexp(good, floor - log(compared.determinant.item(leader)) / 2)
-    # The correlation is that of usual errors, which a run of rejected samples is not.
-    alike = 0.0 if rejected[0] and status.strikes > 1 else status.correlation
+    likelihoods = np.logaddexp(good, outlier.item(leader))
+    # The correlation is that of usual errors, which rejected samples are not. But a witnessed
+    # sensor may well be wrong twice in the same way.
+    unusual = rejected[0] and (status.rejections > 1 or not bank.witnesses(reading.channel))
+    alike = 0.0 if unusual else status.correlation
     share = min(status.interval / _INDEPENDENT, (1 - alike) / (1 + alike))
-    if rejected[0] and not status.strikes:  # one sample alone shows no fault
-        rows = [row for row in range(1, bank.rows.modes.stop) if row not in bank.rows.agile]
+    if rejected[0] and not status.rejections:  # one sample alone shows no fault
+        rows = bank.rows.needing_a_run
         likelihoods[rows] = np.minimum(likelihoods[rows], likelihoods[0] + _FIRST_WORD)
     faulty, ignoring = bank.rows.effects(reading.channel, status.shows)
     if ignoring is not None and reading.channel.sensor:  # a yaw agrees even with a wrong gyro
         likelihoods[ignoring > 1] = likelihoods[bank.rows.family if leader else 0].max()
-    if faulty is not None and status.shows == "position":
+    if faulty is not None and reading.channel.part == "position":
         # A smooth, wrong sensor predicts itself well. Only its witnesses can clear it.
         rows = [row for row in bank.rows.witnessed if faulty.item(row)]
         likelihoods[rows] = np.maximum(likelihoods[rows], likelihoods[0] - _OWN_WORD)
@@ -100,18 +100,17 @@ def _judged(
     outliers: float,
     threshold: float,
 ) -> tuple[Array, ...]:
-    """By row: the Gaussian log-likelihood, the chance that the sample is good, whether it is
-    dropped, the odds of an outlier, and `Status.sharpness`.
+    """By row: the results of `heavy_tailed`, whether the sample is dropped, and
+    `Status.sharpness`.
 
     A sensor far sharper than the prediction is rarely the one at fault, unless it often is.
     """
     covariance, distance, determinant = compared
     sharpness = noise.trace(0, 1, 2) / covariance.trace(0, 1, 2)
     blame = np.maximum(sharpness, least_blame) * outliers
-    _, inlier = error_state.heavy_tailed(distance, determinant, noise.shape[1], blame)
+    good, outlier, inlier = error_state.heavy_tailed(distance, determinant, noise.shape[1], blame)
     rejected = (distance > threshold) & ((inlier < 0.1) | (distance > 4 * threshold))
-    good = -0.5 * (distance + np.log(determinant))
-    return good, np.minimum(inlier / _SURE, 1.0), rejected, blame, sharpness
+    return good, outlier, np.minimum(inlier / _SURE, 1.0), rejected, sharpness
 
 
 def _weigh(bank: Bank, reading: Reading, likelihoods: Array, share: float) -> None:
@@ -141,10 +140,10 @@ def _record(
     """``missed`` is whether row 0 rejected the sample, and ``rejected`` whether the leader did."""
     innovation, distance = compared.innovation[0].tolist(), compared.distance.item(0)
     status.miss = sqrt(sum(map(mul, innovation, innovation)))
-    status.strikes = (status.strikes + 1) * missed
+    status.rejections = (status.rejections + 1) * missed
     status.surprise += 0.2 * (min(distance / len(innovation), 25.0) - status.surprise)
     status.weight += 0.1 * (weight - status.weight)
-    if status.strikes <= 1:  # a run of rejections is one event
+    if status.rejections <= 1:  # a run of rejections is one event
         share = status.outliers + 0.01 * (1 - weight - status.outliers) * (not bank.leader)
         status.outliers = min(max(share, _OUTLIERS[0]), _OUTLIERS[1])
     settled = bank.stamp - max(status.first, status.rejected) > _SETTLED

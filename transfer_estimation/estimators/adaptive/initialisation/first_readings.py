@@ -25,10 +25,12 @@ from transfer_estimation.filters.error_state import widened, without_block
 from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE
 from transfer_estimation.models.blocks import YAW, Key, X, Y, Z
 from transfer_estimation.models.ranging import locate
+from transfer_estimation.models.sensors.rates import TURN_SCALE
 from transfer_estimation.values import SECOND, Array, Gaussian, Measurement
 
 _VAGUE = 1e4  # times a first reading's variance is as good as knowing nothing
 _TAG_HEIGHT, _TAG_CLIMB = 1.0, 0.05  # m and m/s, where only ranges show the height
+_SKIDDING = 0.3  # by which wheels may overstate turns, where a gyro can show it
 _PINGS_LAST = 2 * SECOND
 
 
@@ -48,6 +50,11 @@ def of_rates(bank: Bank, motion: Motion, aids: Aids, rates: Rates) -> None:
         if form.inertial and "tilt" not in bank.known:
             x, y, z = rates.value[3:]
             resets.level(bank, atan2(y, z), atan2(-x, hypot(y, z)), FIRST_TILT)
+    shown = {each.shows for each in bank.statuses.values()}
+    if form.turns and shown >= {"gyro", "turn"}:
+        blocks = bank.belief.state.layout.blocks.values()
+        at = [bank.belief.state.layout.at[b.key].start for b in blocks if b.name == TURN_SCALE.name]
+        bank.belief = widened(bank.belief, at, _SKIDDING**2)
     if newly and bank.known & {"position", "course"}:
         heading.search(bank, motion, aids)
 

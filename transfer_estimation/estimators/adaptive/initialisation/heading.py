@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import exp, tau
+from math import exp, hypot, tau
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from transfer_estimation.estimators.adaptive.propagation.motion import Motion, i
 from transfer_estimation.estimators.adaptive.rows import Rows
 from transfer_estimation.filters import error_state
 from transfer_estimation.models.angles import wrap
-from transfer_estimation.models.blocks import YAW, Key
+from transfer_estimation.models.blocks import YAW, Key, X, Y
 from transfer_estimation.models.rotations import yaw_of
 from transfer_estimation.models.sensors.attitude import HARD_IRON
 
@@ -41,6 +41,10 @@ def search(bank: Bank, motion: Motion, aids: Aids) -> None:
         odds[0] = exp(_NORTH_ODDS[compass.owner in motion.rates])
     bank.arrange(Rows(headings=len(turns) - 1), [0] * len(turns), odds)
     belief = turned(bank.belief, turns, tau / _HEADINGS / 2, not motion.history.seconds)
+    # The positions so far were an antenna's, so they must not favour the heading that was assumed.
+    levers = (each.last.lever for each in aids.channels.values() if each.model.shows == "position")
+    swing = 2 * max((hypot(*lever[:2]) for lever in levers), default=0.0)
+    belief = error_state.widened(belief, (X, Y), swing**2)
     if compass:
         layout, keys = belief.state.layout, (compass, compass._replace(name=HARD_IRON.name))
         jacobian = np.vstack([np.eye(layout.size)[layout.at[k]] for k in keys if k in layout.at])

@@ -45,7 +45,7 @@ def at_pose(bank: Bank, motion: Motion, aids: Aids, pose: Measurement, speed: fl
     bank.belief = widened(bank.belief, (X, Y), np.array((variances["x"], variances["y"])) - least)
     for key in bank.statuses:
         status = bank.edit(key)
-        status.strikes, status.accepted = 0, NEVER
+        status.rejections, status.accepted = 0, NEVER
 
 
 def given_start(config: Config) -> Measurement | None:

@@ -39,6 +39,13 @@ class Body(NamedTuple):
     rate: Array
     covariance: Array
 
+    def after(self, seconds: float) -> Body:
+        """A moment on, at its present rates."""
+        if not seconds:
+            return self
+        rotation = self.rotation.dot(exp_one((self.rate * seconds).tolist()))
+        return self._replace(position=self.position + self.velocity * seconds, rotation=rotation)
+
 
 def body_of(belief: Belief) -> Body:
     """That of the first row."""

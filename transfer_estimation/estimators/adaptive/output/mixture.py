@@ -7,6 +7,7 @@ from math import sqrt
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids
+from transfer_estimation.estimators.adaptive.aiding.linearisation import lag_of_rates
 from transfer_estimation.estimators.adaptive.bank import FAULTS, Bank, copied
 from transfer_estimation.estimators.adaptive.hypotheses.mixing import counted
 from transfer_estimation.estimators.adaptive.noise.levels import Levels
@@ -16,7 +17,7 @@ from transfer_estimation.estimators.adaptive.propagation.history import History
 from transfer_estimation.estimators.adaptive.propagation.inputs import fault_of
 from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.estimators.adaptive.propagation.prediction import next_stamp, predict
-from transfer_estimation.estimators.adaptive.rows import Rows
+from transfer_estimation.estimators.adaptive.rows import Rows, When
 from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.kernels import kernel
 from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE
@@ -57,6 +58,7 @@ class Outlook:
         self._unseen = unseen(bank, motion, aids) + disputed
         if apart:
             self._unseen = self._unseen + _DISPUTED * abs(apart) ** 2 * np.eye(2)
+        self._lag = lag_of_rates(bank)
         self._ahead: tuple[Motion, Bank, Motion] | None = None
 
     def body_at(self, motion: Motion, levels: Levels, stamp: int) -> Body:
@@ -67,7 +69,7 @@ class Outlook:
         if (stamp > motion.aided or guessed) and motion.history.stamp is not None:
             body = _held_back(motion.history, body)
         body.covariance[:2, :2] += self._unseen
-        return body
+        return body.after(self._lag)
 
     def predicted(self, motion: Motion, levels: Levels, stamp: int) -> Belief:
         """By the filter's own steps. In a long silence, those that were made last time are kept."""
@@ -102,7 +104,8 @@ def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
     covariance = np.tensordot(weights, some.covariance, 1) + (errors.T * weights).dot(errors)
     for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
         each = bank.rows.hypothesis(row)
-        if each and each.channel and each.channel.part == "position" and "alone" in each.mode.needs:
+        placing = each and each.channel and each.channel.part == "position"
+        if each and placing and When.ALONE in each.mode.needs:
             fault = bank.belief.state.values[row, FAULTS][:2]
             disputed += _DISPUTED * weight * np.outer(fault, fault)
     return Belief(leader.state.plus(mean[None]), covariance[None]), disputed

@@ -23,7 +23,7 @@ def is_for_the_primary(bank: Bank, aids: Aids, outcome: Outcome) -> bool:
     if not outcome.dropped or bank.config.transfer.rule != "increment":
         return False
     # A pose that jumps has more likely closed a loop than glitched, and few may follow it.
-    lasts = any(bank.statuses[key].strikes > (not c.is_pose) for key, c in aids.channels.items())
+    lasts = any(bank.statuses[key].rejections > (not c.is_pose) for key, c in aids.channels.items())
     return outcome.dropped == "waiting_for_start" or (outcome.dropped == "gated" and lasts)
 
 

@@ -20,8 +20,9 @@ _LEAST_SPREAD = 1e-4  # of the beacons' directions, in rad²
 def unseen(bank: Bank, motion: Motion, aids: Aids) -> Array:
     """What those of the sensors that last placed the body do to its place in the plane, ``(2, 2)``.
 
-    A receiver that declares nothing has the usual error of one. A map's frame drifts with the
-    distance from where it began. A beacon's own offset is taken to be as large as its multipath.
+    A receiver that declares nothing has the usual error of one, unless it has a base station. A
+    map's frame drifts with the distance from where it began. A beacon's own offset is taken to be
+    as large as its multipath.
     """
     if "position" not in bank.known:
         return _UNPLACED**2 * identity(2) * bool(bank.config.sources)
@@ -31,7 +32,7 @@ def unseen(bank: Bank, motion: Motion, aids: Aids) -> Array:
     if points := [channel for channel in placing if not channel.is_ranging]:
         best, history = min(points, key=lambda each: statuses[each.key].error), motion.history
         drift = _MAP_DRIFT**2 * max(dist(history.place, history.first) ** 2, 4.0**2)
-        return (best.unseen + drift * _drifts(bank, best)) * identity(2)
+        return (best.unseen * (not best.last.corrected) + drift * _drifts(bank, best)) * identity(2)
     if len(placing) < 3:
         return np.zeros((2, 2))
     rays = np.array([channel.last.origin[:2] for channel in placing]) - bank.values[:2]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transfer_estimation.estimators.adaptive.aiding.linearisation import lag_of_rates
 from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.output.extrapolation import Body, body_of
 from transfer_estimation.estimators.adaptive.output.mixture import described
@@ -62,6 +63,7 @@ def smoothed(
     stamps, stamp, epoch = iter(rows), last.stamp, last.epoch
     filtered = later = last.belief.rows([last.leader])
     row, placed = next(stamps, None), "position" in last.known
+    lag = lag_of_rates(last)
     for link in links:
         if link.end > stamp:  # time jumped back here
             return
@@ -79,7 +81,7 @@ def smoothed(
                 (stamp - link.start) / SECOND,
             )
             body.covariance[:2, :2] += lasting
-            yield described(body, row, link.headed)
+            yield described(body.after(lag), row, link.headed)
             row = next(stamps, None)
         filtered, later, stamp, epoch = link.before, belief, link.start, link.epoch
 

@@ -19,7 +19,7 @@ from transfer_estimation.estimators.adaptive.propagation.inputs import (
 from transfer_estimation.estimators.adaptive.propagation.motion import AT_REST, PERIOD, Motion
 from transfer_estimation.estimators.adaptive.propagation.rates import activity
 from transfer_estimation.kernels import row_kernel
-from transfer_estimation.models.blocks import YAW, YAW_RATE, Block, ChannelKey, Key, X, Y
+from transfer_estimation.models.blocks import YAW, YAW_RATE, Block, ChannelKey, Key
 from transfer_estimation.models.rotations import EYE
 from transfer_estimation.models.sensors import rates as sensors
 from transfer_estimation.models.sensors.base import ADDED, Residual
@@ -76,7 +76,7 @@ def _is_due(bank: Bank, channel: ChannelKey, dt: float, drives: bool) -> bool:
     status = bank.edit(channel)
     status.heard, status.interval = bank.stamp, min(waited, PERIOD / SECOND)
     if drives:
-        status.accepted, status.strikes = bank.stamp, 0
+        status.accepted, status.rejections = bank.stamp, 0
     return not drives
 
 
@@ -112,7 +112,6 @@ def _turn(bank: Bank, drive: Drive, window: Window, dt: float) -> Reading:
         noise += other.rates.white[2] * min(other.rates.interval / dt, 1.0)
     jacobian = bank.jacobian(1, residual.jacobians, keys)
     gate, spared = bank.config.sensor(window.sensor).gate, _spared(bank, window)
-    spared = spared and (X, Y, *spared)
     spread = np.full((1, 1, 1), noise + AT_REST[1] ** 2)
     return Reading(window.turn_channel, residual.value, jacobian, spread, gate, True, (), spared)
 

@@ -75,7 +75,7 @@ def _rest(bank: Bank, motion: Motion) -> Iterator[Reading]:
         residual = sensors.at_rest(bank.belief.state)
         jacobian = bank.jacobian(4, residual.jacobians, {})
         yield Reading(REST, residual.value, jacobian, _REST_NOISE, _GATE, teaches=False)
-        if bank.statuses[REST].strikes:
+        if bank.statuses[REST].rejections:
             motion.restless = bank.stamp
 
 

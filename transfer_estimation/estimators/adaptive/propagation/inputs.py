@@ -50,9 +50,7 @@ class Window(NamedTuple):
 
     def driving(self, dt: float) -> Six:
         """The mean, with what an odometry's poses add to it."""
-        if not any(self.rates.remainder) or dt < 1e-6:
-            return self.mean
-        return tuple([a + b / dt for a, b in zip(self.mean, self.rates.remainder, strict=True)])
+        return self.rates.with_owed(self.mean, self.rates.remainder, dt)
 
 
 @dataclass
@@ -105,7 +103,7 @@ def window_of(motion: Motion, sensor: str, start: int, end: int) -> Window | Non
         return None
     (total, increment), dt = rates.summed(end), (end - start) / SECOND
     total = (*increment.angle(), *increment.velocity) if rates.form.inertial else total
-    mean = tuple([part / dt for part in total])
+    mean = rates.with_owed(tuple([part / dt for part in total]), rates.arrears, dt)
     return Window(sensor, rates, mean, increment, rates.unseen(start, end))
 
 

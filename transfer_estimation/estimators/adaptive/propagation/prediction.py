@@ -45,7 +45,7 @@ def predict(
     turning, pushing = drive.turning, drive.pushing
     motion.drivers = turning and turning.turn_channel, pushing and pushing.push_channel
     motion.model, motion.process_noise = drive.model, (dt, step.noise[bank.leader])
-    motion.rates = {sensor: rates.emptied(stamp) for sensor, rates in motion.rates.items()}
+    motion.rates = {sensor: rates.emptied(stamp, dt) for sensor, rates in motion.rates.items()}
     return drive, step, transition
 
 

@@ -13,7 +13,7 @@ from transfer_estimation.estimators.adaptive.propagation.inputs import Drive
 from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.estimators.adaptive.propagation.rates import activity
 from transfer_estimation.models.blocks import Block, Key
-from transfer_estimation.models.body import Freedom
+from transfer_estimation.models.body import Unmeasured
 from transfer_estimation.values import Array
 
 COUPLING = Block("coupling", (0.5,), mean=0.5, walk=1e-4)
@@ -29,7 +29,9 @@ _PROCESS, _STRETCH, _CLIMB, _TURN, _TILT, _DRIFT = map(
 )
 
 
-def process_noise(bank: Bank, motion: Motion, levels: Levels, drive: Drive, dt: float) -> Freedom:
+def process_noise(
+    bank: Bank, motion: Motion, levels: Levels, drive: Drive, dt: float
+) -> Unmeasured:
     """The levels that it depends on are added to ``drive.levels``."""
     settings, level = bank.config.model, partial(_level, bank, levels, drive)
     linear, angular, drift = np.zeros((3, bank.rows.count, 3))
@@ -55,7 +57,9 @@ def process_noise(bank: Bank, motion: Motion, levels: Levels, drive: Drive, dt: 
         angular.T[:2] = level(_TILT, settings.turn_noise if measured else _UNSEEN_TILT)
     turn_lasts = inf if settings.type == "coordinated_turn" else _TURN_LASTS
     coupling = COUPLING.name * (COUPLING.name in bank.belief.state.layout.at)
-    return Freedom(linear, angular, drift, lasts, turn_lasts, coupling, settings.turn_rate or 0.0)
+    return Unmeasured(
+        linear, angular, drift, lasts, turn_lasts, coupling, settings.turn_rate or 0.0
+    )
 
 
 def _coasting(bank: Bank, motion: Motion, levels: Levels, drive: Drive, density: Array) -> float:

@@ -18,7 +18,7 @@ _FIRST_WHITE = (1e-4,) * 3 + (1e-2,) * 3
 _STEPS = (3.0,) * 6, (5.0,) * 3 + (200.0,) * 3
 _SLOPES = (50.0,) * 3 + (20.0,) * 3, (200.0,) * 3 + (1e4,) * 3
 _LEAST_STEP = min(map(min, _STEPS))
-_STRIKES = 3
+_REJECTIONS = 3
 _SPIKE = (0.3, 8.0, 0.11)  # rad/s or m/s, plus standard deviations, within seconds
 _STEP = 0.3  # rad/s or m/s: a change after which a fault may have begun
 _ROUGH = 0.15  # the least `Rates.roughness` of a noisy sensor
@@ -90,9 +90,11 @@ class Rates(NamedTuple):
     repeats: int = 0
     stutter: int = 0
     """The most exact repeats that it has made while in order, and not at rest."""
-    strikes: int = 0
+    rejections: int = 0
     remainder: Six = _NOTHING
     """What an odometry's poses have moved beyond `total`."""
+    arrears: Six = _NOTHING
+    """What the filter's last step missed by holding a sample until the next."""
 
     @property
     def is_frozen(self) -> bool:
@@ -137,10 +139,17 @@ class Rates(NamedTuple):
         )
         return self.missed[0] + turn, self.missed[1] + rest
 
-    def emptied(self, stamp: int) -> Rates:
-        """After the filter has stepped to ``stamp``."""
+    def with_owed(self, mean: Six, owed: Six, dt: float) -> Six:
+        """A mean over ``dt``, with its share of `remainder` or `arrears`. A short step takes only
+        a part, or its rate would be absurd."""
+        return _plus(mean, owed, 1 / max(dt, self.interval / 2)) if any(owed) else mean
+
+    def emptied(self, stamp: int, dt: float) -> Rates:
+        """After the filter has stepped by ``dt`` to ``stamp``."""
         sums = self.value, stamp, _NOTHING, Increment(), (0.0, 0.0)
-        return Rates._make(self[:7] + sums + self[12:-1] + (_NOTHING,))
+        left = 1 - dt / max(dt, self.interval / 2)
+        owed = tuple([_plus(_NOTHING, each, left) if left else _NOTHING for each in self[-2:]])
+        return Rates._make(self[:7] + sums + self[12:-2] + owed)
 
     def expired(self) -> Rates:
         """As if it had been silent for too long."""
@@ -156,12 +165,12 @@ class Rates(NamedTuple):
         limits = zip(self.value, value, _STEPS[inertial], _SLOPES[inertial], strict=True)
         for a, b, step, slope in limits:
             if (excess := abs(b - a) - step) > slope * seconds:
-                return self.strikes < _STRIKES and excess > 6 * sqrt(max(self.white))
+                return self.rejections < _REJECTIONS and excess > 6 * sqrt(max(self.white))
         return False
 
     def _is_spike(self, value: Six, seconds: float) -> bool:
         """Whether a fast, noisy sensor's turn rate or speed is far off for the first time."""
-        if self.strikes or self.roughness < _ROUGH or seconds > _SPIKE[2]:
+        if self.rejections or self.roughness < _ROUGH or seconds > _SPIKE[2]:
             return False
         axes = (2,) if self.form.inertial else (2, 3)
         return any(
@@ -188,13 +197,15 @@ class Rates(NamedTuple):
             side + share * (value[4] ** 2 - side),
         )
 
-        ahead, first, missed = value, self.first, self.missed
+        ahead, first, missed, arrears = value, self.first, self.missed, self.arrears
         total: Six
         if resumed:
             first, total, increment, missed = value, _NOTHING, Increment(), (0.0, 0.0)
         else:
             total, increment = self.summed(stamp)
-            if not self.form.inertial:  # a trapezoid, in place of what was held
+            if not self.form.inertial and self.until > self.stamp:
+                arrears = _plus(arrears, changes, seconds / 2)
+            elif not self.form.inertial:  # a trapezoid, in place of what was held
                 total = _plus(total, changes, seconds / 2)
             if seconds > 3 * self.interval:  # across a hole, the change may have come at any time
                 turn, speed = max(map(abs, changes[:3])), max(map(abs, changes[3:]))
@@ -214,7 +225,7 @@ class Rates(NamedTuple):
             if self.repeats > stutter and activity(self.value) == 1 and not self.is_frozen:
                 stutter = self.repeats
         usual = squares, interval, self.samples + 1, roughness, change, repeats, stutter
-        return Rates(*latest, total, increment, missed, *usual, 0, self.remainder)
+        return Rates(*latest, total, increment, missed, *usual, 0, self.remainder, arrears)
 
 
 def _plus(base: Six, step: Six, factor: float) -> Six:
