@@ -188,3 +188,10 @@ def test_a_smooth_receiver_that_declares_nothing_is_accurate_only_with_a_base_st
     robot = Robot(30)
     fixes = robot.fixes(0.01, kind="gnss", corrected=corrected, keep=slice(0, None, 2))
     assert low < run(robot, robot.odometry() + robot.gyro() + fixes).sigmas[-1] < high
+
+
+def test_wheels_and_a_gyro_that_disagree_with_no_aid_are_a_dispute():
+    robot = Robot(30, heading=0.0)
+    result = run(robot, robot.odometry() + robot.gyro(robot.turn + 0.5 * (robot.times > 15)))
+    found = {(each.sensor, each.kind) for each in result.incidents}
+    assert found == {("wheels", "dispute"), ("imu", "dispute")}

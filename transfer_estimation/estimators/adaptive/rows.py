@@ -46,7 +46,8 @@ class When(Flag):
 
     ALWAYS = 0
     AIDED = auto()
-    """Something has shown the body's place in the world."""
+    UNAIDED = auto()
+    """Whether something has shown the body's place in the world."""
     RECKONED = auto()
     """Wheels or an IMU measure its motion."""
     TURNED = auto()

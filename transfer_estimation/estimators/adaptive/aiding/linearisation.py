@@ -76,9 +76,10 @@ def linearise(
         innovation = innovation + _delayed(bank, jacobian, delay)
         if model.shows == "position":  # and it may have sped up
             extra += (bank.values.item(delay.start) ** 2 / 2 * _USUAL_PUSH) ** 2
-    elif bank.rows.searching and model.shows == "position" and not settings.delay:
-        # Its delay has no state yet, and must not pass for a wrong heading.
-        extra += (_USUAL_DELAY * hypot(*bank.values[VELOCITY].tolist())) ** 2
+    elif bank.rows.searching and channel.kind.is_filtered and not settings.delay:
+        # A receiver is often late. That has no state yet, and must not pass for a wrong heading.
+        speed = hypot(*bank.values[VELOCITY].tolist()) * (model.shows == "position")
+        extra += (_USUAL_DELAY * speed) ** 2
     placing = model.shows in ("position", "height")
     if placing and motion.model and not np.count_nonzero(measurement.covariance):
         extra += (_JITTER * hypot(*bank.values[VELOCITY].tolist())) ** 2

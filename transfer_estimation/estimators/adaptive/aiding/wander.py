@@ -73,7 +73,7 @@ def _block(bank: Bank, levels: Levels, channel: Channel, errors: Errors) -> Bloc
     learned = guess * (levels[level].value if level else 1.0)
     variance = max(learned, errors.least * bool(level and guess))
     if channel.kind.is_filtered and learned > guess:
-        variance = guess * (learned / guess) ** (1 / 3)  # it changes faster, more than it grows
+        variance = guess * (learned / guess) ** 0.4  # it changes faster, more than it grows
     lasts = errors.lasts * variance / learned if learned else 1.0
     sigma, walk = (variance**0.5,) * len(errors.white), 2 * guess / (errors.lasts or 1.0)
     turning = lasts / channel.kind.turning if channel.kind.turning and status.zero else 0.0

@@ -9,7 +9,7 @@ from transfer_estimation.estimators.adaptive.noise.levels import Levels
 from transfer_estimation.estimators.adaptive.rows import Frees, Hypothesis, Mode, Rows, When
 from transfer_estimation.models.blocks import ChannelKey
 
-AIDED, RECKONED, TURNED = When.AIDED, When.RECKONED, When.TURNED
+AIDED, UNAIDED, RECKONED, TURNED = When.AIDED, When.UNAIDED, When.RECKONED, When.TURNED
 ALONE, WITNESSED, WHOLE, MAPPED = When.ALONE, When.WITNESSED, When.WHOLE, When.MAPPED
 _PLACE = ("position", "height", "heading")
 _HARD = {"process_noise": 10.0, "climb_noise": 10.0, "turn_noise": 0.3, "tilt_noise": 0.3}
@@ -30,7 +30,7 @@ MODES = (
     Mode("relocalised", 40, 1, ("position", "heading"), ALONE | RECKONED | MAPPED, Frees.POSE, 10),
     Mode("lost", 6000, 2, (), AIDED | RECKONED, Frees.EVERYTHING),
     # An absolute sensor is.
-    Mode("step", 100, 2, _PLACE, RECKONED | WHOLE, Frees.WANDER, 2),
+    Mode("step", 100, 2, _PLACE, RECKONED | WHOLE, Frees.WANDER, 3),
     Mode("offset", 200, 15, _PLACE, ALONE | RECKONED | WHOLE, _FAULT, 15, lasts=40, walk=0.3),
     Mode("wrong", 200, 30, _PLACE, WITNESSED, _FAULT, 5, lasts=100),
     Mode("drifted", 200, 30, _PLACE, WITNESSED | WHOLE, _PAST, 3, lasts=15),
@@ -40,6 +40,7 @@ MODES = (
     # The wheels are.
     Mode("slip", 600, 15, ("speed",), AIDED, _FAULT, 0.6, _AHEAD, 20),
     Mode("erratic", 600, 15, ("speed", "turn"), AIDED | TURNED, _FAULT, lasts=3),
+    Mode("skid", 600, 15, ("turn",), UNAIDED | TURNED, _FAULT, 1.5, lasts=3),
     # The gyro is.
     Mode("bias", 18000, 15, _IMU, AIDED, _FAULT, 1, _AHEAD, 200, noise=1e4),
     Mode("gain", 18000, 300, _IMU, AIDED, _FAULT, 1, (0, 1.5, 0, 0), 1e4, noise=1e4),
@@ -71,7 +72,8 @@ def arrange(bank: Bank, levels: Levels) -> None:
 
 def _applicable(bank: Bank) -> list[Hypothesis]:
     turned = any(each.shows == "gyro" for each in bank.statuses.values())
-    general = _if(AIDED, bank.is_aided) | _if(RECKONED, "link" in bank.known) | _if(TURNED, turned)
+    general = AIDED if bank.is_aided else UNAIDED
+    general |= _if(RECKONED, "link" in bank.known) | _if(TURNED, turned)
     found = [Hypothesis(mode) for mode in MODES if not mode.shows and mode.needs in general]
     live = {key: each for key, each in bank.statuses.items() if _may_be_doubted(bank, key, each)}
     placing = [key for key, each in live.items() if each.shows == "position"]

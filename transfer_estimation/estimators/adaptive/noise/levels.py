@@ -68,7 +68,7 @@ PRIORS = {
     "white": Prior(1.0, 0.3, 0.5, 2.0, False),  # a factor on what a receiver's own samples suggest
     "compass_wander": Prior(1.0, 1.5, 0.3, 4.0, False),
     "integrated_wander": Prior(1.0, 1.5, 0.7, 4.0, False),  # of a yaw that is only its gyro's sum
-    "receiver_wander": Prior(1.0, 1.0, 1e-3, 100.0, False, fall=1.0),
+    "receiver_wander": Prior(1.0, 1.0, 1e-3, 100.0, False),
 }
 
 
