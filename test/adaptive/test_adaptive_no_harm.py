@@ -195,3 +195,13 @@ def test_wheels_and_a_gyro_that_disagree_with_no_aid_are_a_dispute():
     result = run(robot, robot.odometry() + robot.gyro(robot.turn + 0.5 * (robot.times > 15)))
     found = {(each.sensor, each.kind) for each in result.incidents}
     assert found == {("wheels", "dispute"), ("imu", "dispute")}
+
+
+@pytest.mark.parametrize("run_of_noise", [(0.0, 1.9), (-1.5, -1.2)])
+def test_a_chance_run_of_a_poor_sensor_s_noise_does_not_move_a_sharp_track(run_of_noise):
+    robot = Robot(32)
+    unlucky = np.outer((robot.times > 25) & (robot.times < 26.2), run_of_noise)
+    own = robot.fixes(0.7, unlucky, "own", variance=1.0, keep=slice(4, None, 5))
+    camera = robot.fixes(0.03, sensor="camera", variance=9e-4)
+    result = run(robot, robot.odometry() + own + camera, ["camera"])
+    assert result.errors[result.times > 15].max() < 0.15

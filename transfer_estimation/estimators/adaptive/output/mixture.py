@@ -27,6 +27,7 @@ from transfer_estimation.models.rotations import exp_one
 from transfer_estimation.values import Array, Estimate, Gaussian, Spatial
 
 _DISPUTED = 0.2  # the least weight in the covariance of the only position sensor, if it is doubted
+_LIKELY = 0.6, 0.9  # weights between which a witnessed fault comes to move the mean
 _GUESSED_SPEED = 10.0  # m/s. A velocity that is less sure is not carried far beyond the last place
 # The published errors are the body's twelve, then its twist. These are places in flat matrices.
 _SLOPES = np.vstack([np.eye(BODY), np.zeros((3, BODY)), np.eye(BODY)[TURN_RATE]])
@@ -97,7 +98,7 @@ def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
         np.zeros((2, 2)),
     )
     errors = some.state.minus(leader.state)
-    mean = weights.dot(errors)
+    mean = _moving_the_mean(bank, rows, weights).dot(errors)
     if bank.rows.searching:  # headings far apart have no useful mean, and nor have their velocities
         mean[POSITION.stop :] = 0.0
     errors -= mean
@@ -109,6 +110,16 @@ def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
             fault = bank.belief.state.values[row, FAULTS][:2]
             disputed += _DISPUTED * weight * np.outer(fault, fault)
     return Belief(leader.state.plus(mean[None]), covariance[None]), disputed
+
+
+def _moving_the_mean(bank: Bank, rows: Array, weights: Array) -> Array:
+    """A chance run of a poor witness's noise can put a sharp sensor in doubt for a moment. So the
+    covariance covers such a doubt at once, but the mean waits until it is likely."""
+    doubting = np.isin(rows, bank.rows.witnessed)
+    low, high = _LIKELY
+    share = min(max((weights[doubting].sum() - low) / (high - low), 0.0), 1.0)
+    kept = np.where(doubting, weights * share, weights)
+    return np.divide(kept, kept.sum())
 
 
 def _held_back(history: History, body: Body) -> Body:
