@@ -24,7 +24,10 @@ def test_driving_off_after_a_long_rest_is_no_fault(rest, push, velocity):
     course = np.column_stack([np.cos(robot.yaw), np.sin(robot.yaw)]) * robot.speed[:, None]
     course = robot.stream("course", ("v_east", "v_north"), course, 0.001, keep=slice(0, None, 2))
     result = run(robot, fixes + course * velocity)
-    assert result.errors.max() < 1 and not result.incidents
+    # The process noise sinks to its floor at rest, and climbs back slowly under a gentle push.
+    # Meanwhile the track lags, and the receiver's wander takes up the difference.
+    assert result.errors.max() < 1.5 and not result.incidents
+    assert (result.errors < result.sigmas).all()
 
 
 @pytest.mark.parametrize("false_turn", [0.5, -1.0])
