@@ -1,5 +1,7 @@
 """A bag played into separate processes over DDS gives what `replay` gives."""
 
+import signal
+
 import numpy as np
 import pytest
 
@@ -19,6 +21,17 @@ from transfer_estimation.values import SECOND
 
 #: At many times real time, a busy machine must not make a message too late.
 PATIENT = {"history": 300.0}
+#: The most by which the player may lead the primary. The queues hold over three times as much.
+LEAD = 10 * SECOND
+
+
+def has_finished(player, clocks, live):
+    """Holds the player back while the primary is behind, so that a slow machine loses nothing."""
+    if clocks:
+        heard = stamp(live[-1]) if live else clocks[0].clock.sec * SECOND
+        behind = clocks[-1].clock.sec * SECOND - heard > LEAD
+        player.send_signal(signal.SIGSTOP if behind else signal.SIGCONT)
+    return player.poll() is not None
 
 
 def play(graph, bag, parameters, rate):
@@ -30,9 +43,10 @@ def play(graph, bag, parameters, rate):
         end = recording.end
 
     graph.start_nodes(parameters, use_sim_time=True)
-    live = graph.collect()
+    live, clocks = graph.collect(), graph.collect("/clock", Clock)
     player = graph.start(plan.player_node(bag, config, rate=rate).command())
-    graph.wait(lambda: player.poll() is not None, timeout=300)
+    graph.stack.callback(player.send_signal, signal.SIGCONT)
+    graph.wait(lambda: has_finished(player, clocks, live), timeout=600)
     assert player.returncode == 0
 
     primary = playback.primary.primary
