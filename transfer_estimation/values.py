@@ -41,6 +41,7 @@ class Measurement(NamedTuple):
     roll_rate, pitch_rate,  turn rates about the base's axes
     yaw_rate
     ax, ay, az              specific force at ``lever`` along the base's axes; +g at rest
+    mx, my, mz              magnetic field along the base's axes, in µT
     range, bearing          distance (3D) and world direction from ``origin`` to ``lever``
     y0, y1, ...             outputs of a linear system
     ======================= ===========================================================
@@ -59,7 +60,7 @@ class Measurement(NamedTuple):
     """The beacon or radar, in the world frame; for an IMU, the Earth's axis if that is known."""
     kind: str = ""
     """``gnss`` (its error wanders), ``imu`` (its yaw and rates have offsets), ``barometer`` (its
-    height has one) or empty."""
+    height has one), ``magnetometer`` or empty."""
     source: str = ""
     """The source that sent it; empty for a node's own sensors."""
     role: str = "measurement"
@@ -72,6 +73,10 @@ class Measurement(NamedTuple):
     what the driver declares of one sample, slow errors included."""
     corrected: bool = False
     """For a fix, whether a base station has corrected it, as in RTK."""
+    unmounted: bool = False
+    """Whether TF lacks the sensor, so that its mount is only a guess."""
+    unplaced: bool = False
+    """For a pose, whether TF does not say where its frame lies in the world."""
 
 
 class Spatial(NamedTuple):
@@ -147,6 +152,22 @@ class Incident(NamedTuple):
     what: str
     """A clause that begins with "its"."""
     cure: str
+
+
+class Calibrated(NamedTuple):
+    """What has been learned of how one sensor is installed."""
+
+    sensor: str
+    name: str
+    """``mount``, ``origin``, ``scale``, ``turn_scale``, ``hard_iron``, ``soft_iron`` or
+    ``declination``."""
+    value: tuple[float, ...]
+    """For a mount, a shift and a rotation vector along the base's axes, to apply to the one that
+    was used. For an origin, the same along the world's, after the frame that was used."""
+    sigma: tuple[float, ...]
+    """Infinite for a number that the motion has not shown."""
+    needs: str = ""
+    """What would show those."""
 
 
 class Outcome(NamedTuple):

@@ -85,6 +85,7 @@ class Run(NamedTuple):
     sigmas: np.ndarray
     incidents: list
     estimates: list
+    calibration: dict
 
     def rmse(self, start=0.0, end=np.inf, errors=None):
         errors = self.errors if errors is None else errors
@@ -115,4 +116,5 @@ def run(robot, measurements, sources=(), smooth=False, **settings):
         smoothed = np.hypot(*(np.array([each.mean[:2] for each in found]) - robot.position[rows]).T)
     errors = np.hypot(*miss.T)
     rest = smoothed, np.sqrt(spreads.trace(0, 1, 2)), team.primary.incidents(), estimates
-    return Run(robot.times[rows], means, errors, nees, learned, team.primary.ledger, *rest)
+    found = {each[:2]: each for each in team.primary.calibration()}
+    return Run(robot.times[rows], means, errors, nees, learned, team.primary.ledger, *rest, found)

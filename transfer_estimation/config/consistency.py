@@ -14,6 +14,7 @@ from transfer_estimation.errors import InputError
 
 #: Estimators whose source is meant to filter the primary's own measurements in another way.
 SELF_TRANSFER = ("ufir_transfer",)
+_LEAST_SCALE = 0.01
 _WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 _TOPIC = re.compile(r"(~?/)?\w+(/\w+)*", re.ASCII)  # ROS 1 bags have words that start with a digit
 
@@ -116,6 +117,12 @@ def _check_sensor(name: str, sensor: SensorSettings) -> None:
             "words of letters, digits and underscores joined by '/', such as /imu/data"
         )
     _refuse_repeats(f"{key}.use", sensor.use)
+    for setting, factor in (("scale", sensor.scale), ("turn_scale", sensor.turn_scale)):
+        if factor is not None and abs(factor) < _LEAST_SCALE:
+            raise InputError(
+                f"'{key}.{setting}' is {factor:g}; give the ratio of reading to truth, at least "
+                f"{_LEAST_SCALE:g} in size"
+            )
     if sensor.use and len(sensor.sigma) not in (0, 1, len(sensor.use)):
         raise InputError(
             f"'{key}.sigma' has {len(sensor.sigma)} values but '{key}.use' names "

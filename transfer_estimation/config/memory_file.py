@@ -18,10 +18,11 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.transfer.memory import FORMS, SHARED, Key, Known, Memory
 
-VERSION = 1
+VERSION = 2
+"""The first is the same, with fewer kinds of entry."""
 _OPENING = """\
 # What transfer_estimation has learned of a robot. Start from it with `memory: FILE`.
-# Each value is in SI units, with its standard deviation. All are priors, and none is a pin.
+# Values are in SI units, but fields in µT, with standard deviations. None is a pin.
 """
 
 
@@ -152,9 +153,9 @@ def _parsed(entries: list[Entry]) -> Stored:
     versions = [_texts(entry) for entry in entries if entry.keys == ("version",)]
     if not versions:
         raise InputError("it has no 'version', so it is cut short or is no memory")
-    if versions != [[str(VERSION)]]:
+    if versions not in ([["1"]], [[str(VERSION)]]):
         found = shorten(", ".join(text for texts in versions for text in texts))
-        raise InputError(f"its version is '{found}', and this release reads {VERSION}")
+        raise InputError(f"its version is '{found}', and this release reads 1 and {VERSION}")
     topics: dict[str, str] = {}
     fields: defaultdict[Key, dict[str, Entry]] = defaultdict(dict)
     for entry in entries:

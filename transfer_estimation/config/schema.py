@@ -31,6 +31,7 @@ SENSOR_TYPES = (
     "sensor_msgs/msg/NavSatFix",
     "gps_msgs/msg/GPSFix",
     "sensor_msgs/msg/FluidPressure",
+    "sensor_msgs/msg/MagneticField",
     "sensor_msgs/msg/Range",
     "geometry_msgs/msg/Pose",
     "geometry_msgs/msg/PoseStamped",
@@ -66,7 +67,7 @@ class SensorSettings:
     mount: tuple[float, ...] = setting(
         (),
         "The sensor in the base frame: x, y, z, and optionally roll, pitch, yaw. "
-        "By default, from TF.",
+        "By default, from TF; `adaptive` then [refines it](calibration.md).",
         unit="m, rad",
         low=-1e4,
         high=1e4,
@@ -75,7 +76,7 @@ class SensorSettings:
     origin: tuple[float, ...] = setting(
         (),
         "The frame that its poses are given in, in the world: x, y, z, and optionally roll, "
-        "pitch, yaw. By default, from TF.",
+        "pitch, yaw. By default, from TF; beside a receiver, `adaptive` learns it.",
         unit="m, rad",
         low=-1e8,
         high=1e8,
@@ -121,10 +122,16 @@ class SensorSettings:
     )
     scale: float | None = setting(
         None,
-        "Pins the ratio of reading to truth for a speed or a range. "
-        "`adaptive` learns it when unset.",
-        low=0.1,
-        high=10.0,
+        "Pins the ratio of reading to truth for a speed, a range or a pose. It is negative for "
+        "wheels that read backwards. `adaptive` learns it when unset.",
+        low=-100.0,
+        high=100.0,
+    )
+    turn_scale: float | None = setting(
+        None,
+        "Pins the same for the wheels' turn rate, in `adaptive`.",
+        low=-100.0,
+        high=100.0,
     )
     yaw_offset: float | None = setting(
         None, "Pins an IMU's yaw minus the true yaw. `adaptive` learns it when unset.", unit="rad"

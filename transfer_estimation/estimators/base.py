@@ -9,7 +9,15 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.smoothing import backward
 from transfer_estimation.transfer.memory import Memory
-from transfer_estimation.values import Array, Estimate, Gaussian, Incident, Measurement, Outcome
+from transfer_estimation.values import (
+    Array,
+    Calibrated,
+    Estimate,
+    Gaussian,
+    Incident,
+    Measurement,
+    Outcome,
+)
 
 State = TypeVar("State")
 
@@ -81,6 +89,10 @@ class Estimator(ABC, Generic[State]):
     def recollection(self, state: State) -> Memory:
         """What it has learned that a later run can start from."""
         return {}
+
+    def calibration(self, state: State) -> list[Calibrated]:
+        """What it has learned of how the sensors are installed."""
+        return []
 
     def incidents(self, state: State) -> list[Incident]:
         """The times in which sensors were found wrong."""

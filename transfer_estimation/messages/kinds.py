@@ -12,6 +12,7 @@ IMU = "sensor_msgs/msg/Imu"
 FIX = "sensor_msgs/msg/NavSatFix"
 GPS_FIX = "gps_msgs/msg/GPSFix"
 PRESSURE = "sensor_msgs/msg/FluidPressure"
+MAGNETIC_FIELD = "sensor_msgs/msg/MagneticField"
 RANGE = "sensor_msgs/msg/Range"
 POSE = "geometry_msgs/msg/Pose"
 POSE_STAMPED = "geometry_msgs/msg/PoseStamped"
@@ -39,6 +40,7 @@ TWIST_COMPONENTS = (*VELOCITY, "yaw_rate")
 TILT = ("roll", "pitch")
 TILT_RATES = ("roll_rate", "pitch_rate")
 FORCE = ("ax", "ay", "az")
+FIELD = ("mx", "my", "mz")
 WORLD_VELOCITY = ("v_east", "v_north", "v_up")
 #: An odometry's move since its last message, after a gap; and a twist that its poses contradict.
 STEP = ("dx", "dy", "dyaw")
@@ -46,7 +48,7 @@ OWN_TWIST = ("twist_vx", "twist_vy", "twist_yaw_rate")
 #: What its poses have moved beyond the sum of its twists. It stays within the primary.
 REST = ("rest_x", "rest_y", "rest_yaw")
 #: The components that only `adaptive` reads.
-SPATIAL = frozenset(TILT + TILT_RATES + FORCE + WORLD_VELOCITY + STEP + OWN_TWIST)
+SPATIAL = frozenset(TILT + TILT_RATES + FORCE + FIELD + WORLD_VELOCITY + STEP + OWN_TWIST)
 
 #: What ``use`` may name for each type. An array's components are ``y0``, ``y1``, ...
 COMPONENTS = {
@@ -55,6 +57,7 @@ COMPONENTS = {
     FIX: POSITION,
     GPS_FIX: POSITION,
     PRESSURE: ("z",),
+    MAGNETIC_FIELD: FIELD,
     RANGE: ("range",),
     POSE: POSE_COMPONENTS + TILT + POLAR,
     POSE_STAMPED: POSE_COMPONENTS + TILT + POLAR,

@@ -59,7 +59,7 @@ def encode(knowledge: Knowledge) -> Fields:
     shapes: dict[_Shape, int] = {}
     for part in knowledge.parts:
         shape = _Shape(part.sensor, part.role, part.kind, part.components)
-        lever, origin, weight = any(part.lever), any(part.origin), part.weight != 1.0
+        (lever, origin), weight = _has_points(part), part.weight != 1.0
         declared = _declared(part)
         flags = _LEVER * lever + _ORIGIN * origin + _WEIGHT * weight + _DECLARED * bool(declared)
         numbers += shapes.setdefault(shape, len(shapes)), part.stamp - knowledge.stamp, flags
@@ -105,11 +105,16 @@ def size(knowledge: Knowledge) -> int:
     shapes: dict[_Shape, None] = {}
     for part in knowledge.parts:
         shapes[_Shape(part.sensor, part.role, part.kind, part.components)] = None
-        count, points = len(part.components), any(part.lever) + any(part.origin)
+        count, points = len(part.components), sum(_has_points(part))
         numbers += 3 + 3 * points + (part.weight != 1.0) + count * (count + 3) // 2
         numbers += len(_declared(part))
     label = _write_label(knowledge.source, knowledge.frame, tuple(shapes))
     return _CDR_HEADER + 8 * (ceil((_CDR_LAYOUT + len(label)) / 8) + numbers)
+
+
+def _has_points(part: Measurement) -> tuple[bool, bool]:
+    """Whether its lever arm and its origin are sent. Zeros are sent only to say "unknown"."""
+    return any(part.lever) or part.unmounted, any(part.origin) or part.unplaced
 
 
 def _declared(part: Measurement) -> list[float]:
@@ -147,7 +152,9 @@ def _read_part(
     value = np.array(_take(numbers, count))
     covariance = np.array(_take(numbers, count * (count + 1) // 2))[_from_triangle(count)]
     part = Measurement(
-        stamp, sensor, components, value, covariance, lever, origin, kind, source, role, weight
+        *(stamp, sensor, components, value, covariance, lever, origin, kind, source, role, weight),
+        unmounted=bool(flags & _LEVER) and not any(lever),
+        unplaced=bool(flags & _ORIGIN) and not any(origin),
     )
     if role != "summary":
         return part

@@ -30,6 +30,8 @@ class World:
         """The sensors that have been read."""
         self.has_wheels = False
         """Whether a velocity along the base's axes has been read."""
+        self.has_tilt = False
+        """Whether a pose has given the base's roll and pitch."""
         self.antennas: set[str] = set()
         """The frames, other than the base, that fixes have come in."""
         self._offered_base = ""

@@ -65,7 +65,8 @@ class Block(NamedTuple):
     name: str
     sigma: tuple[float, ...]
     """The standard deviation of each at the start."""
-    mean: float = 0.0
+    mean: float | tuple[float, ...] = 0.0
+    """Of all of them, or of each."""
     walk: float = 0.0
     """Growth of the variance of each, per second."""
     lasting: float = inf
@@ -77,6 +78,8 @@ class Block(NamedTuple):
     shared: bool = False
     """Whether all sensors of a kind have one between them."""
     owner: str | ChannelKey | None = None
+    anchored: bool = False
+    """Whether it holds only for the present track, and goes when the body is placed anew."""
 
     @property
     def key(self) -> str | Key:

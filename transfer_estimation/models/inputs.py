@@ -91,6 +91,14 @@ def accelerometer(
     return ones * angle, ones * velocity, ones * position, ones * bias
 
 
+@row_kernel
+def misaligned(turn: Array, read: Three) -> tuple[Array, Array]:
+    """By how much a vector is off if it must be turned by ``turn`` to be true; and the Jacobian of
+    that, for a small turn."""
+    true = exp(turn).dot(read)
+    return read - true, skew(true)
+
+
 def _on_its_axes(read: Read, rate: tuple[Array, ...], *jacobians: Array) -> tuple[Array, ...]:
     driven = np.ones(rate[0].shape, rate[0].dtype) * read.axes
     return driven, *[driven * x for x in rate], *[driven[..., None] * x for x in jacobians]

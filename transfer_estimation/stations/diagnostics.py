@@ -81,7 +81,8 @@ class Monitor:
                 continue
             statuses.append(self._stream(stream, {}, now))
             for sensor in self._tracker.config.members(stream.name):
-                statuses.append(self._relayed(sensor, learned.get(sensor, {}), now))
+                extra = {**remarks.get(sensor, {}), **learned.get(sensor, {})}
+                statuses.append(self._relayed(sensor, extra, now))
         statuses.insert(0, self._estimate(clock, {**remarks[""], **learned.get("", {})}, now))
         return Outgoing(
             "/diagnostics", kinds.DIAGNOSTICS, {"header": header(now), "status": statuses}

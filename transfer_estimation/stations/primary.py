@@ -221,6 +221,7 @@ class PrimaryStation(Station):
 
     def _receive(self, knowledge: Knowledge) -> None:
         self._hear(knowledge.stamp, knowledge.parts, knowledge.datum is not None)
+        self.world.has_tilt |= any("roll" in part.components for part in knowledge.parts)
         self.primary.receive(knowledge)
 
     def _hear(
@@ -237,15 +238,23 @@ class PrimaryStation(Station):
         if self.world.datum is None or self.config.datum or on_earth:
             return
         for each in measurements:
-            if each.kind != "gnss" and locates(each):
+            learned = "yaw" in each.components and self._learns_frames()
+            if each.kind != "gnss" and locates(each) and not learned:
                 self.notices.say(
                     f"{each.sensor}: its frame is taken to face east and to start at the first "
                     "fix. If it starts elsewhere, set `datum` to the latitude and longitude there."
                 )
 
+    def _learns_frames(self) -> bool:
+        """It takes measured motion, which all but a few primaries of `adaptive` have."""
+        moving = self.senses.has_body_velocity or any(
+            r.type == kinds.IMU for r in self.readers.values()
+        )
+        return self.config.estimator == "adaptive" and moving
+
     def _drop(self, sensor: str, drop: Drop) -> None:
         super()._drop(sensor, drop)
-        if (reader := self._readers.get(sensor)) and reader.type in kinds.FIXES:
+        if (reader := self.readers.get(sensor)) and reader.type in kinds.FIXES:
             self.senses.hear_bad_fix(sensor)
 
     def _place(self, stamp: int) -> None:

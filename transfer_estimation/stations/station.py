@@ -15,6 +15,7 @@ from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.messages.readers.fixes import describe
 from transfer_estimation.messages.readers.registry import build_reader
 from transfer_estimation.messages.world import World
+from transfer_estimation.stations import calibration
 from transfer_estimation.stations.clock import Clock
 from transfer_estimation.stations.diagnostics import Monitor
 from transfer_estimation.stations.incidents import IncidentLog
@@ -41,7 +42,7 @@ class Station(ABC):
         self.senses = Senses(config)
         self.monitor = Monitor(tracker, self.notices, self.senses)
         self.log = IncidentLog()
-        self._readers: dict[str, Reader] = {}
+        self.readers: dict[str, Reader] = {}
         self._sensors = {sensor: self._open_stream(sensor) for sensor in sensors}
 
     @property
@@ -67,7 +68,7 @@ class Station(ABC):
         """Forget the track and what was learned. Frames, the datum and the counts stay."""
         self.log.reset(self.incidents(), self.tracker.timeline.newest)
         self.tracker.reset()
-        self._readers.clear()
+        self.readers.clear()
         self.senses.forget(self.config)
         self.restarts += 1
 
@@ -75,7 +76,7 @@ class Station(ABC):
         """Take a config that differs only in settings that may change while running."""
         self.tracker.reconfigure(config)
         self.config = config
-        for reader in self._readers.values():
+        for reader in self.readers.values():
             reader.configure(config)
 
     def finish(self) -> None:
@@ -88,8 +89,12 @@ class Station(ABC):
         """A DiagnosticArray; call it about once a second."""
         self.clock.tick(now)
         self.notices.confirm(now)
-        remarks = {sensor: reader.remarks for sensor, reader in self._readers.items()}
+        remarks = {sensor: reader.remarks for sensor, reader in self.readers.items()}
         remarks[""] = self._remarks()
+        for sensor, found in calibration.by_sensor(
+            self.tracker.calibration(), self.readers
+        ).items():
+            remarks[sensor] = {**remarks.get(sensor, {}), **calibration.as_remarks(found)}
         return self.monitor.report(self.clock, remarks, self.incidents(), now)
 
     def _remarks(self) -> dict[str, str]:
@@ -115,9 +120,9 @@ class Station(ABC):
             self.notices.confirm(now)
 
     def _reader(self, sensor: str, type: str) -> Reader:
-        reader = self._readers.get(sensor)
+        reader = self.readers.get(sensor)
         if reader is None or reader.type != type:
-            reader = self._readers[sensor] = build_reader(sensor, type, self.config, self.world)
+            reader = self.readers[sensor] = build_reader(sensor, type, self.config, self.world)
         return reader
 
     def _read(self, sensor: str, typed: tuple[str, Any], stamp: int) -> None:

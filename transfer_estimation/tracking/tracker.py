@@ -9,7 +9,7 @@ from transfer_estimation.estimators.registry import build_estimator
 from transfer_estimation.tracking.ledger import Ledger
 from transfer_estimation.tracking.timeline import Timeline
 from transfer_estimation.transfer.memory import Memory
-from transfer_estimation.values import Estimate, Incident
+from transfer_estimation.values import Calibrated, Estimate, Incident
 
 
 class Tracker:
@@ -38,6 +38,10 @@ class Tracker:
     def recollection(self) -> Memory:
         """What has been learned since the start or a reset that a later run can start from."""
         return self.timeline.estimator.recollection(self.timeline.state())
+
+    def calibration(self) -> list[Calibrated]:
+        """What has been learned of how the sensors are installed."""
+        return self.timeline.estimator.calibration(self.timeline.state())
 
     def incidents(self) -> list[Incident]:
         """The times since the start or a reset in which sensors were found wrong."""

@@ -8,6 +8,8 @@ from typing import NamedTuple
 SHARED = ""
 """Owns what belongs to no one sensor."""
 CALIBRATION, WHITE_NOISE, NOISE_LEVELS = "calibration", "white_noise", "noise_levels"
+QUARTER_TURNS = "quarter_turns"
+"""Left turns from the axes that an IMU is said to have, to its true ones."""
 
 
 class Key(NamedTuple):
@@ -46,7 +48,8 @@ _FACTOR, _POSITIVE = Form(1, 0.1, 10.0), Form(1, 1e-15, 1e6)
 #: or a barometer's zero, and wander. Nor is how briskly the body moved, which is the drive's.
 FORMS = {
     CALIBRATION: {
-        **dict.fromkeys(("scale", "sideways_scale", "turn_scale"), _FACTOR),
+        **dict.fromkeys(("scale", "turn_scale"), Form(1, -100.0, 100.0)),
+        "sideways_scale": _FACTOR,
         "veer": Form(1, -1.0, 1.0),
         "gyro_scale": _FACTOR._replace(size=3),
         "gyro_bias": Form(3, -1.0, 1.0),
@@ -54,9 +57,19 @@ FORMS = {
         "offset": Form(1, -100.0, 100.0),
         "delay": Form(1, -2.0, 2.0),
         "tracking": Form(3, -20.0, 20.0),
+        "lever": Form(3, -1e4, 1e4),
+        "misalignment": Form(3, -1.0, 1.0),
+        QUARTER_TURNS: Form(1, 0.0, 3.0),
+        "origin": Form(4, -1e8, 1e8),
+        "hard_iron": Form(3, -1e4, 1e4),
+        "soft_iron": Form(5, -1.0, 1.0),
+        "declination": Form(1, -4.0, 4.0),
     },
     WHITE_NOISE: dict.fromkeys(
-        ("x", "y", "z", "roll", "pitch", "yaw", "range", "bearing", "v_east", "v_north", "v_up"),
+        (
+            *("x", "y", "z", "roll", "pitch", "yaw", "range", "bearing"),
+            *("v_east", "v_north", "v_up", "mx", "my", "mz"),
+        ),
         _POSITIVE,
     ),
     NOISE_LEVELS: dict.fromkeys(

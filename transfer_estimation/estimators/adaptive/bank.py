@@ -21,6 +21,7 @@ _CHECKED_BY = {
     **dict.fromkeys(("velocity", "speed"), ("position", "velocity")),
     **dict.fromkeys(("turn", "gyro"), ("turn", "gyro")),
 }
+_SHARP = 0.3  # m
 Record = TypeVar("Record")
 
 
@@ -77,6 +78,12 @@ class Status:
         """Whether it has lately leapt away from the track by itself."""
         return stamp - self.stepped < 40 * SECOND
 
+    @property
+    def is_sharp(self) -> bool:
+        """Whether it is a position good enough to show where on the robot things sit. Beside a
+        poorer one, a lever arm would only soak up its errors."""
+        return self.shows == "position" and 0 < self.error < _SHARP
+
     def is_live(self, stamp: int) -> bool:
         """Whether they are coming."""
         return stamp - self.heard < (5 + 3 * self.interval) * SECOND
@@ -128,8 +135,8 @@ class Bank:
     known: frozenset[str] = frozenset()
     """``position``, ``height``, ``tilt`` and ``heading`` once something has fixed them; ``climb``,
     ``turn`` and ``velocity`` once the body is free to; ``link`` once its heading steers its motion;
-    ``compass`` for a heading with a zero of its own, ``north`` for one that may be true; and
-    ``course`` for a world velocity."""
+    ``compass`` for a heading with a zero of its own, ``north`` for one that may be true;
+    ``course`` for a world velocity; and ``axle`` once the wheels' mount is taken as given."""
     epoch: int = 0
     """Counts the breaks in the leader's track."""
 

@@ -9,12 +9,13 @@ from transfer_estimation.estimators.adaptive.bank import NEVER, Bank, Reading, c
 from transfer_estimation.estimators.adaptive.hypotheses import incidents, mixing, modes, weighing
 from transfer_estimation.estimators.adaptive.hypotheses.incidents import Log
 from transfer_estimation.estimators.adaptive.hypotheses.plain import Plain
+from transfer_estimation.estimators.adaptive.hypotheses.survey import Survey
 from transfer_estimation.estimators.adaptive.initialisation import heading
 from transfer_estimation.estimators.adaptive.initialisation.memory import Remembered
 from transfer_estimation.estimators.adaptive.noise.levels import Levels
 from transfer_estimation.estimators.adaptive.output.mixture import Outlook
 from transfer_estimation.estimators.adaptive.output.smoothing import Stride
-from transfer_estimation.estimators.adaptive.propagation import comparison, constraints, gaps
+from transfer_estimation.estimators.adaptive.propagation import comparison, constraints, floor, gaps
 from transfer_estimation.estimators.adaptive.propagation.inputs import Drive
 from transfer_estimation.estimators.adaptive.propagation.motion import Motion, is_at_rest
 from transfer_estimation.estimators.adaptive.propagation.prediction import next_stamp, predict
@@ -36,6 +37,7 @@ class State:
     levels: Levels = field(default_factory=Levels)
     log: Log = field(default_factory=Log)
     plain: Plain = field(default_factory=Plain)
+    survey: Survey = field(default_factory=Survey)
     mixed: int = NEVER
     arranged: int = NEVER
     failed: int = NEVER
@@ -69,6 +71,8 @@ def advance(state: State, stamp: int) -> None:
         state.plain = state.plain.moved(drive.windows, dt)
         if not drive.windows:
             continue
+        state.survey = state.survey.moved(drive.windows, dt)
+        state.log.feel(state.survey.unfelt, dt)
         lag = step.travel / dt - step.state.body_velocity()
         for window in drive.windows:
             if not window.rates.form.inertial:
@@ -76,6 +80,8 @@ def advance(state: State, stamp: int) -> None:
         for reading in constraints.readings(bank, motion, levels, drive, dt):
             correct(state, reading)
         for reading in comparison.readings(bank, motion, levels, drive, dt, lag):
+            correct(state, reading)
+        for reading in floor.readings(bank, motion, drive):
             correct(state, reading)
         if state.log.suspicions:
             _measure_rates(state, drive)

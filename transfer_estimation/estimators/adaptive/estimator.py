@@ -20,10 +20,18 @@ from transfer_estimation.estimators.adaptive.hypotheses import explanations
 from transfer_estimation.estimators.adaptive.hypotheses.plain import Plain
 from transfer_estimation.estimators.adaptive.initialisation import memory, restarts
 from transfer_estimation.estimators.adaptive.initialisation.resets import ANY_SPEED
-from transfer_estimation.estimators.adaptive.output import findings, sharing, smoothing
+from transfer_estimation.estimators.adaptive.output import (
+    findings,
+    installation,
+    sharing,
+    smoothing,
+)
 from transfer_estimation.estimators.adaptive.output.extrapolation import Body
 from transfer_estimation.estimators.adaptive.output.mixture import Outlook, described, is_headed
-from transfer_estimation.estimators.adaptive.output.recollection import recollection
+from transfer_estimation.estimators.adaptive.output.recollection import (
+    of_installation,
+    recollection,
+)
 from transfer_estimation.estimators.adaptive.output.slow_errors import unseen
 from transfer_estimation.estimators.adaptive.propagation.motion import ROBOT_SPEED
 from transfer_estimation.estimators.adaptive.propagation.rates import form_of
@@ -32,7 +40,7 @@ from transfer_estimation.models.blocks import YAW
 from transfer_estimation.models.rotations import UP
 from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.transfer.memory import Memory
-from transfer_estimation.values import Estimate, Incident, Measurement, Outcome
+from transfer_estimation.values import Calibrated, Estimate, Incident, Measurement, Outcome
 
 
 class Adaptive(Estimator[State]):
@@ -71,6 +79,7 @@ class Adaptive(Estimator[State]):
         if parts and Outcome("frozen") not in outcomes:
             outcomes.append(intake.take(state, measurement, parts))
         if state.bank.belief is not start.bank.belief:
+            intake.refit(state)
             _review_memory(state)
         if len(outcomes) == 1:
             return state, outcomes[0]
@@ -138,7 +147,11 @@ class Adaptive(Estimator[State]):
         return dict(found)
 
     def recollection(self, state: State) -> Memory:
-        return recollection(state.bank, state.levels, state.aids, state.remembered)
+        learned = recollection(state.bank, state.levels, state.aids, state.remembered)
+        return {**learned, **of_installation(state.survey, self.calibration(state))}
+
+    def calibration(self, state: State) -> list[Calibrated]:
+        return installation.calibration(state.bank, state.motion, state.aids, state.survey)
 
     def incidents(self, state: State) -> list[Incident]:
         return explanations.incidents(state.bank, state.motion, state.aids, state.log)

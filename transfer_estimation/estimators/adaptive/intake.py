@@ -22,20 +22,36 @@ from transfer_estimation.estimators.adaptive.hypotheses.incidents import (
     FREEZE,
     SELF_CONTRADICTION,
 )
+from transfer_estimation.estimators.adaptive.hypotheses.plain import Plain
 from transfer_estimation.estimators.adaptive.hypotheses.weighing import Result
-from transfer_estimation.estimators.adaptive.initialisation import first_readings, heading, restarts
-from transfer_estimation.estimators.adaptive.propagation import comparison, gaps, gathering
+from transfer_estimation.estimators.adaptive.initialisation import (
+    first_readings,
+    frames,
+    heading,
+    refitting,
+    restarts,
+)
+from transfer_estimation.estimators.adaptive.noise.levels import Levels
+from transfer_estimation.estimators.adaptive.propagation import (
+    comparison,
+    gaps,
+    gathering,
+    misalignment,
+)
 from transfer_estimation.estimators.adaptive.propagation.inputs import Window, drivers_until
 from transfer_estimation.estimators.adaptive.propagation.motion import PERIOD
 from transfer_estimation.estimators.adaptive.propagation.rates import Form, first_rates
 from transfer_estimation.filters.error_state import widened, with_block
 from transfer_estimation.models.blocks import ChannelKey, Key
 from transfer_estimation.models.rotations import UP, exp
-from transfer_estimation.models.sensors.base import SensorModel
+from transfer_estimation.models.sensors.base import SensorModel, named
+from transfer_estimation.models.sensors.kinds import MAP
 from transfer_estimation.values import SECOND, USED, Measurement, Outcome
 
 _SURPRISE = 3.0  # times a surprising miss: how large a wander is then allowed for
 _DOUBTED = 0.5  # how fast the plain filter gains its lead while the sensor is doubted
+_NOW_AND_THEN = 16  # samples
+_REFRAMED_AFTER = 3 * SECOND  # for which a pose in its own frame has been far off
 _ONE = Mean()
 _DISTRUSTED = Outcome("distrusted")
 
@@ -73,6 +89,8 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
         rates = motion.rates[sensor].followed_by(measurement, value, bool(settings.sigma), resumed)
         rates = rates if form.inertial else gathering.with_remainder(rates, measurement)
     motion.rates = {**motion.rates, sensor: rates}
+    if form.inertial and form.pushes and not rates.samples % _NOW_AND_THEN:
+        misalignment.prepare(bank, sensor, measurement.unmounted)
     if resumed or rates.interval > gathering.SLOW_INTERVAL:
         _use_at_once(state, Window(sensor, rates, value), measurement, resumed)
     if state.log.suspicions and _is_left_out(state, Window(sensor, rates, value)):
@@ -166,6 +184,9 @@ def _fuse(
     bank, motion, aids = state.bank, state.motion, state.aids
     if not timing.needs_no_step(bank, motion, aids, measurement, parts):
         advance(state, measurement.stamp)
+    if (framed := frames.framed(bank, aids, measurement)) is None:
+        return Outcome("waiting_for_start")
+    measurement = framed
     channels = [hear(bank, motion, aids, measurement, part, mean) for part in parts]
     for channel in channels:
         first_readings.of_channel(bank, motion, aids, channel, measurement)
@@ -186,7 +207,36 @@ def _fuse(
         for channel in channels:
             if channel is not placing:
                 _use(state, channel, measurement)
+    if measurement.kind == MAP and _has_left_its_frame(state, placing.key):
+        bank.collapse()
+        frames.forget(bank, measurement.sensor)
     return outcome
+
+
+def _has_left_its_frame(state: State, key: ChannelKey) -> bool:
+    """As when SLAM starts anew, or closes a loop, beside a receiver."""
+    suspicion = state.log.suspicions.get(key.sensor)
+    lasting = suspicion is not None and state.bank.stamp - suspicion.since > _REFRAMED_AFTER
+    return lasting and state.bank.witnesses(key)
+
+
+def refit(state: State) -> None:
+    """Put in force any gross error of installation that the survey has become sure of."""
+    bank, aids, survey, remembered = state.bank, state.aids, state.survey, state.remembered
+    if not survey.wheels:
+        return
+    verdict, stretch = refitting.verdict(bank, aids, survey)
+    if remembered.memory and not survey.has_recalled and (survey.imu or survey.travel):
+        state.survey = survey = survey._replace(has_recalled=True)
+        verdict = refitting.recalled(bank, survey, remembered.memory)
+    if verdict == survey.in_force and stretch == 1:
+        return
+    state.survey = refitting.refit(bank, state.motion, aids, survey, verdict)
+    if stretch != 1:
+        refitting.rescale_pose(bank, aids, stretch)
+    state.levels, state.plain = Levels(), Plain()
+    state.remembered = remembered.kept_only("gyro_bias")
+    state.log.acquit()
 
 
 def _use(state: State, channel: Channel, measurement: Measurement) -> Outcome:
@@ -207,7 +257,8 @@ def _use(state: State, channel: Channel, measurement: Measurement) -> Outcome:
     about = leading is not None and leading.is_about(key, status.shows)
     doubted = about and leading is not None and leading.mode.blames
     in_the_plane = key.part == "position" and status.size == 2 and "link" in bank.known
-    if in_the_plane and _is_beaten(state, channel, errors, result, doubted):
+    in_the_plane &= measurement.kind != MAP
+    if in_the_plane and _is_beaten(state, channel, measurement, errors, result, doubted):
         restarts.from_plain(bank, motion, state.plain)
         state.plain, state.log.restarts = state.plain._replace(lead=0.0), state.log.restarts + 1
         return Outcome("", surprise)
@@ -227,7 +278,12 @@ def _use(state: State, channel: Channel, measurement: Measurement) -> Outcome:
 
 
 def _is_beaten(
-    state: State, channel: Channel, errors: Errors, result: Result, doubted: bool
+    state: State,
+    channel: Channel,
+    measurement: Measurement,
+    errors: Errors,
+    result: Result,
+    doubted: bool,
 ) -> bool:
     """Give a position to the plain filter. True if that is to take over."""
     bank, key = state.bank, channel.key
@@ -235,9 +291,11 @@ def _is_beaten(
     if channel.kind.is_filtered:  # a receiver's learned error may be the track's own
         slack = min(slack, (errors.wander + errors.white.item(0)) ** 0.5)
     pace = 0.0 if bank.witnesses(key) else _DOUBTED if doubted else 1.0
-    state.plain = state.plain.placed(
-        channel.last, errors, _residual(bank, key, result), slack, pace
-    )
+    before = state.plain
+    state.plain = before.placed(channel.last, errors, _residual(bank, key, result), slack, pace)
+    if state.plain is not before:
+        yaw = named(measurement).get("yaw")
+        state.survey = state.survey.placed(state.plain, yaw, min(before.seconds, 1.0))
     return state.plain.leads
 
 

@@ -39,6 +39,8 @@ class Frees(Enum):
     """Whatever the readings contradict and none confirms."""
     EVERYTHING = 5
     """The body and the calibration."""
+    LEVER = 6
+    """Its sensor's lever arm."""
 
 
 class When(Flag):
@@ -59,6 +61,8 @@ class When(Flag):
     """Its channel gives a position by itself, as a range does not."""
     MAPPED = auto()
     """Its sensor gives a heading with its position, as a localiser does."""
+    MEASURED = auto()
+    """Its sensor's lever arm is a state that started out narrow."""
 
 
 class Mode(NamedTuple):

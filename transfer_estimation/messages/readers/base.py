@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,16 @@ Reading = tuple[tuple[str, ...], list[float], Array]
 """Components, their values and their covariance."""
 
 
+class Link(NamedTuple):
+    """A transform that a reader has applied, and the frames of TF that it stands for."""
+
+    parent: str
+    child: str
+    given: Transform
+    used: Transform
+    """These differ where the sensor's own readings have corrected it."""
+
+
 class Reader(ABC):
     """Reads the messages of one sensor, and remembers what they have shown it to hold."""
 
@@ -30,6 +40,9 @@ class Reader(ABC):
         self.sensor, self.type, self.world = sensor, type, world
         self.remarks: dict[str, str] = {}
         """How the sensor is being read, for diagnostics."""
+        self.mounted: Link | None = None
+        self.placed: Link | None = None
+        """The last mount, and the last frame of its poses, that it has read by."""
         self.configure(config)
         self.start()
 
@@ -67,9 +80,9 @@ class Reader(ABC):
             covariance = self._given_noise(components)
         self.world.heard.add(self.sensor)
         value = np.array(values, dtype=float)
-        return Measurement(
-            stamp, self.sensor, components, value, covariance, lever, origin, self.kind
-        )
+        fields = stamp, self.sensor, components, value, covariance, lever, origin, self.kind
+        guessed = self.remarks
+        return Measurement(*fields, unmounted="mount" in guessed, unplaced="frame" in guessed)
 
     def known_mount(self, frame: str, stamp: int) -> Transform | None:
         """The sensor in the base frame, from the config or TF."""
@@ -87,7 +100,9 @@ class Reader(ABC):
         mount = self.known_mount(frame, stamp)
         if mount is None and "mount" not in self.remarks:
             self.assume_mount(frame, "at the base, facing forward")
-        return mount or IDENTITY
+        mount = mount or IDENTITY
+        self.mounted = Link(self.world.base, frame, mount, mount)
+        return mount
 
     def assume_mount(self, frame: str, where: str) -> None:
         missing = f"TF has no mount for '{frame}'" if frame else "its messages name no frame"
@@ -113,7 +128,9 @@ class Reader(ABC):
                 f"TF does not fix '{top}' in '{self.world.name}', so they are taken to be the "
                 f"same. If they are not, publish a static transform or set {self.key('origin')}.",
             )
-        return route.at(stamp)
+        placement = route.at(stamp)
+        self.placed = Link(self.world.name, frame, placement, placement)
+        return placement
 
     def attitude(self, frame: str, stamp: int) -> Rotation:
         """The rotation of `placement`, for uses to which the frame's place is no matter."""

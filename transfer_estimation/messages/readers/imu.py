@@ -10,15 +10,16 @@ import numpy as np
 
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geometry import (
-    UNTURNED,
+    IDENTITY,
     Rotation,
     Transform,
     from_quaternion,
     rotate,
     xyz,
 )
-from transfer_estimation.messages.readers.base import Reader
+from transfer_estimation.messages.readers.base import Link, Reader
 from transfer_estimation.messages.readers.force_check import ForceCheck
+from transfer_estimation.messages.readers.gravity import GravityCheck, levelled
 from transfer_estimation.messages.readers.gyro_check import GyroCheck
 from transfer_estimation.messages.readers.selection import UNUSED_OTHER, packed
 from transfer_estimation.values import SECOND, ZERO, Array, Measurement, Point
@@ -27,7 +28,6 @@ _GRAVITY = 9.81
 _GRAVITY_SAMPLES = 256
 _FOR_THE_OTHERS = 5 * SECOND
 _SETTLED = 32  # of them, before an accelerometer with no mount is used
-_SQUARE = cos(radians(20.0))  # nearer than this to an axis, the rest is slope and acceleration
 _ABSENT = -1.0  # REP 145
 
 
@@ -41,11 +41,16 @@ class ImuReader(Reader):
         self._gravity, self._felt = ZERO, 0
         self._guess = Transform()
         self._first: int | None = None
-        self._check, self._force = GyroCheck(), ForceCheck()
+        self._check, self._force, self._upright = GyroCheck(), ForceCheck(), GravityCheck()
 
     def read(self, message: Any, stamp: int) -> Measurement:
         frame, use = message.header.frame_id, self.settings.use
-        mount = self.known_mount(frame, stamp) or self._from_gravity(message, frame)
+        if given := self.known_mount(frame, stamp):
+            force = None if self._upright.is_decided else _felt_force(message)
+            mount = self._upright.checked(given, force, stamp, self)
+        else:
+            mount = self._from_gravity(message, frame)
+        self.mounted = Link(self.world.base, frame, given or IDENTITY, mount)
         ahead, _, up = mount.rotation
         parts = {}
         if not use or "yaw" in use:
@@ -177,7 +182,7 @@ class ImuReader(Reader):
             self._gravity = x + up[0], y + up[1], z + up[2]
         self._felt += 1
         if self._felt & (self._felt - 1) == 0:  # at 1, 2, 4, ... samples
-            rotation, where = _levelled(self._gravity)
+            rotation, where = levelled(self._gravity)
             self._guess, self._faces_anywhere = Transform(rotation), abs(rotation[2][2]) < 0.5
             if self.remarks.get("mount") != f"taken to be {where}":
                 self.assume_mount(frame, where)
@@ -221,13 +226,18 @@ def _diagonal(variances: tuple[float, ...]) -> Array:
     return np.diag(variances)
 
 
+def _felt_force(message: Any) -> Point | None:
+    """What its accelerometer reads, if that is mostly gravity."""
+    force, present = (
+        xyz(message.linear_acceleration),
+        message.linear_acceleration_covariance[0] != _ABSENT,
+    )
+    return force if present and 0.5 < hypot(*force) / _GRAVITY < 1.5 else None
+
+
 def _felt_up(message: Any) -> Point | None:
     """Up along the IMU's axes, about 9.81 long: from its accelerometer, or else its orientation."""
-    force = xyz(message.linear_acceleration)
-    if (
-        message.linear_acceleration_covariance[0] != _ABSENT
-        and 0.5 < hypot(*force) / _GRAVITY < 1.5
-    ):
+    if force := _felt_force(message):
         return force
     q = message.orientation
     turn = from_quaternion(q.x, q.y, q.z, q.w)
@@ -235,20 +245,3 @@ def _felt_up(message: Any) -> Point | None:
         return None
     x, y, z = turn[2]
     return _GRAVITY * x, _GRAVITY * y, _GRAVITY * z
-
-
-def _levelled(gravity: Point) -> tuple[Rotation, str]:
-    """A mount whose vertical is along ``gravity``, and a few words on it."""
-    if not hypot(*gravity) > 0.0:
-        return UNTURNED, "upright"
-    up = np.array(gravity) / hypot(*gravity)
-    axis = int(np.argmax(np.abs(up)))
-    where = "tilted, as gravity shows"
-    if abs(up[axis]) > _SQUARE:
-        up = np.eye(3)[axis] * np.sign(up[axis])
-        where = f"mounted with {'+' if up[axis] > 0 else '-'}{'xyz'[axis]} up, as gravity shows"
-    ahead = np.eye(3)[2 if axis == 0 else 0]
-    ahead = ahead - up * (ahead @ up)
-    ahead /= np.linalg.norm(ahead)
-    x, y, z = (tuple(row.tolist()) for row in (ahead, np.cross(up, ahead), up))
-    return (x, y, z), where

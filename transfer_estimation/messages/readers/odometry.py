@@ -52,7 +52,8 @@ class OdometryReader(Reader):
             reading = self._beside_its_pose(reading, message, stamp, mount)
         if mode != "twist":
             frame = self.placement(message.header.frame_id, stamp)
-            placed = self._poses.read(pose.pose, pose.covariance, frame, mount)
+            scale = self.settings.scale if mode == "pose" else None  # or else it is the twist's
+            placed = self._poses.read(pose.pose, pose.covariance, frame, mount, scale or 1.0)
             reading = placed if mode == "pose" else joined(placed, reading)
         return self.measurement(stamp, reading, mount.translation)
 

@@ -43,7 +43,10 @@ class Poses:
         self._has_plane = self._has_turned = self._has_tilted = False
         self._has_height = reader.config.model.type == "constant_velocity_3d"
 
-    def read(self, pose: Any, covariance: Any, frame: Transform, mount: Transform) -> Reading:
+    def read(
+        self, pose: Any, covariance: Any, frame: Transform, mount: Transform, scale: float = 1.0
+    ) -> Reading:
+        """``scale`` is the pose's size over the truth's."""
         reader, position = self._reader, position_of(pose)
         wanted = reader.settings.use or self._real(pose, position, covariance, frame)
         if "x" in wanted and isnan(position[0]):
@@ -54,11 +57,18 @@ class Poses:
             wanted = tuple(name for name in wanted if name != "yaw")
         raw = packed(covariance) if covariance is not None and reader.trusts_marks else b""
         selection = select(raw, POSES, wanted, frame.rotation, bool(reader.settings.sigma))
+        spread = selection.covariance
+        if scale != 1:
+            position = position[0] / scale, position[1] / scale, position[2] / scale
+            factors = [
+                1 / scale if name in kinds.POSITION else 1.0 for name in selection.components
+            ]
+            spread = spread * np.outer(factors, factors)
         if frame is not IDENTITY:
             position = frame.apply(selection.cleaned(position))
         numbers = (*position, facing[0] if facing else 0.0)
         values = [numbers[place] for place in selection.places]
-        reading = selection.components, values, selection.covariance
+        reading = selection.components, values, spread
         return joined(reading, tilt) if tilt else reading
 
     def _tilt(
@@ -75,6 +85,7 @@ class Poses:
         variance = (covariance[21] + covariance[28]) / 2 if marked else 0.0
         if turn is None or not 0.0 <= variance < UNUSED_OTHER / 2:
             return None
+        reader.world.has_tilt = True
         roll, pitch, _ = mat2euler(
             np.dot(multiply(frame.rotation, turn), transpose(mount.rotation))
         )
@@ -125,7 +136,7 @@ class PoseReader(Reader):
             frame = self.placement(name, stamp)
         if self._polar:
             return self._seen_from_beacon(stamp, frame.apply(position_of(pose)), frame, mount)
-        reading = self._poses.read(pose, covariance, frame, mount)
+        reading = self._poses.read(pose, covariance, frame, mount, self.settings.scale or 1.0)
         return self.measurement(stamp, reading, mount.translation)
 
     def _seen_from_beacon(

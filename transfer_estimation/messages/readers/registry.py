@@ -14,6 +14,7 @@ from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.messages.readers.fixes import FixReader
 from transfer_estimation.messages.readers.gps_fixes import GpsFixReader
 from transfer_estimation.messages.readers.imu import ImuReader
+from transfer_estimation.messages.readers.magnetic_fields import MagneticFieldReader
 from transfer_estimation.messages.readers.odometry import OdometryReader
 from transfer_estimation.messages.readers.poses import PoseReader
 from transfer_estimation.messages.readers.pressures import PressureReader
@@ -28,6 +29,7 @@ _READERS: dict[str, type[Reader]] = {
     kinds.FIX: FixReader,
     kinds.GPS_FIX: GpsFixReader,
     kinds.PRESSURE: PressureReader,
+    kinds.MAGNETIC_FIELD: MagneticFieldReader,
     kinds.RANGE: RangeReader,
     kinds.POSE: PoseReader,
     kinds.POSE_STAMPED: PoseReader,
@@ -87,6 +89,8 @@ def mismatch(sensor: str, type: str, config: Config) -> Drop | None:
         offered = kinds.COMPONENTS[kinds.ODOMETRY]
     if not set(settings.use) <= set(offered):
         return Drop("bad_settings", f"for {type}, {key}.use may name {', '.join(offered)}.")
+    if type == kinds.MAGNETIC_FIELD and 0 < len(settings.use) < len(offered):
+        return Drop("bad_settings", f"{key}.use must name all of {', '.join(offered)}, or none.")
     if len({name in kinds.POLAR for name in settings.use}) == 2:
         return Drop("bad_settings", f"{key}.use cannot mix range and bearing with a pose.")
     return None

@@ -10,10 +10,13 @@ from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import SHARED, Block, Key, Nominal
 from transfer_estimation.models.rotations import EYE, rotated, yaw_of
 from transfer_estimation.models.sensors.base import ADDED, Calibration, Residual, SensorModel, named
+from transfer_estimation.models.sensors.kinds import MAP
 from transfer_estimation.values import Array, Measurement
 
 # An IMU's yaw may count from anywhere, and drifts with its gyro or with the field around it.
 _COMPASS = Block("yaw_offset", (2.0,), walk=1.0, level=Key(SHARED, "yaw_drift"))
+FRAME_TURN = Block(_COMPASS.name, (2.0,), walk=1e-8)
+"""A pose's yaw less the true yaw, where its frame is its own."""
 HARD_IRON = Block("hard_iron", (0.1, 0.1), walk=1e-6)
 """rad. A magnet on the robot bends a compass by a sine of the heading; its gyro shows how far."""
 
@@ -42,7 +45,7 @@ def _tilted(rotation: Array, up: Array) -> Array:
 
 
 class Heading(SensorModel):
-    """``yaw + yaw_offset + hard_iron``. Only an IMU has those two."""
+    """``yaw + yaw_offset + hard_iron``. An IMU has both, and a pose in its own frame the first."""
 
     name = shows = "heading"
     components = ("yaw",)
@@ -52,7 +55,7 @@ class Heading(SensorModel):
 
     def blocks(self, measurement: Measurement) -> tuple[Block, ...]:
         if measurement.kind != "imu":
-            return ()
+            return (FRAME_TURN,) * (measurement.kind == MAP)
         return (_COMPASS, HARD_IRON) if "yaw_rate" in measurement.components else (_COMPASS,)
 
     def residual(

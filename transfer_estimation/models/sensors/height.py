@@ -12,14 +12,16 @@ from transfer_estimation.models.sensors.base import (
     named,
     sensor_point,
 )
+from transfer_estimation.models.sensors.kinds import MAP
 from transfer_estimation.values import Measurement
 
 # The weather moves a barometer's zero by some metres in an hour.
 _BAROMETER = Block("height_offset", (100.0,), walk=2e-3)
+_BLOCKS = {"barometer": (_BAROMETER,), MAP: (_BAROMETER._replace(walk=1e-4),)}
 
 
 class Height(SensorModel):
-    """``(p + R lever)_z + offset``. Only a barometer has an offset."""
+    """``(p + R lever)_z + offset``. A barometer has one, as has a pose in its own frame."""
 
     name = shows = "height"
     components = ("z",)
@@ -28,7 +30,7 @@ class Height(SensorModel):
     zero = "height_offset"
 
     def blocks(self, measurement: Measurement) -> tuple[Block, ...]:
-        return (_BAROMETER,) if measurement.kind == "barometer" else ()
+        return _BLOCKS.get(measurement.kind, ())
 
     def residual(
         self, state: Nominal, measurement: Measurement, calibration: Calibration

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+MAP = "map"
+"""The kind that the estimator gives to a pose in a frame of its own. Its `Measurement.origin` is
+the point that the frame pivots about."""
+
 
 class Kind(NamedTuple):
     """One row of `KINDS`."""

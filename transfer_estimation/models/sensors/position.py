@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from transfer_estimation.models.blocks import Nominal
+import numpy as np
+
+from transfer_estimation.models.blocks import SHARED, Block, Key, Nominal
 from transfer_estimation.models.rotations import EYE
+from transfer_estimation.models.sensors.attitude import FRAME_TURN
 from transfer_estimation.models.sensors.base import (
     Calibration,
     Residual,
@@ -12,16 +15,27 @@ from transfer_estimation.models.sensors.base import (
     named,
     sensor_point,
 )
-from transfer_estimation.values import Measurement, Point
+from transfer_estimation.models.sensors.kinds import MAP
+from transfer_estimation.values import Array, Measurement, Point
+
+SHIFT = Block("shift", (10.0, 10.0), walk=1.0, level=Key(SHARED, "frame_drift"), anchored=True)
+"""m from the pivot of a pose's own frame, as the pose gives it, to that point in the world."""
+STRETCH = Block("stretch", (0.5,), mean=1.0, anchored=True)
+"""The truth's size over the pose's."""
 
 
 class Position(SensorModel):
-    """``p + R lever``."""
+    """``p + R lever``. A pose ``m`` in a frame of its own is first put in the world, as
+    ``pivot + shift + stretch Rz(−yaw_offset) (m − pivot)``."""
 
     name = shows = "position"
     components = ("x", "y")
     order = 2
     least_wander = 0.05
+    zero = SHIFT.name
+
+    def blocks(self, measurement: Measurement) -> tuple[Block, ...]:
+        return (SHIFT, FRAME_TURN, STRETCH) * (measurement.kind == MAP)
 
     def residual(
         self, state: Nominal, measurement: Measurement, calibration: Calibration
@@ -30,8 +44,24 @@ class Position(SensorModel):
         axes = slice(places[0], places[-1] + 1)
         point, by_attitude = sensor_point(state, measurement.lever)
         jacobians = {"position": EYE[axes], "attitude": by_attitude[:, axes]}
+        if measurement.kind == MAP:
+            read, by_frame = _in_the_world(read, measurement.origin, calibration)
+            jacobians |= by_frame
         return Residual(read - point[:, axes], jacobians)
 
     def place(self, measurement: Measurement) -> Point | None:
         values = named(measurement)
         return values.get("x", 0.0), values.get("y", 0.0), 0.0
+
+
+def _in_the_world(read: Array, pivot: Point, calibration: Calibration) -> Residual:
+    """A pose's place ``(b, 2)``, and the Jacobians of minus that."""
+    stretch = calibration[STRETCH.name]
+    way = complex(*(read - pivot[:2])) * np.exp(-1j * calibration[FRAME_TURN.name])
+    along, across = np.hstack([way.real, way.imag]), np.hstack([-way.imag, way.real])
+    jacobians = {
+        SHIFT.name: -np.eye(2),
+        FRAME_TURN.name: (stretch * across)[..., None],
+        STRETCH.name: -along[..., None],
+    }
+    return Residual(stretch * along + pivot[:2] + calibration[SHIFT.name], jacobians)

@@ -114,11 +114,14 @@ def gyro_turn(state: Nominal, read: float, calibration: Calibration) -> Residual
     return Residual(read - scale * rate - calibration["gyro_bias"][:, 2:], jacobians)
 
 
-def no_sideslip(state: Nominal, calibration: Calibration, aligned: bool) -> Residual:
+def no_sideslip(
+    state: Nominal, calibration: Calibration, aligned: bool, axle: float = 0.0
+) -> Residual:
     """The body moves neither sideways nor through its floor: ``u_y = yawed u_x + ahead ω_z``
-    and ``u_z = pitched u_x``. Wheels that are read define its forward, so it is ``aligned``."""
+    and ``u_z = pitched u_x``. Wheels that are read define its forward, so it is ``aligned``.
+    ``ahead`` counts from an ``axle`` that is said to be so far along x."""
     residual, *slopes = _sideslip(
-        state.values[:, :BODY], state.rotation, calibration["tracking"], aligned
+        state.values[:, :BODY], state.rotation, calibration["tracking"] - axle * EYE[2], aligned
     )
     return Residual(residual, dict(zip(("velocity", "turn_rate", "tracking"), slopes, strict=True)))
 
@@ -134,6 +137,14 @@ def _sideslip(body: Array, rotation: Array, tracking: Array, aligned: bool) -> t
     by_turn[:, 0, 2] = -tracking[:, 2]
     expected = velocity[:, 1:] + (by_tracking @ tracking[..., None])[..., 0]
     return -expected, across @ rotation.swapaxes(1, 2), by_turn, by_tracking
+
+
+def level_floor(state: Nominal, calibration: Calibration) -> Residual:
+    """The way that the wheels roll, ``R (1, 0, pitched)``, neither climbs nor falls."""
+    pitched = calibration["tracking"][:, 1:2]
+    way = state.rotation[:, :, 0] + pitched * state.rotation[:, :, 2]
+    jacobians = {"attitude": -skew(way)[:, 2:], "tracking": state.rotation[:, 2:, 2:] * EYE[1]}
+    return Residual(-way[:, 2:], jacobians)
 
 
 def at_rest(state: Nominal) -> Residual:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.offline.analysis.advice import advise
 from transfer_estimation.offline.analysis.delay_trial import Trial
 from transfer_estimation.offline.analysis.findings import Findings
@@ -16,12 +17,14 @@ from transfer_estimation.offline.analysis.history import Learned
 from transfer_estimation.offline.analysis.incidents import incidents_by_sensor
 from transfer_estimation.offline.playback import Playback
 from transfer_estimation.offline.wording import Summary, number, percent
+from transfer_estimation.stations import calibration
 from transfer_estimation.stations.accounts import sensor_accounts
 from transfer_estimation.tracking.ledger import Account
 from transfer_estimation.values import SECOND
 
 #: Goes up when a key changes its meaning or is removed; keys may be added at any time.
 FORMAT_VERSION = 1
+Installed = dict[str, list[calibration.Finding]]
 
 _WELL_COVERED = 0.8
 _CAUTIOUS = 0.2  # NEES
@@ -30,6 +33,9 @@ _CAUTIOUS = 0.2  # NEES
 def summarise(playback: Playback, findings: Findings, learned: Learned, trial: Trial) -> Summary:
     """Plain values only, with None for any number that is not finite."""
     config, recording, primary = playback.config, playback.recording, playback.primary.primary
+    stations = (*playback.sources, playback.primary)
+    readers = {name: reader for each in stations for name, reader in each.readers.items()}
+    installed = calibration.by_sensor(primary.calibration(), readers)
     start, end = findings.track.span() if len(findings.track) else (None, None)
     summary: Summary = _plain(
         {
@@ -42,7 +48,7 @@ def summarise(playback: Playback, findings: Findings, learned: Learned, trial: T
             "end": end,
             "datum": playback.primary.datum,
             **_scores(findings),
-            "sensors": dict(_sensors(playback, findings, learned, trial)),
+            "sensors": dict(_sensors(playback, findings, learned, trial, installed)),
             "knowledge": {
                 source: {
                     "messages": primary.knowledge[source].received,
@@ -54,11 +60,18 @@ def summarise(playback: Playback, findings: Findings, learned: Learned, trial: T
             "comparison": _comparison(findings),
             "notices": [
                 *dict.fromkeys(_notices(playback, findings)),
+                *_unshown(playback, readers, installed),
                 *_lags(playback, findings, trial),
             ],
         }
     )
-    summary["advice"] = [*findings.failures, *advise(summary)]
+    amiss = [
+        f"{playback.topics[name]}: {each.advice}"
+        for name, found in installed.items()
+        for each in found
+        if each.advice
+    ]
+    summary["advice"] = [*findings.failures, *amiss, *advise(summary)]
     return summary
 
 
@@ -83,7 +96,7 @@ def _scores(findings: Findings) -> Summary:
 
 
 def _sensors(
-    playback: Playback, findings: Findings, learned: Learned, trial: Trial
+    playback: Playback, findings: Findings, learned: Learned, trial: Trial, installed: Installed
 ) -> Iterator[tuple[str, Summary]]:
     """By topic. A second sensor on one topic is ``topic (name)``."""
     config, recording = playback.config, playback.recording
@@ -105,7 +118,7 @@ def _sensors(
             "received": Account(account.used, dropped).received,
             "used": account.used,
             "dropped": dict(dropped.most_common()),
-            "learned": learned.get(name, {}),
+            "learned": {**learned.get(name, {}), **calibration.as_values(installed.get(name, ()))},
             "incidents": incidents.get(name, []),
         }
         if name in findings.delays:
@@ -137,6 +150,15 @@ def _lags(playback: Playback, findings: Findings, trial: Trial) -> Iterator[str]
         found = _delay(playback, findings, name, trial)
         lag = f"{abs(found['seconds']):.2f} s {'late' if found['seconds'] > 0 else 'early'}"
         yield f"Against {found['against']}, {playback.topics[name]} looks {lag}. {ending}"
+
+
+def _unshown(playback: Playback, readers: dict[str, Reader], installed: Installed) -> Iterator[str]:
+    """The mounts that neither TF nor the drive gave."""
+    for name, found in installed.items():
+        guessed = name in readers and "mount" in readers[name].remarks
+        for each in found:
+            if guessed and each.name == "mount" and not any(map(isfinite, each.sigma)):
+                yield f"The mount of {playback.topics[name]} is unknown. {each.unknown}"
 
 
 def _comparison(findings: Findings) -> Summary | None:

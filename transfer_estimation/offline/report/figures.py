@@ -9,6 +9,7 @@ import numpy as np
 
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.report.axes import Series, colour
+from transfer_estimation.offline.report.calibration import the_rest
 from transfer_estimation.offline.report.charts import SMALL, Charts, track_map
 from transfer_estimation.offline.report.html import Markup, section, table, tag
 from transfer_estimation.offline.report.posture import posture
@@ -164,7 +165,9 @@ class Figures:
                 chart = Markup(self._charts.over_time(series, "", SMALL, extent=extent))
                 charts.append(tag("div", tag("h3", key), chart))
         final = {"motion": self._summary["model"]}
-        final |= {topic: sensor["learned"] for topic, sensor in self._summary["sensors"].items()}
+        final |= {
+            topic: the_rest(sensor["learned"]) for topic, sensor in self._summary["sensors"].items()
+        }
         rows = [
             [name, ", ".join(f"{key} {number(value)}" for key, value in values.items())]
             for name, values in final.items()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from transfer_estimation.offline.analysis.findings import Findings
+from transfer_estimation.offline.report.calibration import installation
 from transfer_estimation.offline.report.figures import Figures
 from transfer_estimation.offline.report.health import health
 from transfer_estimation.offline.report.html import Markup, bar, section, sentences, table, tag
@@ -39,6 +40,7 @@ def render(summary: Summary, findings: Findings, config: str) -> str:
         health(summary, findings) if len(findings.track) else "",
         section("Noticed on the way", "", sentences(summary["notices"])),
         section("Sensors", "Every message is used, or dropped for a reason.", _sensors(summary)),
+        installation(summary),
         *figures,
         section(
             "Config",

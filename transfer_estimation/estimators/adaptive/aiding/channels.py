@@ -13,8 +13,8 @@ from transfer_estimation.estimators.adaptive.noise.white import Noise, listen
 from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.models.blocks import ChannelKey
 from transfer_estimation.models.sensors.base import SensorModel
-from transfer_estimation.models.sensors.kinds import Kind, kind_of
-from transfer_estimation.values import Measurement
+from transfer_estimation.models.sensors.kinds import MAP, Kind, kind_of
+from transfer_estimation.values import ZERO, Measurement, Point
 
 MOST_BEACONS = 32
 SAME_BEACON = 0.5  # m that one may move between two samples
@@ -86,11 +86,26 @@ class Channel:
         return self.last.components == ("range",)
 
 
+class Frame(NamedTuple):
+    """What is known of the frame of one sensor's positions."""
+
+    rank: int
+    """Of several sensors, the first that has the highest rank defines the world."""
+    movable: bool
+    """Whether it may yet prove to have a frame of its own."""
+    kind: str = ""
+    """`MAP`; or empty while it is taken to be the world, but for its scale."""
+    pivot: Point = ZERO
+    factor: float = 1.0
+    """By which its distances from the pivot are multiplied before anything else."""
+
+
 @dataclass
 class Aids:
-    """The channels, and the samples that wait to be averaged."""
+    """The channels, their frames, and the samples that wait to be averaged."""
 
     channels: dict[ChannelKey, Channel] = field(default_factory=dict)
+    frames: dict[str, Frame] = field(default_factory=dict)
     pools: dict[str, Pool] = field(default_factory=dict)
     pooled_until: int | None = None
     """When the pools close, if any has samples."""
@@ -144,7 +159,8 @@ def _key_of(aids: Aids, measurement: Measurement, model: SensorModel) -> Channel
 
 def _is_one_beacon(last: Measurement, new: Measurement) -> bool:
     return (
-        new.kind == "imu"
+        new.kind in ("imu", MAP)
+        or last.kind == MAP
         or last.origin is new.origin
         or dist(last.origin, new.origin) <= SAME_BEACON
     )

@@ -6,7 +6,7 @@ from math import hypot
 
 import numpy as np
 
-from transfer_estimation.estimators.adaptive.aiding import wander
+from transfer_estimation.estimators.adaptive.aiding import lever, wander
 from transfer_estimation.estimators.adaptive.aiding.channels import Channel
 from transfer_estimation.estimators.adaptive.aiding.errors import Errors
 from transfer_estimation.estimators.adaptive.bank import Bank, Reading
@@ -51,11 +51,15 @@ def linearise(
     """A channel's part of a measurement. With ``alone``, no other sensor fixes what it shows."""
     model, size, status = channel.model, len(errors.white), bank.statuses[channel.key]
     slow = wander.prepare(bank, levels, channel, errors, alone)
+    if channel.key.part == "position":
+        lever.prepare(bank, channel)
     values, keys = bank.calibration(measurement.sensor, model.blocks(measurement))
     settings, delay = bank.config.sensor(measurement.sensor), _delay(bank, motion, channel)
     nominal, linked = bank.belief.state, "link" in bank.known
     innovation, jacobians = model.residual(nominal, measurement, values)
     jacobian, extra = bank.jacobian(size, jacobians, keys), 0.0
+    if model.shows in ("position", "height"):
+        innovation = innovation - lever.applied(bank, measurement, jacobian)
     factor: Array | float = 1.0
     walk: Array | float = 0.0
     if block := nominal.layout.blocks.get(Key(channel.key, wander.WANDER)):
@@ -208,11 +212,11 @@ def _since(
 def _unmodelled(bank: Bank, channel: Channel, jacobian: Array) -> float:
     """The variance that a Jacobian does not show: of a lever arm that may point any way, and of
     a range's bending."""
-    variance, covariance, lever = 0.0, bank.covariance, channel.last.lever
-    if any(lever[:2]) and not bank.has_heading:
+    variance, covariance, arm = 0.0, bank.covariance, channel.last.lever
+    if any(arm[:2]) and not bank.has_heading:
         velocity = bank.values[VELOCITY]
         doubt = covariance[VELOCITY, VELOCITY].trace() / (velocity.dot(velocity) + 1e-9)
-        variance += min(doubt, 1.0) * (lever[0] ** 2 + lever[1] ** 2)
+        variance += min(doubt, 1.0) * (arm[0] ** 2 + arm[1] ** 2)
     if channel.is_ranging:
         (x, y), ((xx, xy), (_, yy)) = jacobian[0, :2].tolist(), covariance[:2, :2].tolist()
         along = (x * x * xx + 2 * x * y * xy + y * y * yy) / (x * x + y * y + 1e-12)

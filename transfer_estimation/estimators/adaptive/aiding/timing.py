@@ -14,7 +14,7 @@ from transfer_estimation.values import SECOND, Measurement
 
 _HARD_PUSH = 50.0  # m/s² that any body stays under
 _FELT_PUSH = (5.0, 10.0)  # under an IMU: m/s², and a factor on the acceleration that it feels
-_POOLED = {"position", "height", "tilt", "heading"}
+_POOLED = {"position", "height", "tilt", "heading", "field"}
 
 
 def adds_nothing(

@@ -20,9 +20,10 @@ from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import Incident
 
-_NAMES = {"turn": "turn rate", "tilt": "roll and pitch"}
+_NAMES = {"field": "magnetic field", "turn": "turn rate", "tilt": "roll and pitch"}
 _CURES = {  # by `Measurement.kind`, or else by part
     "imu": "Check that it counts left turns as positive, and keep it from motors and steel.",
+    "magnetometer": "Keep it from motors, power cables and steel.",
     "gnss": "Look for multipath or a blocked antenna.",
     "range": "Check the beacon's position, and the line of sight.",
 }

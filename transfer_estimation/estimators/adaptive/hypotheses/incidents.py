@@ -26,13 +26,17 @@ _WITNESSES = {
         ("position", "velocity", "speed"), ("position", "velocity", "speed", "accelerometer")
     ),
     **dict.fromkeys(
-        ("heading", "turn", "gyro"), ("position", "velocity", "heading", "turn", "gyro")
+        ("heading", "field", "turn", "gyro"),
+        ("position", "velocity", "heading", "field", "turn", "gyro"),
     ),
     "height": ("height", "accelerometer"),
 }
 _LIKELY, _SURE = 0.5, 0.9  # probabilities of a sensor's fault
 _RIVALS = 0.003  # and the most that those of other sensors then have
-_APART_LASTS = 40.0  # s
+_APART_LASTS, _MAP_LASTS = 40.0, 600.0  # s; the second where a map has likely gone wrong
+_OWN_CAUSES = FREEZE, SELF_CONTRADICTION
+_UNFELT_LASTS = 5.0  # s
+_UNFELT = 0.25  # share of the usual speed by which an accelerometer must contradict the wheels
 _BLAME_AFTER, _DISPUTE_AFTER, _CLEAR_AFTER = 2 * SECOND, 3 * SECOND, SECOND
 _FAR = 5.0  # times a position's usual error
 _MOST = 200
@@ -69,6 +73,9 @@ class Log:
     suspicions: dict[str, Suspicion] = field(default_factory=dict)
     apart: complex = 0j
     """How far the wheels have lately led from the track, with no witness to say which is right."""
+    apart_lasts: float = _APART_LASTS
+    unfelt: float = inf
+    """The most m/s by which the wheels have lately changed speed and the accelerometer has not."""
     restarts: int = 0
     moved: tuple[int, complex] = (NEVER, 0j)
     """When modes last moved the track, and how far they had by then."""
@@ -93,6 +100,16 @@ class Log:
             for each in self.entries
         )
 
+    def feel(self, unfelt: float, seconds: float) -> None:
+        """Keep the peak of `unfelt`. It fades only while nothing is suspected."""
+        peak = self.unfelt * (1.0 if self.suspicions else exp(-seconds / _UNFELT_LASTS))
+        self.unfelt = max(unfelt, peak if peak < inf or self.suspicions else 0.0)
+
+    def acquit(self) -> None:
+        """An error of installation explains the disagreements so far."""
+        self.entries = tuple(e for e in self.entries if e.by_itself or e.cause in _OWN_CAUSES)
+        self.suspicions, self.apart = {}, 0j
+
     def measure(self, channel: ChannelKey, read: float, expected: float) -> None:
         """Add a reading and what the track expected to an open entry, to tell the cause by."""
         for place, entry in enumerate(self.entries):
@@ -108,7 +125,7 @@ class Log:
 
 def review(bank: Bank, log: Log, seconds: float) -> ChannelKey | None:
     """Open and close entries by the modes' probabilities. Gives a channel that is newly blamed."""
-    log.apart *= exp(-seconds / _APART_LASTS) * (abs(log.apart) > 1e-3)
+    log.apart *= exp(-seconds / log.apart_lasts) * (abs(log.apart) > 1e-3)
     odds, faults = bank.probabilities.tolist(), dict[str, float]()
     if odds[0] > _LIKELY and not log.suspicions:
         return None
@@ -138,7 +155,9 @@ def review(bank: Bank, log: Log, seconds: float) -> ChannelKey | None:
             log.settle(entry.channel, entry.cause, now)
     leading = bank.rows.hypothesis(bank.leader)
     if leading and leading.channel and leading.mode.blames:
-        if leading.channel.part == "speed" and len(_others(bank, leading.channel)) < 2:
+        if leading.channel.part == "speed" and len(_others(bank, log, leading.channel)) < 2:
+            cleared = _is_cleared(bank, log, leading.channel)
+            log.apart_lasts = _MAP_LASTS if cleared else _APART_LASTS
             log.apart += seconds * complex(
                 *bank.belief.state.rotation[bank.leader, :2].dot(bank.values[FAULTS][:3])
             )
@@ -153,7 +172,7 @@ def _accuse(bank: Bank, log: Log, channel: ChannelKey) -> ChannelKey | None:
     if suspicion is None or any(entry.channel.sensor == channel.sensor for entry in blamed):
         return None
     since, sure, now = suspicion
-    others = _others(bank, channel)
+    others = _others(bank, log, channel)
     status, witnessed = bank.statuses[channel], len(others) >= 2
     if status.shows == "position":  # and another position must be sharp enough to show it
         errors = [
@@ -170,7 +189,7 @@ def _accuse(bank: Bank, log: Log, channel: ChannelKey) -> ChannelKey | None:
     return None
 
 
-def _others(bank: Bank, channel: ChannelKey) -> list[ChannelKey]:
+def _others(bank: Bank, log: Log, channel: ChannelKey) -> list[ChannelKey]:
     """One channel for each other sensor that is heard. An IMU's gyro and its yaw count as two."""
     found = {
         (key.sensor, key.beacon, status.shows == "heading"): key
@@ -180,7 +199,20 @@ def _others(bank: Bank, channel: ChannelKey) -> list[ChannelKey]:
         if status.shows in _WITNESSES[bank.statuses[channel].shows] and status.is_live(bank.stamp)
     }
     found.pop((channel.sensor, channel.beacon, channel.part == "heading"), None)
+    if _is_cleared(bank, log, channel):
+        return [key for key in found.values() if key.part != "accelerometer"]
     return list(found.values())
+
+
+def _is_cleared(bank: Bank, log: Log, channel: ChannelKey) -> bool:
+    """Whether the accelerometer sides with the wheels against a pose. A scan matcher that stalls in
+    a corridor is smooth, so the modes take it for slipping wheels."""
+    mapped = any(
+        key.part == "position" and key._replace(part="heading") in bank.statuses
+        for key in bank.statuses
+    )
+    felt = log.unfelt < _UNFELT * bank.statuses[channel].error
+    return mapped and felt and channel.part == "speed"
 
 
 def follow(bank: Bank, log: Log, moved: complex) -> None:
@@ -195,6 +227,7 @@ def follow(bank: Bank, log: Log, moved: complex) -> None:
     stepped = status.worth == 1 and status.has_stepped(bank.stamp)
     if stepped and abs(before + moved) > far:  # the sensor may yet be what is wrong
         log.apart += moved + before * (abs(before) <= far)
+        log.apart_lasts = _APART_LASTS
     if abs(before) <= far < abs(before + moved):
         log.restarts += 1
         if stepped:

@@ -7,11 +7,14 @@ import numpy as np
 from transfer_estimation.estimators.adaptive.bank import Bank, Status
 from transfer_estimation.estimators.adaptive.noise.levels import Levels
 from transfer_estimation.estimators.adaptive.rows import Frees, Hypothesis, Mode, Rows, When
-from transfer_estimation.models.blocks import ChannelKey
+from transfer_estimation.models.blocks import ChannelKey, Key
+from transfer_estimation.models.sensors.lever import GIVEN, LEVER
 
 AIDED, UNAIDED, RECKONED, TURNED = When.AIDED, When.UNAIDED, When.RECKONED, When.TURNED
 ALONE, WITNESSED, WHOLE, MAPPED = When.ALONE, When.WITNESSED, When.WHOLE, When.MAPPED
+MEASURED = When.MEASURED
 _PLACE = ("position", "height", "heading")
+_POSE, _LOCALISER = ("position", "heading"), ALONE | RECKONED | MAPPED
 _HARD = {"process_noise": 10.0, "climb_noise": 10.0, "turn_noise": 0.3, "tilt_noise": 0.3}
 _SHAKEN = {"accel_noise": 0.3, "gyro_noise": 1e-4}
 _IMU = ("gyro", "heading")
@@ -27,9 +30,11 @@ MODES = (
     Mode("sliding", 300, 10, ("sideslip", "rest"), AIDED, noise=1e6),
     # The track is wrong.
     Mode("displaced", 3000, 1, (), AIDED, Frees.POSE),
-    Mode("relocalised", 40, 1, ("position", "heading"), ALONE | RECKONED | MAPPED, Frees.POSE, 10),
+    Mode("relocalised", 40, 1, _POSE, _LOCALISER, Frees.POSE, 10, (1, 1, 1, 0.2)),
     Mode("lost", 6000, 2, (), AIDED | RECKONED, Frees.EVERYTHING),
     # An absolute sensor is.
+    Mode("misplaced", 10000, 20, _PLACE[:1], MEASURED, Frees.LEVER, 0.5),
+    Mode("mirrored", 60, 0.7, _POSE, _LOCALISER, _FAULT, 25, lasts=20),
     Mode("step", 100, 2, _PLACE, RECKONED | WHOLE, Frees.WANDER, 3),
     Mode("offset", 200, 15, _PLACE, ALONE | RECKONED | WHOLE, _FAULT, 15, lasts=40, walk=0.3),
     Mode("wrong", 200, 30, _PLACE, WITNESSED, _FAULT, 5, lasts=100),
@@ -37,6 +42,7 @@ MODES = (
     Mode("height", 300, 30, ("height",), WITNESSED, _FAULT, 5, lasts=100),
     Mode("compass", 300, 20, ("heading",), RECKONED, _FAULT, 5, lasts=10),
     Mode("course", 300, 20, ("velocity",), RECKONED, _FAULT, 10, lasts=10),
+    Mode("disturbed", 100, 15, ("field",), When.ALWAYS, _FAULT, 10, lasts=5),
     # The wheels are.
     Mode("slip", 600, 15, ("speed",), AIDED, _FAULT, 0.6, _AHEAD, 20),
     Mode("erratic", 600, 15, ("speed", "turn"), AIDED | TURNED, _FAULT, lasts=3),
@@ -87,6 +93,7 @@ def _applicable(bank: Bank) -> list[Hypothesis]:
         there = general | (WITNESSED if bank.witnesses(key) else ALONE)
         there |= _if(WHOLE, key.part == "position")
         there |= _if(MAPPED, key._replace(part="heading") in live)
+        there |= _if(MEASURED, _has_a_narrow_lever(bank, key.sensor))
         there |= _if(RECKONED, status.shows == "heading" and turned)
         found += [
             Hypothesis(mode, key)
@@ -94,6 +101,11 @@ def _applicable(bank: Bank) -> list[Hypothesis]:
             if mode.shows[:1] == (status.shows,) and mode.needs in there
         ]
     return found
+
+
+def _has_a_narrow_lever(bank: Bank, sensor: str) -> bool:
+    block = bank.belief.state.layout.blocks.get(Key(sensor, LEVER))
+    return block is not None and block.sigma == GIVEN and not bank.rows.searching
 
 
 def _if(circumstance: When, holds: bool) -> When:

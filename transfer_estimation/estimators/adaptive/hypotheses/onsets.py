@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from math import hypot, inf
 
 import numpy as np
@@ -11,6 +11,7 @@ from transfer_estimation.estimators.adaptive.aiding.wander import WANDER
 from transfer_estimation.estimators.adaptive.bank import FAULTS, Bank, Status
 from transfer_estimation.estimators.adaptive.rows import SLOTS, Frees, Hypothesis, When
 from transfer_estimation.models.blocks import ATTITUDE, SHOWN, VELOCITY, YAW, ChannelKey, Key, X, Y
+from transfer_estimation.models.sensors.lever import LEVER
 from transfer_estimation.values import Array
 
 _LOST_YAW, _LOST_TILT = 0.3, 0.03**2  # rad²
@@ -42,11 +43,14 @@ def widen(bank: Bank, covariance: Array, fresh: Array, speed: float) -> None:
                         _followed(covariance[row], own, place.start, variance, fresh[row])
         elif mode.frees is Frees.POSE:
             for _, status in _channels(bank, hypothesis):
-                own[list(SHOWN[status.shows])] = (mode.size * status.error) ** 2
-            _contradicted(bank, own)
+                sigma = mode.size * mode.axes[SLOTS.get(status.shows, 0)] * status.error
+                own[list(SHOWN[status.shows])] = sigma**2
+            _contradicted(bank, own, ("position",) if mode.shows else SHOWN)
+        elif mode.frees is Frees.LEVER:
+            _misplaced(bank, row + 1, covariance[row], fresh[row])
         elif mode.frees is Frees.EVERYTHING:
             own += reopened(bank, speed)
-            _contradicted(bank, own)
+            _contradicted(bank, own, SHOWN)
     covariance.reshape(len(fresh), -1)[:, :: size + 1] += variances * fresh[:, None]
 
 
@@ -55,6 +59,17 @@ def _followed(covariance: Array, added: Array, error: int, variance: float, fres
     for axis in (X, Y):
         added[axis] += variance
         covariance[(axis, error + axis), (error + axis, axis)] -= variance * fresh
+
+
+def _misplaced(bank: Bank, row: int, covariance: Array, fresh: float) -> None:
+    """The sensor sits elsewhere on the robot. A track that rests on it is off by as much."""
+    (mode, channel), (layout, _, rotation) = bank.rows.hypotheses[row - 1], bank.belief.state
+    assert channel is not None
+    if place := layout.at.get(Key(channel.sensor, LEVER)):
+        ways = np.zeros((2, layout.size))
+        ways[:, place] = np.eye(2, 3)
+        ways[:, :3] = -rotation[row, :, :2].T * (not bank.witnesses(channel))
+        covariance += fresh * mode.size**2 * ways.T.dot(ways)
 
 
 def fault_sizes(bank: Bank, faults: Array) -> Array:
@@ -136,13 +151,15 @@ def _faults(bank: Bank, hypothesis: Hypothesis, variances: Array, beginning: boo
             variances[1] = mode.axes[1] ** 2
 
 
-def _contradicted(bank: Bank, variances: Array) -> None:
+def _contradicted(bank: Bank, variances: Array, among: Container[str]) -> None:
     """Widen only what is measured by the channels that miss, and that no other speaks against."""
     at = bank.belief.state.layout.at
     for key, status in bank.statuses.items():
         shows = "velocity" if status.shows == "speed" else status.shows
-        if shows not in SHOWN or status.surprise < 2 or not status.is_live(bank.stamp):
+        if shows not in among or status.surprise < 2 or not status.is_live(bank.stamp):
             continue
         if not bank.witnesses(key, agreeing=True):
-            places = [at[status.zero].start] if status.zero else list(SHOWN[shows])
+            places = list(SHOWN[shows])
+            if status.zero in at and bank.witnesses(key) >= (shows == "position"):
+                places = list(range(len(variances))[at[status.zero]])
             variances[places] = np.maximum(variances[places], (2 * status.miss) ** 2)

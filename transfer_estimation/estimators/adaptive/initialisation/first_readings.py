@@ -9,7 +9,7 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids, Channel
 from transfer_estimation.estimators.adaptive.bank import Bank
-from transfer_estimation.estimators.adaptive.initialisation import heading, resets
+from transfer_estimation.estimators.adaptive.initialisation import frames, heading, resets
 from transfer_estimation.estimators.adaptive.initialisation.resets import ANY_SPEED, ANY_TURN, free
 from transfer_estimation.estimators.adaptive.propagation.history import History
 from transfer_estimation.estimators.adaptive.propagation.inputs import STEERED_MODELS
@@ -21,10 +21,11 @@ from transfer_estimation.estimators.adaptive.propagation.motion import (
 )
 from transfer_estimation.estimators.adaptive.propagation.process_noise import COUPLING
 from transfer_estimation.estimators.adaptive.propagation.rates import Rates
-from transfer_estimation.filters.error_state import widened, without_block
+from transfer_estimation.filters.error_state import widened, with_block, without_block
 from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE
 from transfer_estimation.models.blocks import YAW, Key, X, Y, Z
 from transfer_estimation.models.ranging import locate
+from transfer_estimation.models.sensors import magnetometer
 from transfer_estimation.models.sensors.rates import TURN_SCALE
 from transfer_estimation.values import SECOND, Array, Gaussian, Measurement
 
@@ -71,7 +72,13 @@ def of_channel(
     if not (new if status.zero else model.shows not in bank.known):
         return
     vague = _VAGUE * (sum(channel.noise.variances) + channel.last.covariance.trace() + 0.01)
-    if model.shows == "position":
+    if model.shows == "field":
+        _field(bank, aids, measurement, zero)
+    elif model.shows == "position" and status.zero:
+        miss = model.residual(bank.belief.state, measurement, calibration.values).value
+        compass = heading.best_compass(bank, motion, aids) if bank.rows.searching else None
+        frames.anchor(bank, measurement, miss, bool(compass and compass.owner == zero.owner))
+    elif model.shows == "position":
         _place(bank, motion, aids, channel, vague)
     elif model.shows == "tilt":
         roll, pitch = channel.last.value.tolist()
@@ -99,7 +106,9 @@ def place(
 ) -> None:
     """Put the body at a place in the plane. It is to be used by a reading straight after."""
     free(bank, "velocity", speed)
-    bank.belief = resets.moved(bank.belief, (X, Y), np.array(point[:2]), variance)
+    bank.belief = resets.moved(
+        resets.unanchored(bank.belief), (X, Y), np.array(point[:2]), variance
+    )
     bank.known, bank.epoch = bank.known | {"position"}, bank.epoch + 1
     motion.history, motion.aided = History(), bank.stamp
     if bank.config.model.type == "coordinated_turn" and bank.config.model.turn_rate is None:
@@ -164,3 +173,19 @@ def _zero(bank: Bank, motion: Motion, aids: Aids, channel: Channel, zero: Key, m
     bank.belief = resets.turned(bank.belief, miss, 0.0, "position" not in bank.known)
     bank.belief = resets.moved(bank.belief, at, miss[:1] * 0.0, 1e-6)
     bank.belief, bank.known = widened(bank.belief, (YAW,), 0.5), bank.known | {"compass"}
+
+
+def _field(bank: Bank, aids: Aids, sample: Measurement, zero: Key) -> None:
+    """A magnetometer starts the Earth's field. It points north only if a receiver says where that
+    is. Until something better is known, the world faces the way that the field says."""
+    free(bank, "turn", ANY_TURN)
+    northward = any(each.kind.is_filtered for each in aids.channels.values())
+    if not bank.rows.searching and bank.known.isdisjoint(("heading", "compass")):
+        east, north, _ = bank.belief.state.rotation[0].dot(sample.value)
+        turn = np.full(bank.rows.count, atan2(east, north))
+        bank.belief = resets.turned(bank.belief, turn, 0.0, "position" not in bank.known)
+        bank.known |= {"compass"}
+    if northward and not bank.rows.searching and "heading" not in bank.known:
+        bank.belief = widened(bank.belief, (YAW,), 0.5)
+    block, field = magnetometer.first_field(bank.belief.state, sample, northward)
+    bank.belief = with_block(bank.belief, block._replace(owner=zero.owner), field)

@@ -15,11 +15,12 @@ from transfer_estimation.filters import error_state
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import YAW, Key, X, Y
 from transfer_estimation.models.rotations import yaw_of
-from transfer_estimation.models.sensors.attitude import HARD_IRON
+from transfer_estimation.models.sensors.attitude import FRAME_TURN, HARD_IRON
+from transfer_estimation.models.sensors.lever import UNKNOWN
 
 _HEADINGS = 6  # each converges from its share of the circle
 _TRUE_COMPASS = 0.02  # rad: the offset of a compass that does point north
-_NORTH_ODDS = (8.0, 3.0)  # nats that it does, for a sensor of heading alone and for an IMU
+_NORTH_ODDS = (8.0, 3.0)  # nats that it does, for a sensor of heading alone and for others
 _AHEAD, _BEATEN = exp(1.0), exp(-12.0)  # odds against row 0 and its modes
 _LOST = 0.8  # rad. With a larger standard deviation, the search begins again
 
@@ -38,12 +39,14 @@ def search(bank: Bank, motion: Motion, aids: Aids) -> None:
     odds = np.ones(len(turns))
     if compass:
         turns = turns + bank.belief.state.block(compass).item(0)
-        odds[0] = exp(_NORTH_ODDS[compass.owner in motion.rates])
+        odds[0] = exp(_NORTH_ODDS[_order(motion, aids, compass) > 0])
     bank.arrange(Rows(headings=len(turns) - 1), [0] * len(turns), odds)
     belief = turned(bank.belief, turns, tau / _HEADINGS / 2, not motion.history.seconds)
     # The positions so far were an antenna's, so they must not favour the heading that was assumed.
     levers = (each.last.lever for each in aids.channels.values() if each.model.shows == "position")
+    blocks = belief.state.layout.blocks.values()
     swing = 2 * max((hypot(*lever[:2]) for lever in levers), default=0.0)
+    swing += 2 * UNKNOWN[0] * any(each.sigma == UNKNOWN for each in blocks)
     belief = error_state.widened(belief, (X, Y), swing**2)
     if compass:
         layout, keys = belief.state.layout, (compass, compass._replace(name=HARD_IRON.name))
@@ -70,9 +73,17 @@ def best_compass(bank: Bank, motion: Motion, aids: Aids) -> Key | None:
     found = [
         status.zero
         for key, status in bank.statuses.items()
-        if status.shows == "heading" and status.zero and aids.channels[key].points_north
+        if status.shows == "heading"
+        and status.zero in bank.belief.state.layout.at
+        and status.zero.name == FRAME_TURN.name
+        and aids.channels[key].points_north
     ]
-    return min(found, key=lambda zero: (zero.owner in motion.rates, zero.owner), default=None)
+    return min(found, key=lambda zero: (_order(motion, aids, zero), zero.owner), default=None)
+
+
+def _order(motion: Motion, aids: Aids, zero: Key) -> int:
+    """0 for a sensor of heading alone, 1 for a pose, and 2 for an IMU."""
+    return 2 if zero.owner in motion.rates else int(zero.owner in aids.frames)
 
 
 def narrow(bank: Bank, motion: Motion, aids: Aids) -> None:

@@ -20,11 +20,13 @@ from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.models import blocks
 from transfer_estimation.models.blocks import Layout
+from transfer_estimation.models.sensors.lever import LEVER
 from transfer_estimation.transfer.memory import CALIBRATION, NOISE_LEVELS, Key, Memory
 from transfer_estimation.values import SECOND
 
 _INFLATION = 2.0  # on a remembered standard deviation
 _LEAST, _LOOSE = 0.25, 0.5  # shares of the usual one that are added: for wear, and for a power-on
+_FIXED = 0.03  # the same for a lever arm, which is wide at first and does not wear
 _BIASES = ("gyro_bias", "accel_bias")
 _LEVEL_SPREAD = 1.0  # added to that of a level's logarithm, for another floor or another load
 _REFUTED, _RESTORED = 1.5, 0.0  # nats for the usual prior, in any one calibration
@@ -66,6 +68,11 @@ class Remembered(NamedTuple):
         """Empty while the data contradicts it."""
         return {} if self.refuted_by else self.memory
 
+    def kept_only(self, name: str) -> Remembered:
+        """After all other blocks have started anew."""
+        kept = tuple(each for each in self.recalled if each.block.name == name)
+        return Remembered(self.memory, kept)
+
 
 def key_of(key: blocks.Key, section: str) -> Key:
     """For a block or a level."""
@@ -102,10 +109,11 @@ def _new(bank: Bank, remembered: Remembered) -> Iterator[Recalled]:
             continue
         known = remembered.memory.get(key_of(key, CALIBRATION))
         if known and len(known.value) == len(block.sigma):
-            least = _LOOSE if block.name in _BIASES else _LEAST
+            least = _LOOSE if block.name in _BIASES else _FIXED if block.name == LEVER else _LEAST
+            means = np.broadcast_to(block.mean, len(block.sigma)).tolist()
             for axis, (value, sigma, usual) in enumerate(zip(*known, block.sigma, strict=True)):
                 variance = min((_INFLATION * sigma) ** 2 + (least * usual) ** 2, usual**2)
-                priors = Prior(value, variance), Prior(block.mean, usual**2)
+                priors = Prior(value, variance), Prior(means[axis], usual**2)
                 yield Recalled(key, axis, *priors, bank.stamp)
 
 

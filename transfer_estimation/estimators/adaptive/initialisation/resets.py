@@ -70,7 +70,8 @@ def turned(belief: Belief, angles: Array, sigma: float, with_velocity: bool) -> 
     """With each row's heading turned and set anew. Compasses keep reading what they did."""
     turn, jacobian = exp(angles[:, None] * UP), np.tile(np.eye(BODY), (len(angles), 1, 1))
     jacobian[:, VELOCITY, VELOCITY] = jacobian[:, ATTITUDE, ATTITUDE] = turn
-    belief = _along(error_state.mapped(belief, jacobian), YAW, "yaw_offset", angles, sigma**2)
+    belief = error_state.mapped(unanchored(belief), jacobian)
+    belief = _along(belief, YAW, "yaw_offset", angles, sigma**2)
     _, values, rotation = belief.state
     values[:, YAW] = 0.0
     if with_velocity:
@@ -79,6 +80,14 @@ def turned(belief: Belief, angles: Array, sigma: float, with_velocity: bool) -> 
         speed = float(np.square(values[0, VELOCITY]).sum())
         belief = widened(belief, (_VX, _VY), speed * (sigma > 0.1))
     return belief._replace(state=belief.state._replace(rotation=turn @ rotation))
+
+
+def unanchored(belief: Belief) -> Belief:
+    """Without the blocks that hold only for the present track. The next readings start them."""
+    for key, block in belief.state.layout.blocks.items():
+        if block.anchored:
+            belief = error_state.without_block(belief, key)
+    return belief
 
 
 def _along(belief: Belief, place: int, zero: str, by: Array, variance: float) -> Belief:

@@ -64,6 +64,7 @@ def from_plain(bank: Bank, motion: Motion, plain: Plain) -> None:
     """Go on from its place, and from its heading if that is another. Calibration is reopened."""
     assert plain.mean is not None
     bank.collapse()
+    bank.belief = resets.unanchored(bank.belief)
     (yaw, variance), place, velocity = plain.heading, plain.mean.item(0), plain.velocity
     for block in bank.belief.state.layout.blocks.values():
         if block.name == WANDER:

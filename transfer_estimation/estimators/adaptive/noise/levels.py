@@ -62,6 +62,7 @@ PRIORS = {
     "slip": Prior(0.02**2, 2.0, 1e-5, 0.01, shaken=True),  # squared share of the wheels' speed
     "sideslip": Prior(0.02**2, 1.5, 1e-4, 0.01, False),  # the same, across it
     "yaw_drift": Prior(1e-5, 2.0, 1e-8, 1e-3),  # rad²/s, of a compass
+    "frame_drift": Prior(2e-5, 1.5, 1e-6, 1e-2, False),  # m²/s, of a pose's own frame
     "wander": Prior(1.0, 2.0, 0.3, 1e6, False),  # a factor on the first guess
     "source_wander": Prior(1.0, 2.0, 0.3, 1e6, False, 0.03),
     "summary_wander": Prior(1.0, 2.0, 0.01, 1e6, False, fall=inf),  # few samples, and far sharper

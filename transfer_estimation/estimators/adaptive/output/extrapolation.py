@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.bank import Bank
+from transfer_estimation.estimators.adaptive.propagation import axle, misalignment
 from transfer_estimation.estimators.adaptive.propagation.inputs import (
     Window,
     calibration_of,
@@ -18,10 +19,11 @@ from transfer_estimation.estimators.adaptive.propagation.process_noise import CO
 from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.filters.numerics import identity
 from transfer_estimation.kernels import kernel
-from transfer_estimation.models.blocks import BODY, POSITION, TURN_RATE, VELOCITY, YAW
+from transfer_estimation.models.blocks import BODY, POSITION, SHARED, TURN_RATE, VELOCITY, YAW, Key
 from transfer_estimation.models.body import GRAVITY
 from transfer_estimation.models.inputs import Three
 from transfer_estimation.models.rotations import UP, exp_one
+from transfer_estimation.models.sensors.rates import TRACKING
 from transfer_estimation.values import SECOND, Array
 
 # Where the position's slopes by the velocity and by the attitude lie in the flat Jacobian.
@@ -71,6 +73,9 @@ class Extrapolator:
         self._coasting = coupling, start.config.model.turn_rate or 0.0
         self._calibrations: dict[str, dict[str, list[float]]] = {}
         self._faults = faults
+        at = layout.at.get(Key(SHARED, TRACKING.name))
+        self._ahead = values.item(0, at.stop - 1) if at and axle.is_learned(start) else 0.0
+        """Of the axle."""
 
     def body_at(self, motion: Motion, stamp: int) -> Body | None:
         """With the rates that have been gathered since; None if only a proper step would do."""
@@ -105,6 +110,9 @@ class Extrapolator:
             if "scale" in found:
                 (scale,), (sideways,) = found["scale"], found["sideways_scale"]
                 found["scale"] = [scale, scale * sideways, scale]
+            for name, read in (("gyro_bias", window.mean[:3]), ("accel_bias", window.mean[3:])):
+                if name in found and (askew := misalignment.of(self._start, window.sensor, read)):
+                    found[name] = (values[name] + askew.error).tolist()[0]
             self._calibrations[window.sensor] = found
         return found
 
@@ -134,9 +142,11 @@ class Extrapolator:
         swing = y * c - z * b, z * a - x * c, x * b - y * a
         coasting = self._body.velocity.dot(self._body.rotation).tolist()
         coasting[1] *= 1 - axes[0]  # a speed alone is along the body
+        ahead = 0.0, self._ahead * c * (not axes[2]), 0.0
         way, pace, faults = [], [], self._faults.get("speed", [0.0] * 3)
         for axis, measured in enumerate(axes):
             rest = swing[axis] - faults[axis] / scales[axis] if measured else coasting[axis]
+            rest += ahead[axis]
             way.append((window.mean[3 + axis] / scales[axis] + rest) * dt)
             pace.append(rates.value[3 + axis] / scales[axis] + rest)
         return way, pace

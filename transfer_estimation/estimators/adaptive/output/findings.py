@@ -14,11 +14,13 @@ from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.estimators.adaptive.propagation.rates import Rates
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import SHARED, Key
+from transfer_estimation.models.sensors.position import SHIFT
 from transfer_estimation.transfer.memory import CALIBRATION
 
 Values = dict[str, float | str]
 
 _ORDER = ("position", "range", "velocity", "height", "heading", "tilt")
+_OF_A_FRAME = ("yaw_offset", "height_offset", "stretch")  # `installation` tells of these
 _UNSEEN_HEADING = 0.35  # rad. With a larger standard deviation, the heading is said to be unknown
 
 
@@ -78,8 +80,11 @@ def _of_rates(found: Values, levels: Levels, sensor: str, rates: Rates) -> None:
 
 def _of_block(found: Values, bank: Bank, sensor: str, name: str, values: list[float]) -> None:
     settings = bank.config.sensor(sensor)
+    is_a_map = Key(sensor, SHIFT.name) in bank.belief.state.layout.at
     if name == DELAY.name:
         found["delay"] = values[0]
+    elif name in _OF_A_FRAME and is_a_map:
+        return
     elif name == "yaw_offset":
         if bank.known >= {"link", "position"}:
             found[name] = wrap(values[0])

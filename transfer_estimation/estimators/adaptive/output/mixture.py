@@ -136,7 +136,7 @@ def is_headed(bank: Bank) -> bool:
     if not bank.known.isdisjoint(("link", "heading")):
         return True
     return bank.has_heading and any(
-        s.shows == "heading" and s.weight > 0.5 for s in bank.statuses.values()
+        s.shows in ("heading", "field") and s.weight > 0.5 for s in bank.statuses.values()
     )
 
 

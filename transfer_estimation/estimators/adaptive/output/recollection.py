@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import sqrt
+from math import isfinite, pi, sqrt
 
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids
 from transfer_estimation.estimators.adaptive.bank import Bank
+from transfer_estimation.estimators.adaptive.hypotheses.survey import Survey
 from transfer_estimation.estimators.adaptive.initialisation.memory import Remembered, key_of
 from transfer_estimation.estimators.adaptive.noise.levels import PRIORS, Levels
 from transfer_estimation.estimators.adaptive.noise.white import MATURE
@@ -14,13 +15,16 @@ from transfer_estimation.estimators.adaptive.output.findings import white_varian
 from transfer_estimation.transfer.memory import (
     CALIBRATION,
     NOISE_LEVELS,
+    QUARTER_TURNS,
     WHITE_NOISE,
     Key,
     Known,
     Memory,
     is_fit,
 )
+from transfer_estimation.values import Calibrated
 
+_UNKNOWN = 1000.0  # m, as a standard deviation
 _LEARNED = 0.8  # share of a prior's variance, above which the run has shown nothing new
 
 
@@ -28,6 +32,21 @@ def recollection(bank: Bank, levels: Levels, aids: Aids, remembered: Remembered)
     """Only what this run has added to, so that a drive without fixes erases nothing."""
     found = (*_calibration(bank, remembered), *_white_noise(bank, aids), *_levels(levels))
     return {key: known for key, known in found if is_fit(key, known)}
+
+
+def of_installation(survey: Survey, found: list[Calibrated]) -> Memory:
+    """What is no block of the state. A frame and a declination belong to a place, so they are kept
+    for the user to read, and no run starts from them."""
+    memory = {}
+    if survey.seen_quarters is not None:
+        known = Known((float(survey.in_force.quarters),), (survey.yaw_sigma / (pi / 2),))
+        memory[Key(survey.imu, CALIBRATION, QUARTER_TURNS)] = known
+    for sensor, name, value, sigma, _ in found:
+        if name in ("origin", "declination") and isfinite(sigma[-1]):
+            places = (0, 1, 2, 5) if name == "origin" else (0,)
+            sigmas = tuple(min(sigma[place], _UNKNOWN) for place in places)
+            memory[Key(sensor, CALIBRATION, name)] = Known(tuple(value[p] for p in places), sigmas)
+    return {key: known for key, known in memory.items() if is_fit(key, known)}
 
 
 def _calibration(bank: Bank, remembered: Remembered) -> Iterator[tuple[Key, Known]]:

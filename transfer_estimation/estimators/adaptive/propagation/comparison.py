@@ -80,7 +80,7 @@ def _is_due(bank: Bank, channel: ChannelKey, dt: float, drives: bool) -> bool:
     return not drives
 
 
-def _spared(bank: Bank, window: Window) -> tuple[int, ...]:
+def spared(bank: Bank, window: Window) -> tuple[int, ...]:
     """With no aid, nothing could show that cleverness pays. So while wheels roll, the track is
     their speed summed along the gyro: only true rest teaches its bias."""
     if bank.is_aided or activity(window.mean) <= _STANDING:
@@ -111,9 +111,9 @@ def _turn(bank: Bank, drive: Drive, window: Window, dt: float) -> Reading:
     if other := drive.turning:  # the body's turn rate is a mean of that sensor's samples
         noise += other.rates.white[2] * min(other.rates.interval / dt, 1.0)
     jacobian = bank.jacobian(1, residual.jacobians, keys)
-    gate, spared = bank.config.sensor(window.sensor).gate, _spared(bank, window)
+    gate, kept = bank.config.sensor(window.sensor).gate, spared(bank, window)
     spread = np.full((1, 1, 1), noise + AT_REST[1] ** 2)
-    return Reading(window.turn_channel, residual.value, jacobian, spread, gate, True, (), spared)
+    return Reading(window.turn_channel, residual.value, jacobian, spread, gate, True, (), kept)
 
 
 def velocity(
@@ -123,7 +123,7 @@ def velocity(
     rates, read, sensor = window.rates, np.array(window.mean[3:]), window.sensor
     axes = [axis for axis in range(3) if rates.form.axes[3 + axis]]
     grounded = 0 in axes and 2 not in axes and "tilt" in bank.known
-    held = constraints.sideslip(bank, aligned=True) if grounded else None
+    held = constraints.sideslip(bank, True, rates.lever[0] * (1 in axes)) if grounded else None
     (values, keys), pace = calibration_of(bank, window), motion.paces.get(sensor, (0.0,) * 3)
     if dist(pace, window.mean[3:]) > _NEW_PACE * (1 + hypot(*pace)):
         pace = window.mean[3:]
@@ -148,9 +148,9 @@ def velocity(
         noise = noise[:, axes][..., axes]
     levels.depend_on(used, bank.stamp)
     gate = bank.config.sensor(sensor).gate
-    spared = _spared(bank, window) if held and rates.samples > 1 else ()
+    kept = spared(bank, window) if held and rates.samples > 1 else ()
     channel, teaches = window.push_channel, rates.samples > 0
-    return Reading(channel, innovation, jacobian, noise, gate, teaches, spared=spared)
+    return Reading(channel, innovation, jacobian, noise, gate, teaches, spared=kept)
 
 
 @row_kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.bank import Bank, Reading, Status
 from transfer_estimation.estimators.adaptive.noise.levels import Levels, shared
+from transfer_estimation.estimators.adaptive.propagation import axle
 from transfer_estimation.estimators.adaptive.propagation.inputs import Drive
 from transfer_estimation.estimators.adaptive.propagation.motion import (
     AT_REST,
@@ -59,10 +60,13 @@ def readings(
     _bound(bank, motion, seconds)
 
 
-def sideslip(bank: Bank, aligned: bool = False) -> tuple[Array, Array]:
-    """The innovation ``(b, 2)`` and the Jacobian of moving neither sideways nor upwards."""
-    values, keys = bank.calibration(SHARED, (sensors.TRACKING,))
-    residual = sensors.no_sideslip(bank.belief.state, values, aligned)
+def sideslip(bank: Bank, aligned: bool = False, given: float = 0.0) -> tuple[Array, Array]:
+    """The innovation ``(b, 2)`` and the Jacobian of moving neither sideways nor upwards.
+
+    The axle is ``given`` to lie so far ahead of the base.
+    """
+    values, keys = axle.tracking(bank)
+    residual = sensors.no_sideslip(bank.belief.state, values, aligned, given)
     return residual.value, bank.jacobian(2, residual.jacobians, keys)
 
 

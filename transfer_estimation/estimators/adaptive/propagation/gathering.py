@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import cos
 
 from transfer_estimation.estimators.adaptive.bank import Bank, Status
+from transfer_estimation.estimators.adaptive.propagation import axle
 from transfer_estimation.estimators.adaptive.propagation.inputs import Window, calibration_of
 from transfer_estimation.estimators.adaptive.propagation.motion import PERIOD, Motion
 from transfer_estimation.estimators.adaptive.propagation.rates import Form, Rates, Six, values_of
@@ -32,8 +33,10 @@ def contradicts_itself(measurement: Measurement) -> bool:
 
 
 def value_of(bank: Bank, motion: Motion, measurement: Measurement, form: Form) -> Six:
-    """The rates to use, less any offset that is pinned."""
+    """The rates to use, with any quarter turns, and less any offset that is pinned."""
     value, sensor = values_of(measurement, form), measurement.sensor
+    for _ in range(motion.quarters.get(sensor, 0)):
+        value = -value[1], value[0], value[2], -value[4], value[3], value[5]
     if form.inertial and (offset := bank.config.sensor(sensor).offset) is not None:
         return (*value[:2], value[2] - offset, *value[3:])
     if sensor in motion.by_twist and contradicts_itself(measurement):
@@ -66,4 +69,6 @@ def enrol(bank: Bank, window: Window, source: str) -> bool:
     new = {channel: Status(channel.part, source) for channel in channels}
     bank.statuses = {**new, **bank.statuses}
     calibration_of(bank, window)
+    if form.pushes and not form.inertial and bank.config.sensor(window.sensor).mount:
+        axle.hold(bank)
     return True

@@ -9,6 +9,7 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.bank import FAULTS, Bank, Calibration
 from transfer_estimation.estimators.adaptive.noise.levels import Levels, shared
+from transfer_estimation.estimators.adaptive.propagation import axle, misalignment
 from transfer_estimation.estimators.adaptive.propagation.motion import MOVING, Motion
 from transfer_estimation.estimators.adaptive.propagation.rates import Rates, Six, activity
 from transfer_estimation.estimators.adaptive.rows import SLOTS
@@ -122,13 +123,18 @@ def drivers_until(
 
 def drive_until(bank: Bank, motion: Motion, levels: Levels, stamp: int) -> Drive:
     """The inputs for the step from the filter's stamp to a later one."""
+    windows, turning, pushing = drivers_until(bank, motion, stamp)
+    rolls = pushing is not None and not (pushing.rates.form.inertial or pushing.rates.form.axes[5])
+    tracking = axle.tracking(bank) if rolls and axle.is_learned(bank) else None
     dt, (count, size) = (stamp - bank.stamp) / SECOND, bank.belief.state.values.shape
     none, slopes = np.zeros((count, 3)), np.zeros((count, INPUTS, size))
-    drive = Drive(*drivers_until(bank, motion, stamp), Rate(none, none, none, none), slopes)
-    if turning := drive.turning:
+    drive = Drive(windows, turning, pushing, Rate(none, none, none, none), slopes)
+    if turning:
         (_add_gyro if turning.rates.form.inertial else _add_turn)(drive, bank, levels, turning, dt)
-    if pushing := drive.pushing:
+    if pushing:
         (_add_force if pushing.rates.form.inertial else _add_pace)(drive, bank, pushing, dt)
+    if tracking:
+        _add_axle(drive, bank, tracking)
     return drive
 
 
@@ -154,6 +160,8 @@ def _add_gyro(drive: Drive, bank: Bank, levels: Levels, window: Window, dt: floa
         earth = _EARTH_RATE * np.array(window.rates.origin)
         back = bank.belief.state.rotation.swapaxes(1, 2)
         offset, by_attitude = offset + back.dot(earth), back @ skew(earth)
+    if askew := misalignment.of(bank, window.sensor, read.mean):
+        offset = offset + askew.error
     *turn, by_bias, by_scale = inputs.gyro(
         read, values["gyro_scale"], offset, (levels.by_row(tilt, bank.rows), noise)
     )
@@ -161,6 +169,8 @@ def _add_gyro(drive: Drive, bank: Bank, levels: Levels, window: Window, dt: floa
     if by_attitude is not None:
         slopes["attitude"] = by_bias @ by_attitude
     bank.add_slopes(drive.slopes[:, TURN], slopes, keys)
+    if askew and max(map(abs, read.mean)) > MOVING / 2:
+        drive.slopes[:, TURN, askew.place] = by_bias @ askew.slopes
     if faulty is not None:
         drive.slopes[:, TURN, place] = by_bias[:, :, 2:] * faulty * parts
 
@@ -189,7 +199,10 @@ def _add_force(drive: Drive, bank: Bank, window: Window, dt: float) -> None:
     (values, keys), rates = calibration_of(bank, window), window.rates
     lever = (tuple(rates.lever), rates.first[:3], rates.value[:3]) if any(rates.lever) else None
     sums = window.mean[:3], window.increment.velocity, window.increment.position
-    drive.force = Force(*inputs.accelerometer(dt, sums, values["accel_bias"], lever))
+    bias = values["accel_bias"]
+    if askew := misalignment.of(bank, window.sensor, window.mean[3:]):
+        bias, drive.slopes[:, BIAS, askew.place] = bias + askew.error, askew.slopes
+    drive.force = Force(*inputs.accelerometer(dt, sums, bias, lever))
     bank.add_slopes(drive.slopes[:, BIAS], {"accel_bias": EYE}, keys)
 
 
@@ -211,3 +224,18 @@ def _add_pace(drive: Drive, bank: Bank, window: Window, dt: float) -> None:
     bank.add_slopes(drive.slopes[:, PACE], {"scale": by_scale, "sideways_scale": by_sideways}, keys)
     if faulty is not None:
         drive.slopes[:, PACE, place] += by_fault * faulty
+
+
+def _add_axle(drive: Drive, bank: Bank, tracking: Calibration) -> None:
+    """A base that is ahead of the axle moves sideways in a turn."""
+    assert drive.pace is not None
+    ahead, (_, mean, last, _) = tracking.values["tracking"][:, 2:], drive.turn
+    sideways = ahead * drive.pace.driven * EYE[1]
+    drive.pace = drive.pace._replace(
+        mean=drive.pace.mean + sideways * mean[:, 2:], last=drive.pace.last + sideways * last[:, 2:]
+    )
+    slopes = drive.slopes[:, PACE.start + 1]
+    slopes += sideways[:, 1:2] * drive.slopes[:, TURN.stop - 1]
+    slopes[:, bank.belief.state.layout.at[tracking.keys["tracking"]].stop - 1] = sensors.telling(
+        mean[:, 2]
+    )

@@ -43,6 +43,8 @@ class Motion:
     """Each sensor's velocity when that last changed by more than noise does."""
     by_twist: frozenset[str] = frozenset()
     """Of the odometries that contradict themselves, those whose twist is used and not the poses."""
+    quarters: dict[str, int] = field(default_factory=dict)
+    """By IMU, the left turns by which its readings are corrected."""
     model: str = ""
     """``inertial``, ``odometry`` or nothing."""
     drivers: tuple[ChannelKey | None, ChannelKey | None] = (None, None)
@@ -56,6 +58,8 @@ class Motion:
     """When the body was last seen to move."""
     constrained: int = NEVER
     """When the constraints were last applied."""
+    levelled: int = NEVER
+    """When the floor was last taken to be level."""
     slip: float = 0.1
     watched: float = 0.0
     """Its mean squared speed across its own x axis, as a share of the whole; and the seconds of

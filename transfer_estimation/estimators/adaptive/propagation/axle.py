@@ -1,0 +1,37 @@
+"""How far the base is ahead of the axle that does not slide: the last number of `TRACKING`."""
+
+from __future__ import annotations
+
+from transfer_estimation.estimators.adaptive.bank import Bank, Calibration
+from transfer_estimation.filters.error_state import with_block
+from transfer_estimation.models.blocks import SHARED
+from transfer_estimation.models.sensors.rates import TRACKING
+
+_HELD = TRACKING._replace(sigma=(*TRACKING.sigma[:2], 0.01), owner=SHARED)
+
+
+def tracking(bank: Bank) -> Calibration:
+    """The block, which is added to the state if need be."""
+    if "axle" in bank.known and any(each.shows == "speed" for each in bank.statuses.values()):
+        held = bank.belief.state.layout.blocks.get(_HELD.key)
+        if held is None or held.sigma != _HELD.sigma:
+            bank.belief = with_block(bank.belief, _HELD)
+    return bank.calibration(SHARED, (TRACKING,))
+
+
+def hold(bank: Bank) -> None:
+    """Take the wheels to be where they are said to be.
+
+    A base ahead of the axle looks just like a position sensor ahead of the base. So where that
+    sensor's place is not given, or the wheels' is set, only one of the two is learned.
+    """
+    bank.known |= {"axle"}
+
+
+def is_learned(bank: Bank) -> bool:
+    """Whether wheels that drive the body need it. Only a sharp position can show it."""
+    if "axle" in bank.known:
+        return False
+    return _HELD.key in bank.belief.state.layout.at or any(
+        status.is_sharp for status in bank.statuses.values()
+    )
