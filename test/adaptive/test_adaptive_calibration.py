@@ -227,7 +227,9 @@ def test_slam_beside_a_receiver_carries_the_robot_indoors_and_back():
 def test_a_robot_that_starts_in_a_hall_takes_the_receivers_world_when_it_leaves():
     robot = weaving(50)
     slam = poses(robot, 5 + 8j, 1.0, keep=slice(1, 350, 2))
-    result = run(robot, robot.odometry() + robot.gyro() + rtk(robot, keep=slice(150, None, 2)) + slam)
+    result = run(
+        robot, robot.odometry() + robot.gyro() + rtk(robot, keep=slice(150, None, 2)) + slam
+    )
     assert result.rmse(22) < 0.05
     assert result.calibration["slam", "origin"].value[5] == pytest.approx(1.0, abs=0.02)
     assert not result.incidents
@@ -243,7 +245,9 @@ def test_a_halls_map_that_begins_later_is_joined_at_once():
 
 def test_slam_that_starts_anew_beside_a_receiver_gets_a_new_frame():
     robot = weaving(45)
-    slam = poses(robot, 3j, 1.0, keep=slice(1, 200, 2)) + poses(robot, 9, -2.0, keep=slice(201, None, 2))
+    slam = poses(robot, 3j, 1.0, keep=slice(1, 200, 2)) + poses(
+        robot, 9, -2.0, keep=slice(201, None, 2)
+    )
     result = run(robot, robot.odometry() + robot.gyro() + rtk(robot) + slam)
     assert result.calibration["slam", "origin"].value[5] == pytest.approx(-2.0, abs=0.03)
     assert result.rmse(10) < 0.06
@@ -305,7 +309,7 @@ def climbing(robot, pitch):
     """An IMU on a robot whose nose is raised by ``pitch``."""
     zero, rate = 0 * robot.times, np.gradient(pitch, robot.times)
     force = 9.81 * np.sin(pitch), zero, 9.81 * np.cos(pitch) + robot.speed * rate
-    six = np.column_stack([zero, -rate, zero, *force]) + (0, 0, 0, 0.2, 0, 0)
+    six = np.column_stack([zero, -rate, zero, *force]) + 0.2 * np.eye(6)[3]  # a bias
     return robot.stream("imu", SIX, six, (0.002,) * 3 + (0.02,) * 3, kind="imu")
 
 
@@ -343,7 +347,9 @@ def test_a_magnetometer_learns_its_iron_and_the_declination_and_then_holds_the_h
 
 def test_a_magnetometer_gives_a_rough_heading_at_rest():
     robot = Robot(4).drive(0.0, 0.0, heading=-2.0)
-    result = run(robot, misread(robot, 1, 1) + robot.gyro() + rtk(robot) + magnetometer(robot, (2, 1, 0)))
+    result = run(
+        robot, misread(robot, 1, 1) + robot.gyro() + rtk(robot) + magnetometer(robot, (2, 1, 0))
+    )
     assert yaw_errors(robot, result)[-1] < 0.6
 
 
@@ -351,7 +357,9 @@ def test_a_magnetic_disturbance_is_survived_and_named():
     robot = circling(70)
     steel = np.outer(np.interp(robot.times, (40, 41, 52, 53), (0, 1, 1, 0)), (25, -15, 10))
     samples = robot.odometry() + robot.gyro() + magnetometer(robot, (5, 5, 0), disturbance=steel)
-    result = run(robot, samples + robot.fixes(0.3, kind="gnss", variance=0.5, keep=slice(0, None, 5)))
+    result = run(
+        robot, samples + robot.fixes(0.3, kind="gnss", variance=0.5, keep=slice(0, None, 5))
+    )
     assert yaw_errors(robot, result)[60:].max() < 0.08
     assert blamed(result) == {"mag"}
 
@@ -364,4 +372,6 @@ def test_with_no_aid_a_magnetometer_stops_a_gyros_drift():
         errors = np.unwrap(result.means[:, 3] - robot.yaw[4::5])
         return abs(errors[-1] - errors[60])
 
-    assert drift(run(robot, samples + magnetometer(robot, (10, -20, 5)))) < 0.2 * drift(run(robot, samples))
+    assert drift(run(robot, samples + magnetometer(robot, (10, -20, 5)))) < 0.2 * drift(
+        run(robot, samples)
+    )

@@ -10,6 +10,8 @@ SHARED = ""
 CALIBRATION, WHITE_NOISE, NOISE_LEVELS = "calibration", "white_noise", "noise_levels"
 QUARTER_TURNS = "quarter_turns"
 """Left turns from the axes that an IMU is said to have, to its true ones."""
+GROSS_SCALES = "gross_scales"
+"""Of wheels' speed and turn rate. Their ``scale`` and ``turn_scale`` are what is left after it."""
 
 
 class Key(NamedTuple):
@@ -48,8 +50,8 @@ _FACTOR, _POSITIVE = Form(1, 0.1, 10.0), Form(1, 1e-15, 1e6)
 #: or a barometer's zero, and wander. Nor is how briskly the body moved, which is the drive's.
 FORMS = {
     CALIBRATION: {
-        **dict.fromkeys(("scale", "turn_scale"), Form(1, -100.0, 100.0)),
-        "sideways_scale": _FACTOR,
+        **dict.fromkeys(("scale", "sideways_scale", "turn_scale"), _FACTOR),
+        GROSS_SCALES: Form(2, -100.0, 100.0),
         "veer": Form(1, -1.0, 1.0),
         "gyro_scale": _FACTOR._replace(size=3),
         "gyro_bias": Form(3, -1.0, 1.0),

@@ -213,6 +213,7 @@ class Bank:
         settings, found = self.config.sensor(sensor), Calibration({}, {})
         for block in blocks:
             if (pin := getattr(settings, block.name, None)) is not None:
+                pin = abs(pin) if block.mean == 1 else pin  # a scale's sign is off the readings
                 found.values[block.name] = np.full((self.rows.count, len(block.sigma)), pin)
                 continue
             key = found.keys[block.name] = Key(SHARED if block.shared else sensor, block.name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from transfer_estimation.estimators.adaptive.aiding import lever
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids
 from transfer_estimation.estimators.adaptive.bank import NEVER, Bank, Reading, copied
 from transfer_estimation.estimators.adaptive.hypotheses import incidents, mixing, modes, weighing
@@ -72,7 +73,7 @@ def advance(state: State, stamp: int) -> None:
         if not drive.windows:
             continue
         state.survey = state.survey.moved(drive.windows, dt)
-        state.log.feel(state.survey.unfelt, dt)
+        state.log.feel(state.survey.unfelt, dt, end)
         lag = step.travel / dt - step.state.body_velocity()
         for window in drive.windows:
             if not window.rates.form.inertial:
@@ -90,7 +91,9 @@ def advance(state: State, stamp: int) -> None:
 def correct(state: State, reading: Reading) -> weighing.Result:
     """Update every row by a reading, weigh the modes, and learn the noise."""
     bank = state.bank
+    rotation = bank.belief.state.rotation
     result, probes = weighing.update(bank, reading), bank.rows.probe_of
+    lever.turn_with(bank, rotation)
     if reading.own_levels is not None:
         probes = {key: probes[key] for key in reading.own_levels if key in probes}
     if reading.teaches and probes and result.weight > 1e-3:

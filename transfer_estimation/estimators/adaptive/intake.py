@@ -21,6 +21,7 @@ from transfer_estimation.estimators.adaptive.hypotheses.incidents import (
     DISAGREEMENT,
     FREEZE,
     SELF_CONTRADICTION,
+    compare_ways,
 )
 from transfer_estimation.estimators.adaptive.hypotheses.plain import Plain
 from transfer_estimation.estimators.adaptive.hypotheses.weighing import Result
@@ -62,6 +63,8 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
     settings, last = bank.config.sensor(sensor), motion.rates.get(sensor)
     if measurement.source and gathering.has_its_own(bank, motion, form, stamp):
         return Outcome("primary_has_own_odometry")
+    if not form.inertial:
+        measurement = gathering.rescaled(bank, motion, measurement)
     value = gathering.value_of(bank, motion, measurement, form)
     if last and not form.inertial and _has_begun_to_contradict_itself(state, measurement):
         last = None
@@ -222,20 +225,20 @@ def _has_left_its_frame(state: State, key: ChannelKey) -> bool:
 
 def refit(state: State) -> None:
     """Put in force any gross error of installation that the survey has become sure of."""
-    bank, aids, survey, remembered = state.bank, state.aids, state.survey, state.remembered
+    bank, aids, survey = state.bank, state.aids, state.survey
     if not survey.wheels:
         return
-    verdict, stretch = refitting.verdict(bank, aids, survey)
-    if remembered.memory and not survey.has_recalled and (survey.imu or survey.travel):
-        state.survey = survey = survey._replace(has_recalled=True)
-        verdict = refitting.recalled(bank, survey, remembered.memory)
-    if verdict == survey.in_force and stretch == 1:
+    correction, stretch = refitting.verdict(bank, aids, survey)
+    if survey.recalled != (names := (survey.imu, survey.wheels)):
+        state.survey = survey = survey._replace(recalled=names)
+        correction = refitting.recalled(bank, survey, state.remembered.memory, correction)
+    if correction == survey.in_force and stretch == 1:
         return
-    state.survey = refitting.refit(bank, state.motion, aids, survey, verdict)
+    state.survey = refitting.refit(bank, state.motion, aids, survey, correction)
     if stretch != 1:
         refitting.rescale_pose(bank, aids, stretch)
     state.levels, state.plain = Levels(), Plain()
-    state.remembered = remembered.kept_only("gyro_bias")
+    state.remembered = state.remembered.kept_only("gyro_bias")
     state.log.acquit()
 
 
@@ -294,8 +297,10 @@ def _is_beaten(
     before = state.plain
     state.plain = before.placed(channel.last, errors, _residual(bank, key, result), slack, pace)
     if state.plain is not before:
-        yaw = named(measurement).get("yaw")
-        state.survey = state.survey.placed(state.plain, yaw, min(before.seconds, 1.0))
+        yaw, seconds = named(measurement).get("yaw"), min(before.seconds, 1.0)
+        state.survey = state.survey.placed(state.plain, yaw, seconds)
+        if state.survey.shortfall:
+            compare_ways(bank, state.log, key, state.survey.shortfall * seconds)
     return state.plain.leads
 
 

@@ -13,7 +13,8 @@ GIVEN, UNKNOWN = (0.01, 0.01, 0.01), (0.6, 0.3, 0.7)
 
 
 @row_kernel
-def shifted(rotation: Array, error: Array, by_position: Array) -> tuple[Array, Array, Array]:
-    """The change in a reading, and its Jacobians by the attitude and by the lever arm."""
+def shifted(rotation: Array, error: Array, by_position: Array) -> tuple[Array, Array]:
+    """The change in a reading, and its Jacobian by the attitude. That by the lever arm is
+    ``by_position rotation``."""
     arm = rotated(rotation, error)
-    return rotated(by_position, arm), by_position @ skew(-arm), by_position @ rotation
+    return rotated(by_position, arm), by_position @ skew(-arm)

@@ -7,13 +7,15 @@ import numpy as np
 from transfer_estimation.estimators.adaptive.aiding.channels import Channel
 from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.propagation import axle
-from transfer_estimation.filters.error_state import mapped, with_block
+from transfer_estimation.filters.error_state import mapped, widened, with_block
 from transfer_estimation.filters.numerics import identity
-from transfer_estimation.models.blocks import POSITION, Block, Key
+from transfer_estimation.models.blocks import ATTITUDE, POSITION, YAW, Block, Key
 from transfer_estimation.models.sensors.lever import GIVEN, LEVER, UNKNOWN, shifted
 from transfer_estimation.values import Array, Measurement
 
 _MOST = 3  # sensors that have one, so that a step's cost is bounded
+_MISLED = ("scale", "turn_scale", "veer", "lateness")
+_HEADED = 0.15  # rad. Corrections to a vaguer heading would pass for turns that show the arm
 
 
 def prepare(bank: Bank, channel: Channel) -> None:
@@ -24,8 +26,14 @@ def prepare(bank: Bank, channel: Channel) -> None:
         return
     block = Block(LEVER, sigma, tuple(sample.lever), walk=1e-10, owner=sample.sensor)
     bank.belief = with_block(bank.belief, block)
-    if bank.statuses[channel.key].accepted > 0 and not bank.witnesses(channel.key):
+    if _has_a_peer(bank, channel):
+        bank.belief = widened(
+            bank.belief, range(3), np.square(sigma) * (1, 1, "height" in bank.known)
+        )
+    else:
         _there_all_along(bank, block)
+    if sample.unmounted:
+        _reopen(bank)
     if sample.unmounted or not (any(sample.lever) or channel.kind.is_filtered):
         axle.hold(bank)
 
@@ -37,12 +45,32 @@ def _is_wanted(bank: Bank, channel: Channel) -> bool:
         return False
     if sample.role == "prediction" or sum(each.name == LEVER for each in blocks) >= _MOST:
         return False
+    vague = bank.rows.searching or bank.covariance.item(YAW, YAW) > _HEADED**2
+    if vague and not _has_a_peer(bank, channel):
+        return False
     if not (bank.statuses[channel.key].is_sharp or sample.corrected):
         return False
     if sample.unmounted or any(sample.lever) or channel.kind.is_filtered:
         return True
     alone = sum(each.shows == "position" for each in bank.statuses.values()) == 1
-    return alone and "heading" in bank.known and not channel.is_pose
+    return alone and not channel.is_pose
+
+
+def _has_a_peer(bank: Bank, channel: Channel) -> bool:
+    """Whether the track rests on another sharp position too, which this one would contradict."""
+    others = (each for key, each in bank.statuses.items() if key != channel.key)
+    return any(each.is_sharp and not each.zero for each in others)
+
+
+def _reopen(bank: Bank) -> None:
+    """Any turn so far has been put down to other things than the lever arm."""
+    layout = bank.belief.state.layout
+    for key, block in layout.blocks.items():
+        if block.name in _MISLED:
+            bank.belief = widened(
+                bank.belief, range(layout.size)[layout.at[key]], np.square(block.sigma)
+            )
+    bank.belief = widened(bank.belief, (3, 4, YAW), _HEADED**2)
 
 
 def _there_all_along(bank: Bank, block: Block) -> None:
@@ -58,9 +86,23 @@ def applied(bank: Bank, sample: Measurement, jacobian: Array) -> Array | float:
     layout, values, rotation = bank.belief.state
     if (block := layout.blocks.get(Key(sample.sensor, LEVER))) is None:
         return 0.0
-    place = layout.at[block.key]
-    change, by_attitude, jacobian[:, :, place] = shifted(
-        rotation, values[:, place] - block.mean, jacobian[:, :, POSITION]
-    )
-    jacobian[:, :, layout.at["attitude"]] += by_attitude
+    place, by_position = layout.at[block.key], jacobian[:, :, POSITION]
+    change, by_attitude = shifted(rotation, values[:, place] - block.mean, by_position)
+    jacobian[:, :, place] = by_position @ rotation
+    jacobian[:, :, ATTITUDE] += by_attitude
     return change
+
+
+def turn_with(bank: Bank, before: Array) -> None:
+    """After an update has corrected the attitude from ``before``. The covariance is the bank's own.
+
+    What a sensor has shown is its own place, ``p + R l``. That must stay as well known under the new
+    ``R``, or each correction would pass for a turn that shows the lever arm.
+    """
+    (layout, _, rotation), covariance = bank.belief
+    levers = [key for key, block in layout.blocks.items() if block.name == LEVER]
+    if levers:  # the track rests on the one that is known best
+        best = min(levers, key=lambda key: layout.blocks[key].sigma)
+        place, change = layout.at[best], before - rotation
+        covariance[:, POSITION] += change @ covariance[:, place]
+        covariance[:, :, POSITION] += covariance[:, :, place] @ change.swapaxes(1, 2)

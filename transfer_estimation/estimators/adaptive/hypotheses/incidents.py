@@ -35,8 +35,9 @@ _LIKELY, _SURE = 0.5, 0.9  # probabilities of a sensor's fault
 _RIVALS = 0.003  # and the most that those of other sensors then have
 _APART_LASTS, _MAP_LASTS = 40.0, 600.0  # s; the second where a map has likely gone wrong
 _OWN_CAUSES = FREEZE, SELF_CONTRADICTION
+_BACKED = 2.0  # on `Log.apart`, where two sensors agree against the one that is followed
 _UNFELT_LASTS = 5.0  # s
-_UNFELT = 0.25  # share of the usual speed by which an accelerometer must contradict the wheels
+_UNFELT = 0.18  # share of the usual speed by which an accelerometer must contradict the wheels
 _BLAME_AFTER, _DISPUTE_AFTER, _CLEAR_AFTER = 2 * SECOND, 3 * SECOND, SECOND
 _FAR = 5.0  # times a position's usual error
 _MOST = 200
@@ -100,10 +101,13 @@ class Log:
             for each in self.entries
         )
 
-    def feel(self, unfelt: float, seconds: float) -> None:
-        """Keep the peak of `unfelt`. It fades only while nothing is suspected."""
-        peak = self.unfelt * (1.0 if self.suspicions else exp(-seconds / _UNFELT_LASTS))
-        self.unfelt = max(unfelt, peak if peak < inf or self.suspicions else 0.0)
+    def feel(self, unfelt: float, seconds: float, stamp: int) -> None:
+        """Keep the peak of `unfelt`. While something is suspected, it stays that of the onset."""
+        if not self.suspicions:
+            peak = self.unfelt * exp(-seconds / _UNFELT_LASTS) if self.unfelt < inf else 0.0
+            self.unfelt = max(unfelt, peak)
+        elif stamp - min(each.since for each in self.suspicions.values()) < _BLAME_AFTER:
+            self.unfelt = max(unfelt, self.unfelt)
 
     def acquit(self) -> None:
         """An error of installation explains the disagreements so far."""
@@ -155,9 +159,13 @@ def review(bank: Bank, log: Log, seconds: float) -> ChannelKey | None:
             log.settle(entry.channel, entry.cause, now)
     leading = bank.rows.hypothesis(bank.leader)
     if leading and leading.channel and leading.mode.blames:
-        if leading.channel.part == "speed" and len(_others(bank, log, leading.channel)) < 2:
-            cleared = _is_cleared(bank, log, leading.channel)
-            log.apart_lasts = _MAP_LASTS if cleared else _APART_LASTS
+        unwitnessed = len(_others(bank, log, leading.channel)) < 2
+        if (
+            leading.channel.part == "speed"
+            and unwitnessed
+            and not _is_cleared(bank, log, leading.channel)
+        ):
+            log.apart_lasts = _APART_LASTS
             log.apart += seconds * complex(
                 *bank.belief.state.rotation[bank.leader, :2].dot(bank.values[FAULTS][:3])
             )
@@ -205,8 +213,8 @@ def _others(bank: Bank, log: Log, channel: ChannelKey) -> list[ChannelKey]:
 
 
 def _is_cleared(bank: Bank, log: Log, channel: ChannelKey) -> bool:
-    """Whether the accelerometer sides with the wheels against a pose. A scan matcher that stalls in
-    a corridor is smooth, so the modes take it for slipping wheels."""
+    """Whether the accelerometer sides with the wheels against a pose. One that stalls is smooth,
+    so the modes alone would take it for slipping wheels."""
     mapped = any(
         key.part == "position" and key._replace(part="heading") in bank.statuses
         for key in bank.statuses
@@ -234,3 +242,21 @@ def follow(bank: Bank, log: Log, moved: complex) -> None:
             log.note(key, JUMP, status.stepped)
             log.measure(key, max(status.miss, abs(before + moved)), 0.0)
             log.settle(key, JUMP, bank.stamp)
+
+
+def compare_ways(bank: Bank, log: Log, pose: ChannelKey, short: float) -> None:
+    """A pose has gone ``short`` metres less than the wheels.
+
+    If the accelerometer sides with the wheels, the pose is still followed. But a scan matcher that
+    stalls in a corridor never makes that up, so the covariance goes on covering it.
+    """
+    wheels = next((key for key in bank.statuses if _is_cleared(bank, log, key)), None)
+    alone = not (bank.witnesses(pose) or bank.statuses[pose].has_stepped(bank.stamp))
+    if wheels and alone:
+        log.apart += _BACKED * short * complex(*bank.belief.state.rotation[bank.leader, :2, 0])
+        log.apart_lasts = _MAP_LASTS
+        if abs(log.apart) > _FAR * bank.statuses[pose].error:
+            since = log.suspicions.get("", (bank.stamp,))[0]
+            for each in (pose, wheels):
+                log.note(each, DISPUTE, bank.stamp)
+            log.suspicions = {**log.suspicions, "": Suspicion(since, None, bank.stamp)}

@@ -15,6 +15,7 @@ from transfer_estimation.models.sensors.lever import LEVER
 from transfer_estimation.values import Array
 
 _LOST_YAW, _LOST_TILT = 0.3, 0.03**2  # rad²
+_MISLED_YAW = 0.1**2  # rad². In a turn, a wrong lever arm passes for a wrong heading
 _LEAST_FAULT, _LEAST_RATE_FAULT = 3.0, 0.1  # in units of `Status.error`; smaller is negligible
 _LEAST_GAIN = 0.3  # and so is a smaller error in a gyro's gain
 _WITNESS_SEES = 0.7  # share of its own error
@@ -70,6 +71,7 @@ def _misplaced(bank: Bank, row: int, covariance: Array, fresh: float) -> None:
         ways[:, place] = np.eye(2, 3)
         ways[:, :3] = -rotation[row, :, :2].T * (not bank.witnesses(channel))
         covariance += fresh * mode.size**2 * ways.T.dot(ways)
+        covariance[YAW, YAW] += fresh * _MISLED_YAW
 
 
 def fault_sizes(bank: Bank, faults: Array) -> Array:

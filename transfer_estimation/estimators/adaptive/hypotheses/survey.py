@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from transfer_estimation.estimators.adaptive.hypotheses.plain import Plain
 from transfer_estimation.estimators.adaptive.propagation.inputs import Window
+from transfer_estimation.estimators.adaptive.propagation.motion import Correction
 from transfer_estimation.models.body import GRAVITY
 
 _QUICK, _SLOW = 0.5, 4.0  # s: accelerations are compared between these two time scales
@@ -24,6 +25,8 @@ _BRISK = 0.08  # m/s². Less shows nothing
 _LEAST_NOISE, _ALIKE = 0.02, 1.0  # m/s² in the compared force, and the seconds for which it lasts
 _SURE = 0.2  # the most relative standard deviation of a ratio that decides anything
 _SQUARE = 0.45  # rad from a quarter turn
+_ROLLING, _TURNING, _TURNED = 0.05, 0.05, 0.05  # m/s, rad/s and rad²/s that show anything
+_FACED = 2.0  # s for which a pose must face with the wheels, or against them
 _BACKWARDS = 2.0  # m in reverse, beyond those ahead, that no robot begins with
 _GROSS, _STEADY = 0.2, 0.12  # logarithms: of a scale that the filter cannot learn, and its spread
 _LASTING = 6.0  # s of motion for which it must hold, and twice those in which the scale was right
@@ -50,8 +53,8 @@ class Forces(NamedTuple):
     """The accelerometer against the wheels, each as it reads before any correction."""
 
     velocity: complex | None = None
-    felt: Band = Band()
-    driven: Band = Band()
+    felt: Band | None = None
+    driven: Band | None = None
     seconds: float = 0.0
     felt_square: float = 0.0
     driven_square: float = 0.0
@@ -71,15 +74,15 @@ class Forces(NamedTuple):
         misfit = max(self.felt_square - explained, 0.0) / self.seconds
         return sqrt((misfit + _LEAST_NOISE**2) * _ALIKE / explained)
 
-    def followed_by(self, imu: Window, wheels: Window, turn: complex, dt: float) -> Forces:
-        """``turn`` is the correction that the IMU's readings have had."""
+    def followed_by(self, imu: Window, wheels: Window, made: Correction, dt: float) -> Forces:
+        """``made`` is the correction that the readings have had."""
+        turn, velocity = 1j**made.quarters, complex(*wheels.rates.value[3:5]) * made.scale
         force, tilting = complex(*imu.mean[3:5]) / turn, complex(*imu.mean[:2]) / turn
-        velocity = complex(*wheels.rates.value[3:5])
         if self.velocity is None:
-            return self._replace(velocity=velocity, felt=Band(force), driven=Band())
-        swing = (velocity + self.velocity) / 2 * 1j * imu.mean[2]
-        felt = self.felt.followed_by(force, dt, 1j * tilting * _GRAVITY * dt)
-        driven = self.driven.followed_by((velocity - self.velocity) / dt + swing, dt)
+            return self._replace(velocity=velocity)
+        push = (velocity - self.velocity) / dt + (velocity + self.velocity) / 2 * 1j * imu.mean[2]
+        felt = (self.felt or Band(force)).followed_by(force, dt, 1j * tilting * _GRAVITY * dt)
+        driven = (self.driven or Band(push)).followed_by(push, dt)
         dt *= abs(driven.value) > _BRISK
         kept, f, a = exp(-dt / _MEMORY), felt.value, driven.value
         squares = (
@@ -91,10 +94,10 @@ class Forces(NamedTuple):
 
 
 class Ratios(NamedTuple):
-    """The wheels' way over a position's, in seconds of motion."""
+    """The wheels' way, as corrected, over a position's. The sums are in seconds of motion."""
 
     right: float = 0.0
-    """Those in which it was near the scale in force."""
+    """Those in which it was near 1."""
     wrong: float = 0.0
     total: float = 0.0
     squares: float = 0.0
@@ -105,7 +108,7 @@ class Ratios(NamedTuple):
 
     @property
     def gross(self) -> float | None:
-        """The ratio, if it has been far from the scale in force, and steady, for long enough."""
+        """The ratio, if it has been far from 1, and steady, for long enough."""
         if self.wrong < max(_LASTING, 2 * self.right):
             return None
         mean = self.total / self.wrong
@@ -113,30 +116,24 @@ class Ratios(NamedTuple):
         return exp(mean) if steady else None
 
 
-class Verdict(NamedTuple):
-    """The installation that explains the comparisons."""
-
-    quarters: int = 0
-    """Left turns from the IMU's supposed axes to its true ones."""
-    sign: int = 1
-    scale: float = 1.0
-    """Of the wheels."""
-
-
 class Survey(NamedTuple):
-    """Immutable."""
+    """Immutable. Its sums are of the readings as they come, without `in_force`."""
 
     imu: str = ""
     wheels: str = ""
     forces: Forces = Forces()
-    ratios: Ratios = Ratios()
     speed: float = 0.0
     travel: float = 0.0
-    turns: float = 0.0
-    """The wheels' last forward speed; fading sums of that, and of ``ω ω_wheels``."""
-    in_force: Verdict = Verdict()
-    has_recalled: bool = False
-    """Whether a memory has been asked for its verdict."""
+    """The wheels' last forward speed as corrected, and the fading sum of their own."""
+    turns: tuple[float, float] = (0.0, 0.0)
+    """Fading sums of ``ω ω_wheels`` and of ``ω²``."""
+    ratios: Ratios = Ratios()
+    in_force: Correction = Correction()
+    """The IMU's and the wheels' in one."""
+    shortfall: float = 0.0
+    """The m/s by which the last position was slower than the wheels, if they differed grossly."""
+    recalled: tuple[str, str] = ("", "")
+    """The two sensors for which a memory has been asked."""
 
     def moved(self, windows: list[Window], dt: float) -> Survey:
         """After a step."""
@@ -146,62 +143,47 @@ class Survey(NamedTuple):
         )
         if wheels is None or any(wheels.missed):
             return self._replace(forces=self.forces._replace(velocity=None), speed=0.0)
-        kept, forces, speed = exp(-dt / _MEMORY), self.forces, wheels.mean[3]
-        turns = kept * self.turns + dt * wheels.mean[2] * (imu.mean[2] if imu else 0.0)
+        kept, speed, (_, scale, turn_scale) = exp(-dt / _MEMORY), wheels.mean[3], self.in_force
+        turn = (
+            imu.mean[2] if imu and wheels.rates.form.turns and abs(imu.mean[2]) > _TURNING else 0.0
+        )
+        both, square = self.turns
+        turns = kept * both + dt * turn * wheels.mean[2] * turn_scale, kept * square + dt * turn**2
         if imu and imu.rates.form.pushes and not (any(imu.missed) or wheels.rates.form.axes[5]):
-            forces = forces.followed_by(imu, wheels, 1j**self.in_force.quarters, dt)
+            forces = self.forces.followed_by(imu, wheels, self.in_force, dt)
         else:
-            forces = forces._replace(velocity=None)
-        names = imu.sensor if imu else self.imu, wheels.sensor
-        travel = kept * self.travel + dt * speed
-        return Survey(*names, forces, self.ratios, speed, travel, turns, *self[-2:])
+            forces = self.forces._replace(velocity=None)
+        travel = kept * self.travel + dt * speed * scale
+        return Survey(
+            imu.sensor if imu else self.imu, wheels.sensor, forces, speed, travel, turns, *self[6:]
+        )
+
+    def placed(self, plain: Plain, yaw: float | None, seconds: float) -> Survey:
+        """After the plain filter has read a position, which came with this ``yaw`` or with none."""
+        if plain.speed is None or plain.mean is None or abs(plain.speed) < _ROLLING:
+            return self._replace(shortfall=0.0)
+        factor, (heading, variance) = abs(plain.mean.item(1)), plain.heading
+        variance *= min(2 * factor, 1.0) ** 2  # it allows for more drift than so short a way has
+        if variance > (_SURE / 2) ** 2 or not 1 / _WILDEST < factor < _WILDEST:
+            return self._replace(shortfall=self.speed * (factor < 1 / _WILDEST))
+        kept, ratio = exp(-seconds / _RATIO_MEMORY), -log(factor)
+        wrong, facing = abs(ratio) > _GROSS, 0.0 if yaw is None else cos(yaw - heading)
+        added = not wrong, wrong, wrong * ratio, wrong * ratio**2, facing < -0.8, facing > 0.8
+        sums = (kept * old + seconds * new for old, new in zip(self.ratios, added, strict=True))
+        return self._replace(ratios=Ratios(*sums), shortfall=wrong * (1 - factor) * self.speed)
 
     @property
     def unfelt(self) -> float:
         """The m/s by which the wheels have just changed speed and the accelerometer has not, or the
         other way round; infinite if the two are not being compared."""
-        (velocity, felt, driven, *_), (quarters, sign, scale) = self.forces, self.in_force
-        if velocity is None:
+        (velocity, felt, driven, *_), (quarters, scale, _) = self.forces, self.in_force
+        if velocity is None or felt is None or driven is None:
             return inf
-        return abs(felt.value * 1j**quarters - driven.value * sign / scale) * 2 * _QUICK
-
-    def placed(self, plain: Plain, yaw: float | None, seconds: float) -> Survey:
-        """After the plain filter has read a position, which came with this ``yaw`` or with none."""
-        if plain.speed is None or plain.mean is None or abs(plain.speed) < 0.05:
-            return self
-        factor, (heading, variance) = abs(plain.mean.item(1)), plain.heading
-        if variance > (_SURE / 2) ** 2 or not 1 / _WILDEST < factor < _WILDEST:
-            return self
-        kept, ratio = exp(-seconds / _RATIO_MEMORY), -log(factor)
-        wrong = abs(ratio - log(self.in_force.scale)) > _GROSS
-        facing = 0.0 if yaw is None else cos(yaw - heading)
-        added = not wrong, wrong, wrong * ratio, wrong * ratio**2, facing < -0.8, facing > 0.8
-        sums = (kept * old + seconds * new for old, new in zip(self.ratios, added, strict=True))
-        return self._replace(ratios=Ratios(*sums))
-
-    def verdict(self, pinned: int = 0) -> tuple[int, int]:
-        """The IMU's quarter turns and the wheels' sign, unless that is ``pinned``.
-
-        An IMU that faces backwards looks like wheels that read backwards. A pose's heading decides;
-        or else the wheels are at fault if they turn against the gyro, or mostly reverse.
-        """
-        quarters, sign, _ = self.in_force
-        ratios, turned = self.ratios, self.seen_quarters
-        if pinned:
-            sign = pinned
-        elif max(ratios.opposed, ratios.agreed) > max(2 * min(ratios.opposed, ratios.agreed), 2.0):
-            sign = -1 if ratios.opposed > ratios.agreed else 1
-        elif turned == 2:
-            sign = -1 if self.turns < -_BRISK or self.travel < 0 else 1
-        elif turned == 0 or self.travel > _BACKWARDS:
-            sign = 1
-        elif self.turns < -_BRISK and self.travel < -_BACKWARDS:
-            sign = -1
-        return quarters if turned is None else (turned + 1 - sign) % 4, sign
+        return abs(felt.value * 1j**quarters - driven.value / scale) * _QUICK
 
     @property
-    def seen_quarters(self) -> int | None:
-        """The IMU's quarter turns if the wheels' sign is right; None until they are sure."""
+    def quarters(self) -> int | None:
+        """The IMU's, if the wheels read forwards; None until they are sure."""
         if (ratio := self.forces.ratio) is None:
             return None
         quarters = round(-phase(ratio) / (pi / 2))
@@ -210,11 +192,34 @@ class Survey(NamedTuple):
     @property
     def yaw_sigma(self) -> float:
         """How far from its quarter turn the IMU may face, once that is sure."""
-        rest = remainder(phase(self.forces.both), pi / 2)
-        return hypot(rest, self.forces.doubt)
+        return hypot(remainder(phase(self.forces.both), pi / 2), self.forces.doubt)
 
-    def wheels_are_right(self, gross: float) -> bool:
-        """Whether the accelerometer sides with their scale in force, against this other one."""
+    @property
+    def turn_scale(self) -> float | None:
+        """``1 / k``, once the robot has turned."""
+        both, square = self.turns
+        return both / square if square > _TURNED else None
+
+    @property
+    def is_backwards(self) -> bool:
+        """Whether the wheels read backwards.
+
+        That looks just like an IMU which faces backwards. A pose's heading decides; or else the
+        wheels are at fault if they turn against the gyro, or mostly reverse.
+        """
+        *_, opposed, agreed = self.ratios
+        now, against = self.in_force.scale < 0, (self.turn_scale or 0.0) < 0
+        if max(opposed, agreed) > max(2 * min(opposed, agreed), _FACED):
+            return now != (opposed > agreed)
+        if self.quarters == 2:
+            return against or self.travel < 0
+        if self.quarters == 0 or self.travel > _BACKWARDS:
+            return False
+        return now or (against and self.travel < -_BACKWARDS)
+
+    def sides_with_the_wheels(self, gross: float) -> bool:
+        """Whether the accelerometer does, against a position that they read this many times."""
         if (ratio := self.forces.ratio) is None:
             return False
-        return abs(log(abs(ratio) * self.in_force.scale)) < abs(log(abs(ratio) * gross))
+        size = abs(ratio * self.in_force.scale)
+        return abs(log(size)) < abs(log(size * gross))

@@ -31,7 +31,8 @@ from transfer_estimation.values import SECOND, Array, Gaussian, Measurement
 
 _VAGUE = 1e4  # times a first reading's variance is as good as knowing nothing
 _TAG_HEIGHT, _TAG_CLIMB = 1.0, 0.05  # m and m/s, where only ranges show the height
-_SKIDDING = 0.3  # by which wheels may overstate turns, where a gyro can show it
+SKIDDING = 0.3
+"""By which wheels may overstate turns, where a gyro can show it."""
 _PINGS_LAST = 2 * SECOND
 
 
@@ -55,7 +56,7 @@ def of_rates(bank: Bank, motion: Motion, aids: Aids, rates: Rates) -> None:
     if form.turns and shown >= {"gyro", "turn"}:
         blocks = bank.belief.state.layout.blocks.values()
         at = [bank.belief.state.layout.at[b.key].start for b in blocks if b.name == TURN_SCALE.name]
-        bank.belief = widened(bank.belief, at, _SKIDDING**2)
+        bank.belief = widened(bank.belief, at, SKIDDING**2)
     if newly and bank.known & {"position", "course"}:
         heading.search(bank, motion, aids)
 

@@ -2,64 +2,81 @@
 
 from __future__ import annotations
 
-from math import copysign, hypot
+from math import hypot, log
 
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids
 from transfer_estimation.estimators.adaptive.bank import Bank
-from transfer_estimation.estimators.adaptive.hypotheses.survey import Ratios, Survey, Verdict
+from transfer_estimation.estimators.adaptive.hypotheses.survey import Ratios, Survey
 from transfer_estimation.estimators.adaptive.initialisation import heading
-from transfer_estimation.estimators.adaptive.propagation.motion import Motion
+from transfer_estimation.estimators.adaptive.initialisation.first_readings import SKIDDING
+from transfer_estimation.estimators.adaptive.propagation.motion import Correction, Motion
 from transfer_estimation.estimators.adaptive.rows import FAULT
 from transfer_estimation.filters.error_state import widened, with_block
-from transfer_estimation.models.blocks import YAW, Key, X, Y
-from transfer_estimation.models.sensors.rates import SCALE, TURN_SCALE
-from transfer_estimation.transfer.memory import CALIBRATION, QUARTER_TURNS, Memory
+from transfer_estimation.models.blocks import YAW, X, Y
+from transfer_estimation.models.sensors.rates import GYRO_BIAS, SCALE, TURN_SCALE
+from transfer_estimation.transfer.memory import CALIBRATION, GROSS_SCALES, QUARTER_TURNS, Memory
 from transfer_estimation.transfer.memory import Key as Name
 
-_REMEMBERED = 1.5  # a remembered scale that is nearer to 1 is only a prior
 _KEPT = (FAULT.name, "gyro_bias", "yaw_offset", "height_offset")
-_TILT = 0.05  # rad that a wrong force may have left in the tilt
+_TILT = 0.15  # rad that a wrong force may have left in the tilt
+_LEARNABLE = 0.4, 2.5  # what is left of the wheels' turn scale, for the filter to learn
 
 
-def refit(bank: Bank, motion: Motion, aids: Aids, survey: Survey, new: Verdict) -> Survey:
-    """With a new verdict on the IMU and the wheels."""
-    old = survey.in_force
-    if bank.config.sensor(survey.wheels).scale and new.quarters == old.quarters:
-        return survey._replace(in_force=new, ratios=Ratios())  # the bank has had the pin all along
-    _forget(bank, motion, aids, abs(survey.speed) * max(1.0, 1 / new.scale), new[:2] != old[:2])
-    if new[1:] != old[1:]:
-        _rescale_wheels(bank, survey, new.sign * new.scale)
-    if new.quarters != old.quarters:
-        motion.quarters = {**motion.quarters, survey.imu: new.quarters}
-        motion.rates = {name: each for name, each in motion.rates.items() if name != survey.imu}
-    ratios = Ratios(opposed=survey.ratios.opposed, agreed=survey.ratios.agreed)
-    return survey._replace(in_force=new, ratios=ratios)
-
-
-def verdict(bank: Bank, aids: Aids, survey: Survey) -> tuple[Verdict, float]:
+def verdict(bank: Bank, aids: Aids, survey: Survey) -> tuple[Correction, float]:
     """What the survey shows and the settings allow; and the factor that the only pose needs.
 
     Where the wheels and a position differ in scale, the wheels are wrong unless the accelerometer
     or a setting speaks for them.
     """
-    pin, gross, stretch = bank.config.sensor(survey.wheels).scale, survey.ratios.gross, 1.0
-    quarters, sign = survey.verdict(int(copysign(1, pin)) if pin else 0)
-    scale = abs(pin or survey.in_force.scale)
-    if gross and not (pin or survey.wheels_are_right(gross)):
-        scale = gross
-    elif gross and _only_pose(bank, aids) and survey.in_force.scale == scale:
-        stretch = gross / scale
-    return Verdict(0 if bank.config.sensor(survey.imu).mount else quarters, sign, scale), stretch
+    (quarters, scale, turn_scale), gross, stretch = survey.in_force, survey.ratios.gross, 1.0
+    pin = bank.config.sensor(survey.wheels).scale
+    if not pin:
+        scale = abs(scale) * (-1 if survey.is_backwards else 1)
+    if gross and not (pin or survey.sides_with_the_wheels(gross)):
+        scale *= gross
+    elif gross and _only_pose(bank, aids) and abs(log(gross / abs(pin or 1.0))) > SCALE.sigma[0]:
+        stretch = gross / abs(pin or 1.0)
+    if survey.quarters is not None and not bank.config.sensor(survey.imu).mount:
+        quarters = (survey.quarters + 2 * (scale < 0)) % 4
+    seen = survey.turn_scale
+    if seen is None and scale != survey.in_force.scale:  # a wrong radius changes both alike
+        turn_scale = scale
+    elif seen and scale != 1 and not _LEARNABLE[0] < seen / turn_scale < _LEARNABLE[1]:
+        turn_scale = seen if abs(seen) > 0.01 else turn_scale
+    elif seen and scale != survey.in_force.scale:
+        turn_scale = seen if scale != 1 else 1.0
+    return Correction(quarters, scale, turn_scale), stretch
 
 
-def recalled(bank: Bank, survey: Survey, memory: Memory) -> Verdict:
-    """The verdict of an earlier run. The survey goes on, and overturns one that no longer holds."""
+def recalled(bank: Bank, survey: Survey, memory: Memory, found: Correction) -> Correction:
+    """With that of an earlier run. The survey goes on, and overturns one that no longer holds."""
     turns = memory.get(Name(survey.imu, CALIBRATION, QUARTER_TURNS))
-    known = memory.get(Name(survey.wheels, CALIBRATION, SCALE.name))
-    scale = known.value[0] if known and bank.config.sensor(survey.wheels).scale is None else 1.0
-    quarters = round(turns.value[0]) if turns and not bank.config.sensor(survey.imu).mount else 0
-    gross = not 1 / _REMEMBERED < scale < _REMEMBERED and abs(scale) > 0.01
-    return Verdict(quarters, int(copysign(1, scale)), abs(scale)) if gross else Verdict(quarters)
+    if turns and not bank.config.sensor(survey.imu).mount:
+        found = found._replace(quarters=round(turns.value[0]))
+    scales = memory.get(Name(survey.wheels, CALIBRATION, GROSS_SCALES))
+    if (
+        scales
+        and min(map(abs, scales.value)) > 0.01
+        and not bank.config.sensor(survey.wheels).scale
+    ):
+        found = Correction(found.quarters, *scales.value)
+    return found
+
+
+def refit(bank: Bank, motion: Motion, aids: Aids, survey: Survey, new: Correction) -> Survey:
+    """With a new correction. The sensors that it changes start anew at their next samples."""
+    old, (*_, opposed, agreed) = survey.in_force, survey.ratios
+    flipped = new.scale * old.scale < 0
+    speed = abs(survey.speed) * max(1.0, abs(old.scale / new.scale))
+    _forget(bank, motion, aids, speed, flipped or new.quarters != old.quarters)
+    changed = [survey.imu] * (new.quarters != old.quarters) + [survey.wheels] * (new[1:] != old[1:])
+    motion.corrections = {
+        survey.imu: Correction(new.quarters),
+        survey.wheels: Correction(0, *new[1:]),
+    }
+    motion.rates = {name: each for name, each in motion.rates.items() if name not in changed}
+    facing = (agreed, opposed) if flipped else (opposed, agreed)
+    return survey._replace(in_force=new, ratios=Ratios(0.0, 0.0, 0.0, 0.0, *facing))
 
 
 def _only_pose(bank: Bank, aids: Aids) -> str:
@@ -75,6 +92,11 @@ def _forget(bank: Bank, motion: Motion, aids: Aids, speed: float, turned: bool) 
     for block in bank.belief.state.layout.blocks.values():
         if block.name not in _KEPT and not block.anchored:
             bank.belief = with_block(bank.belief, block)
+        place = bank.belief.state.layout.at[block.key].start
+        if block.name == GYRO_BIAS.name:  # in roll and pitch
+            bank.belief = widened(bank.belief, (place, place + 1), block.sigma[0] ** 2)
+        elif block.name == TURN_SCALE.name:
+            bank.belief = widened(bank.belief, (place,), SKIDDING**2)
     bank.belief = widened(bank.belief, (3, 4), (2 * speed + 0.1) ** 2)
     bank.belief = widened(bank.belief, (6, 7), _TILT**2 * ("tilt" in bank.known))
     bank.epoch += 1
@@ -84,19 +106,6 @@ def _forget(bank: Bank, motion: Motion, aids: Aids, speed: float, turned: bool) 
         if not headed and (turned or "heading" not in bank.known):
             bank.known -= {"heading"}
             heading.search(bank, motion, aids)
-
-
-def _rescale_wheels(bank: Bank, survey: Survey, scale: float) -> None:
-    """A wrong radius changes the turn rate as much. A gyro will show whether it has."""
-    layout = bank.belief.state.layout
-    gyro = any(each.shows == "gyro" for each in bank.statuses.values())
-    turns = abs(scale) * (-1 if survey.turns < 0 or (scale < 0 and not gyro) else 1)
-    for block, mean, spread in ((SCALE, scale, 0.1), (TURN_SCALE, turns, 0.5)):
-        if (key := Key(survey.wheels, block.name)) in layout.blocks:
-            sigma = spread * abs(mean) if block is SCALE else spread * max(abs(mean), 1.0)
-            bank.belief = with_block(
-                bank.belief, layout.blocks[key]._replace(mean=mean, sigma=(sigma,))
-            )
 
 
 def rescale_pose(bank: Bank, aids: Aids, stretch: float) -> None:

@@ -42,6 +42,10 @@ def of_sensors(bank: Bank, motion: Motion, levels: Levels, aids: Aids) -> defaul
         for sensor in ranging if of_beacons else [name for name in found if name == block.owner]:
             values = bank.values[layout.at[block.key]].tolist()
             _of_block(found[sensor], bank, sensor, block.name, values)
+    for sensor, correction in motion.corrections.items():
+        for name in ("scale", "turn_scale"):
+            if isinstance(rest := found.get(sensor, {}).get(name), float):
+                found[sensor][name] = rest * getattr(correction, name)
     return found
 
 

@@ -12,7 +12,7 @@ from transfer_estimation.estimators.adaptive.aiding.channels import Aids, Channe
 from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.hypotheses.survey import Survey
 from transfer_estimation.estimators.adaptive.propagation.misalignment import MISALIGNMENT
-from transfer_estimation.estimators.adaptive.propagation.motion import Motion
+from transfer_estimation.estimators.adaptive.propagation.motion import Correction, Motion
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import SHARED, Key
 from transfer_estimation.models.rotations import UP, exp, log
@@ -26,6 +26,7 @@ from transfer_estimation.values import Calibrated
 
 _SHOWN = 0.7  # share of its first standard deviation, below which a number has been learned
 _FRAME_SHOWN = 0.2  # rad
+_ON_THE_AXLE = 0.02  # m. A lever arm counts from the point about which the robot turns
 _SHARP = "under positions that are good to 0.3 m"
 _FOR_A_LEVER = f"Turns both ways {_SHARP} show x and y, and slopes show z"
 _FOR_AN_AXLE = f"Turns {_SHARP} show x, if the position sensor's own mount is given"
@@ -49,7 +50,7 @@ def calibration(bank: Bank, motion: Motion, aids: Aids, survey: Survey) -> list[
             found += (
                 _of_an_imu(bank, survey, sensor)
                 if rates.form.inertial
-                else _of_wheels(bank, sensor)
+                else _of_wheels(bank, motion, sensor)
             )
     for key, channel in aids.channels.items():
         if key.part == "position" and "link" in bank.known:
@@ -77,10 +78,13 @@ def _block(bank: Bank, key: Key, change: bool = False) -> Numbers | None:
     )
 
 
-def _of_wheels(bank: Bank, sensor: str) -> Iterator[Calibrated]:
-    for block in (SCALE, TURN_SCALE):
+def _of_wheels(bank: Bank, motion: Motion, sensor: str) -> Iterator[Calibrated]:
+    _, *factors = motion.corrections.get(sensor, Correction())
+    for block, gross in zip((SCALE, TURN_SCALE), factors, strict=True):
         if numbers := _block(bank, Key(sensor, block.name)):
-            yield Calibrated(sensor, block.name, *numbers, _FOR_A_SCALE)
+            (value,), (sigma,) = numbers
+            sigma = abs(gross) * (sigma if gross == 1 else min(sigma, block.sigma[0]))
+            yield Calibrated(sensor, block.name, (gross * value,), (sigma,), _FOR_A_SCALE)
     if tracking := _block(bank, Key(SHARED, TRACKING.name)):
         ahead, sigma = tracking[0][2], inf if "axle" in bank.known else tracking[1][2]
         yield Calibrated(sensor, "mount", (-ahead, 0.0, 0.0), (sigma, inf, inf), _FOR_AN_AXLE)
@@ -94,7 +98,7 @@ def _of_an_imu(bank: Bank, survey: Survey, sensor: str) -> Iterator[Calibrated]:
     turn = log(exp(np.array(small)) @ exp(UP * (wrap(quarters * pi / 2) * (1 - 1e-6))))
     yaw = sigmas[2]
     if surveyed and survey.wheels:
-        yaw = inf if survey.seen_quarters is None else min(yaw, survey.yaw_sigma)
+        yaw = inf if survey.quarters is None else min(yaw, survey.yaw_sigma)
     values = (0.0, 0.0, 0.0, *turn.tolist())
     yield Calibrated(sensor, "mount", values, (inf, inf, inf, *sigmas[:2], yaw), _FOR_AN_IMU)
 
@@ -102,6 +106,8 @@ def _of_an_imu(bank: Bank, survey: Survey, sensor: str) -> Iterator[Calibrated]:
 def _of_a_position(bank: Bank, channel: Channel, frame: Frame | None) -> Iterator[Calibrated]:
     sensor = channel.key.sensor
     lever = _block(bank, Key(sensor, LEVER), change=True)
+    if lever and "axle" in bank.known:
+        lever = lever[0], (hypot(lever[1][0], _ON_THE_AXLE), *lever[1][1:])
     if lever or channel.last.unmounted or channel.kind.is_filtered:
         yield Calibrated(sensor, "mount", *(lever or _UNKNOWN), _FOR_A_LEVER)
     if frame and frame.kind == MAP:

@@ -14,6 +14,7 @@ from transfer_estimation.estimators.adaptive.noise.white import MATURE
 from transfer_estimation.estimators.adaptive.output.findings import white_variances
 from transfer_estimation.transfer.memory import (
     CALIBRATION,
+    GROSS_SCALES,
     NOISE_LEVELS,
     QUARTER_TURNS,
     WHITE_NOISE,
@@ -38,9 +39,13 @@ def of_installation(survey: Survey, found: list[Calibrated]) -> Memory:
     """What is no block of the state. A frame and a declination belong to a place, so they are kept
     for the user to read, and no run starts from them."""
     memory = {}
-    if survey.seen_quarters is not None:
+    if survey.quarters is not None:
         known = Known((float(survey.in_force.quarters),), (survey.yaw_sigma / (pi / 2),))
         memory[Key(survey.imu, CALIBRATION, QUARTER_TURNS)] = known
+    if survey.ratios.right:
+        memory[Key(survey.wheels, CALIBRATION, GROSS_SCALES)] = Known(
+            survey.in_force[1:], (1e-3,) * 2
+        )
     for sensor, name, value, sigma, _ in found:
         if name in ("origin", "declination") and isfinite(sigma[-1]):
             places = (0, 1, 2, 5) if name == "origin" else (0,)

@@ -12,7 +12,7 @@ _HELD = TRACKING._replace(sigma=(*TRACKING.sigma[:2], 0.01), owner=SHARED)
 
 def tracking(bank: Bank) -> Calibration:
     """The block, which is added to the state if need be."""
-    if "axle" in bank.known and any(each.shows == "speed" for each in bank.statuses.values()):
+    if "axle" in bank.known:
         held = bank.belief.state.layout.blocks.get(_HELD.key)
         if held is None or held.sigma != _HELD.sigma:
             bank.belief = with_block(bank.belief, _HELD)
@@ -20,7 +20,7 @@ def tracking(bank: Bank) -> Calibration:
 
 
 def hold(bank: Bank) -> None:
-    """Take the wheels to be where they are said to be.
+    """Take the axle to be where it is said to be.
 
     A base ahead of the axle looks just like a position sensor ahead of the base. So where that
     sensor's place is not given, or the wheels' is set, only one of the two is learned.

@@ -33,6 +33,16 @@ class Mark(NamedTuple):
     """x, y and yaw."""
 
 
+class Correction(NamedTuple):
+    """Gross errors of installation. They are taken off the readings before anything else."""
+
+    quarters: int = 0
+    """Left turns from an IMU's supposed axes to its true ones."""
+    scale: float = 1.0
+    turn_scale: float = 1.0
+    """Wheels' readings over the truth."""
+
+
 @dataclass
 class Motion:
     """The rates that have been gathered, and what moved the body in the last step."""
@@ -43,8 +53,8 @@ class Motion:
     """Each sensor's velocity when that last changed by more than noise does."""
     by_twist: frozenset[str] = frozenset()
     """Of the odometries that contradict themselves, those whose twist is used and not the poses."""
-    quarters: dict[str, int] = field(default_factory=dict)
-    """By IMU, the left turns by which its readings are corrected."""
+    corrections: dict[str, Correction] = field(default_factory=dict)
+    """By sensor."""
     model: str = ""
     """``inertial``, ``odometry`` or nothing."""
     drivers: tuple[ChannelKey | None, ChannelKey | None] = (None, None)
