@@ -86,8 +86,10 @@ def test_an_antenna_that_tf_has_on_the_wrong_side_is_found():
 def test_a_tag_that_is_not_at_the_base_is_found():
     robot = weaving()
     result = run(robot, robot.odometry() + robot.gyro() + robot.fixes(0.04, arm(robot, 0.45, 0)))
-    assert result.calibration["fix", "mount"].value[0] == pytest.approx(0.45, abs=0.06)
-    assert result.rmse(30) < 0.1
+    assert result.calibration["fix", "mount"].value[0] == pytest.approx(0.45, abs=0.1)
+    assert (
+        result.rmse(40) < 0.45 / 3
+    )  # slowly: a point is taken to be the base's until turns object
 
 
 def test_a_lever_arm_that_was_measured_well_costs_nothing_and_a_setting_pins_it():

@@ -83,6 +83,8 @@ def test_every_setting_round_trips(path, data):
         for pattern, field in table().items()
         if pattern not in fixed
     }
+    for key in ("sensors.a.scale", "sensors.a.turn_scale"):  # a factor near zero is refused
+        flat[key] = flat[key] if abs(flat[key]) >= 0.01 else -1.0
     assert_round_trip(from_parameters(BASE | flat), path)
 
 

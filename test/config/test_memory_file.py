@@ -53,6 +53,13 @@ def test_version_1_is_read_and_written_unchanged(file):
     assert memory_file.load(configured(file)) == (stored, "")
 
 
+def test_version_2_is_written_once_there_is_a_mount_to_hold(file):
+    lever = {Key("imu", "calibration", "misalignment"): Known((0.01, 0.0, -0.03), (0.002,) * 3)}
+    memory_file.update(configured(file), lever)
+    assert file.read_text().endswith("version: 2\n")
+    assert memory_file.load(configured(file))[0].memory == MEMORY | lever
+
+
 def test_a_sensor_is_known_by_its_name_or_else_by_its_topic(file):
     assert SCALE in memory_file.load(configured(file, topic="/twin/odom"))[0].memory
     assert SCALE._replace(owner="odom") in memory_file.load(configured(file, "odom"))[0].memory
@@ -84,7 +91,7 @@ def test_an_update_replaces_the_file_whole_behind_its_link(file, tmp_path):
         ("", "no 'version'"),
         ("\0\1\2\xff", "memory.yaml"),
         ("/**:\n  ros__parameters:\n    rate: 5.0\n", "no 'version'"),
-        (TEXT.replace("version: 1", "version: 2"), "version is '2'"),
+        (TEXT.replace("version: 1", "version: 3"), "version is '3'"),
         (TEXT.replace("1.08", ".nan"), "line 9"),
         (TEXT.replace("1.08", "-1.08"), "from 0.1 to 10"),
         (TEXT.replace("0.003", "0"), "positive 'sigma'"),

@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 from spatial_rig import calibration, matrix, random_state, slopes
 from transforms3d.euler import mat2euler
 
-from transfer_estimation.models.blocks import POSITION, TURN_RATE, VELOCITY
+from transfer_estimation.models.blocks import POSITION, TURN_RATE, VELOCITY, Block
+from transfer_estimation.models.inputs import misaligned
 from transfer_estimation.models.sensors import rates
-from transfer_estimation.models.sensors.base import SensorModel
+from transfer_estimation.models.sensors.base import Residual, SensorModel
+from transfer_estimation.models.sensors.lever import shifted
 from transfer_estimation.values import Measurement
 
 LEVER, BEACON = (0.4, -0.3, 0.8), (12.0, -7.0, 3.0)
@@ -16,6 +19,8 @@ LEVER, BEACON = (0.4, -0.3, 0.8), (12.0, -7.0, 3.0)
 CASES = [
     ("position", "x y", ""),
     ("position", "y", ""),
+    ("position", "x y", "map"),
+    ("field", "mx my mz", "magnetometer"),
     ("height", "z", ""),
     ("height", "z", "barometer"),
     ("tilt", "roll pitch", ""),
@@ -34,13 +39,25 @@ CASES = [
 def true_readings(state):
     """Of the first row, worked out apart from the models."""
     values, rotation = state.values[0], state.rotation[0]
-    own = {name: value.item() for name, value in calibration(state).items()}
+    own = {
+        name: value[0] if value.size > 1 else value.item()
+        for name, value in calibration(state).items()
+    }
     point = values[POSITION] + rotation @ LEVER
     velocity = values[VELOCITY] + rotation @ np.cross(values[TURN_RATE], LEVER)
     names = "x", "y", "z", "v_east", "v_north", "v_up", "roll", "pitch", "yaw"
     found = dict(zip(names, (*point, *velocity, *mat2euler(rotation)), strict=True))
     found["z"] += own.get("height_offset", 0.0)
     found["yaw"] += own.get("yaw_offset", 0.0)
+    if "shift" in own:
+        world = complex(*(point[:2] - BEACON[:2] - own["shift"]))
+        read = complex(*BEACON[:2]) + world * np.exp(1j * own["yaw_offset"]) / own["stretch"]
+        found["x"], found["y"] = read.real, read.imag
+    if "field" in own:
+        xx, yy, xy, xz, yz = own["soft_iron"]
+        bending = np.eye(3) + np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]])
+        field = bending @ rotation.T @ own["field"] + own["hard_iron"]
+        found["mx"], found["my"], found["mz"] = field
     ray = point - BEACON
     found["range"] = own.get("scale", 1.0) * np.linalg.norm(ray) + own.get("offset", 0.0)
     return {**found, "bearing": np.arctan2(ray[1], ray[0])}
@@ -131,6 +148,34 @@ def test_no_sideslip(aligned):
         lambda state: rates.no_sideslip(state, calibration(state), aligned),
         random_state([rates.TRACKING]),
     )
+
+
+def test_a_level_floor():
+    check(
+        lambda state: rates.level_floor(state, calibration(state)), random_state([rates.TRACKING])
+    )
+
+
+def test_an_error_in_a_lever_arm():
+    state, by_position = (
+        random_state([Block("lever", (0.5,) * 3)]),
+        np.tile(np.eye(2, 3), (4, 1, 1)),
+    )
+
+    def residual_of(state):
+        change, by_attitude = shifted(state.rotation, state.block("lever"), by_position)
+        return Residual(-change, {"attitude": by_attitude, "lever": by_position @ state.rotation})
+
+    check(residual_of, state)
+
+
+def test_a_misaligned_imu():
+    turn, read = np.array([[0.002, -0.001, 0.003]]), (0.3, -1.0, 9.8)
+    error, jacobian = misaligned(turn, read)
+    assert_allclose(read - error, Rotation.from_rotvec(turn).apply(read))
+    steps = np.eye(3) * 1e-6
+    numerical = (misaligned(turn + steps, read)[0] - misaligned(turn - steps, read)[0]) / 2e-6
+    assert_allclose(jacobian[0], numerical.T, atol=0.03)
 
 
 def test_at_rest():

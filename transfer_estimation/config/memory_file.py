@@ -16,10 +16,24 @@ from transfer_estimation.config.fields import shorten
 from transfer_estimation.config.files import as_yaml
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.transfer.memory import FORMS, SHARED, Key, Known, Memory
+from transfer_estimation.transfer.memory import (
+    FORMS,
+    GROSS_SCALES,
+    QUARTER_TURNS,
+    SHARED,
+    Key,
+    Known,
+    Memory,
+)
 
 VERSION = 2
-"""The first is the same, with fewer kinds of entry."""
+"""The first is the same, but for `_SINCE_2`. A file has the lowest that can hold it."""
+_SINCE_2 = frozenset(
+    (
+        *("lever", "misalignment", QUARTER_TURNS, GROSS_SCALES, "origin"),
+        *("hard_iron", "soft_iron", "declination", "mx", "my", "mz"),
+    )
+)
 _OPENING = """\
 # What transfer_estimation has learned of a robot. Start from it with `memory: FILE`.
 # Values are in SI units, but fields in µT, with standard deviations. None is a pin.
@@ -112,7 +126,8 @@ def as_text(stored: Stored) -> str:
                 value, sigma = stored.memory[key]
                 numbers = f"value: {_numbers(value, 5)}, sigma: {_numbers(sigma, 2)}"
                 lines.append(f"{indent}  {key.name}: {{{numbers}}}")
-    return _OPENING + "\n".join([*lines, f"version: {VERSION}\n"])
+    version = VERSION if any(key.name in _SINCE_2 for key in stored.memory) else 1
+    return _OPENING + "\n".join([*lines, f"version: {version}\n"])
 
 
 def _numbers(numbers: tuple[float, ...], digits: int) -> str:

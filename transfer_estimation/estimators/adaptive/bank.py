@@ -69,6 +69,8 @@ class Status:
     """The recent mean of their squares."""
     weight: float = 1.0
     """The mean that its recent samples got."""
+    turned: float = 0.0
+    """The radians of the body's turning through which its lever arm has fitted."""
 
     def is_current(self, stamp: int) -> bool:
         """Whether its samples are being accepted."""

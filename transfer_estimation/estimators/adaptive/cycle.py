@@ -16,7 +16,13 @@ from transfer_estimation.estimators.adaptive.initialisation.memory import Rememb
 from transfer_estimation.estimators.adaptive.noise.levels import Levels
 from transfer_estimation.estimators.adaptive.output.mixture import Outlook
 from transfer_estimation.estimators.adaptive.output.smoothing import Stride
-from transfer_estimation.estimators.adaptive.propagation import comparison, constraints, floor, gaps
+from transfer_estimation.estimators.adaptive.propagation import (
+    axle,
+    comparison,
+    constraints,
+    floor,
+    gaps,
+)
 from transfer_estimation.estimators.adaptive.propagation.inputs import Drive
 from transfer_estimation.estimators.adaptive.propagation.motion import Motion, is_at_rest
 from transfer_estimation.estimators.adaptive.propagation.prediction import next_stamp, predict
@@ -65,6 +71,7 @@ def advance(state: State, stamp: int) -> None:
         waited = end - state.mixed
         if waited >= _QUIET_MIXING or (waited >= _MIXING and not _is_quiet(bank, motion)):
             _mix(state, end)
+        axle.prepare(bank, motion)
         before, dt = copied(bank), (end - bank.stamp) / SECOND
         drive, step, transition = predict(bank, motion, levels, end)
         levels.depend_on(drive.levels, end)

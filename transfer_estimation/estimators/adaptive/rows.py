@@ -62,7 +62,7 @@ class When(Flag):
     MAPPED = auto()
     """Its sensor gives a heading with its position, as a localiser does."""
     MEASURED = auto()
-    """Its sensor's lever arm is a state that started out narrow."""
+    """Its sensor's lever arm is a state that started out narrow, and has seen few turns."""
 
 
 class Mode(NamedTuple):

@@ -9,7 +9,7 @@ from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.propagation import axle
 from transfer_estimation.filters.error_state import mapped, widened, with_block
 from transfer_estimation.filters.numerics import identity
-from transfer_estimation.models.blocks import ATTITUDE, POSITION, YAW, Block, Key
+from transfer_estimation.models.blocks import ATTITUDE, POSITION, YAW, YAW_RATE, Block, Key
 from transfer_estimation.models.sensors.lever import GIVEN, LEVER, UNKNOWN, shifted
 from transfer_estimation.values import Array, Measurement
 
@@ -22,6 +22,9 @@ def prepare(bank: Bank, channel: Channel) -> None:
     """Give a position's channel its block, or a new one if TF has changed its mind."""
     sample, blocks = channel.last, bank.belief.state.layout.blocks
     old, sigma = blocks.get(Key(sample.sensor, LEVER)), UNKNOWN if sample.unmounted else GIVEN
+    if old and not bank.leader:
+        status = bank.statuses[channel.key]
+        status.turned += abs(bank.values.item(YAW_RATE)) * status.interval * (not status.rejections)
     if (old.sigma == sigma) if old else not _is_wanted(bank, channel):
         return
     block = Block(LEVER, sigma, tuple(sample.lever), walk=1e-10, owner=sample.sensor)

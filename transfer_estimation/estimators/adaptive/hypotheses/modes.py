@@ -33,7 +33,7 @@ MODES = (
     Mode("relocalised", 40, 1, _POSE, _LOCALISER, Frees.POSE, 10, (1, 1, 1, 0.2)),
     Mode("lost", 6000, 2, (), AIDED | RECKONED, Frees.EVERYTHING),
     # An absolute sensor is.
-    Mode("misplaced", 3000, 20, _PLACE[:1], MEASURED, Frees.LEVER, 0.5),
+    Mode("misplaced", 600, 20, _PLACE[:1], MEASURED, Frees.LEVER, 0.5),
     Mode("mirrored", 60, 0.7, _POSE, _LOCALISER, _FAULT, 25, lasts=20),
     Mode("step", 100, 2, _PLACE, RECKONED | WHOLE, Frees.WANDER, 3),
     Mode("offset", 200, 15, _PLACE, ALONE | RECKONED | WHOLE, _FAULT, 15, lasts=40, walk=0.3),
@@ -53,6 +53,7 @@ MODES = (
 )
 # fmt: on
 _MOST_AIDS = 4  # that have modes at a time; the most surprising come first
+_BORNE_OUT = 4.0  # rad of turning, after which a lever arm that has fitted is right
 _UNLIKELY = 0.05  # a mode whose circumstances have gone keeps its row until it is this unlikely
 
 
@@ -93,7 +94,7 @@ def _applicable(bank: Bank) -> list[Hypothesis]:
         there = general | (WITNESSED if bank.witnesses(key) else ALONE)
         there |= _if(WHOLE, key.part == "position")
         there |= _if(MAPPED, key._replace(part="heading") in live)
-        there |= _if(MEASURED, _has_a_narrow_lever(bank, key.sensor))
+        there |= _if(MEASURED, _has_a_narrow_lever(bank, key.sensor) and status.turned < _BORNE_OUT)
         there |= _if(RECKONED, status.shows == "heading" and turned)
         found += [
             Hypothesis(mode, key)

@@ -26,6 +26,7 @@ _LEAST_NOISE, _ALIKE = 0.02, 1.0  # m/s² in the compared force, and the seconds
 _SURE = 0.2  # the most relative standard deviation of a ratio that decides anything
 _SQUARE = 0.45  # rad from a quarter turn
 _ROLLING, _TURNING, _TURNED = 0.05, 0.05, 0.05  # m/s, rad/s and rad²/s that show anything
+_SETTLED = 10.0  # s
 _FACED = 2.0  # s for which a pose must face with the wheels, or against them
 _BACKWARDS = 2.0  # m in reverse, beyond those ahead, that no robot begins with
 _GROSS, _STEADY = 0.2, 0.12  # logarithms: of a scale that the filter cannot learn, and its spread
@@ -132,6 +133,8 @@ class Survey(NamedTuple):
     """The IMU's and the wheels' in one."""
     shortfall: float = 0.0
     """The m/s by which the last position was slower than the wheels, if they differed grossly."""
+    unbroken: float = _SETTLED
+    """Seconds since the last gap in the wheels, which the plain filter takes a while to forget."""
     recalled: tuple[str, str] = ("", "")
     """The two sensors for which a memory has been asked."""
 
@@ -142,7 +145,10 @@ class Survey(NamedTuple):
             (w for w in windows if w.rates.form.pushes and not w.rates.form.inertial), None
         )
         if wheels is None or any(wheels.missed):
-            return self._replace(forces=self.forces._replace(velocity=None), speed=0.0)
+            unbroken = 0.0 if wheels is None and self.ratios.right else self.unbroken
+            return self._replace(
+                forces=self.forces._replace(velocity=None), speed=0.0, unbroken=unbroken
+            )
         kept, speed, (_, scale, turn_scale) = exp(-dt / _MEMORY), wheels.mean[3], self.in_force
         turn = (
             imu.mean[2] if imu and wheels.rates.form.turns and abs(imu.mean[2]) > _TURNING else 0.0
@@ -154,13 +160,18 @@ class Survey(NamedTuple):
         else:
             forces = self.forces._replace(velocity=None)
         travel = kept * self.travel + dt * speed * scale
-        return Survey(
-            imu.sensor if imu else self.imu, wheels.sensor, forces, speed, travel, turns, *self[6:]
-        )
+        names = imu.sensor if imu else self.imu, wheels.sensor
+        sums = forces, speed, travel, turns, self.ratios, self.in_force
+        return Survey(*names, *sums, self.shortfall, self.unbroken + dt, self.recalled)
 
     def placed(self, plain: Plain, yaw: float | None, seconds: float) -> Survey:
         """After the plain filter has read a position, which came with this ``yaw`` or with none."""
-        if plain.speed is None or plain.mean is None or abs(plain.speed) < _ROLLING:
+        if (
+            self.unbroken < _SETTLED
+            or plain.speed is None
+            or plain.mean is None
+            or abs(plain.speed) < _ROLLING
+        ):
             return self._replace(shortfall=0.0)
         factor, (heading, variance) = abs(plain.mean.item(1)), plain.heading
         variance *= min(2 * factor, 1.0) ** 2  # it allows for more drift than so short a way has

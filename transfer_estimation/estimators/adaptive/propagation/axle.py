@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from transfer_estimation.estimators.adaptive.bank import Bank, Calibration
+from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.filters.error_state import with_block
 from transfer_estimation.models.blocks import SHARED
 from transfer_estimation.models.sensors.rates import TRACKING
@@ -28,10 +29,13 @@ def hold(bank: Bank) -> None:
     bank.known |= {"axle"}
 
 
+def prepare(bank: Bank, motion: Motion) -> None:
+    """Before a step. Wheels that drive the body get the block once a sharp position can show it."""
+    if motion.model != "odometry" or "axle" in bank.known or is_learned(bank):
+        return
+    if any(status.is_sharp for status in bank.statuses.values()):
+        tracking(bank)
+
+
 def is_learned(bank: Bank) -> bool:
-    """Whether wheels that drive the body need it. Only a sharp position can show it."""
-    if "axle" in bank.known:
-        return False
-    return _HELD.key in bank.belief.state.layout.at or any(
-        status.is_sharp for status in bank.statuses.values()
-    )
+    return "axle" not in bank.known and _HELD.key in bank.belief.state.layout.at
