@@ -150,13 +150,15 @@ def _advice(sensor: str, finding: Finding, link: Link, found: Transform, wheels:
         f"its {subject} is {' and '.join(parts)} from where it was taken to be. That is allowed "
         f"for. To start with it, give `--set {setting}`"
     )
-    if wheels:
-        return f"{text}. A position sensor that is as far off its mount would look the same."
-    parent, child = frame_name(link.parent), frame_name(link.child)
-    if not (parent and child) or parent == child:
-        return f"{text}."
+    parent, child, naming = frame_name(link.parent), frame_name(link.child), ""
+    if child in ("", parent):
+        child = f"{sensor}_{'frame' if finding.name == 'origin' else subject}"
+        naming = f"have its driver name the frame '{child}' and "
     flags = " ".join(f"--{a} {n}" for a, n in zip(_AXES["mount"], numbers, strict=True))
+    line = f"ros2 run tf2_ros static_transform_publisher {flags} --frame-id {parent}"
+    if parent:
+        text += f", or {naming}publish `{line} --child-frame-id {child}`"
+        text += "" if naming else f" in place of any transform to '{child}'"
     return (
-        f"{text}, or publish `ros2 run tf2_ros static_transform_publisher {flags} "
-        f"--frame-id {parent} --child-frame-id {child}` in place of any transform to '{child}'."
+        f"{text}." + " A position sensor that is as far off its mount would look the same." * wheels
     )

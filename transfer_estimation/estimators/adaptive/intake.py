@@ -51,6 +51,7 @@ from transfer_estimation.values import SECOND, USED, Measurement, Outcome
 
 _SURPRISE = 3.0  # times a surprising miss: how large a wander is then allowed for
 _DOUBTED = 0.5  # how fast the plain filter gains its lead while the sensor is doubted
+_BORNE_OUT = 5.0  # s for which a pose must have gone as far as the wheels, before it can stall
 _NOW_AND_THEN = 16  # samples
 _REFRAMED_AFTER = 3 * SECOND  # for which a pose in its own frame has been far off
 _ONE = Mean()
@@ -299,7 +300,7 @@ def _is_beaten(
     if state.plain is not before:
         yaw, seconds = named(measurement).get("yaw"), min(before.seconds, 1.0)
         state.survey = state.survey.placed(state.plain, yaw, seconds)
-        if state.survey.shortfall:
+        if state.survey.shortfall and state.survey.ratios.right > _BORNE_OUT:
             compare_ways(bank, state.log, key, state.survey.shortfall * seconds)
     return state.plain.leads
 

@@ -17,6 +17,8 @@ MOST_SAMPLES = 30_000
 SPACING = 0.04
 #: A sensor further than this ahead of the base, in metres, would seem early by its position.
 _LONGEST_LEVER = 0.05
+#: m/s. On a slower robot such a sensor moves while it turns on the spot, and so seems early.
+_SLOW = 2.0
 #: A reading with none of these shows no delay.
 _TIMED = frozenset(("x", "range", "vx", "v_east"))
 _MOST_BEACONS = 32  # of one sensor; a moving beacon is a new one each time
@@ -56,6 +58,7 @@ class _Readings:
         if not self.kind:
             self.kind, self.origin = kind, measurement.origin
             self.on_lever = hypot(*measurement.lever[:2]) > _LONGEST_LEVER
+            self.on_lever |= measurement.unmounted
         if kind and kind == self.kind and (kind != "range" or measurement.origin == self.origin):
             self._rows.extend((time, first, second))
             self._newest = time
@@ -138,7 +141,8 @@ class DelayFinder:
                 by, delay = "position", estimate_delay(readings.signal(), signal)
             else:
                 by, delay = "speed", estimate_delay(readings.speed(), speed)
-            if delay:
+            early = delay and (readings if delay.seconds < 0 else reference)
+            if delay and not (early and early.on_lever and speed[:, 1].max() < _SLOW):
                 found[name] = SensorDelay(delay, hub, by)
         return _behind_earliest(found, hub)
 

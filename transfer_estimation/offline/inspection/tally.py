@@ -78,6 +78,8 @@ class Tally:
             self._position = {name: values[name] for name in kinds.POSITION if name in values}
         variances = measurement.covariance.diagonal().tolist()
         for name, variance in zip(measurement.components, variances, strict=True):
+            if name in kinds.REST:  # the primary's own bookkeeping
+                continue
             self.components[name] += 1
             self.without_noise[name] += not (variance or name in _WITH_A_GYRO)
 

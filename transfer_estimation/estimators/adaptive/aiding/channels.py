@@ -132,7 +132,8 @@ def hear(
         if channel.kind.is_filtered and channel.noise.is_of_another_quality(sample):
             channel.noise = listen(None, sample, mean.worth)
         elif not mean.odd:
-            channel.noise = listen(channel.noise, sample, mean.worth)
+            is_pose = "x" in measurement.components and "yaw" in measurement.components
+            channel.noise = listen(channel.noise, sample, mean.worth, is_pose)
     if mean.least:  # means may be too far apart to show the noise
         channel.noise = channel.noise.at_least(dict(mean.least))
     channel.last, channel.worth = sample, mean.worth

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import cos
+
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.aiding.channels import Channel
@@ -15,6 +17,8 @@ from transfer_estimation.values import Array, Measurement
 
 _MOST = 3  # sensors that have one, so that a step's cost is bounded
 _MISLED = ("scale", "turn_scale", "veer", "lateness")
+_LEVEL = cos(0.08)
+_IN_THE_PLANE = np.array(((1, 1, 0), (1, 1, 0), (0, 0, 1)))
 _HEADED = 0.15  # rad. Corrections to a vaguer heading would pass for turns that show the arm
 
 
@@ -80,7 +84,7 @@ def _there_all_along(bank: Bank, block: Block) -> None:
     """The track so far has followed the sensor, so it is off by what the lever arm is."""
     layout, values, rotation = bank.belief.state
     slopes = np.tile(identity(layout.size), (len(values), 1, 1))
-    slopes[:, POSITION, layout.at[block.key]] = -rotation
+    slopes[:, POSITION, layout.at[block.key]] = -_slopes(bank, rotation)
     bank.belief = mapped(bank.belief, slopes)
 
 
@@ -91,21 +95,27 @@ def applied(bank: Bank, sample: Measurement, jacobian: Array) -> Array | float:
         return 0.0
     place, by_position = layout.at[block.key], jacobian[:, :, POSITION]
     change, by_attitude = shifted(rotation, values[:, place] - block.mean, by_position)
-    jacobian[:, :, place] = by_position @ rotation
+    jacobian[:, :, place] = by_position @ _slopes(bank, rotation)
     jacobian[:, :, ATTITUDE] += by_attitude
     return change
 
 
 def turn_with(bank: Bank, before: Array) -> None:
-    """After an update has corrected the attitude from ``before``. The covariance is the bank's own.
+    """After an update has corrected the attitude from ``before``. Changes the covariance in place.
 
-    What a sensor has shown is its own place, ``p + R l``. That must stay as well known under the new
-    ``R``, or each correction would pass for a turn that shows the lever arm.
+    What a sensor has shown is its own place, ``p + R l``. That must stay as well known under the
+    new ``R``, or each correction would pass for a turn that shows the lever arm.
     """
     (layout, _, rotation), covariance = bank.belief
     levers = [key for key, block in layout.blocks.items() if block.name == LEVER]
     if levers:  # the track rests on the one that is known best
         best = min(levers, key=lambda key: layout.blocks[key].sigma)
-        place, change = layout.at[best], before - rotation
+        place, change = layout.at[best], _slopes(bank, before - rotation)
         covariance[:, POSITION] += change @ covariance[:, place]
         covariance[:, :, POSITION] += covariance[:, :, place] @ change.swapaxes(1, 2)
+
+
+def _slopes(bank: Bank, rotation: Array) -> Array:
+    """The noise in a level body's tilt must not seem to show the arm's height."""
+    is_level = bank.belief.state.rotation.item(bank.leader, 2, 2) > _LEVEL
+    return rotation * _IN_THE_PLANE if is_level else rotation

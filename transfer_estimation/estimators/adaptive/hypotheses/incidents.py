@@ -252,7 +252,7 @@ def compare_ways(bank: Bank, log: Log, pose: ChannelKey, short: float) -> None:
     """
     wheels = next((key for key in bank.statuses if _is_cleared(bank, log, key)), None)
     alone = not (bank.witnesses(pose) or bank.statuses[pose].has_stepped(bank.stamp))
-    if wheels and alone:
+    if wheels and alone and bank.probabilities.item(0) < _SURE:
         log.apart += _BACKED * short * complex(*bank.belief.state.rotation[bank.leader, :2, 0])
         log.apart_lasts = _MAP_LASTS
         if abs(log.apart) > _FAR * bank.statuses[pose].error:

@@ -34,7 +34,7 @@ MODES = (
     Mode("lost", 6000, 2, (), AIDED | RECKONED, Frees.EVERYTHING),
     # An absolute sensor is.
     Mode("misplaced", 600, 20, _PLACE[:1], MEASURED, Frees.LEVER, 0.5),
-    Mode("mirrored", 60, 0.7, _POSE, _LOCALISER, _FAULT, 25, lasts=20),
+    Mode("mirrored", 20, 0.7, _POSE, _LOCALISER, _FAULT, 15, lasts=20),
     Mode("step", 100, 2, _PLACE, RECKONED | WHOLE, Frees.WANDER, 3),
     Mode("offset", 200, 15, _PLACE, ALONE | RECKONED | WHOLE, _FAULT, 15, lasts=40, walk=0.3),
     Mode("wrong", 200, 30, _PLACE, WITNESSED, _FAULT, 5, lasts=100),

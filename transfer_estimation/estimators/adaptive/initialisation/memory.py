@@ -81,9 +81,10 @@ def key_of(key: blocks.Key, section: str) -> Key:
 
 def review(bank: Bank, motion: Motion, levels: Levels, before: Remembered) -> Remembered:
     """Put the memory in force, or set it aside while a calibration speaks against it."""
-    layout, recalled = bank.belief.state.layout, list(before.recalled)
+    layout = bank.belief.state.layout
+    recalled = [each for each in before.recalled if each.block in layout.at]
     if layout is not before.layout:
-        recalled += _new(bank, before)
+        recalled += _new(bank, before._replace(recalled=tuple(recalled)))
     against = _against(bank, recalled)
     in_force, refuted_by = _standing(bank, motion, before, against)
     for place, each in enumerate(recalled):

@@ -7,7 +7,7 @@ from math import hypot, log
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids
 from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.hypotheses.survey import Ratios, Survey
-from transfer_estimation.estimators.adaptive.initialisation import heading
+from transfer_estimation.estimators.adaptive.initialisation import heading, resets
 from transfer_estimation.estimators.adaptive.initialisation.first_readings import SKIDDING
 from transfer_estimation.estimators.adaptive.propagation.motion import Correction, Motion
 from transfer_estimation.estimators.adaptive.rows import FAULT
@@ -89,8 +89,9 @@ def _only_pose(bank: Bank, aids: Aids) -> str:
 
 def _forget(bank: Bank, motion: Motion, aids: Aids, speed: float, turned: bool) -> None:
     bank.collapse()
+    bank.belief = resets.unanchored(bank.belief)
     for block in bank.belief.state.layout.blocks.values():
-        if block.name not in _KEPT and not block.anchored:
+        if block.name not in _KEPT:
             bank.belief = with_block(bank.belief, block)
         place = bank.belief.state.layout.at[block.key].start
         if block.name == GYRO_BIAS.name:  # in roll and pitch

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from math import exp, inf, log, sqrt
-from operator import mul
+from operator import eq, mul
 from typing import NamedTuple
 
 import numpy as np
@@ -84,8 +84,11 @@ class Noise(NamedTuple):
         return min(max(self.together / self.memory, -0.9), 0.9)
 
 
-def listen(noise: Noise | None, measurement: Measurement, worth: float = 1.0) -> Noise:
-    """Take one more sample, or the mean of ``worth`` of them."""
+def listen(
+    noise: Noise | None, measurement: Measurement, worth: float = 1.0, leaps: bool = False
+) -> Noise:
+    """Take one more sample, or the mean of ``worth`` of them. A sensor that ``leaps``, as a
+    localiser does, may stay off for some samples without being any noisier."""
     declared = measurement.covariance.diagonal().tolist()
     if (
         noise is None
@@ -106,7 +109,7 @@ def listen(noise: Noise | None, measurement: Measurement, worth: float = 1.0) ->
         fresh = grid.started(measurement.value, relative, noise.filters.squares, noise.filters.logs)
         noise = noise._replace(filters=fresh, run=1, spikes=0)
     else:
-        noise = _filter(noise, measurement.value, seconds / step, relative)
+        noise = _filter(noise, measurement.value, seconds / step, relative, leaps)
     settled = noise.memory > 4 * _SEASONED and noise.samples % 4  # it hardly moves in one sample
     scales = noise.scales if settled else _scales(noise)
     variances = tuple([max(each, _LEAST_VARIANCE) for each in map(mul, scales, factors)])
@@ -133,7 +136,7 @@ def _begin(measurement: Measurement, declared: list[float]) -> Noise:
     return Noise(components, measurement.stamp, value, tuple(declared), filters, guess, level=level)
 
 
-def _filter(noise: Noise, value: Array, dt: float, relative: Array) -> Noise:
+def _filter(noise: Noise, value: Array, dt: float, relative: Array, leaps: bool) -> Noise:
     """One step of every filter; ``dt`` is in units of the usual step."""
     angles = [name in ANGLES for name in noise.components]
     if noise.run == 1:  # two points give the velocity, and no evidence yet
@@ -161,7 +164,8 @@ def _filter(noise: Noise, value: Array, dt: float, relative: Array) -> Noise:
         level = tuple([0.93 * a + 0.07 * min(b, most) for a, b in pairs])
         limit = _SPIKE if max(level) < _RISEN else _SPIKE**2
         spiked, limit = max(surprises) > limit, limit / memory
-    if spiked and noise.spikes < 2 - (max(level) > _RISEN):
+    leapt = leaps and noise.spikes > 0 and any(map(eq, sides, noise.sides))
+    if spiked and (leapt or noise.spikes < 2 - (max(level) > _RISEN)):
         filters = Filters._make((*predicted, squares, logs))
         return noise._replace(filters=filters, spikes=noise.spikes + 1, level=level, sides=sides)
 

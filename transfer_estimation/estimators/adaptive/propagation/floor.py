@@ -1,4 +1,5 @@
-"""Where nothing measures a ground robot's height, it stays near its floor."""
+"""What its floor says of a ground robot: it turns about its own vertical, and where nothing
+measures its height, it stays level."""
 
 from __future__ import annotations
 
@@ -9,28 +10,47 @@ import numpy as np
 
 from transfer_estimation.estimators.adaptive.bank import Bank, Reading, Status
 from transfer_estimation.estimators.adaptive.propagation import axle, comparison
-from transfer_estimation.estimators.adaptive.propagation.inputs import Drive
+from transfer_estimation.estimators.adaptive.propagation.inputs import Drive, Window
+from transfer_estimation.estimators.adaptive.propagation.misalignment import MISALIGNMENT
 from transfer_estimation.estimators.adaptive.propagation.motion import MOVING, Motion
-from transfer_estimation.models.blocks import SHARED, ChannelKey
+from transfer_estimation.models.blocks import SHARED, TURN_RATE, YAW_RATE, ChannelKey, Key
 from transfer_estimation.models.sensors.rates import level_floor
 from transfer_estimation.values import SECOND
 
-FLOOR = ChannelKey(SHARED, "floor")
-_EVERY = SECOND
-_UNEVEN = 0.02  # the slope of a floor that is called level
+FLOOR, UPRIGHT = ChannelKey(SHARED, "floor"), ChannelKey(SHARED, "upright")
+_EVERY = SECOND // 2
+_ROCKING, _GATE = 0.015, 0.999  # rad/s on a smooth floor. On a rough one, the gate leaves it out
+_UNEVEN = 0.03  # the slope of a floor that is called level
 _RAMP = 0.03  # a slope that is surely steeper than this is real, and is followed
 
 
 def readings(bank: Bank, motion: Motion, drive: Drive) -> Iterator[Reading]:
-    """After a step. A strapdown's small errors of pitch would otherwise add up to metres."""
-    if drive.force is None or bank.stamp - motion.levelled < _EVERY or _is_measured(bank):
+    """After a step. Each is to be used before the next is made."""
+    if drive.force is None or drive.pushing is None or bank.stamp - motion.levelled < _EVERY:
         return
     wheels = next((each for each in drive.windows if not each.rates.form.inertial), None)
-    if wheels is None or wheels.rates.form.axes[5] or abs(wheels.mean[3]) < MOVING:
+    if wheels is None or wheels.rates.form.axes[5] or not wheels.rates.form.pushes:
         return
     motion.levelled = bank.stamp
     if FLOOR not in bank.statuses:
-        bank.statuses = {**bank.statuses, FLOOR: Status(FLOOR.part, interval=_EVERY / SECOND)}
+        new = {key: Status(key.part, interval=_EVERY / SECOND) for key in (FLOOR, UPRIGHT)}
+        bank.statuses = {**bank.statuses, **new}
+    askew = Key(drive.pushing.sensor, MISALIGNMENT) in bank.belief.state.layout.at
+    if askew and abs(bank.values.item(YAW_RATE)) > MOVING:
+        yield _upright(bank)
+    if abs(wheels.mean[3]) > MOVING and not _is_measured(bank):
+        yield from _level(bank, wheels)
+
+
+def _upright(bank: Bank) -> Reading:
+    """It shows how the IMU leans on the base, which gravity cannot tell from a slope."""
+    rates = bank.belief.state.values[:, TURN_RATE][:, :2]
+    jacobian = bank.jacobian(2, {"turn_rate": np.eye(2, 3)}, {})
+    return Reading(UPRIGHT, -rates, jacobian, _ROCKING**2 * np.eye(2)[None], _GATE, teaches=False)
+
+
+def _level(bank: Bank, wheels: Window) -> Iterator[Reading]:
+    """A strapdown's small errors of pitch would otherwise add up to metres of height."""
     values, keys = axle.tracking(bank)
     slope, slopes = level_floor(bank.belief.state, values)
     jacobian = bank.jacobian(1, slopes, keys)

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from transfer_estimation.estimators.adaptive.bank import Bank
-from transfer_estimation.filters.error_state import with_block
+from transfer_estimation.filters.error_state import Belief, mapped, widened, with_block
 from transfer_estimation.models import inputs
-from transfer_estimation.models.blocks import Block, Key
+from transfer_estimation.models.blocks import ATTITUDE, SHARED, VELOCITY, YAW, Block, Key
+from transfer_estimation.models.rotations import skew
+from transfer_estimation.models.sensors.rates import TRACKING
 from transfer_estimation.values import Array
 
 MISALIGNMENT = "misalignment"
 """The name of the block: a rotation vector along the base's axes, in rad."""
 _GIVEN, _UNKNOWN = 0.02, 0.05  # its standard deviation where TF has the IMU, and where it has not
+_HEADED = 0.05  # rad. Large corrections of the heading would seem to show a lean
 
 
 class Askew(NamedTuple):
@@ -30,14 +35,30 @@ def prepare(bank: Bank, sensor: str, unmounted: bool) -> None:
 
     Only a sharp position can show it. Without one it would just bend the heading.
     """
-    if Key(sensor, MISALIGNMENT) in bank.belief.state.layout.at or bank.config.sensor(sensor).mount:
+    statuses, key = bank.statuses.items(), Key(sensor, MISALIGNMENT)
+    if key in bank.belief.state.layout.at or bank.config.sensor(sensor).mount:
         return
-    if any(status.is_sharp for status in bank.statuses.values()) and any(
-        status.shows in ("speed", "tilt") and key.sensor != sensor
-        for key, status in bank.statuses.items()
-    ):
-        sigma = (_UNKNOWN if unmounted else _GIVEN,) * 3
-        bank.belief = with_block(bank.belief, Block(MISALIGNMENT, sigma, walk=1e-12, owner=sensor))
+    defined = any(
+        each.shows in ("speed", "tilt") and own.sensor != sensor for own, each in statuses
+    )
+    headed = not bank.rows.searching and bank.covariance.item(YAW, YAW) < _HEADED**2
+    if defined and headed and any(each.is_sharp for _, each in statuses):
+        sigma = _UNKNOWN if unmounted else _GIVEN
+        block = Block(MISALIGNMENT, (sigma,) * 3, walk=1e-12, owner=sensor, anchored=True)
+        bank.belief = widened(
+            _askew_all_along(with_block(bank.belief, block), key), (YAW,), sigma**2
+        )
+
+
+def _askew_all_along(belief: Belief, key: Key) -> Belief:
+    """The tilt so far was the IMU's, and so was the pitch on the path."""
+    layout, values, rotation = belief.state
+    slopes, tilt = np.tile(np.eye(layout.size), (len(values), 1, 1)), layout.at[key].start
+    slopes[:, ATTITUDE, tilt : tilt + 2] = -rotation[:, :, :2]
+    slopes[:, VELOCITY, tilt : tilt + 2] = -skew(values[:, VELOCITY]) @ rotation[:, :, :2]
+    if path := layout.at.get(Key(SHARED, TRACKING.name)):
+        slopes[:, path.start + 1, tilt + 1] = -1.0
+    return mapped(belief, slopes)
 
 
 def of(bank: Bank, sensor: str, read: inputs.Three) -> Askew | None:

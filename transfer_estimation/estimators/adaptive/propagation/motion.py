@@ -69,7 +69,7 @@ class Motion:
     constrained: int = NEVER
     """When the constraints were last applied."""
     levelled: int = NEVER
-    """When the floor was last taken to be level."""
+    """When those of the floor were."""
     slip: float = 0.1
     watched: float = 0.0
     """Its mean squared speed across its own x axis, as a share of the whole; and the seconds of
