@@ -151,3 +151,19 @@ def test_remembered_noise_sharpens_the_first_samples_only_if_they_bear_it_out(sa
     sharp, rough = robot.fixes(0.05), robot.fixes(1.0)
     assert run(robot, sharp, memory=file).sigmas[0] < 0.5 * run(robot, sharp).sigmas[0]
     assert run(robot, rough, memory=file).sigmas[0] == run(robot, rough).sigmas[0]
+
+
+def test_gross_errors_of_installation_are_remembered_and_overturned_once_mended(saved):
+    robot = Robot(25)
+    robot.drive(1 + 0.5 * np.sin(robot.times / 1.5), 0.6 * np.sin(robot.times / 3))
+    imu, fixes = robot.imu(), robot.fixes(0.02, kind="gnss", variance=4e-4, keep=slice(0, None, 2))
+    backwards = [each._replace(value=each.value * (-1, -1, 1, -1, -1, 1)) for each in imu]
+    memory = saved(learned_from(robot.odometry(2.0) + backwards + fixes))
+
+    unaided = run(robot, robot.odometry(2.0) + backwards, memory=memory)
+    way = np.hypot(*(robot.position[-1] - robot.position[0]))
+    assert np.hypot(*unaided.means[-1, :2]) == pytest.approx(way, rel=0.1)
+
+    mended = run(robot, robot.odometry() + imu + fixes, memory=memory)
+    assert mended.learned["wheels"]["scale"] == pytest.approx(1.0, abs=0.03)
+    assert abs(mended.calibration["imu", "mount"].value[5]) < 0.1

@@ -20,7 +20,7 @@ from transfer_estimation.values import SECOND
 FLOOR, UPRIGHT = ChannelKey(SHARED, "floor"), ChannelKey(SHARED, "upright")
 _EVERY = SECOND // 2
 _ROCKING, _GATE = 0.015, 0.999  # rad/s on a smooth floor. On a rough one, the gate leaves it out
-_UNEVEN = 0.03  # the slope of a floor that is called level
+_UNEVEN = 0.02  # the slope of a floor that is called level
 _RAMP = 0.03  # a slope that is surely steeper than this is real, and is followed
 
 
