@@ -23,6 +23,7 @@ SECTIONS = [
     "Health over time",
     "Noticed on the way",
     "Sensors",
+    "Calibration",
     "Track",
     "Error over time",
     "With and without each source",

@@ -28,7 +28,7 @@ from transfer_estimation.values import Calibrated
 
 
 def turning(team, angles, wheels=True):
-    """A second of a left turn, read by an IMU that sits at these angles. TF says that it is level."""
+    """A left turn, read by an IMU that sits at these angles. TF says that it is level."""
     team.tf(tf("base_link", "imu_link"))
     back = euler2mat(*angles).T
     for k, t in enumerate(times(1.5, 50)):
@@ -47,7 +47,7 @@ def test_a_transform_that_gravity_contradicts_is_named_at_once_and_corrected(ang
     read, (used, dropped) = turning(team, angles)
     assert (read["yaw_rate"], read["az"]) == pytest.approx((0.3, 9.81), abs=0.02)
     assert team.said("imu", "by gravity", "Correct its transform") == 1
-    assert dropped == {"checking_mount": 7} and used == 68
+    assert dropped == {"checking_mount": 6} and used == 69
     assert "static_transform_publisher" in statuses(team.station, ns(1.5))["imu"]["mount_advice"]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from math import sqrt
 from typing import Any
 
@@ -165,7 +166,9 @@ class Adaptive(Estimator[State]):
         ]
 
     def smoothed(self, last: State, kept: Iterator[Any], rows: range) -> Iterator[Estimate]:
-        bank = last.bank
+        stepped = last.copy()  # through the rates that are still being gathered
+        advance(stepped, max((each.until for each in last.motion.rates.values()), default=NEVER))
+        bank, kept = stepped.bank, chain(reversed(self.kept(NEVER, stepped)), kept)
         for row in reversed(rows):
             if row >= bank.stamp and (estimate := self.estimate(last, row)):
                 yield estimate

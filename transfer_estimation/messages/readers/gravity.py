@@ -28,6 +28,8 @@ class GravityCheck:
 
     def __init__(self) -> None:
         self._up, self._count, self._since = ZERO, 0, 0
+        self._first: Point | None = None
+        self._varies = False
         self._correction: Rotation | None = None
 
     @property
@@ -40,15 +42,15 @@ class GravityCheck:
         """The mount to use. Raises `Drop` for the moment in which that is open."""
         if self._correction is None:
             self._correction = self._decided(mount, force, stamp, reader)
-        if self._correction is UNTURNED:
+        if self._correction is None or self._correction is UNTURNED:
             return mount
         return mount._replace(rotation=multiply(self._correction, mount.rotation))
 
     def _decided(
         self, mount: Transform, force: Point | None, stamp: int, reader: Reader
-    ) -> Rotation:
+    ) -> Rotation | None:
         """Wheels say that the robot is upright. Any other body may start on its side, and even
-        upside down if a pose says so."""
+        upside down if a pose says so. None while there is no evidence."""
         x, y, z = rotate(mount.rotation, force or ZERO)
         self._up = up = self._up[0] + x, self._up[1] + y, self._up[2] + z
         self._count, self._since = self._count + 1, self._since if self._count else stamp
@@ -56,6 +58,10 @@ class GravityCheck:
         inverted = cosine < _INVERTED
         if cosine > _UPRIGHT or not any(up) or (reader.settings.mount and not inverted):
             return UNTURNED
+        self._first = self._first or force
+        self._varies |= force != self._first
+        if not self._varies:  # it may be a placeholder
+            return UNTURNED if self._count >= _SAMPLES else None
         unheard = not world.heard | {reader.sensor} >= set(config.primary)
         unheard |= inverted and bool(config.sources)
         doubted = world.has_wheels or (inverted and not world.has_tilt)

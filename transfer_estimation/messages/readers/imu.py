@@ -66,7 +66,7 @@ class ImuReader(Reader):
             self._has_spun = self._has_spun or bool(rate or variance)
             if variance is not None and (use or not parts or self._is_real(stamp, parts, rate)):
                 parts["yaw_rate"] = rate, variance
-        if self.spatial:
+        if self.spatial and (self._upright.is_decided or not given):
             parts.update(self._spatial(message, stamp, mount.rotation, "yaw_rate" in parts))
         values, variances = zip(*parts.values(), strict=True) if parts else ((), ())
         reading, datum = (tuple(parts), list(values), _diagonal(variances)), self.world.datum

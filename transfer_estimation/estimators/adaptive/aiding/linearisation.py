@@ -142,11 +142,9 @@ def _delay(bank: Bank, motion: Motion, channel: Channel) -> slice | None:
     if place := layout.at.get(Key(sensor, DELAY.name)):
         return place
     others = sum(block.name == DELAY.name for block in layout.blocks.values())
-    # The track's recovery would pass for a delay. So would its turning to the right heading, unless
-    # the sensor is sharp enough to show how late it sees the robot set off.
-    status = bank.statuses[channel.key]
-    settling = bank.stamp - status.rejected < _DELAY_AFTER or (
-        bank.rows.searching and not status.is_sharp
+    # The track's recovery, or its turning to the right heading, would pass for a delay.
+    settling = (
+        bank.stamp - bank.statuses[channel.key].rejected < _DELAY_AFTER or bank.rows.searching
     )
     if not channel.is_ranging and (settling or others >= _MOST_DELAYS):
         return None

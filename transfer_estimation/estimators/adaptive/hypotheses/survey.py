@@ -160,9 +160,15 @@ class Survey(NamedTuple):
         else:
             forces = self.forces._replace(velocity=None)
         travel = kept * self.travel + dt * speed * scale
-        names = imu.sensor if imu else self.imu, wheels.sensor
-        sums = forces, speed, travel, turns, self.ratios, self.in_force
-        return Survey(*names, *sums, self.shortfall, self.unbroken + dt, self.recalled)
+        return self._replace(
+            imu=imu.sensor if imu else self.imu,
+            wheels=wheels.sensor,
+            forces=forces,
+            speed=speed,
+            travel=travel,
+            turns=turns,
+            unbroken=self.unbroken + dt,
+        )
 
     def placed(self, plain: Plain, yaw: float | None, seconds: float) -> Survey:
         """After the plain filter has read a position, which came with this ``yaw`` or with none."""

@@ -11,7 +11,7 @@ from transfer_estimation.filters.error_state import Belief, mapped, widened, wit
 from transfer_estimation.models import inputs
 from transfer_estimation.models.blocks import ATTITUDE, SHARED, VELOCITY, YAW, Block, Key
 from transfer_estimation.models.rotations import skew
-from transfer_estimation.models.sensors.rates import TRACKING
+from transfer_estimation.models.sensors.rates import ACCELEROMETER_BIAS, TRACKING
 from transfer_estimation.values import Array
 
 MISALIGNMENT = "misalignment"
@@ -45,9 +45,12 @@ def prepare(bank: Bank, sensor: str, unmounted: bool) -> None:
     if defined and headed and any(each.is_sharp for _, each in statuses):
         sigma = _UNKNOWN if unmounted else _GIVEN
         block = Block(MISALIGNMENT, (sigma,) * 3, walk=1e-12, owner=sensor, anchored=True)
-        bank.belief = widened(
-            _askew_all_along(with_block(bank.belief, block), key), (YAW,), sigma**2
-        )
+        belief = widened(with_block(bank.belief, block), (YAW,), sigma**2)
+        if not any(each.shows == "tilt" for _, each in statuses):
+            belief = _askew_all_along(belief, key)
+        elif bias := belief.state.layout.blocks.get(Key(sensor, ACCELEROMETER_BIAS.name)):
+            belief = with_block(belief, bias)  # the tilt was a pose's, and the lean passed for this
+        bank.belief = belief
 
 
 def _askew_all_along(belief: Belief, key: Key) -> Belief:
