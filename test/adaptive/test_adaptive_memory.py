@@ -167,3 +167,11 @@ def test_gross_errors_of_installation_are_remembered_and_overturned_once_mended(
     mended = run(robot, robot.odometry() + imu + fixes, memory=memory)
     assert mended.learned["wheels"]["scale"] == pytest.approx(1.0, abs=0.03)
     assert abs(mended.calibration["imu", "mount"].value[5]) < 0.1
+
+
+def test_a_poor_receiver_that_drifts_for_a_while_is_no_gross_error_of_the_wheels():
+    robot = Robot(50).drive(8.0, 0.0)
+    drift = 0.4 * robot.position * np.minimum(15 / robot.times, 1)[:, None]
+    fixes = robot.fixes(0.5, drift, kind="gnss", variance=4.0, keep=slice(None, None, 2))
+    memory = learned_from(robot.odometry() + fixes)
+    assert memory[Key("wheels", CALIBRATION, "gross_scales")].value == (1.0, 1.0)

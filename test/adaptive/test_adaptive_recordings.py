@@ -1,4 +1,4 @@
-"""Real recordings, with topics alone and the defaults."""
+"""Real recordings, with topics alone and the defaults. `benchmarks accuracy` has the others."""
 
 import pytest
 
@@ -15,11 +15,8 @@ def anchors(*numbers):
 
 
 CASES = {
-    "team_robot1": (*team(1), 0.21),
-    "team_robot2": (*team(2), 0.19),
     "team_robot4": (*team(4), 0.17),
     "labyrinth": (["/odom", *anchors(105, 107, 108, 109)], [], 0.07),
-    "field_clear": (anchors(3, 5, 9, 12), [], 0.80),
     "field_blocked": (anchors(3, 5, 9, 12), [], 0.45),
     "highway": (["/odom", "/imu", "/phone/fix"], ["/ublox/fix"], 1.3),
 }

@@ -13,7 +13,7 @@ from numpy.linalg import LinAlgError
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.estimators.adaptive import intake
+from transfer_estimation.estimators.adaptive import installing, intake
 from transfer_estimation.estimators.adaptive.aiding.channels import parts_of
 from transfer_estimation.estimators.adaptive.bank import NEVER, Bank
 from transfer_estimation.estimators.adaptive.cycle import State, advance
@@ -80,7 +80,7 @@ class Adaptive(Estimator[State]):
         if parts and Outcome("frozen") not in outcomes:
             outcomes.append(intake.take(state, measurement, parts))
         if state.bank.belief is not start.bank.belief:
-            intake.refit(state)
+            installing.refit(state)
             _review_memory(state)
         if len(outcomes) == 1:
             return state, outcomes[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from transfer_estimation.estimators.adaptive import installing
 from transfer_estimation.estimators.adaptive.aiding import (
     compass,
     freezing,
@@ -21,18 +22,14 @@ from transfer_estimation.estimators.adaptive.hypotheses.incidents import (
     DISAGREEMENT,
     FREEZE,
     SELF_CONTRADICTION,
-    compare_ways,
 )
-from transfer_estimation.estimators.adaptive.hypotheses.plain import Plain
 from transfer_estimation.estimators.adaptive.hypotheses.weighing import Result
 from transfer_estimation.estimators.adaptive.initialisation import (
     first_readings,
     frames,
     heading,
-    refitting,
     restarts,
 )
-from transfer_estimation.estimators.adaptive.noise.levels import Levels
 from transfer_estimation.estimators.adaptive.propagation import (
     comparison,
     gaps,
@@ -45,15 +42,13 @@ from transfer_estimation.estimators.adaptive.propagation.rates import Form, firs
 from transfer_estimation.filters.error_state import widened, with_block
 from transfer_estimation.models.blocks import ChannelKey, Key
 from transfer_estimation.models.rotations import UP, exp
-from transfer_estimation.models.sensors.base import SensorModel, named
+from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.models.sensors.kinds import MAP
 from transfer_estimation.values import SECOND, USED, Measurement, Outcome
 
 _SURPRISE = 3.0  # times a surprising miss: how large a wander is then allowed for
 _DOUBTED = 0.5  # how fast the plain filter gains its lead while the sensor is doubted
-_BORNE_OUT = 5.0  # s for which a pose must have gone as far as the wheels, before it can stall
 _NOW_AND_THEN = 16  # samples
-_REFRAMED_AFTER = 3 * SECOND  # for which a pose in its own frame has been far off
 _ONE = Mean()
 _DISTRUSTED = Outcome("distrusted")
 
@@ -211,36 +206,9 @@ def _fuse(
         for channel in channels:
             if channel is not placing:
                 _use(state, channel, measurement)
-    if measurement.kind == MAP and _has_left_its_frame(state, placing.key):
-        bank.collapse()
-        frames.forget(bank, measurement.sensor)
+    if measurement.kind == MAP:
+        installing.review_frame(state, placing.key)
     return outcome
-
-
-def _has_left_its_frame(state: State, key: ChannelKey) -> bool:
-    """As when SLAM starts anew, or closes a loop, beside a receiver."""
-    suspicion = state.log.suspicions.get(key.sensor)
-    lasting = suspicion is not None and state.bank.stamp - suspicion.since > _REFRAMED_AFTER
-    return lasting and state.bank.witnesses(key)
-
-
-def refit(state: State) -> None:
-    """Put in force any gross error of installation that the survey has become sure of."""
-    bank, aids, survey = state.bank, state.aids, state.survey
-    if not survey.wheels:
-        return
-    correction, stretch = refitting.verdict(bank, aids, survey)
-    if survey.recalled != (names := (survey.imu, survey.wheels)):
-        state.survey = survey = survey._replace(recalled=names)
-        correction = refitting.recalled(bank, survey, state.remembered.memory, correction)
-    if correction == survey.in_force and stretch == 1:
-        return
-    state.survey = refitting.refit(bank, state.motion, aids, survey, correction)
-    if stretch != 1:
-        refitting.rescale_pose(bank, aids, stretch)
-    state.levels, state.plain = Levels(), Plain()
-    state.remembered = state.remembered.kept_only("gyro_bias")
-    state.log.acquit()
 
 
 def _use(state: State, channel: Channel, measurement: Measurement) -> Outcome:
@@ -298,10 +266,7 @@ def _is_beaten(
     before = state.plain
     state.plain = before.placed(channel.last, errors, _residual(bank, key, result), slack, pace)
     if state.plain is not before:
-        yaw, seconds = named(measurement).get("yaw"), min(before.seconds, 1.0)
-        state.survey = state.survey.placed(state.plain, yaw, seconds)
-        if state.survey.shortfall and state.survey.ratios.right > _BORNE_OUT:
-            compare_ways(bank, state.log, key, state.survey.shortfall * seconds)
+        installing.compare_ways(state, key, measurement, min(before.seconds, 1.0))
     return state.plain.leads
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from math import exp, inf
 from typing import NamedTuple
@@ -109,9 +110,15 @@ class Log:
         elif stamp - min(each.since for each in self.suspicions.values()) < _BLAME_AFTER:
             self.unfelt = max(unfelt, self.unfelt)
 
-    def acquit(self) -> None:
-        """An error of installation explains the disagreements so far."""
-        self.entries = tuple(e for e in self.entries if e.by_itself or e.cause in _OWN_CAUSES)
+    def acquit(self, sensors: Container[str]) -> None:
+        """An error of installation explains the disputes so far, and these sensors' faults."""
+        self.entries = tuple(
+            each
+            for each in self.entries
+            if each.by_itself
+            or each.cause in _OWN_CAUSES
+            or not (each.cause == DISPUTE or each.channel.sensor in sensors)
+        )
         self.suspicions, self.apart = {}, 0j
 
     def measure(self, channel: ChannelKey, read: float, expected: float) -> None:
@@ -244,7 +251,7 @@ def follow(bank: Bank, log: Log, moved: complex) -> None:
             log.settle(key, JUMP, bank.stamp)
 
 
-def compare_ways(bank: Bank, log: Log, pose: ChannelKey, short: float) -> None:
+def fall_short(bank: Bank, log: Log, pose: ChannelKey, short: float) -> None:
     """A pose has gone ``short`` metres less than the wheels.
 
     If the accelerometer sides with the wheels, the pose is still followed. But a scan matcher that

@@ -19,6 +19,9 @@ from transfer_estimation.transfer.memory import Key as Name
 
 _KEPT = (FAULT.name, "gyro_bias", "yaw_offset", "height_offset")
 _TILT = 0.15  # rad that a wrong force may have left in the tilt
+_PLAIN = (
+    0.55  # logarithm of a factor that a poor receiver can show alone. In a city it errs by less
+)
 _LEARNABLE = 0.4, 2.5  # what is left of the wheels' turn scale, for the filter to learn
 
 
@@ -30,6 +33,9 @@ def verdict(bank: Bank, aids: Aids, survey: Survey) -> tuple[Correction, float]:
     """
     (quarters, scale, turn_scale), gross, stretch = survey.in_force, survey.ratios.gross, 1.0
     pin = bank.config.sensor(survey.wheels).scale
+    sharp = any(status.is_sharp for status in bank.statuses.values())
+    if gross and not (sharp or survey.forces.ratio or abs(log(gross)) > _PLAIN):
+        gross = None
     if not pin:
         scale = abs(scale) * (-1 if survey.is_backwards else 1)
     if gross and not (pin or survey.sides_with_the_wheels(gross)):
@@ -75,6 +81,7 @@ def refit(bank: Bank, motion: Motion, aids: Aids, survey: Survey, new: Correctio
         survey.wheels: Correction(0, *new[1:]),
     }
     motion.rates = {name: each for name, each in motion.rates.items() if name not in changed}
+    motion.drivers = None, None
     facing = (agreed, opposed) if flipped else (opposed, agreed)
     return survey._replace(in_force=new, ratios=Ratios(0.0, 0.0, 0.0, 0.0, *facing))
 

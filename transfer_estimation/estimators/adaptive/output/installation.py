@@ -27,6 +27,8 @@ from transfer_estimation.values import Calibrated
 _SHOWN = 0.7  # share of its first standard deviation, below which a number has been learned
 _FRAME_SHOWN = 0.2  # rad
 _ON_THE_AXLE = 0.02  # m. A lever arm counts from the point about which the robot turns
+_SMALL, _LEAN = 0.25, 0.01  # rad: the most that a misalignment can be, and its sigma once shown
+_TIMING = 0.003  # rad that errors of timing and scale add to that
 _SHARP = "under positions that are good to 0.3 m"
 _FOR_A_LEVER = f"Turns both ways {_SHARP} show x and y, and slopes show z"
 _FOR_AN_AXLE = f"Turns {_SHARP} show x, if the position sensor's own mount is given"
@@ -93,6 +95,8 @@ def _of_wheels(bank: Bank, motion: Motion, sensor: str) -> Iterator[Calibrated]:
 def _of_an_imu(bank: Bank, survey: Survey, sensor: str) -> Iterator[Calibrated]:
     """Its yaw is unknown while the quarter turn is, and else as good as the survey or the state."""
     small, sigmas = _block(bank, Key(sensor, MISALIGNMENT)) or _UNKNOWN
+    settled = hypot(*small) < _SMALL
+    sigmas = tuple(hypot(each, _TIMING) if settled and each < _LEAN else inf for each in sigmas)
     surveyed = sensor == survey.imu
     quarters = survey.in_force.quarters * surveyed
     turn = log(exp(np.array(small)) @ exp(UP * (wrap(quarters * pi / 2) * (1 - 1e-6))))

@@ -1,0 +1,50 @@
+"""Acting on errors of installation that are too gross for a state of the filter."""
+
+from __future__ import annotations
+
+from transfer_estimation.estimators.adaptive.cycle import State
+from transfer_estimation.estimators.adaptive.hypotheses import incidents
+from transfer_estimation.estimators.adaptive.hypotheses.plain import Plain
+from transfer_estimation.estimators.adaptive.initialisation import frames, refitting
+from transfer_estimation.estimators.adaptive.noise.levels import Levels
+from transfer_estimation.models.blocks import ChannelKey
+from transfer_estimation.models.sensors.base import named
+from transfer_estimation.models.sensors.rates import GYRO_BIAS
+from transfer_estimation.values import SECOND, Measurement
+
+_BORNE_OUT = 5.0  # s for which a pose must have gone as far as the wheels, before it can stall
+_REFRAMED_AFTER = 3 * SECOND  # for which a pose in its own frame has been far off
+
+
+def compare_ways(state: State, key: ChannelKey, position: Measurement, seconds: float) -> None:
+    """After the plain filter has read a position, ``seconds`` after its last."""
+    state.survey = survey = state.survey.placed(state.plain, named(position).get("yaw"), seconds)
+    if survey.shortfall and survey.ratios.right > _BORNE_OUT:
+        incidents.fall_short(state.bank, state.log, key, survey.shortfall * seconds)
+
+
+def refit(state: State) -> None:
+    """Put in force whatever the survey has become sure of."""
+    bank, aids, survey = state.bank, state.aids, state.survey
+    if not survey.wheels:
+        return
+    correction, stretch = refitting.verdict(bank, aids, survey)
+    if survey.recalled != (names := (survey.imu, survey.wheels)):
+        state.survey = survey = survey._replace(recalled=names)
+        correction = refitting.recalled(bank, survey, state.remembered.memory, correction)
+    if correction == survey.in_force and stretch == 1:
+        return
+    state.survey = refitting.refit(bank, state.motion, aids, survey, correction)
+    if stretch != 1:
+        refitting.rescale_pose(bank, aids, stretch)
+    state.levels, state.plain = Levels(), Plain()
+    state.remembered = state.remembered.kept_only(GYRO_BIAS.name)
+    state.log.acquit({*names, *aids.frames} if len(aids.frames) == 1 else names)
+
+
+def review_frame(state: State, key: ChannelKey) -> None:
+    """A pose in a frame of its own that stays far off beside a witness has started a new one."""
+    bank, suspicion = state.bank, state.log.suspicions.get(key.sensor)
+    if suspicion and bank.stamp - suspicion.since > _REFRAMED_AFTER and bank.witnesses(key):
+        bank.collapse()
+        frames.forget(bank, key.sensor)
