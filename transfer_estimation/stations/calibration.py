@@ -84,12 +84,13 @@ def as_remarks(findings: Iterable[Finding]) -> dict[str, str]:
 
 def with_sigmas(value: Iterable[float], sigma: Iterable[float | None]) -> str:
     """Such as ``0.401 ± 0.006, unknown``."""
-    return ", ".join(
+    numbers = [
         f"{each:.3f} ± {max(doubt, 0.001):.3f}"
         if doubt is not None and isfinite(doubt)
         else "unknown"
         for each, doubt in zip(value, sigma, strict=True)
-    )
+    ]
+    return "unknown" if set(numbers) == {"unknown"} else ", ".join(numbers)
 
 
 def _unknown(learned: Calibrated) -> str:

@@ -20,6 +20,7 @@ FAULTS = slice(BODY, BODY + len(FAULT.sigma))
 _CHECKED_BY = {
     **dict.fromkeys(("velocity", "speed"), ("position", "velocity")),
     **dict.fromkeys(("turn", "gyro"), ("turn", "gyro")),
+    "field": ("turn", "gyro", "heading"),
 }
 _SHARP = 0.3  # m
 Record = TypeVar("Record")

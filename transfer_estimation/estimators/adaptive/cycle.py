@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from transfer_estimation.estimators.adaptive.aiding import lever
+from transfer_estimation.estimators.adaptive.aiding import lever, magnetic
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids
 from transfer_estimation.estimators.adaptive.bank import NEVER, Bank, Reading, copied
 from transfer_estimation.estimators.adaptive.hypotheses import incidents, mixing, modes, weighing
@@ -98,9 +98,10 @@ def advance(state: State, stamp: int) -> None:
 def correct(state: State, reading: Reading) -> weighing.Result:
     """Update every row by a reading, weigh the modes, and learn the noise."""
     bank = state.bank
-    rotation = bank.belief.state.rotation
+    before = bank.belief.state
     result, probes = weighing.update(bank, reading), bank.rows.probe_of
-    lever.turn_with(bank, rotation)
+    lever.turn_with(bank, before.rotation)
+    magnetic.turn_with(bank, before)
     if reading.own_levels is not None:
         probes = {key: probes[key] for key in reading.own_levels if key in probes}
     if reading.teaches and probes and result.weight > 1e-3:

@@ -16,6 +16,7 @@ HARD_IRON = Block("hard_iron", (20.0,) * 3, walk=1e-4)
 SOFT_IRON = Block("soft_iron", (0.07,) * 5, walk=1e-10)
 """How steel on the robot bends the field: xx and yy of a symmetric matrix with no trace, then xy,
 xz and yz."""
+IRON = HARD_IRON, SOFT_IRON
 _NORTHWARD, _NORTH = FIELD._replace(sigma=(4.0, 12.0, 35.0)), 22.0
 _USUAL = 50.0  # the Earth's field; a stronger reading is the robot's own
 _BASIS = np.zeros((5, 3, 3))

@@ -42,7 +42,7 @@ MODES = (
     Mode("height", 300, 30, ("height",), WITNESSED, _FAULT, 5, lasts=100),
     Mode("compass", 300, 20, ("heading",), RECKONED, _FAULT, 5, lasts=10),
     Mode("course", 300, 20, ("velocity",), RECKONED, _FAULT, 10, lasts=10),
-    Mode("disturbed", 100, 15, ("field",), When.ALWAYS, _FAULT, 10, lasts=5),
+    Mode("disturbed", 100, 15, ("field",), WITNESSED, _FAULT, 10, lasts=30),
     # The wheels are.
     Mode("slip", 600, 15, ("speed",), AIDED, _FAULT, 0.6, _AHEAD, 20),
     Mode("erratic", 600, 15, ("speed", "turn"), AIDED | TURNED, _FAULT, lasts=3),

@@ -112,11 +112,15 @@ def is_negligible(bank: Bank, row: int) -> bool:
 
 
 def reopened(bank: Bank, speed: float) -> Array:
-    """The variances that put the body's motion and all calibration in doubt again."""
+    """The variances that put the body's motion and all calibration in doubt again.
+
+    A magnetometer's is left alone, or each disturbance would be learned as iron.
+    """
     layout = bank.belief.state.layout
+    magnetometers = {key.sensor for key in bank.statuses if key.part == "field"}
     variances = np.zeros(layout.size)
     for key, block in layout.blocks.items():
-        if block.lasting == inf:
+        if block.lasting == inf and block.owner not in magnetometers:
             variances[layout.at[key]] = [min(each * each, _LOST_YAW) for each in block.sigma]
     variances[VELOCITY] = speed**2, speed**2, speed**2 / 100 * ("climb" in bank.known)
     variances[ATTITUDE] = _LOST_TILT * ("tilt" in bank.known)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cmath import rect
 from collections.abc import Iterator
-from math import atan2, hypot, inf, pi, sqrt
+from math import atan2, cos, hypot, inf, pi, sqrt
 
 import numpy as np
 
@@ -29,6 +29,7 @@ _FRAME_SHOWN = 0.2  # rad
 _ON_THE_AXLE = 0.02  # m. A lever arm counts from the point about which the robot turns
 _SMALL, _LEAN = 0.25, 0.01  # rad: the most that a misalignment can be, and its sigma once shown
 _TIMING = 0.003  # rad that errors of timing and scale add to that
+_TILTED = cos(0.3)
 _SHARP = "under positions that are good to 0.3 m"
 _FOR_A_LEVER = f"Turns both ways {_SHARP} show x and y, and slopes show z"
 _FOR_AN_AXLE = f"Turns {_SHARP} show x, if the position sensor's own mount is given"
@@ -38,7 +39,7 @@ _FOR_AN_IMU = (
 )
 _FOR_A_SCALE = "A drive with a position sensor shows it"
 _FOR_A_FRAME = "A drive of some metres while the receiver has a fix shows it"
-_FOR_IRON = "A whole turn shows the part in the plane, and slopes show the rest"
+_FOR_IRON = "A whole turn shows the part in the plane, and tilts of 20° show the rest"
 _UNKNOWN = ((0.0,) * 3, (inf,) * 3)
 Numbers = tuple[tuple[float, ...], tuple[float, ...]]
 """Values and standard deviations."""
@@ -58,7 +59,7 @@ def calibration(bank: Bank, motion: Motion, aids: Aids, survey: Survey) -> list[
         if key.part == "position" and "link" in bank.known:
             found += _of_a_position(bank, channel, aids.frames.get(key.sensor))
         elif key.part == magnetometer.FIELD.name:
-            found += _of_a_magnetometer(bank, key.sensor)
+            found += _of_a_magnetometer(bank, motion, key.sensor)
     return [
         each
         for each in found
@@ -142,10 +143,14 @@ def _of_a_frame(bank: Bank, sensor: str, frame: Frame) -> Iterator[Calibrated]:
     yield Calibrated(sensor, "origin", origin, (*sigmas, z_sigma, inf, inf, yaw_sigma), needs)
 
 
-def _of_a_magnetometer(bank: Bank, sensor: str) -> Iterator[Calibrated]:
-    for block in (magnetometer.HARD_IRON, magnetometer.SOFT_IRON):
+def _of_a_magnetometer(bank: Bank, motion: Motion, sensor: str) -> Iterator[Calibrated]:
+    """On the level, whatever the filter thinks it knows of the vertical is its tilt's noise."""
+    for block, planar in zip(magnetometer.IRON, (2, 3), strict=True):
         if numbers := _block(bank, Key(sensor, block.name)):
-            yield Calibrated(sensor, block.name, *numbers, _FOR_IRON)
+            values, sigmas = numbers
+            if motion.upright > _TILTED:
+                sigmas = (*sigmas[:planar], *[inf] * (len(sigmas) - planar))
+            yield Calibrated(sensor, block.name, values, sigmas, _FOR_IRON)
     if place := bank.belief.state.layout.at.get(Key(sensor, magnetometer.FIELD.name)):
         east, north, _ = bank.values[place].tolist()
         slopes = np.array((north, -east, 0.0)) / (east**2 + north**2 + 1e-9)

@@ -70,6 +70,8 @@ class Motion:
     """When the constraints were last applied."""
     levelled: int = NEVER
     """When those of the floor were."""
+    upright: float = 1.0
+    """The cosine of the most that it has tilted."""
     slip: float = 0.1
     watched: float = 0.0
     """Its mean squared speed across its own x axis, as a share of the whole; and the seconds of

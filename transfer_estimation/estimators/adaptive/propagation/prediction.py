@@ -44,6 +44,7 @@ def predict(
     bank.belief, bank.stamp = error_state.predict(bank.belief, transition), stamp
     turning, pushing = drive.turning, drive.pushing
     motion.drivers = turning and turning.turn_channel, pushing and pushing.push_channel
+    motion.upright = min(motion.upright, step.state.rotation.item(bank.leader, 2, 2))
     motion.model, motion.process_noise = drive.model, (dt, step.noise[bank.leader])
     motion.rates = {sensor: rates.emptied(stamp, dt) for sensor, rates in motion.rates.items()}
     return drive, step, transition
