@@ -63,7 +63,7 @@ def test_an_antenna_that_tf_lacks_is_found_and_is_in_the_covariance_until_then()
     assert is_within_three_sigma(found, (-0.5, 0.25), slice(2))
     assert found.sigma[2] == np.inf
     assert result.rmse(25) < 0.08
-    assert np.mean(result.nees > 4.6) < 0.1
+    assert np.mean(result.nees > 4.6) <= 0.1  # at most a tenth outside the 99 % region
     assert not result.incidents
 
 

@@ -43,6 +43,10 @@ def play(graph, bag, parameters, rate):
         end = recording.end
 
     graph.start_nodes(parameters, use_sim_time=True)
+    # The player cannot see whether a source has found the primary. Nodes with no clock report
+    # after some seconds, which is time enough for that.
+    nodes = "primary", *(f"source {name}" for name in config.sources)
+    graph.wait(lambda: all(graph.status("estimate", node) for node in nodes))
     live, clocks = graph.collect(), graph.collect("/clock", Clock)
     player = graph.start(plan.player_node(bag, config, rate=rate).command())
     graph.stack.callback(player.send_signal, signal.SIGCONT)

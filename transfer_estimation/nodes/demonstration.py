@@ -69,7 +69,11 @@ def run_live(
             executor.spin_once(timeout_sec=0.2)
         if nodes[-1].poll() != 0:
             said = log.read_text(encoding="utf-8", errors="replace")
-            raise InputError(f"a node ended before the scenario did. The nodes said:\n{said}")
+            status = next(node.returncode for node in nodes if node.poll() is not None)
+            how = f"was killed by signal {-status}" if status < 0 else f"had the status {status}"
+            raise InputError(
+                f"a node ended before the scenario did: it {how}. The nodes said:\n{said}"
+            )
     return tracks
 
 
