@@ -111,3 +111,22 @@ def test_the_output_between_steps_is_what_a_step_would_give(names):
     assert quick.velocity == pytest.approx(exact.velocity, abs=1e-2)
     assert quick.rotation == pytest.approx(exact.rotation, abs=1e-3)
     assert quick.covariance[:2, :2].trace() == pytest.approx(exact.covariance[:2, :2].trace(), 0.1)
+
+
+@pytest.mark.parametrize("sensors", [("wheels", "imu", "fix"), ("wheels", "fix"), ("imu", "fix")])
+def test_no_question_changes_a_later_answer(sensors):
+    """The output's caches hold nothing that depends on who asked first."""
+    robot = Robot(12, step=0.02)
+    robot.drive(1.0, 0.7 * np.sin(robot.times))
+    fixes = robot.fixes(0.03, keep=slice(None, None, 10), variance=9e-4, kind="gnss")
+    asked, left = primary_of(*sensors), primary_of(*sensors)
+    for each in sorted([*robot.odometry(), *robot.imu(), *fixes], key=lambda each: each.stamp):
+        if each.sensor not in sensors:
+            continue
+        asked.add(each)
+        left.add(each)
+        if each.sensor == sensors[-2] and each.stamp % (SECOND // 10) == 4 * SECOND // 100:
+            asked.learned(), asked.calibration(), asked.estimate(each.stamp + SECOND)
+            one, other = asked.estimate(each.stamp), left.estimate(each.stamp)
+            assert one.mean == pytest.approx(other.mean, abs=1e-9)
+            assert one.covariance == pytest.approx(other.covariance, abs=1e-9)

@@ -95,7 +95,7 @@ class Extrapolator:
         if pushing is None:
             coasting = self._coasting
         elif pushing.rates.form.inertial:
-            forced = self._calibration(pushing)["accel_bias"], *pushing.increment[1:]
+            forced = self._offset(pushing, "accel_bias", pushing.mean[3:]), *pushing.increment[1:]
         else:
             paced = self._paced(pushing, last, dt)
         body = _moved(self._body, self._density, dt, (mean, last), coasting, forced, paced)
@@ -110,17 +110,21 @@ class Extrapolator:
             if "scale" in found:
                 (scale,), (sideways,) = found["scale"], found["sideways_scale"]
                 found["scale"] = [scale, scale * sideways, scale]
-            for name, read in (("gyro_bias", window.mean[:3]), ("accel_bias", window.mean[3:])):
-                if name in found and (askew := misalignment.of(self._start, window.sensor, read)):
-                    found[name] = (values[name] + askew.error).tolist()[0]
             self._calibrations[window.sensor] = found
         return found
+
+    def _offset(self, window: Window, bias: str, read: Three) -> list[float]:
+        """An IMU's bias, with what its misalignment adds to this reading."""
+        offset: list[float] = self._calibration(window)[bias]
+        if askew := misalignment.of(self._start, window.sensor, read):
+            offset = (askew.error[0] + offset).tolist()
+        return offset
 
     def _turn(self, window: Window) -> tuple[list[float], list[float]]:
         """The mean turn rate since the step, and the last."""
         values, rates = self._calibration(window), window.rates
         if rates.form.inertial:
-            scales, offsets = values["gyro_scale"], values["gyro_bias"]
+            scales, offsets = values["gyro_scale"], self._offset(window, "gyro_bias", window.mean[:3])
         else:
             scales = values["turn_scale"] * 3
             offsets = [0.0, 0.0, values["veer"][0] * window.mean[3]]
