@@ -20,7 +20,7 @@ PREFIX = Path(sys.prefix)
 SOURCES = Path(__file__).with_name("interfaces")
 NEEDS = {
     "tf2_msgs": ("geometry_msgs",),
-    "geographic_msgs": (),
+    "geographic_msgs": ("geometry_msgs",),
     "robot_localization": ("geographic_msgs", "geometry_msgs"),
 }
 NATIVE = {name for name in NEEDS if find_spec(name)}
@@ -45,9 +45,11 @@ def _generated(name):
     installed.mkdir(exist_ok=True)
     with open(installed / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (installed / "complete").exists():
+        built = installed / "complete"
+        types = " ".join(sorted(path.name for path in (SOURCES / name).glob("*/*")))
+        if not built.exists() or built.read_text() != types:
             _build(name)
-            (installed / "complete").touch()
+            built.write_text(types)
     modules = next(installed.glob("lib/python*/*-packages"))
     sys.path.append(str(modules))
     _load(list(installed.glob("lib/*.so")))

@@ -36,6 +36,11 @@ class FrameSettings:
         low=0.0,
         high=60.0,
     )
+    publish_odom: bool = setting(
+        True,
+        "In a world above odom, also publish `odometry/local`, and odom to base if no driver does. "
+        "Turn it off where another filter does that.",
+    )
 
     def lead(self, rate: float) -> float:
         """The seconds that ``transform_tolerance`` comes to at an output rate."""

@@ -201,6 +201,16 @@ class Config:
         "A file of what earlier runs learned, for `adaptive` to start from. "
         "The nodes keep it up to date.",
     )
+    shed_load: bool = setting(
+        True,
+        "Whether a node that [cannot keep up](overload.md) does less. If not, it falls behind.",
+    )
+    lifecycle: bool = setting(
+        False, "Whether the primary is a managed node, which publishes only while it is active."
+    )
+    disabled_at_startup: bool = setting(
+        False, "Whether the primary publishes no estimate until its service `enable` is called."
+    )
 
     def sensor(self, name: str) -> SensorSettings:
         """The named sensor's settings, or the defaults."""

@@ -51,6 +51,7 @@ def offer_settings(
 
     def on_set(changes: list[Parameter]) -> SetParametersResult:
         given = given_parameters(node)
+        ours = {key: value for key, value in given.items() if key in fields}
         changed = {p.name: _plain(p.value) for p in changes if p.name in fields}
         try:
             for change in changes:
@@ -58,7 +59,7 @@ def offer_settings(
                     raise InputError(
                         f"'{change.name}' cannot change while running; restart the node"
                     )
-            before, after = from_parameters(given), from_parameters(given | changed)
+            before, after = from_parameters(ours), from_parameters(ours | changed)
             old, new = to_parameters(before), to_parameters(after)
             for key in changed:
                 if old.get(key) != new.get(key):

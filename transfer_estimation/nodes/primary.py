@@ -19,8 +19,12 @@ from transfer_estimation.stations.primary import PrimaryStation
 
 
 class PrimaryNode(StationNode[PrimaryStation]):
-    def __init__(self) -> None:
-        super().__init__(PRIMARY_NODE)
+    pose_topics: tuple[str, ...] = ("initialpose", "set_pose")
+    knows_the_earth = True
+    """Whether it has the services about latitude and longitude."""
+
+    def __init__(self, name: str = PRIMARY_NODE) -> None:
+        super().__init__(name)
         config = self.config
         station = PrimaryStation(config)
         self._converts = False
@@ -36,7 +40,8 @@ class PrimaryNode(StationNode[PrimaryStation]):
         for source in config.sources:
             receive = partial(self._on_knowledge, source)
             self.listen(source, Wanted(wire.topic(source), (kinds.ARRAY,), "best_effort", receive))
-        self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_pose, 1)
+        for topic in self.pose_topics:
+            self.create_subscription(PoseWithCovarianceStamped, topic, self._on_pose, 1)
         self.create_timer(1 / config.rate, self._publish)
         self.serve(station, config.primary)
 

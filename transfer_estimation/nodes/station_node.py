@@ -37,7 +37,7 @@ class StationNode(BaseNode, Generic[Kind]):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.config = read_config(self)
+        self.config = self.load_config()
         self.outputs = Publishers(self)
         self.intake = Intake(self)
         self._listeners: dict[str, Listener] = {}
@@ -45,6 +45,10 @@ class StationNode(BaseNode, Generic[Kind]):
         self._notices_said = 0
         self._ticks = 0
         self._troubles: dict[tuple[int, str], int] = {}
+
+    def load_config(self) -> Config:
+        """From the parameters that the node was started with."""
+        return read_config(self)
 
     def serve(self, station: Kind, sensors: Iterable[str]) -> None:
         """Connect the station to its sensors and to everything else that both nodes have."""

@@ -130,9 +130,9 @@ class Broadcaster:
         if route.newest is not None or top == world.odom:
             self._hand_over()
             return self._above_driver(estimate, top, route)
-        if self._age < _LISTEN:
-            return []
         fixed = world.fixed_odom()
+        if self._age < _LISTEN or not (fixed or self._tracker.config.frames.publish_odom):
+            return []
         if self._gives_odom and fixed != self._fixed:
             world.notices.say(
                 f"Another node has changed how '{world.odom}' is fixed in '{world.name}', so "

@@ -50,6 +50,8 @@ class Monitor:
         """What the transport has to say, by sensor or source; other names are the node's."""
         self.namespace = ""
         """It goes into each name, since all robots share /diagnostics."""
+        self.node = f"source {tracker.name}" if tracker.name else "primary"
+        """So does this."""
         self.knowledge = Ledger()
         self._tracker, self._notices = tracker, notices
         self._health = Health(tracker, senses)
@@ -164,8 +166,7 @@ class Monitor:
         return _Counts(now - then.now, messages - then.messages, used, dropped)
 
     def _status(self, label: str, hardware: str, verdict: Verdict, values: Values) -> Fields:
-        node = f"source {self._tracker.name}" if self._tracker.name else "primary"
-        node = f"{self.namespace}/{node}".lstrip("/")
+        node = f"{self.namespace}/{self.node}".lstrip("/")
         return {
             "level": verdict[0],
             "name": f"transfer_estimation {node}: {label}",

@@ -132,6 +132,12 @@ class PrimaryStation(Station):
             self._initial_pose = _carried_over(last)
             self._place(last.stamp)
 
+    def set_datum(self, place: Point) -> None:
+        """Move the world's origin to a latitude, longitude and altitude. The track starts anew."""
+        before, self.world.datum, self.world.datum_is_borrowed = self.world.datum, place, False
+        if before not in (None, place):
+            self.reset()
+
     def geodetic(self, estimate: Estimate) -> Point | None:
         """The estimate's latitude, longitude and altitude; None without a datum."""
         datum = self.world.datum
