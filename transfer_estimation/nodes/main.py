@@ -1,4 +1,4 @@
-"""The four executables: start-up, signals and exit status."""
+"""The executables: start-up, signals and exit status."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ EXECUTABLES = {
     "source_node": ("source", "SourceNode"),
     "simulator_node": ("simulator", "SimulatorNode"),
     "player_node": ("player", "PlayerNode"),
+    "ekf_node": ("ekf", "EkfNode"),
 }
 NO_ROS = "rclpy is not installed; source ROS 2, or `pip install '.[ros]'` in a virtual environment"
 
@@ -51,3 +52,4 @@ primary = partial(run, "primary_node")
 source = partial(run, "source_node")
 simulator = partial(run, "simulator_node")
 player = partial(run, "player_node")
+ekf = partial(run, "ekf_node")

@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from transfer_estimation.config.sections import PRIMARY_NODE
 from transfer_estimation.messages import kinds, wire
-from transfer_estimation.nodes.geo_services import serve_conversions
+from transfer_estimation.nodes.geo_services import GeoServices
 from transfer_estimation.nodes.neighbours import stray_clients, tf_mismatch
 from transfer_estimation.nodes.publishing import message_class
 from transfer_estimation.nodes.station_node import StationNode
@@ -27,7 +27,7 @@ class PrimaryNode(StationNode[PrimaryStation]):
         super().__init__(name)
         config = self.config
         station = PrimaryStation(config)
-        self._converts = False
+        self._geo = GeoServices(self, station) if self.knows_the_earth else None
         self._next_survey = time.monotonic() + PATIENCE
         self.outputs.advertise("odometry/filtered", kinds.ODOMETRY)
         if not message_class(kinds.TF):
@@ -55,13 +55,12 @@ class PrimaryNode(StationNode[PrimaryStation]):
         self.station.on_initial_pose(message, self.now())
 
     def look_around(self) -> None:
-        if self.station.datum and not self._converts:
-            self._converts = True
-            serve_conversions(self, self.station)
+        if self._geo:
+            self._geo.look_around()
         if time.monotonic() > self._next_survey:
             self._next_survey = time.monotonic() + PATIENCE
             self.report("/tf", tf_mismatch(self) if message_class(kinds.TF) else "")
-            for sentence in stray_clients(self) if self._converts else ():
+            for sentence in stray_clients(self) if self._geo and self._geo.converts else ():
                 self.station.notices.say(sentence)
         super().look_around()
 

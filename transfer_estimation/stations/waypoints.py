@@ -2,16 +2,51 @@
 
 from __future__ import annotations
 
-from math import isfinite, nan
+from math import degrees, isfinite, nan
+from typing import Protocol
 
 from transfer_estimation.messages.geodesy import is_place, to_enu, to_geodetic
-from transfer_estimation.stations.primary import PrimaryStation
-from transfer_estimation.values import ZERO, Point
+from transfer_estimation.messages.notices import Notices
+from transfer_estimation.values import ZERO, Estimate, Point
 
 NOWHERE = nan, nan, nan
+_EAST = 1e-6  # rad; a heading below this is rounding
 
 
-def to_world(station: PrimaryStation, place: Point) -> Point:
+class Located(Protocol):
+    """A station whose world may have a place on the Earth."""
+
+    notices: Notices
+    latest: Estimate | None
+
+    @property
+    def datum(self) -> Point | None: ...
+
+    @property
+    def is_planar(self) -> bool: ...
+
+    def set_datum(self, place: Point) -> None: ...
+
+
+def move_datum(station: Located, place: Point, heading: float) -> bool:
+    """Put the world's origin at a place, if it is one. ``heading`` is asked of its x axis."""
+    if not is_place(*place):
+        latitude, longitude, altitude = place
+        station.notices.say(
+            f"The datum ({latitude:g}, {longitude:g}, {altitude:g}) is ignored: it is no place. "
+            "Give a latitude and a longitude in degrees, and an altitude in metres."
+        )
+        return False
+    if not abs(heading) < _EAST:
+        station.notices.say(
+            f"The datum's heading of {degrees(heading):.4g}° is not used: the world's x axis "
+            "always points east. Its place is used."
+        )
+    station.set_datum(place)
+    return True
+
+
+def to_world(station: Located, place: Point) -> Point:
     """Latitude, longitude and altitude as a point; `NOWHERE` if they are none.
 
     Where TF is planar, the point is on the robot's ground. Waypoints often have an altitude of 0,
@@ -27,7 +62,7 @@ def to_world(station: PrimaryStation, place: Point) -> Point:
     return x, y, 0.0 if station.is_planar else z
 
 
-def to_earth(station: PrimaryStation, point: Point) -> Point:
+def to_earth(station: Located, point: Point) -> Point:
     """The inverse of `to_world`."""
     datum, (x, y, z) = station.datum, point
     if datum is None or not all(map(isfinite, point)):
@@ -39,7 +74,7 @@ def to_earth(station: PrimaryStation, point: Point) -> Point:
     return to_geodetic((x, y, z), datum)
 
 
-def _robot(station: PrimaryStation) -> Point:
+def _robot(station: Located) -> Point:
     if station.latest is None:
         return ZERO
     x, y, z = station.latest.mean[:3].tolist()
