@@ -6,10 +6,11 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from transfer_estimation.cli.terminal import show
 from transfer_estimation.config import memory_file
 from transfer_estimation.config.consistency import SELF_TRANSFER, read_twice, require_sensors
 from transfer_estimation.config.document import read_entries
-from transfer_estimation.config.files import load_config
+from transfer_estimation.config.files import account, load_config, translation_of
 from transfer_estimation.config.portability import ros_problems
 from transfer_estimation.config.schema import Config
 from transfer_estimation.config.sections import unread_sections
@@ -28,7 +29,7 @@ def run(arguments: Namespace) -> int:
     path = arguments.file
     config = load_config(path)
     try:
-        _build_stations(config)
+        require_runnable(config)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     print(f"{path} is valid: estimator {config.estimator}, rule {config.transfer.rule}")
@@ -36,12 +37,14 @@ def run(arguments: Namespace) -> int:
         print(f"  primary: {_topics(config, config.primary)}")
     for source in config.sources:
         print(f"  source {source}: {_topics(config, config.members(source))}")
+    if lines := account(path):
+        show(lines)
     for warning in _warnings(path, config):
         print(f"warning: {warning}")
     return 0
 
 
-def _build_stations(config: Config) -> None:
+def require_runnable(config: Config) -> None:
     """Start what the nodes would start, which refuses settings that cannot work together."""
     require_sensors(config)
     for name in config.sensors:
@@ -82,7 +85,7 @@ def _warnings(path: Path, config: Config) -> Iterator[str]:
             yield f"'{name}' works only in replay: no word of a ROS 2 topic starts with a digit"
     if notice := memory_file.load(config)[1]:
         yield notice
-    for section in unread_sections(path, read_entries(path)):
+    for section in () if translation_of(path) else unread_sections(path, read_entries(path)):
         yield f"the section {section} is for other nodes; it is not checked, and replay ignores it"
     for problem in ros_problems(path):
         yield f"for `--params-file`, {problem}"

@@ -21,7 +21,8 @@ COMMANDS = {
     "demo": "Run a simulated scenario, and print the error with and without transfer.",
     "inspect": "List a recording's usable topics and their problems.",
     "replay": "Run the estimator over a recording; write the track, a report and a config.",
-    "check": "Validate a config file.",
+    "check": "Validate a config file, or robot_localization's.",
+    "convert": "Write a config from robot_localization's parameter file.",
     "simulate": "Write a simulated scenario as a ROS 2 bag.",
     "study": "Run a Monte Carlo study; write a table and plots.",
 }

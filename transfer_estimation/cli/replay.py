@@ -10,6 +10,7 @@ from pathlib import Path
 
 from transfer_estimation.cli.arguments import add_input, seconds
 from transfer_estimation.cli.terminal import bullets, show
+from transfer_estimation.config.files import account
 from transfer_estimation.config.parameters import parse_override
 from transfer_estimation.offline.recording import open_recording
 from transfer_estimation.offline.replay import Options, ReplayError, replay_recording
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input(parser)
     add = parser.add_argument
     add("--out", required=True, type=Path, metavar="DIR", help="folder for the results")
-    add("--config", type=Path, metavar="FILE", help="a parameter file; flags override it")
+    add("--config", type=Path, metavar="FILE", help="ours, or robot_localization's; flags win")
     for flag, metavar, text in (
         ("--primary", "TOPIC", "a sensor of the robot itself"),
         ("--source", "TOPIC[,TOPIC...]", "a source; topics joined by commas form one"),
@@ -62,6 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         config, file = resolve(request, recording)
         if file != arguments.config:
             show([f"Using the recording's own config, {file}"])
+        show(account(file) if file else ())
         inputs = [file] if file else []
         options = Options(out, truth, arguments.smooth, arguments.settle, arguments.compare, inputs)
         try:

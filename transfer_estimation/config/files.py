@@ -12,13 +12,15 @@ from typing import Any
 
 from transfer_estimation.config.consistency import SELF_TRANSFER, read_twice
 from transfer_estimation.config.document import Entry, Word, read_entries
-from transfer_estimation.config.fields import find, lookup, table
+from transfer_estimation.config.fields import find, lookup, shorten, table
 from transfer_estimation.config.parameters import (
     NODE_PARAMETERS,
     from_parameters,
     read_values,
     to_parameters,
 )
+from transfer_estimation.config.robot_localization.file import is_theirs, translate_file
+from transfer_estimation.config.robot_localization.notes import Translation
 from transfer_estimation.config.roles import with_overrides, with_topics
 from transfer_estimation.config.scalars import read_bare
 from transfer_estimation.config.schema import Config
@@ -58,9 +60,26 @@ def config_from_flags(
 
 
 def read_parameters(path: str | Path, node: str = "") -> dict[str, Any]:
-    """A file's settings by dotted key, each checked by itself."""
+    """A file's settings by dotted key, each checked by itself. It may be robot_localization's."""
     path = Path(path)
-    return _settings(path, entries_for(path, read_entries(path), node))
+    entries = read_entries(path)
+    if translation := _translation(path, entries, node):
+        return translation.settings
+    return _settings(path, entries_for(path, entries, node))
+
+
+def translation_of(path: Path, node: str = "") -> Translation | None:
+    """What is made of a file of robot_localization; None for a file of ours."""
+    return _translation(path, read_entries(path), node)
+
+
+def account(path: Path, node: str = "") -> list[str]:
+    """Lines that tell a user how a file of robot_localization is read; none for a file of ours."""
+    translation = translation_of(path, node)
+    if translation is None:
+        return []
+    nodes = shorten(", ".join(translation.nodes), 200)
+    return [f"{path} is read as robot_localization's, for {nodes}.", *translation.notes.lines()]
 
 
 def read_node(
@@ -71,6 +90,10 @@ def read_node(
     If its sections do not list the sources, it starts from those of the node ``otherwise``.
     """
     entries = read_entries(path)
+    if translation := _translation(path, entries, node):
+        if not isinstance(translation.of_ros.get("use_sim_time", False), bool):
+            raise InputError(f"{path}: 'use_sim_time' must be true or false, unquoted")
+        return _validated(with_overrides(translation.settings, overrides), path), translation.of_ros
     is_named = any(matches(section, node) for section in section_names(path, entries))
     own = entries_for(path, entries, node) if is_named or not otherwise else {}
     if otherwise and "sources" not in own:
@@ -107,6 +130,10 @@ def dump_config(config: Config, comments: Mapping[str, str] = _NOTHING) -> str:
                 lines += _comment(comments.get(path, ""), indent)
                 lines.append(f"{indent}{part}:" + (f" {as_yaml(value)}" if path == key else ""))
     return "\n".join(lines) + "\n"
+
+
+def _translation(path: Path, entries: list[Entry], node: str) -> Translation | None:
+    return translate_file(path, entries, node.rpartition("/")[0]) if is_theirs(entries) else None
 
 
 def _validated(flat: Mapping[str, object], path: str | Path | None) -> Config:

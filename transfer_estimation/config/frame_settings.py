@@ -16,6 +16,9 @@ class FrameSettings:
     world: str = setting("map", "Frame of the estimate.")
     odom: str = setting("odom", "Continuous frame of the odometry driver.")
     base: str = setting("base_link", "Frame on the robot that is estimated.")
+    base_alias: str = setting(
+        "", "Another name of the base, from which mounts are looked up if TF has none from `base`."
+    )
     publish_tf: bool = setting(
         True,
         "Publish the transforms between the world and the base that nobody else does.",

@@ -12,12 +12,12 @@ from transfer_estimation.config.document import Entry, Word, read_entries
 from transfer_estimation.config.fields import lookup, shorten
 from transfer_estimation.config.parameters import takes_booleans
 from transfer_estimation.config.scalars import read_bare
-from transfer_estimation.config.sections import MARKER
+from transfer_estimation.config.sections import MARKER, is_inside
 
 
 def ros_problems(path: Path) -> list[str]:
     """One sentence for each, with its line and its cure. The file must load."""
-    entries = read_entries(path)
+    entries = filter(is_inside, read_entries(path))
     found = [f"line {entry.line}: {text}" for entry in entries for text in _problems(entry)]
     data = path.read_bytes()
     try:

@@ -63,7 +63,18 @@ class SensorSettings:
         "Components to use, along the base's axes; by default, those the messages really hold. "
         "`[range, bearing]` gives a position the noise of a radar.",
     )
-    differential: bool = setting(False, "Use the motion between poses, not the poses themselves.")
+    axes: str = setting(
+        "base",
+        "With `sensor`, the velocities and turn rates in `use` are along the sensor's own axes, "
+        "as in robot_localization's masks.",
+        choices=("base", "sensor"),
+    )
+    differential: bool = setting(
+        False, "Use the motion between poses, or the rate of an IMU's yaw, not those themselves."
+    )
+    relative: bool = setting(
+        False, "Count poses, or an IMU's orientation, from the first one. `differential` wins."
+    )
     mount: tuple[float, ...] = setting(
         (),
         "The sensor in the base frame: x, y, z, and optionally roll, pitch, yaw. "
@@ -179,6 +190,11 @@ class Config:
     rate: float = setting(20.0, "Output rate.", unit="Hz", low=0.01, high=1000.0)
     history: float = setting(
         2.0, "How late a measurement may come and still be used.", unit="s", low=0.0, high=600.0
+    )
+    two_d_mode: bool = setting(
+        False,
+        "Leave height, tilt, their rates and forces out of every sensor, so that the estimate "
+        "stays in the plane.",
     )
     datum: tuple[float, ...] = setting(
         (),

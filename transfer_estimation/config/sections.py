@@ -33,7 +33,7 @@ def entries_for(path: Path, entries: list[Entry], node: str) -> dict[str, Entry]
 
 def section_names(path: Path, entries: list[Entry]) -> list[str]:
     """The node names and patterns that the file has parameters for."""
-    return list(_sections(path, entries))
+    return list(dict.fromkeys(section_name(entry) for entry in entries if is_inside(entry)))
 
 
 def unread_sections(path: Path, entries: list[Entry]) -> list[str]:
@@ -55,7 +55,12 @@ def matches(pattern: str, node: str) -> bool:
     return len(parts) in reached
 
 
-def _section_name(entry: Entry) -> str:
+def is_inside(entry: Entry) -> bool:
+    """Whether an entry stands under a node's name and `MARKER`."""
+    return MARKER in entry.keys[1:] and entry.keys[0] != MARKER
+
+
+def section_name(entry: Entry) -> str:
     """The node name or pattern that an entry stands under."""
     return "/" + "/".join(key.strip("/") for key in entry.keys[: entry.keys.index(MARKER)])
 
@@ -63,9 +68,9 @@ def _section_name(entry: Entry) -> str:
 def _sections(path: Path, entries: list[Entry]) -> dict[str, dict[str, Entry]]:
     sections: dict[str, dict[str, Entry]] = {}
     for entry in entries:
-        if MARKER not in entry.keys[1:] or entry.keys[0] == MARKER:
+        if not is_inside(entry):
             raise InputError(f"{path}, line {entry.line}: {_outside(entry.keys)}")
-        section = sections.setdefault(_section_name(entry), {})
+        section = sections.setdefault(section_name(entry), {})
         key = ".".join(entry.keys[entry.keys.index(MARKER) + 1 :])
         if key and section.setdefault(key, entry) is not entry:
             raise InputError(

@@ -12,6 +12,7 @@ from transfer_estimation.config.roles import with_topics
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds, wire
+from transfer_estimation.messages.readers.registry import mismatch
 from transfer_estimation.offline.recording import Recording
 
 #: A config of this name inside a bag's folder is used when no sensor is named.
@@ -57,7 +58,34 @@ def resolve(request: Request, recording: Recording) -> tuple[Config, Path | None
             f"Usable topics: {', '.join(recording.usable) or 'none'}. "
             f"'transfer-estimation inspect {recording.path}' suggests a command"
         )
+    if file and not primary:
+        _require_topics(config, recording)
     return config, file
+
+
+def _require_topics(config: Config, recording: Recording) -> None:
+    """A file's topics are often remapped on the robot, so the error has the flags that cure it."""
+    sensors = {name: config.sensor(name) for name in config.primary if config.sensor(name).enabled}
+    topics = {name: "/" + sensor.topic.lstrip("~/") for name, sensor in sensors.items()}
+    missing = [name for name in sensors if topics[name] not in recording.topics]
+    try:
+        for name in missing:
+            recording.find(topics[name])
+    except InputError as error:
+        free = [topic for topic in recording.usable if topic not in topics.values()]
+        flags = []
+        for name in missing:
+            fits = [t for t in free if _suits(name, recording.topics[t].type, config)]
+            flags.append(f"--set sensors.{name}.topic={fits[0] if len(fits) == 1 else 'TOPIC'}")
+            free = [topic for topic in free if [topic] != fits]
+        raise InputError(
+            f"{error}. To read other topics, add {' '.join(flags)}; to do without a sensor, "
+            f"--set sensors.{missing[0]}.enabled=false"
+        ) from None
+
+
+def _suits(sensor: str, type: str, config: Config) -> bool:
+    return mismatch(sensor, type, config) is None
 
 
 def _has_array(recording: Recording, flags: Sequence[str]) -> bool:

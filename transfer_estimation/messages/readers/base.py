@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages.drops import Drop
+from transfer_estimation.messages.frames import Route, frame_name
 from transfer_estimation.messages.geometry import IDENTITY, Rotation, Transform, from_setting
 from transfer_estimation.messages.kinds import POSE_COMPONENTS, SPATIAL
+from transfer_estimation.messages.readers.axes import in_the_plane, on_base_axes
 from transfer_estimation.messages.world import World
 from transfer_estimation.values import ZERO, Array, Measurement, Point
 
@@ -68,6 +71,10 @@ class Reader(ABC):
         self, stamp: int, reading: Reading, lever: Point = ZERO, origin: Point = ZERO
     ) -> Measurement:
         components, values, covariance = reading
+        if components and self.config.two_d_mode:
+            components, values, covariance = in_the_plane(*reading)
+            if not components:
+                raise Drop("no_usable_component", "two_d_mode leaves nothing of what it reads.")
         if not components:
             raise Drop(
                 "no_usable_component",
@@ -88,7 +95,7 @@ class Reader(ABC):
         """The sensor in the base frame, from the config or TF."""
         if self._given_mount:
             return self._given_mount
-        route = self.world.mount(frame)
+        route = self.world.mount(frame) or self._from_alias(frame)
         if route is None:
             return None
         if "mount" in self.remarks:
@@ -103,6 +110,28 @@ class Reader(ABC):
         mount = mount or IDENTITY
         self.mounted = Link(self.world.base, frame, mount, mount)
         return mount
+
+    def align_use(self, mount: Rotation) -> None:
+        """Where ``use`` names the sensor's own axes, rename it for this mount."""
+        given = self.config.sensor(self.sensor)
+        if given.axes == "base" or not given.use:
+            return
+        use = on_base_axes(given.use, mount)
+        if not use:
+            raise Drop(
+                "no_usable_component",
+                f"as it is mounted, {', '.join(given.use)} is not about the vertical. Name the "
+                "axis that is, or all three.",
+            )
+        if use != self.settings.use:
+            self.settings, self._noise = replace(given, use=use), {}
+            if not set(use) <= set(given.use):
+                self.say(f"as it is mounted, it gives the base's {', '.join(use)}.")
+
+    def _from_alias(self, frame: str) -> Route | None:
+        alias = frame_name(self.config.frames.base_alias)
+        route = self.world.tree.route(alias, frame_name(frame)) if alias else None
+        return route if route and all(edge.static for edge in route.up) else None
 
     def assume_mount(self, frame: str, where: str) -> None:
         missing = f"TF has no mount for '{frame}'" if frame else "its messages name no frame"

@@ -14,7 +14,9 @@ from transfer_estimation.messages.geometry import (
     Rotation,
     Transform,
     from_quaternion,
+    multiply,
     rotate,
+    transpose,
     xyz,
 )
 from transfer_estimation.messages.readers.base import Link, Reader
@@ -28,6 +30,7 @@ _GRAVITY = 9.81
 _GRAVITY_SAMPLES = 256
 _FOR_THE_OTHERS = 5 * SECOND
 _SETTLED = 32  # of them, before an accelerometer with no mount is used
+_LONGEST_STEP = SECOND  # over a longer one, the yaw may have gone round
 _ABSENT = -1.0  # REP 145
 
 
@@ -42,22 +45,31 @@ class ImuReader(Reader):
         self._guess = Transform()
         self._first: int | None = None
         self._check, self._force, self._upright = GyroCheck(), ForceCheck(), GravityCheck()
+        self._first_yaw: float | None = None
+        self._first_turn: Rotation | None = None
+        self._last_yaw: tuple[int, float] | None = None
+
+    def named(self, use: tuple[str, ...]) -> tuple[str, ...]:
+        return ("yaw_rate",) if self.settings.differential else use
 
     def read(self, message: Any, stamp: int) -> Measurement:
-        frame, use = message.header.frame_id, self.settings.use
+        frame = message.header.frame_id
         if given := self.known_mount(frame, stamp):
             force = None if self._upright.is_decided else _felt_force(message)
             mount = self._upright.checked(given, force, stamp, self)
         else:
             mount = self._from_gravity(message, frame)
         self.mounted = Link(self.world.base, frame, given or IDENTITY, mount)
-        ahead, _, up = mount.rotation
+        if self.settings.differential:
+            return self._rate_of_yaw(message, stamp, mount)
+        self.align_use((mount if given else IDENTITY).rotation)  # a guess is not what was meant
+        (ahead, _, up), use = mount.rotation, self.settings.use
         parts = {}
         if not use or "yaw" in use:
             yaw = self._yaw(message, ahead, up)
             variance = None if yaw is None else self._variance(message.orientation_covariance, up)
             if yaw is not None and variance is not None and variance >= 0.0:
-                parts["yaw"] = yaw, variance
+                parts["yaw"] = self._counted(yaw), variance
         if not use or "yaw_rate" in use:
             rate = _along(up, xyz(message.angular_velocity))
             variance = self._variance(message.angular_velocity_covariance, up)
@@ -72,6 +84,29 @@ class ImuReader(Reader):
         reading, datum = (tuple(parts), list(values), _diagonal(variances)), self.world.datum
         axis = _earth_axis(datum[0]) if datum and "ax" in parts else ZERO
         return self.measurement(stamp, reading, mount.translation, axis)
+
+    def _counted(self, yaw: float) -> float:
+        """From the first one, if it is relative."""
+        if not self.settings.relative:
+            return yaw
+        self._first_yaw = yaw if self._first_yaw is None else self._first_yaw
+        return remainder(yaw - self._first_yaw, tau)
+
+    def _rate_of_yaw(self, message: Any, stamp: int, mount: Transform) -> Measurement:
+        """Stamped half-way between this orientation and the last."""
+        ahead, _, up = mount.rotation
+        yaw = self._yaw(message, ahead, up)
+        if yaw is None or self._variance(message.orientation_covariance, up) is None:
+            raise Drop("no_orientation", "a differential IMU needs a valid orientation.")
+        last = self._last_yaw
+        if last and stamp <= last[0]:
+            raise Drop("repeated_stamp" if stamp == last[0] else "too_late")
+        self._last_yaw = stamp, yaw
+        if last is None or stamp - last[0] > _LONGEST_STEP:
+            raise Drop("first_pose")
+        rate = remainder(yaw - last[1], tau) * SECOND / (stamp - last[0])
+        reading = ("yaw_rate",), [rate], _diagonal((0.0,))
+        return self.measurement((stamp + last[0]) // 2, reading, mount.translation)
 
     def _spatial(
         self, message: Any, stamp: int, mount: Rotation, spins: bool
@@ -133,6 +168,9 @@ class ImuReader(Reader):
         turn = from_quaternion(q.x, q.y, q.z, q.w) if self._has_tilted else None
         if turn is None or not self._is_whole(covariance):
             return {}
+        if self.settings.relative and "ax" not in self.settings.use:  # a force shows the true level
+            self._first_turn = self._first_turn or turn
+            turn = multiply(multiply(mount, transpose(self._first_turn)), turn)
         x, y, z = rotate(mount, turn[2])
         x, y, z = (-x, -y, -z) if z < -0.5 else (x, y, z)  # north-east-down, as for the yaw
         variance = (covariance[0] + covariance[4]) / 2

@@ -46,13 +46,17 @@ class OdometryReader(Reader):
         pose, twist = message.pose, message.twist
         if mode == "differential":
             return self._differences.measure(pose.pose, message.header.frame_id, stamp, mount)
+        self.align_use(mount.rotation)
         if mode != "pose":
             reading = self._twists.read(twist.twist, twist.covariance, mount.rotation)
         if mode == "twist" and self.spatial and "vx" in reading[0]:
             reading = self._beside_its_pose(reading, message, stamp, mount)
         if mode != "twist":
-            frame = self.placement(message.header.frame_id, stamp)
             scale = self.settings.scale if mode == "pose" else None  # or else it is the twist's
+            if self.settings.relative:
+                frame = self._poses.from_first(pose.pose, mount, scale or 1.0)
+            else:
+                frame = self.placement(message.header.frame_id, stamp)
             placed = self._poses.read(pose.pose, pose.covariance, frame, mount, scale or 1.0)
             reading = placed if mode == "pose" else joined(placed, reading)
         return self.measurement(stamp, reading, mount.translation)

@@ -42,6 +42,23 @@ class Poses:
         self._reader = reader
         self._has_plane = self._has_turned = self._has_tilted = False
         self._has_height = reader.config.model.type == "constant_velocity_3d"
+        self._frame: Transform | None = None
+
+    def from_first(self, pose: Any, mount: Transform, scale: float) -> Transform:
+        """The poses' frame in the world, if the first of them has the base at ``origin``."""
+        if self._frame is None:
+            settings, position = self._reader.settings, position_of(pose)
+            used = zip(kinds.POSITION, position, strict=True)
+            if any(name in (settings.use or "xy") and not isfinite(part) for name, part in used):
+                raise Drop("not_finite")
+            x, y, z = (part / scale if isfinite(part) else 0.0 for part in position)
+            q = getattr(pose, "orientation", None)
+            turn = from_quaternion(q.x, q.y, q.z, q.w) if q is not None else None
+            if turn is None and not {"yaw", *kinds.TILT}.isdisjoint(settings.use):
+                raise Drop("no_orientation", "the first relative pose needs a valid orientation.")
+            first = Transform(turn or mount.rotation, (x, y, z))
+            self._frame = from_setting(settings.origin).then(mount).then(first.inverse())
+        return self._frame
 
     def read(
         self, pose: Any, covariance: Any, frame: Transform, mount: Transform, scale: float = 1.0
@@ -126,7 +143,10 @@ class PoseReader(Reader):
         mount = self.known_mount("", stamp) or IDENTITY
         if self.settings.differential:
             return self._differences.measure(pose, name, stamp, mount)
-        if not self.settings.origin and self.world.mount(name):
+        if self.settings.relative:
+            mount = self.known_mount(name, stamp) or IDENTITY
+            frame = self._poses.from_first(pose, mount, self.settings.scale or 1.0)
+        elif not self.settings.origin and self.world.mount(name):
             self.say(
                 f"its frame '{name}' is on the robot, so its positions are taken to be those of "
                 "that frame in the world. If it sees something else, set frames.base to that."

@@ -84,9 +84,11 @@ def mismatch(sensor: str, type: str, config: Config) -> Drop | None:
         return None if fits else Drop("bad_settings", f"{key}.use may name y0, y1, and so on.")
     offered = kinds.COMPONENTS.get(type, ())
     if settings.differential:
-        if "yaw" not in offered or type == kinds.IMU:
+        if "yaw" not in offered:
             return Drop("bad_settings", f"{key}.differential needs a pose, not {type}.")
-        offered = kinds.COMPONENTS[kinds.ODOMETRY]
+        offered = ("yaw", "yaw_rate") if type == kinds.IMU else kinds.COMPONENTS[kinds.ODOMETRY]
+    elif settings.relative and "yaw" not in offered and type != kinds.POINT:
+        return Drop("bad_settings", f"{key}.relative needs a pose or an orientation, not {type}.")
     if not set(settings.use) <= set(offered):
         return Drop("bad_settings", f"for {type}, {key}.use may name {', '.join(offered)}.")
     if type == kinds.MAGNETIC_FIELD and 0 < len(settings.use) < len(offered):

@@ -109,6 +109,7 @@ class TwistReader(Reader):
             reading = self._twists.read(twist, covariance, IDENTITY.rotation)
             return self.measurement(stamp, self._as_speed(reading, twist))
         mount = self.mount(frame, stamp)
+        self.align_use(mount.rotation)
         reading = self._twists.read(twist, covariance, mount.rotation)
         return self.measurement(stamp, reading, mount.translation)
 

@@ -1,0 +1,1 @@
+"""robot_localization's parameters as ours. It needs no ROS."""

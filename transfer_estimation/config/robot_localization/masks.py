@@ -1,0 +1,79 @@
+"""From a mask of fifteen booleans to the components that a sensor's ``use`` names."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from transfer_estimation.config.robot_localization.given import Given
+
+POSITION, ANGLES = ("x", "y", "z"), ("roll", "pitch", "yaw")
+VELOCITY, TURNS = ("vx", "vy", "vz"), ("roll_rate", "pitch_rate", "yaw_rate")
+FORCE = ("ax", "ay", "az")
+POSE, TWIST = POSITION + ANGLES, VELOCITY + TURNS
+STATE = POSE + TWIST + FORCE
+
+_RATE_OF = dict(zip(POSE, TWIST, strict=True))
+_TILT = ANGLES[:2]
+
+
+class Mask:
+    """The components that are still in. Each that goes is noted, with the reason."""
+
+    def __init__(self, given: Given, key: str) -> None:
+        self._key, self._notes = key, given.notes
+        flags = given.take_list(key, bool)
+        if flags and len(flags) != len(STATE):
+            cure = "the rest are taken to be false" if len(flags) < len(STATE) else "15 are read"
+            self._notes.unhonoured.add(key, f"{len(flags)} entries, not 15; {cure}")
+        self.names = tuple(name for name, flag in zip(STATE, flags, strict=False) if flag)
+
+    def among(self, names: Collection[str]) -> tuple[str, ...]:
+        return tuple(name for name in self.names if name in names)
+
+    def refuse(self, names: Collection[str], reason: str) -> None:
+        if gone := self.among(names):
+            self._notes.unhonoured.add(f"{self._key} ({', '.join(gone)})", reason)
+            self._remove(gone)
+
+    def spare(self, names: Collection[str], reason: str) -> None:
+        """Leave out what would add nothing."""
+        if gone := self.among(names):
+            self._notes.learned.add(f"{self._key} ({', '.join(gone)})", reason)
+            self._remove(gone)
+
+    def keep_to_the_plane(self) -> None:
+        """As two_d_mode does. The readers see to velocities, whose axes a mount may turn."""
+        self._remove(("z", *_TILT, "az"))
+        self.refuse(FORCE, "a planar estimate uses no accelerometer")
+
+    def keep_whole_groups(self) -> None:
+        """The estimator takes tilt as a pair, and an accelerometer only to navigate by it."""
+        if len(self.among(_TILT)) == 1:
+            self.refuse(_TILT, "roll and pitch are used only together")
+        if len(self.among(TURNS + FORCE)) < len(TURNS + FORCE):
+            self.refuse(FORCE, "accelerations are used only all three, with all three turn rates")
+
+    def differentiate(self, is_imu: bool) -> bool:
+        """Take the pose for its rates. False if the message's own rates serve for those."""
+        self.refuse(_TILT, "differential is for x, y, z and yaw only")
+        rates = {_RATE_OF[name] for name in self.among(POSE)}
+        if rates <= set(self.names):
+            self.spare(POSE, "its differences would repeat the rates in the same message")
+            return False
+        if is_imu:
+            self.refuse(TURNS + FORCE, "a differential IMU gives only the rate of its yaw")
+        self.refuse(TURNS[:2], "differential is for x, y, z and yaw only")
+        if own := self.among(TWIST):
+            reason = "taken from the motion between the poses too, since the sensor is differential"
+            self._notes.unhonoured.add(f"{self._key} ({', '.join(own)})", reason)
+        self.names = as_rates(self.names)
+        return True
+
+    def _remove(self, names: Collection[str]) -> None:
+        self.names = tuple(name for name in self.names if name not in names)
+
+
+def as_rates(names: Collection[str]) -> tuple[str, ...]:
+    """``x`` as ``vx``, and so on; each once."""
+    rates = {_RATE_OF.get(name, name) for name in names}
+    return tuple(name for name in STATE if name in rates)
