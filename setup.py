@@ -7,7 +7,7 @@ from setuptools import Extension, find_packages, setup
 
 MANIFEST = ElementTree.parse("package.xml")
 NAME = MANIFEST.findtext("name")
-NODES = ("primary", "source", "simulator", "player", "ekf")
+NODES = ("primary", "source", "simulator", "player", "ekf", "navsat_transform", "scorer")
 
 TEST = ["evo", "filterpy", "hypothesis", "psutil", "pymap3d", "pytest", "pytest-xdist"]
 

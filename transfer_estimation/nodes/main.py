@@ -18,6 +18,8 @@ EXECUTABLES = {
     "simulator_node": ("simulator", "SimulatorNode"),
     "player_node": ("player", "PlayerNode"),
     "ekf_node": ("ekf", "EkfNode"),
+    "navsat_transform_node": ("navsat", "NavsatTransformNode"),
+    "scorer_node": ("scorer", "ScorerNode"),
 }
 NO_ROS = "rclpy is not installed; source ROS 2, or `pip install '.[ros]'` in a virtual environment"
 
@@ -53,3 +55,5 @@ source = partial(run, "source_node")
 simulator = partial(run, "simulator_node")
 player = partial(run, "player_node")
 ekf = partial(run, "ekf_node")
+navsat_transform = partial(run, "navsat_transform_node")
+scorer = partial(run, "scorer_node")

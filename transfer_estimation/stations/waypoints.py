@@ -7,7 +7,7 @@ from typing import Protocol
 
 from transfer_estimation.messages.geodesy import is_place, to_enu, to_geodetic
 from transfer_estimation.messages.notices import Notices
-from transfer_estimation.values import ZERO, Estimate, Point
+from transfer_estimation.values import ZERO, Estimate, Gaussian, Point
 
 NOWHERE = nan, nan, nan
 _EAST = 1e-6  # rad; a heading below this is rounding
@@ -17,7 +17,10 @@ class Located(Protocol):
     """A station whose world may have a place on the Earth."""
 
     notices: Notices
-    latest: Estimate | None
+
+    @property
+    def latest(self) -> Estimate | Gaussian | None:
+        """Its mean starts with the robot's position."""
 
     @property
     def datum(self) -> Point | None: ...
