@@ -12,7 +12,7 @@ import pytest
 pytest.importorskip("launch_ros")  # not `launch`: this repository has a folder of that name
 
 from ament_index_python.packages import get_packages_with_prefixes
-from live_graph import is_at
+from live_graph import is_at, stamp
 from live_robot import Link, Robot, weaving
 from rcl_interfaces.srv import GetParameters
 from std_srvs.srv import Trigger
@@ -52,18 +52,31 @@ def assert_clean_end(graph, process):
     assert graph.log().count("process started") == graph.log().count("finished cleanly")
 
 
+def errors(graph):
+    """Without and with transfer, as the launch has printed them."""
+    return [float(error) for error in re.findall(r"transfer: +(\S+) m", graph.log())]
+
+
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_a_scenario_runs_until_ctrl_c(graph, name):
     estimates = graph.collect("/team/odometry/filtered")
+    baseline = graph.collect("/team/without_transfer/odometry/filtered")
     process = launch(graph, name, "namespace:=team")
     source = scenario(name).parameters["sources"][0]
-    graph.wait(
-        lambda: (
-            len(estimates) > 10 and graph.count(f"knowledge from {source}", "used", "team/primary")
-        )
-    )
+    graph.wait(lambda: graph.count(f"knowledge from {source}", "used", "team/primary"))
+    graph.wait(lambda: all(t and stamp(t[-1]) - stamp(t[0]) > 3e9 for t in (estimates, baseline)))
     os.killpg(process.pid, signal.SIGINT)
     assert_clean_end(graph, process)
+    assert f"{name}: {scenario(name).description} Running" in graph.log()
+    assert len(errors(graph)) == 2
+    assert not graph.status("estimate", "team/without_transfer/primary")
+    assert not re.search(r"^\[without_transfer-", graph.log(), re.MULTILINE)
+
+
+def test_fault_58_a_scenario_ends_with_its_error_with_and_without_transfer(graph):
+    assert_clean_end(graph, launch(graph, "multi_source", "duration:=20", "rate:=4"))
+    without, with_transfer = errors(graph)
+    assert with_transfer < without
 
 
 @pytest.mark.parametrize("name", ["multi_rate", "replay"])
@@ -77,11 +90,13 @@ def test_a_bag_is_played_to_its_end(graph, tmp_path, name):
     assert_clean_end(graph, launch(graph, name, *arguments))
     assert estimates[-1].header.stamp.sec >= 1_700_000_015
     assert graph.status("estimate")["estimator"] == "kalman"
+    assert len(errors(graph)) == (0 if name == "replay" else 2)
 
 
 def test_with_rviz_the_nodes_outlive_the_data(graph):
     process = launch(graph, "multi_rate", "rviz:=true", "duration:=3", "rate:=3", "seed:=1")
-    graph.wait(lambda: "finished cleanly" in graph.log())
+    graph.wait(lambda: re.search(r"scorer_node-\d+\]: process has finished cleanly", graph.log()))
+    assert len(errors(graph)) == 2
     assert graph.call("/primary_node/reset", Trigger).success
     os.killpg(process.pid, signal.SIGINT)
     assert_clean_end(graph, process)

@@ -11,6 +11,7 @@ from transfer_estimation.config.portability import ros_problems
 from transfer_estimation.errors import InputError
 from transfer_estimation.nodes import launch_arguments, plan, rosbag2
 from transfer_estimation.nodes.ownership import require_effect
+from transfer_estimation.nodes.rviz_layout import fitted_layout
 from transfer_estimation.scenarios.registry import SCENARIOS, scenario
 
 CONFIGS = Path(__file__).parents[2] / "config"
@@ -54,7 +55,21 @@ def test_the_rviz_config_shows_truth_predictions_and_the_estimate():
     layout = yaml.safe_load((CONFIGS / "tracking.rviz").read_text())
     displays = layout["Visualization Manager"]["Displays"]
     topics = {display["Topic"]["Value"] for display in displays if "Topic" in display}
-    assert topics >= {"/ground_truth", "odometry/filtered", "prediction/source_1"}
+    assert topics >= {"/ground_truth", "odometry/filtered", "path", "prediction/source_1"}
+
+
+@pytest.mark.parametrize("count", [0, 1, 7])
+def test_rviz_gets_a_prediction_for_each_source_and_the_config_s_frames(count):
+    names = [f"tag{number}" for number in range(count)]
+    parameters = {f"sensors.{name}.topic": name for name in ("wheels", *names)}
+    parameters |= {"primary": ["wheels"], "sources": names, "frames.world": "site"}
+    text = fitted_layout(CONFIGS / "tracking.rviz", from_parameters(parameters))
+    manager = yaml.safe_load(text)["Visualization Manager"]
+    shown = {each["Topic"]["Value"]: each for each in manager["Displays"] if "Topic" in each}
+    predictions = [f"prediction/{name}" for name in names]
+    assert list(shown) == ["/ground_truth", "path", "odometry/filtered", *predictions]
+    assert shown["odometry/filtered"]["Covariance"]["Position"]["Value"]
+    assert manager["Global Options"]["Fixed Frame"] == "site"
 
 
 def test_a_player_plays_what_replay_reads_and_names_what_the_bag_lacks(tmp_path):

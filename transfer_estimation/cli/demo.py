@@ -5,11 +5,10 @@ from __future__ import annotations
 import argparse
 import json
 from collections.abc import Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 
@@ -19,17 +18,15 @@ from transfer_estimation.config.parameters import from_parameters
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.offline.output.folder import Outputs
-from transfer_estimation.offline.scoring.score import DEFAULT_SETTLE, Score, score, scoring_window
-from transfer_estimation.offline.spool import Spool
+from transfer_estimation.offline.scoring.comparison import error_lines, score_track
+from transfer_estimation.offline.scoring.score import DEFAULT_SETTLE, Score, scoring_window
 from transfer_estimation.scenarios.registry import SCENARIOS, scenario
-from transfer_estimation.scenarios.scenario import START, TRUTH, Scenario
+from transfer_estimation.scenarios.scenario import START, TRUTH, WITH, WITHOUT, Scenario
 from transfer_estimation.scenarios.studies.plots import figure
 from transfer_estimation.values import SECOND, Array
 
-WITH, WITHOUT = "with_transfer", "without_transfer"
 _FILES = (f"{WITH}.csv", f"{WITHOUT}.csv", "config.yaml", "demo.png", "summary.json")
 _COLUMNS = ("t", "x", "y", "var_x", "cov_xy", "var_y")
-_LARGEST_GAP = 1.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     duration = chosen.duration if arguments.duration is None else arguments.duration
     if not duration:
         raise InputError("nothing happens in 0 s; give a longer --duration")
-    configs = {WITH: from_parameters(chosen.parameters), WITHOUT: _baseline(chosen)}
+    configs = {WITH: from_parameters(chosen.parameters), WITHOUT: chosen.baseline()}
     with ExitStack() as stack:
         outputs = arguments.out and stack.enter_context(Outputs(arguments.out, _FILES))
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="transfer_estimation_")))
@@ -64,20 +61,10 @@ def run(arguments: argparse.Namespace) -> int:
         if outputs:
             _write(outputs, configs[WITH], tracks, scores)
             _plot(outputs.path("demo.png"), chosen.description, truth, tracks, scores)
-    for key in (WITHOUT, WITH):
-        print(f"Position RMSE {key.replace('_', ' ') + ':':<17} {scores[key].rmse:.4g} m")
+    print(*error_lines({key: f"{found.rmse:.4g} m" for key, found in scores.items()}), sep="\n")
     if outputs:
         print(f"Wrote the tracks and demo.png to {arguments.out}")
     return 0
-
-
-def _baseline(chosen: Scenario) -> Config:
-    """The config of a primary alone. It leaves TF to the other primary."""
-    parameters: dict[str, Any] = {**chosen.parameters, **chosen.without_transfer}
-    sensors = set(from_parameters(chosen.parameters).sensors)
-    for sensor in sensors.difference(parameters.get("primary", ())):
-        parameters[f"sensors.{sensor}.enabled"] = False
-    return from_parameters({**parameters, "frames.publish_tf": False})
 
 
 def _live(
@@ -112,14 +99,8 @@ def _offline(
 
 
 def _score(track: Array, truth: Array, duration: float) -> Score:
-    """As `replay` scores."""
     window = scoring_window(START / SECOND, START / SECOND + duration, DEFAULT_SETTLE)
-    found = None
-    if len(track) and len(truth):
-        with closing(Spool()) as estimates, closing(Spool()) as truths:
-            estimates.extend(track)
-            truths.extend(truth)
-            found = score(estimates, truths, window, _LARGEST_GAP)
+    found = score_track(track, truth, window)
     if found is None:
         raise InputError(f"there is no estimate to score in {duration:g} s; raise --duration")
     return found

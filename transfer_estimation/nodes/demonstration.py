@@ -20,12 +20,11 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.messages.frames import stamp_of
 from transfer_estimation.nodes import plan
 from transfer_estimation.nodes.processes import running
+from transfer_estimation.nodes.scorer import row_of
 from transfer_estimation.offline.progress import Progress
+from transfer_estimation.offline.scoring.comparison import Row
 from transfer_estimation.scenarios.scenario import START
 from transfer_estimation.values import SECOND
-
-Row = tuple[float, ...]
-"""Time in seconds, x, y, and their covariance: xx, xy, yy."""
 
 _WALL_SECONDS = 15.0
 _FASTEST = 7.0
@@ -78,13 +77,8 @@ def run_live(
 
 
 def _keep(track: list[Row], progress: Progress, message: Any) -> None:
-    stamp, at, spread = (
-        stamp_of(message.header),
-        message.pose.pose.position,
-        message.pose.covariance,
-    )
-    track.append((stamp / SECOND, at.x, at.y, spread[0], spread[1], spread[7]))
-    progress.reach(stamp)
+    track.append(row_of(message))
+    progress.reach(stamp_of(message.header))
 
 
 @contextmanager

@@ -47,3 +47,14 @@ def number(values: Values, name: str) -> float:
         return float(values[name])
     except ValueError:
         raise InputError(f"'{name}' must be a number, not '{values[name]}'") from None
+
+
+def extent(values: Values) -> str:
+    """What a scenario is fed with and for how long, in words."""
+    rate = number(values, "rate")
+    if values["bag"]:
+        fed = f"on {values['bag']}" + " until Ctrl-C" * flag(values, "loop")
+    else:
+        duration = number(values, "duration")
+        fed = f"for {duration:g} simulated seconds" if duration else "until Ctrl-C"
+    return fed if rate == 1.0 else f"{fed} at {rate:g} times real time"

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+import signal
 from collections.abc import Callable
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ament_index_python.packages import get_package_share_path, get_packages_with_prefixes
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
-from launch.logging import get_logger
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    Shutdown,
+)
+from launch.events import matches_action
+from launch.events.process import SignalProcess
+from launch.logging import get_logger, launch_config
 from launch_ros.actions import Node
 
 from transfer_estimation.config.parameters import from_parameters
+from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.registry import build_estimator
 from transfer_estimation.libraries import explaining_missing
 from transfer_estimation.nodes import plan, rosbag2
@@ -22,10 +33,13 @@ from transfer_estimation.nodes.launch_arguments import (
     SCENARIO,
     Arguments,
     Values,
+    extent,
     flag,
     number,
 )
+from transfer_estimation.nodes.rviz_layout import fitted_layout
 from transfer_estimation.scenarios.registry import scenario
+from transfer_estimation.scenarios.scenario import TRUTH, WITHOUT
 
 PACKAGE = "transfer_estimation"
 _RESPAWN_DELAY = 2.0
@@ -40,22 +54,37 @@ def robot_launch(example: str = "") -> LaunchDescription:
 
 def replay_launch() -> LaunchDescription:
     """The nodes of a config, fed from a bag."""
-    return _describe(REPLAY, lambda values: _from_bag(_load(values), values))
+
+    def actions(values: Values) -> list[Any]:
+        nodes = _load(values)
+        player = _player(nodes[0].config, values)
+        return [*_estimators(nodes, values, simulated=True), _feeder(player, values)]
+
+    return _describe(REPLAY, actions)
 
 
 def scenario_launch(name: str) -> LaunchDescription:
-    """The nodes of a scenario, fed by the simulator or from a bag."""
+    """The nodes of a scenario, fed by the simulator or from a bag, and what scores them."""
 
     def actions(values: Values) -> list[Any]:
-        config = from_parameters({**scenario(name).parameters, **_overrides(values)})
-        nodes = plan.estimator_nodes(config)
-        if values["bag"]:
-            return _from_bag(nodes, values)
-        rate = number(values, "rate")
-        options: dict[str, object] = {key: number(values, key) for key in ("seed", "duration")}
-        options["use_sim_time"] = flag(values, "use_sim_time", rate != 1.0)
-        simulator = plan.simulator_node(name, plan.subscriptions(config), rate=rate, **options)
-        return [*_estimators(nodes, values, rate != 1.0), _feeder(simulator, values)]
+        chosen = scenario(name)
+        config = from_parameters({**chosen.parameters, **_overrides(values)})
+        simulated = bool(values["bag"]) or number(values, "rate") != 1.0
+        nodes = _estimators(plan.estimator_nodes(config), values, simulated)
+        feeder = _player(config, values) if values["bag"] else _simulator(name, config, values)
+        opening = f"{name}: {chosen.description} Running {config.estimator} {extent(values)}"
+        if values["bag"] and plan.SCORED[TRUTH] not in feeder.parameters["topics"]:
+            line = f"{opening}. It has no /{TRUTH}, so no error can be given."
+            return [LogInfo(msg=line), *nodes, _feeder(feeder, values)]
+        baseline = chosen.baseline(config.estimator)
+        scorer = _node(plan.NodeSpec("scorer_node", "scorer_node", {}), values)
+        return [
+            LogInfo(msg=f"{opening}; then its error, beside {baseline.estimator} with no source."),
+            *nodes,
+            _baseline(baseline, values, simulated),
+            scorer,
+            _feeder(plan.waiting_for_score(feeder, baseline), values, scorer),
+        ]
 
     return _describe(SCENARIO, actions)
 
@@ -102,36 +131,58 @@ def _estimators(nodes: list[plan.NodeSpec], values: Values, simulated: bool = Fa
     return actions
 
 
-def _from_bag(nodes: list[plan.NodeSpec], values: Values) -> list[Any]:
-    bag = Path(values["bag"]).expanduser()
+def _baseline(config: Config, values: Values, simulated: bool) -> Any:
+    """A primary with no source. All that it publishes stays in a namespace of its own."""
+    (spec,) = plan.estimator_nodes(config, flag(values, "use_sim_time", simulated))
+    outer = PurePosixPath("/", values["namespace"])
+    tf = ("tf", "tf_static") if flag(values, "remap_tf") else ()
+    return Node(
+        package=PACKAGE,
+        executable=spec.executable,
+        name=spec.name,
+        exec_name=WITHOUT,
+        namespace=str(PurePosixPath(values["namespace"], WITHOUT)),
+        ros_arguments=[*spec.parameter_arguments(), "--log-level", "error"],
+        remappings=[("/diagnostics", "diagnostics"), *((f"/{t}", str(outer / t)) for t in tf)],
+        output="screen",
+    )
+
+
+def _simulator(name: str, config: Config, values: Values) -> plan.NodeSpec:
+    options: dict[str, object] = {key: number(values, key) for key in ("seed", "duration", "rate")}
+    options["use_sim_time"] = flag(values, "use_sim_time", options["rate"] != 1.0)
+    return plan.simulator_node(name, plan.subscriptions(config), **options)
+
+
+def _player(config: Config, values: Values) -> plan.NodeSpec:
     options = {"rate": number(values, "rate"), "loop": flag(values, "loop")}
-    spec = plan.player_node(bag, nodes[0].config, values["namespace"], **options)
-    feeder = player = _feeder(spec, values)
-
-    def fall_back(event: Any, context: Any) -> list[Any]:
-        if event.returncode <= 0 or context.is_shutdown:
-            return _at_end(values)(event, context)
-        return [LogInfo(msg="`ros2 bag play` failed, so player_node plays the bag"), player]
-
-    if rosbag2.can_play(bag, get_packages_with_prefixes()):
-        command = rosbag2.play_command(spec.parameters)
-        feeder = ExecuteProcess(cmd=command, output="screen", on_exit=fall_back)
-    return [*_estimators(nodes, values, simulated=True), feeder]
+    bag = Path(values["bag"]).expanduser()
+    return plan.player_node(bag, config, values["namespace"], **options)
 
 
-def _feeder(spec: plan.NodeSpec, values: Values) -> Any:
-    return _node(spec, values, on_exit=_at_end(values))
-
-
-def _at_end(values: Values) -> Callable[[Any, Any], list[Any]]:
-    """Everything ends with the data, unless someone is looking at the result."""
+def _feeder(spec: plan.NodeSpec, values: Values, scorer: Any = None) -> Any:
+    """The simulator, or what plays the bag. All ends with the data, unless RViz is looked at."""
 
     def ended(event: Any, context: Any) -> list[Any]:
         if event.returncode:
             _fail(event, context)
-        return [] if flag(values, "rviz") or context.is_shutdown else [Shutdown()]
+        if context.is_shutdown:
+            return []
+        if not flag(values, "rviz"):
+            return [Shutdown()]
+        report = SignalProcess(signal_number=signal.SIGINT, process_matcher=matches_action(scorer))
+        return [EmitEvent(event=report)] if scorer else []
 
-    return ended
+    def fall_back(event: Any, context: Any) -> list[Any]:
+        if event.returncode <= 0 or context.is_shutdown:
+            return ended(event, context)
+        return [LogInfo(msg="`ros2 bag play` failed, so player_node plays the bag"), ours]
+
+    ours, bag = _node(spec, values, on_exit=ended), spec.parameters.get("bag")
+    if bag and rosbag2.can_play(Path(bag), get_packages_with_prefixes()):
+        command = rosbag2.play_command(spec.parameters)
+        return ExecuteProcess(cmd=command, output="screen", on_exit=fall_back)
+    return ours
 
 
 def _fail(event: Any, context: Any) -> None:
@@ -155,17 +206,14 @@ def _node(spec: plan.NodeSpec, values: Values, **more: Any) -> Any:
 def _rviz(primary: plan.NodeSpec, values: Values, remappings: list[tuple[str, str]]) -> Any:
     if "rviz2" not in get_packages_with_prefixes():
         return LogInfo(msg="rviz2 is not installed, so no window opens")
-    layout = get_package_share_path(PACKAGE) / "config" / "tracking.rviz"
-    config = primary.config
-    predictions = [
-        (f"prediction/source_{place}", f"prediction/{source}")
-        for place, source in enumerate(config.sources, 1)
-    ]
+    template = get_package_share_path(PACKAGE) / "config" / "tracking.rviz"
+    layout = Path(launch_config.log_dir, f"tracking_{values['namespace'].replace('/', '_')}.rviz")
+    layout.write_text(fitted_layout(template, primary.config), encoding="utf-8")
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=values["namespace"] or None,
-        arguments=["-d", str(layout), "-f", config.frames.world],
+        arguments=["-d", str(layout)],
         parameters=[{"use_sim_time": primary.parameters.get("use_sim_time", False)}],
-        remappings=[*remappings, *predictions],
+        remappings=remappings,
     )

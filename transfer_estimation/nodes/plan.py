@@ -19,6 +19,10 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.messages import wire
 from transfer_estimation.nodes.ownership import node_name
 from transfer_estimation.nodes.rosbag2 import read_metadata
+from transfer_estimation.scenarios.scenario import TRUTH, WITH, WITHOUT
+
+#: The topics that `scorer_node` compares.
+SCORED = {TRUTH: f"/{TRUTH}", WITH: "odometry/filtered", WITHOUT: f"{WITHOUT}/odometry/filtered"}
 
 
 class NodeSpec(NamedTuple):
@@ -105,10 +109,16 @@ def player_node(bag: Path, config: Config, namespace: str = "", **options: objec
 
         with open_recording(bag) as recording:
             topics, held = set(map(recording.find, topics)), frozenset(recording.topics)
-    others = ("tf", "tf_static", "ground_truth")
+    others = ("tf", "tf_static", TRUTH)
     topics |= held & {_resolved(topic, space) for topic in others for space in ("", namespace)}
     parameters = {"bag": str(bag), "topics": sorted(topics), "wait_for": subscriptions(config)}
     return NodeSpec("player_node", "player_node", {**parameters, **options})
+
+
+def waiting_for_score(feeder: NodeSpec, baseline: Config) -> NodeSpec:
+    """A simulator or a player that also waits for the baseline and the scorer."""
+    wait_for = [*feeder.parameters["wait_for"], *subscriptions(baseline), *SCORED.values()]
+    return feeder._replace(parameters={**feeder.parameters, "wait_for": wait_for})
 
 
 def _estimator_node(source: str, config: Config, of_ros: Mapping[str, Any]) -> NodeSpec:

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from transfer_estimation.config.parameters import from_parameters
+from transfer_estimation.config.schema import Config
+from transfer_estimation.errors import InputError
+from transfer_estimation.estimators.registry import build_estimator
 from transfer_estimation.messages.outgoing import Outgoing, from_measurement
 from transfer_estimation.values import SECOND, Array, Measurement, Point
 
 #: The sensor name of the truth, which is published on ``/ground_truth``.
 TRUTH = "ground_truth"
+#: The two tracks that are compared. The second is also the namespace of its node.
+WITH, WITHOUT = "with_transfer", "without_transfer"
 #: Where a simulated recording starts. Far from zero, so that no stamp looks unset.
 START = 1_700_000_000 * SECOND
 
@@ -36,6 +43,23 @@ class Scenario:
     """The changes to `parameters` that give the baseline."""
     frames: Mapping[str, str] = field(default_factory=dict)
     """By sensor name, the frame of its messages where that is not the world."""
+
+    def baseline(self, estimator: str = "") -> Config:
+        """The config of a primary alone. It leaves TF to the other primary.
+
+        If that one runs another ``estimator`` than the scenario's, so does this where it can.
+        """
+        parameters: dict[str, Any] = {**self.parameters, **self.without_transfer}
+        parameters["frames.publish_tf"] = False
+        own = from_parameters(self.parameters)
+        for sensor in set(own.sensors).difference(parameters.get("primary", ())):
+            parameters[f"sensors.{sensor}.enabled"] = False
+        if estimator not in ("", own.estimator):
+            with suppress(InputError):  # some need a source
+                config = from_parameters({**parameters, "estimator": estimator})
+                build_estimator(config, "")
+                return config
+        return from_parameters(parameters)
 
     def topic(self, sensor: str) -> str:
         """The topic that a sensor's messages go out on."""
