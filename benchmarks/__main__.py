@@ -15,7 +15,7 @@ from benchmarks.measure import Row, Skipped
 from transfer_estimation.threads import default_to_one_thread
 
 #: Sections that take minutes each, and so run only when asked for.
-LONG = ("endurance", "faults", "field", "inertial", "study")
+LONG = ("endurance", "faults", "field", "inertial", "overload", "study")
 
 _LINE = "{:<56}{:>12}  {:<28}{:<18}{:<11}{}"
 

@@ -119,15 +119,15 @@ class Robot:
             self.yaw += turn * _STEP / SECOND
             self._count += 1
 
-    def _in_odom(self):
+    def in_odom(self):
         moved = (self.position - self.odom[0]) * rect(1.0, -self.odom[1])
         return (moved.real, moved.imag, 0.0), self.yaw - self.odom[1]
 
     def _transform(self, now):
-        return _transform(now, "odom", "base_link", *self._in_odom())
+        return _transform(now, "odom", "base_link", *self.in_odom())
 
     def _odometry(self, now):
-        (position, yaw), sigmas = self._in_odom(), (_SPEED_SIGMA, _TURN_SIGMA)
+        (position, yaw), sigmas = self.in_odom(), (_SPEED_SIGMA, _TURN_SIGMA)
         speed, turn = self._rng.normal(self._twist, np.multiply(sigmas, any(self._twist)))
         twist = {"linear": _vector(speed, 0, 0), "angular": _vector(0, 0, turn)}
         return {

@@ -19,8 +19,8 @@ from transfer_estimation.offline.simulate import simulate
 from transfer_estimation.scenarios.registry import scenario
 from transfer_estimation.values import SECOND
 
-#: At many times real time, a busy machine must not make a message too late.
-PATIENT = {"history": 300.0}
+#: At many times real time, a busy machine must not make a message too late, or shed one.
+PATIENT = {"history": 300.0, "shed_load": False}
 #: The most by which the player may lead the primary. The queues hold over three times as much.
 LEAD = 10 * SECOND
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from transfer_estimation.config.schema import Config
@@ -51,6 +52,16 @@ class Estimator(ABC, Generic[State]):
         self.source = source
         self.memory: Memory = {}
         """What earlier runs learned, for an estimator that can start from it."""
+        self.coarse = False
+        """Whether to take longer steps, for an estimator that chooses them."""
+        self.lean = False
+        """Whether to weigh no new hypothesis, and to expect thinned samples."""
+
+    def cheaper(self, coarse: bool, lean: bool) -> Estimator[State]:
+        """A twin that does less work. Each can go on from the other's states."""
+        twin = copy(self)
+        twin.coarse, twin.lean = coarse, lean
+        return twin
 
     @property
     def roles(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ They still get whatever is not plainly well formed here, so that they decide wha
 from __future__ import annotations
 
 from collections import namedtuple
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from struct import Struct
 from struct import error as StructError
@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from transfer_estimation.messages import kinds
+from transfer_estimation.values import SECOND
 
 _LITTLE_ENDIAN = b"\x00\x01"
 _START = 4  # after the encapsulation header; alignment counts from here
@@ -29,6 +30,7 @@ _POINT = Struct("<3d")
 _TWIST = Struct("<6d")
 _POSE = Struct("<7d")
 _IMU = Struct("<4d72x3d72x3d72x")
+_IMU_READINGS = [13, 14, 15, 25, 26, 27]  # of its 37 numbers
 
 #: What was read, and the place after it.
 _Read = tuple[Any, int]
@@ -71,6 +73,30 @@ def decode(data: bytes, type_name: str) -> Any:
     except (StructError, ValueError, IndexError):
         return None
     return message if 0 <= len(data) - end <= _MOST_PADDING else None
+
+
+def header(data: bytes) -> Any:
+    """That of any stamped message; None unless it is sound, little-endian CDR."""
+    try:
+        return _header(data, _START)[0] if data[:2] == _LITTLE_ENDIAN else None
+    except (StructError, ValueError):
+        return None
+
+
+def mean_imu(samples: Sequence[bytes]) -> bytes:
+    """The middle one of an IMU's messages in one frame, with their mean stamp, rates and forces."""
+    middle = samples[len(samples) // 2]
+    at = _at_double(_header(middle, _START)[1])
+    if any(len(each) < at + _IMU.size for each in samples):
+        return middle
+    every = np.frombuffer(b"".join([each[at : at + _IMU.size] for each in samples]), _DOUBLE)
+    numbers = np.frombuffer(middle, _DOUBLE, 37, at).copy()
+    with np.errstate(all="ignore"):  # the reader drops what is not finite
+        numbers[_IMU_READINGS] = every.reshape(-1, 37)[:, _IMU_READINGS].mean(0)
+    stamps = [_STAMP.unpack_from(each, _START) for each in samples]
+    stamp = sum(seconds * SECOND + rest for seconds, rest in stamps) // len(samples)
+    header = middle[:_START] + _STAMP.pack(*divmod(stamp, SECOND)) + middle[_START + 8 : at]
+    return header + numbers.tobytes()
 
 
 def _text(data: bytes, at: int) -> _Read:

@@ -15,12 +15,16 @@ class Notices(list[str]):
         super().__init__()
         self.assumptions: dict[str, tuple[str, int | None]] = {}
         """By subject, what will be said unless TF soon makes it needless, and since when."""
+        self.normal: set[str] = set()
+        """Those that tell of nothing wrong."""
         self._said: set[str] = set()
 
-    def say(self, sentence: str) -> None:
+    def say(self, sentence: str, is_normal: bool = False) -> None:
         if sentence not in self._said and len(self) < _MOST:
             self._said.add(sentence)
             self.append(sentence)
+            if is_normal:
+                self.normal.add(sentence)
 
     def assume(self, subject: str, sentence: str) -> None:
         """Say it in a moment: at start-up, a sensor often speaks before /tf_static does."""

@@ -80,6 +80,29 @@ def odometry(estimate: Estimate, world: str, base: str) -> Fields:
     }
 
 
+def unbounded_pose(pose: Transform) -> Fields:
+    """A PoseWithCovariance whose every axis is marked `UNUSED`."""
+    placed = {"position": _vector(*pose.translation), "orientation": _quaternion(pose.rotation)}
+    return {"pose": placed, "covariance": _marked(np.zeros((6, 6)))}
+
+
+def acceleration(before: Estimate, after: Estimate, base: str) -> Fields:
+    """An AccelWithCovarianceStamped: the mean between two estimates, along the base's axes.
+
+    It leaves gravity out. Its covariance takes the two twists' errors to be unrelated.
+    """
+    first, last = _body_twist(before), _body_twist(after)
+    seconds, mean = (after.stamp - before.stamp) / SECOND, (first.mean + last.mean) / 2
+    change = (last.mean - first.mean) / seconds
+    change[:3] += np.cross(mean[3:], mean[:3])
+    accel = {"linear": _vector(*change[:3]), "angular": _vector(*change[3:])}
+    covariance = _marked((first.covariance + last.covariance) / seconds**2)
+    return {
+        "header": header(after.stamp, base),
+        "accel": {"accel": accel, "covariance": covariance},
+    }
+
+
 def odometry_numbers(estimate: Estimate) -> list[float]:
     """The 85 of an Odometry, in its order: the pose and the twist, each with its covariance."""
     if estimate.spatial is None:

@@ -9,14 +9,18 @@ from __future__ import annotations
 
 import heapq
 import time
+from collections import deque
 from collections.abc import Callable
+from math import inf
 from operator import attrgetter
 from typing import Any
 
 from transfer_estimation.nodes.spinning import BaseNode
-from transfer_estimation.nodes.subscribing import Arrival, Listener, Wanted, queued
+from transfer_estimation.nodes.subscribing import OVERLOAD, Arrival, Listener, Wanted, queued
+from transfer_estimation.stations.load import Economy
 from transfer_estimation.values import SECOND
 
+_SLICE = 16, SECOND // 5  # the most messages, and ns of them, between two looks at the clock
 _STALL = 0.35  # s without running; a node's timers are closer together than this
 _DELIVERY = 0.1  # s; the middleware's threads were stalled too, and have yet to fill the queues
 
@@ -24,11 +28,14 @@ _DELIVERY = 0.1  # s; the middleware's threads were stalled too, and have yet to
 class Intake:
     """All of one node's listeners, and its time. Make it before any other subscription."""
 
-    def __init__(self, node: BaseNode) -> None:
-        self._node = node
+    def __init__(self, node: BaseNode, woken: Callable[[], None], work: Callable[[], None]) -> None:
+        """``woken`` is to call `catch_up`; ``work`` does all that the delivered messages need."""
+        self._node, self._woken, self._work = node, woken, work
+        self._backlog: deque[Arrival] = deque()  # each received by the node's own clock
+        self._economy = Economy()
         self._listeners: list[Listener] = []
         self._idle = _idle_time()
-        self._delivering: int | None = None
+        self._is_delivering, self._delivered = False, 0
         self._latest = 0  # the last time that was given out
         # The only subscription so far is the one that rclpy makes for `use_sim_time`.
         self._simulation: Any = next(iter(node.subscriptions), None)
@@ -37,30 +44,62 @@ class Intake:
             self._simulation.callback = self._on_clock
 
     def listen(self, wanted: Wanted) -> Listener:
-        listener = Listener(self._node, wanted, self.catch_up)
+        listener = Listener(self._node, wanted, self._woken)
         self._listeners.append(listener)
         return listener
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether messages have been taken that are not yet delivered."""
+        return bool(self._backlog)
+
+    @property
+    def backlog(self) -> int:
+        """The ns between the sending of the first of those and of the last."""
+        return self._backlog[-1].sent - self._backlog[0].sent if self._backlog else 0
+
     def now(self) -> int:
-        """The node's time in ns; while a message is being delivered, the time when it came."""
-        if self._delivering is not None:
-            return self._delivering
-        self._latest = self._time()
+        """The node's time in ns. Until all that was taken is delivered, when the last one came."""
+        if self._backlog or self._is_delivering:
+            return self._delivered
+        self._latest = self.true_time()
         return self._latest
 
-    def catch_up(self) -> None:
-        """Deliver what is queued on every topic."""
+    def catch_up(self, deadline: float = inf) -> None:
+        """Deliver what is queued on every topic, or some of it if `time.monotonic` passes that."""
         self._wait_after_stall()
-        self._deliver(self._take())
-        if self._wait_after_stall():  # it came in between
-            self._deliver(self._take())
+        self._accept(self._take())
+        self._skip()
+        self._deliver(deadline)
+        if not self._backlog and self._wait_after_stall():  # it came in between
+            self._accept(self._take())
+            self._deliver(deadline)
 
-    def _time(self) -> int:
+    def economise(self, economy: Economy) -> None:
+        """Thin messages from here on, and those of the backlog too."""
+        self._economy = economy
+        if economy.spacing and self._backlog:
+            queues = [
+                each.thinned(
+                    [one for one in self._backlog if one.listener is each], economy.spacing
+                )
+                for each in self._listeners
+            ]
+            self._backlog = deque(heapq.merge(*queues, key=attrgetter("received", "sent")))
+
+    def _skip(self) -> None:
+        """The last resort: go on from the newest messages."""
+        if self.backlog > self._economy.backlog:
+            while self.backlog > _SLICE[1]:
+                self._backlog.popleft().listener.drop(OVERLOAD)
+
+    def true_time(self) -> int:
+        """That of the node's clock, however far behind it is."""
         return int(self._node.get_clock().now().nanoseconds)
 
     def _wait_after_stall(self) -> bool:
         before, self._idle = self._idle, _idle_time()
-        if stalled := self._idle - before > _STALL:
+        if stalled := self._idle - before > _STALL and not self._economy.lean:
             time.sleep(_DELIVERY)
             self._idle = _idle_time()
         return stalled
@@ -70,7 +109,8 @@ class Intake:
         for listener in self._listeners:
             try:
                 if waiting := listener.waiting():
-                    queues.append(waiting)
+                    spacing = self._economy.spacing
+                    queues.append(listener.thinned(waiting, spacing) if spacing else waiting)
             except Exception as error:  # one bad topic must not hold up the others, or the output
                 self._node.on_failure(error)
         return list(heapq.merge(*queues, key=attrgetter("sent")))
@@ -78,37 +118,56 @@ class Intake:
     def _on_clock(self, message: Any) -> None:
         """The node is awake for /clock anyway, and only now is the messages' receive time known."""
         self._wait_after_stall()
-        self._deliver(self._take(), message)
+        self._accept(self._take(), message)
+        self._woken()
 
-    def _deliver(self, arrivals: list[Arrival], clock: Any = None) -> None:
+    def _accept(self, arrivals: list[Arrival], clock: Any = None) -> None:
         """Simulated time is brought up to date first, or data would lead it."""
-        if self._simulation is None:
-            if arrivals:
-                self._hand_over(arrivals)
-            return
-        for newer, _ in queued(self._simulation):
-            clock = newer
+        if self._simulation is not None:
+            for newer, _ in queued(self._simulation):
+                clock = newer
         if clock is not None:
             if clock.clock.sec * SECOND + clock.clock.nanosec < self._latest:
-                self._hand_over(arrivals)  # in the next lap, their stamps would start a wrong clock
+                self._file(arrivals)  # in the next lap, their stamps would start a wrong clock
                 arrivals = []
             self._set_time(clock)
-        self._hand_over(arrivals)
+        if arrivals or self._simulation is not None:
+            self._file(arrivals)
 
-    def _hand_over(self, arrivals: list[Arrival]) -> None:
-        now = self._time()
+    def _file(self, arrivals: list[Arrival]) -> None:
+        now = self.true_time()
         for arrival in arrivals:
             received = arrival.received if arrival.received and self._simulation is None else now
             if self._latest <= now:  # or the system's clock was set back
                 received = min(max(received, self._latest), now)
-            self._delivering = self._latest = received
-            try:
-                arrival.listener.deliver(arrival.message)
-            except Exception as error:
-                self._node.on_failure(error)
-        self._delivering = None
+            self._latest = received
+            self._backlog.append(
+                arrival if received == arrival.received else arrival._replace(received=received)
+            )
         if self._simulation is not None:
             self._latest = now
+
+    def _deliver(self, deadline: float) -> None:
+        """In slices, each worked through before the next, since only that shows what they cost."""
+        backlog, self._is_delivering = self._backlog, True
+        try:
+            while backlog:
+                until = backlog[0].sent + _SLICE[1]
+                for _ in range(min(_SLICE[0], len(backlog))):
+                    if backlog[0].sent > until:
+                        break
+                    arrival = backlog.popleft()
+                    self._delivered = arrival.received
+                    try:
+                        arrival.listener.deliver(arrival.message)
+                    except Exception as error:
+                        self._node.on_failure(error)
+                if backlog and deadline < inf:
+                    self._work()
+                    if time.monotonic() > deadline:
+                        return
+        finally:
+            self._is_delivering = False
 
 
 def _idle_time() -> float:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 
 from transfer_estimation.config import memory_file
 from transfer_estimation.errors import InputError
@@ -24,6 +26,7 @@ class MemoryKeeper:
         self._writing: Future[str] | None = None
         node.resources.callback(self._finish)
         node.create_wall_timer(PERIOD, self._begin)
+        report(self._write(None))
 
     def _begin(self) -> None:
         if self._writing and not self._writing.done():
@@ -38,9 +41,24 @@ class MemoryKeeper:
     def _submitted(self) -> Future[str]:
         return self._writer.submit(self._write, self._tracker.recollection())
 
-    def _write(self, learned: Memory) -> str:
+    def _write(self, learned: Memory | None) -> str:
+        """Gives what went wrong. With nothing learned, it only finds that out."""
+        config = self._tracker.config
+        path = memory_file.path_of(config)
+        if _is_read_only(path):
+            return f"the memory {config.memory} is read-only, so what is learned will not be kept"
         try:
-            memory_file.update(self._tracker.config, learned)
+            if learned is not None or os.path.exists(path):
+                memory_file.update(config, learned or {})
         except InputError as error:
             return str(error)
         return ""
+
+
+def _is_read_only(path: Path) -> bool:
+    """The file, or the nearest folder above it that exists. Its mode counts for root too."""
+    folder = next(each for each in path.parents if os.path.exists(each))
+    present = [each for each in (path, folder) if os.path.exists(each)]
+    return not os.path.isdir(folder) or any(
+        not (os.access(each, os.W_OK) and each.stat().st_mode & 0o222) for each in present
+    )

@@ -10,15 +10,26 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from transfer_estimation.config.sections import PRIMARY_NODE
 from transfer_estimation.messages import kinds, wire
+from transfer_estimation.messages.outgoing import Outgoing
+from transfer_estimation.nodes.controls import serve_controls
+from transfer_estimation.nodes.extras import Extras
 from transfer_estimation.nodes.geo_services import GeoServices
+from transfer_estimation.nodes.lifecycle import Manageable
 from transfer_estimation.nodes.neighbours import stray_clients, tf_mismatch
 from transfer_estimation.nodes.publishing import message_class
-from transfer_estimation.nodes.station_node import StationNode
+from transfer_estimation.nodes.station_node import TICK, StationNode
 from transfer_estimation.nodes.subscribing import PATIENCE, Wanted
+from transfer_estimation.stations.health import ERROR
+from transfer_estimation.stations.load import Economy
 from transfer_estimation.stations.primary import PrimaryStation
+from transfer_estimation.values import SECOND
+
+_LOST, _BOOL = "localization_lost", "std_msgs/msg/Bool"
+_LONGEST_PAUSE = 1.0  # s between two outputs, unless `rate` is low or simulated time stands
+_STALE = 2.0  # s; an overloaded node's output is no longer fit to drive by
 
 
-class PrimaryNode(StationNode[PrimaryStation]):
+class PrimaryNode(StationNode[PrimaryStation], Manageable):
     pose_topics: tuple[str, ...] = ("initialpose", "set_pose")
     knows_the_earth = True
     """Whether it has the services about latitude and longitude."""
@@ -29,7 +40,13 @@ class PrimaryNode(StationNode[PrimaryStation]):
         station = PrimaryStation(config)
         self._geo = GeoServices(self, station) if self.knows_the_earth else None
         self._next_survey = time.monotonic() + PATIENCE
+        self._is_enabled, self._silence = not config.disabled_at_startup, ""
+        self._output_at = time.monotonic()
+        self._counted = self._output_at, 0  # since when outputs were counted, and how many
+        self.get_logger().info(self._introduction())
         self.outputs.advertise("odometry/filtered", kinds.ODOMETRY)
+        self.outputs.advertise(_LOST, _BOOL)
+        self._extras = Extras(self.outputs, station)
         if not message_class(kinds.TF):
             self.get_logger().warning(
                 "tf2_msgs is not installed, so TF is off: no transform is read or published"
@@ -38,12 +55,18 @@ class PrimaryNode(StationNode[PrimaryStation]):
             self.outputs.advertise("/tf", kinds.TF)
         # Best effort: on a lossy link, a repair would hold up newer knowledge until it is too late.
         for source in config.sources:
-            receive = partial(self._on_knowledge, source)
-            self.listen(source, Wanted(wire.topic(source), (kinds.ARRAY,), "best_effort", receive))
+            handlers = partial(self._on_knowledge, source), partial(station.on_loss, source)
+            self.listen(
+                source, Wanted(wire.topic(source), (kinds.ARRAY,), "best_effort", *handlers)
+            )
         for topic in self.pose_topics:
             self.create_subscription(PoseWithCovarianceStamped, topic, self._on_pose, 1)
-        self.create_timer(1 / config.rate, self._publish)
+        self._timer = self.create_timer(1 / config.rate, partial(self.catch_up, self._publish))
         self.serve(station, config.primary)
+        serve_controls(self, self._on_pose, self._enable)
+        if config.lifecycle:
+            self.become_managed()
+        self._explain_silence()
 
     def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
         self.station.on_message(sensor, type_name, message, self.now())
@@ -52,6 +75,7 @@ class PrimaryNode(StationNode[PrimaryStation]):
         self.station.on_wire(source, message, self.now())
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
+        self.intake.catch_up()
         self.station.on_initial_pose(message, self.now())
 
     def look_around(self) -> None:
@@ -64,7 +88,66 @@ class PrimaryNode(StationNode[PrimaryStation]):
                 self.station.notices.say(sentence)
         super().look_around()
 
+    def publish_status(self, report: Outgoing, level: int) -> None:
+        if self.phase != "finalized":
+            self.outputs.send([report, Outgoing(_LOST, _BOOL, {"data": level >= ERROR})])
+
+    def overload(self) -> tuple[str, int]:
+        """Also notes the output's rate and age, which the status always has."""
+        (first, count), self._counted = self._counted, (time.monotonic(), 0)
+        rate, station = count / (self._counted[0] - first), self.station
+        present = station.clock.time(self.intake.true_time())
+        age = max(present - station.latest.stamp, 0) / SECOND if station.latest and present else 0.0
+        station.monitor.output = {"output_rate_hz": rate, "output_age_s": age}
+        text, level = super().overload()
+        figures = f"; the output runs at {rate:.1f} Hz and is {age:.2f} s old"
+        return text and text + figures, ERROR if age > _STALE else level
+
+    def is_read_anyway(self) -> bool:
+        """While it is short of time, nothing comes between two outputs that can wait."""
+        is_short = bool(self._load.level) or self.intake.is_behind
+        return is_short and time.monotonic() < self._output_at + _LONGEST_PAUSE
+
+    def economise(self, economy: Economy) -> None:
+        super().economise(economy)
+        self._timer.timer_period_ns = round(SECOND / min(self.config.rate, economy.rate))
+        self.ticker.timer_period_ns = round(SECOND * (1.0 if economy.words else TICK))
+
+    def on_phase(self, before: str) -> None:
+        if self.phase == "unconfigured" and before == "inactive":
+            self.reset()
+        elif self.phase == "finalized":
+            self.outputs.send([Outgoing(_LOST, _BOOL, {"data": True})])
+        self._explain_silence()
+
+    def _enable(self) -> None:
+        self._is_enabled = True
+        self._explain_silence()
+
+    def _explain_silence(self) -> None:
+        """Nothing may drive by an estimate that is not published, so this is an error."""
+        why = "" if self._is_enabled else "the service `enable` is called"
+        why = why if self.phase == "active" else "its lifecycle is active"
+        self._problems["output"] = problem = why and f"no estimate is published until {why}"
+        self.station.on_problem("output", problem)
+        if problem != self._silence:
+            self._silence = problem
+            self.get_logger().info(problem or "the estimate is published from now on")
+
     def _publish(self) -> None:
-        self.intake.catch_up()
-        if estimate := self.station.estimate(self.now()):
+        """The estimate is kept up while it is not published, so that odom goes on."""
+        estimate = self.station.estimate(self.now(), self.intake.is_behind)
+        if estimate and not self._silence:
             self.outputs.send(self.station.outgoing(estimate))
+            self._extras.publish(estimate)
+            self._counted = self._counted[0], self._counted[1] + 1
+        self._output_at = time.monotonic()
+
+    def _introduction(self) -> str:
+        config, resolved = self.config, self.resolve_topic_name
+        inputs = [resolved(config.sensor(name).topic) for name in config.primary]
+        inputs += [resolved(wire.topic(source)) for source in config.sources]
+        return (
+            f"{config.estimator} estimates '{config.frames.base}' in '{config.frames.world}' from "
+            f"{', '.join(inputs)}, on {resolved('odometry/filtered')} at {config.rate:g} Hz"
+        )

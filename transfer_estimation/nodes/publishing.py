@@ -79,6 +79,10 @@ class Publishers:
             self.by_topic[topic] = self._node.create_publisher(kind, topic, qos)
         return self.by_topic.get(topic)
 
+    def is_heard(self, topic: str) -> bool:
+        """Whether an advertised topic has a subscriber."""
+        return topic in self.by_topic and bool(self.by_topic[topic].get_subscription_count())
+
     def send(self, messages: Iterable[Outgoing]) -> None:
         """A message that nobody could receive is not built."""
         for topic, type_name, fields in messages:

@@ -34,7 +34,7 @@ class SourceNode(StationNode[SourceStation]):
         self._send(self.station.on_message(sensor, type_name, message, self.now()))
 
     def _send_due(self) -> None:
-        self.intake.catch_up()
+        self.catch_up()
         self._send(self.station.due(self.now()))
 
     def _send(self, knowledge: Knowledge | None) -> None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from functools import partial
 from math import inf
 from typing import Any, Generic, TypeVar
@@ -13,19 +13,23 @@ from std_srvs.srv import Trigger
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages import kinds
+from transfer_estimation.messages.outgoing import Outgoing
 from transfer_estimation.nodes.intake import Intake
 from transfer_estimation.nodes.memory import MemoryKeeper
 from transfer_estimation.nodes.parameters import offer_settings, read_config
 from transfer_estimation.nodes.publishing import LATCHED, Publishers, message_class
 from transfer_estimation.nodes.spinning import BaseNode
 from transfer_estimation.nodes.subscribing import PATIENCE, Listener, Wanted
-from transfer_estimation.stations.health import OK
+from transfer_estimation.stations.health import ERROR, OK, WARN
+from transfer_estimation.stations.load import ECONOMIES, Economy, Load
 from transfer_estimation.stations.station import Station
+from transfer_estimation.stations.troubles import Troubles
+from transfer_estimation.values import SECOND
 
 Kind = TypeVar("Kind", bound=Station)
 
-_TICKS_A_SECOND = 4  # so that a longer pause is known for a stall
-_QUIET_SECONDS = 60  # a trouble is logged again only if it was gone for this long
+#: Seconds between two looks at the queues, so that a longer pause is known for a stall.
+TICK = 0.25
 
 
 class StationNode(BaseNode, Generic[Kind]):
@@ -39,12 +43,14 @@ class StationNode(BaseNode, Generic[Kind]):
         super().__init__(name)
         self.config = self.load_config()
         self.outputs = Publishers(self)
-        self.intake = Intake(self)
+        self.intake = Intake(self, self.catch_up, self._work)
+        self._load = Load()
         self._listeners: dict[str, Listener] = {}
         self._problems: dict[str, str] = {}
         self._notices_said = 0
-        self._ticks = 0
-        self._troubles: dict[tuple[int, str], int] = {}
+        self._looks = 0
+        self._next_look = 0.0
+        self._troubles = Troubles()
 
     def load_config(self) -> Config:
         """From the parameters that the node was started with."""
@@ -61,19 +67,18 @@ class StationNode(BaseNode, Generic[Kind]):
         for sensor in sensors:
             settings = self.config.sensor(sensor)
             types = (settings.type,) if settings.type else kinds.SUPPORTED
-            self.listen(
-                sensor, Wanted(settings.topic, types, settings.qos, partial(self.on_sensor, sensor))
-            )
-        self.create_wall_timer(1 / _TICKS_A_SECOND, self._tick)
+            handlers = partial(self.on_sensor, sensor), partial(station.on_loss, sensor)
+            self.listen(sensor, Wanted(settings.topic, types, settings.qos, *handlers))
+        self.ticker = self.create_wall_timer(TICK, self._tick)
         if self.config.memory and self.config.estimator == "adaptive":
-            MemoryKeeper(self, station.tracker, partial(self.report, "memory"))
+            MemoryKeeper(self, station.tracker, partial(self.report, "memory", level=WARN))
 
     def listen(self, name: str, wanted: Wanted) -> None:
         self._listeners[name] = listener = self.intake.listen(wanted)
         listener.wake_for_each(self.answers_each_message)
 
     def now(self) -> int:
-        """The node's time in ns; while a message is being delivered, the time when it came."""
+        """The node's time in ns; while it is behind with its messages, when the last one came."""
         return self.intake.now()
 
     def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
@@ -81,41 +86,75 @@ class StationNode(BaseNode, Generic[Kind]):
 
     def look_around(self) -> None:
         """Called once a second."""
-        now = self.now()
-        if now or self._ticks > PATIENCE * _TICKS_A_SECOND:
+        now, is_settled = self.now(), self._looks > PATIENCE
+        if now or is_settled:
             self.report("/clock", "" if now else "use_sim_time is set, but /clock is silent")
+            self.station.on_problem("load", *self.overload())
             report = self.station.diagnostics(now)
-            self.outputs.send([report])
-            if self._ticks > PATIENCE * _TICKS_A_SECOND:
-                status = report.fields["status"][0]
-                self._log_trouble(status["level"], status["message"])
+            status = report.fields["status"][0]
+            self.publish_status(report, status["level"])
+            verdict = status["level"], status["message"]
+            if is_settled and (news := self._troubles.news(verdict, self._problems.values())):
+                self._log(f"estimate: {news[1]}", news[0] == OK)
 
-    def _log_trouble(self, level: int, message: str) -> None:
-        """Few people watch /diagnostics, so the estimate's is logged too, as each cause appears."""
-        if level == OK or message in self._problems.values():
-            return
-        cause, seen = (level, re.sub(r"\d[\d.e+-]*", "", message)), self._troubles
-        if self._ticks - seen.get(cause, -inf) > _QUIET_SECONDS * _TICKS_A_SECOND:
-            self.get_logger().warning(f"estimate: {message}")
-        seen[cause] = self._ticks
+    def publish_status(self, report: Outgoing, level: int) -> None:
+        """``level`` is that of the estimate."""
+        self.outputs.send([report])
 
-    def report(self, name: str, problem: str) -> None:
-        """Show a problem in diagnostics until it is cleared with no text, and log it once."""
+    def overload(self) -> tuple[str, int]:
+        """What the status is to say of the node's load, and at which level."""
+        cure = self.station.economy.words or "it sheds no work"
+        return f"overloaded: {cure}" if self._load.level else "", WARN
+
+    def report(self, name: str, problem: str, level: int = ERROR) -> None:
+        """Show a problem in diagnostics until it is cleared with no text. Both are logged once."""
         if problem == self._problems.get(name, ""):
             return
         self._problems[name] = problem
-        self.station.on_problem(name, problem)
-        if problem:
-            self.get_logger().warning(f"{name}: {problem}")
+        self.station.on_problem(name, problem, level)
+        if problem not in self.station.notices:
+            self._log(f"{name}: {problem or 'in order now'}", not problem)
+
+    def _log(self, line: str, is_normal: bool) -> None:
+        if is_normal:
+            self.get_logger().info(line)
+        else:
+            self.get_logger().warning(line)
+
+    def catch_up(self, then: Callable[[], None] | None = None) -> None:
+        """Read the waiting messages for a bounded time, ``then`` do that; and judge the load."""
+        start, level = time.monotonic(), self._load.level
+        self.intake.catch_up(start + self.station.economy.reading if self.config.shed_load else inf)
+        if then:
+            then()
+        self._load.note(start, time.monotonic(), self.intake.backlog / SECOND)
+        if self._load.level != level and self.config.shed_load:
+            self.economise(ECONOMIES[self._load.level])
+
+    def is_read_anyway(self) -> bool:
+        """Whether another timer is sure to `catch_up` soon."""
+        return False
+
+    def economise(self, economy: Economy) -> None:
+        """Shed that much work from here on."""
+        self.station.economise(economy)
+        self.intake.economise(economy)
+        for listener in self._listeners.values():  # only a batch can be thinned
+            listener.wake_for_each(self.answers_each_message and not economy.spacing)
+
+    def _work(self) -> None:
+        self.station.tracker.timeline.state()
 
     def on_failure(self, error: Exception) -> None:
         super().on_failure(error)
         self.station.on_problem("callbacks", f"{self.failures.total()} failed; last: {error!r}")
 
     def _tick(self) -> None:
-        on_the_second = self._ticks % _TICKS_A_SECOND == 0
-        self._ticks += 1
-        self.intake.catch_up()
+        now = time.monotonic()
+        if on_the_second := now >= self._next_look:
+            self._looks, self._next_look = self._looks + 1, now + 1.0 - TICK / 2
+        if not self.is_read_anyway():
+            self.catch_up()
         for stream in self.station.clock.streams:
             if stream.unstamped:  # its receive time is its stamp, and not every DDS keeps that
                 self._listeners[stream.name].wake_for_each(True)
@@ -124,7 +163,7 @@ class StationNode(BaseNode, Generic[Kind]):
                 self.report(name, listener.check())
         for notice in self.station.notices[self._notices_said :]:
             self._notices_said += 1
-            self.get_logger().warning(notice)
+            self._log(notice, notice in self.station.notices.normal)
         if on_the_second:
             self.look_around()
 
@@ -144,9 +183,13 @@ class StationNode(BaseNode, Generic[Kind]):
         self.station.reconfigure(config)
         self.config = config
 
-    def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def reset(self) -> None:
+        """Forget the track and what was learned."""
         self.intake.catch_up()
         self.station.reset()
+
+    def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.reset()
         response.success = True
         response.message = "the track and all that was learned are forgotten"
         return response

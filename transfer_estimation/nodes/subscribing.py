@@ -14,12 +14,16 @@ from rclpy.subscription import Subscription
 from rclpy.validate_topic_name import validate_topic_name
 
 from transfer_estimation.messages import cdr
+from transfer_estimation.messages.thinning import thinned
 from transfer_estimation.nodes.publishing import message_class
 
 #: Seconds that discovery gets before a missing publisher is named.
 PATIENCE = 3.0
 #: Messages kept between two batches, or while the node is busy: the default history at 500 Hz.
 DEPTH = 1000
+#: The drop reason of what a node sheds.
+OVERLOAD = "overload"
+_MOST_REMEMBERED = 8  # publishers that have gone
 
 
 def queued(subscription: Any) -> Iterator[tuple[Any, Any]]:
@@ -42,6 +46,8 @@ class Wanted(NamedTuple):
     """``reliable``, ``best_effort``, or ``auto``: reliable when every publisher is."""
     receive: Callable[[str, Any], None]
     """Is given the type's name and the message."""
+    lose: Callable[[str, int], None] | None = None
+    """Is given a drop reason, and the number of messages that `receive` will never get."""
 
 
 class Arrival(NamedTuple):
@@ -86,6 +92,9 @@ class Listener:
         self._subscription: Subscription | None = None
         self._chosen = ("", False)
         self._missing_since: float | None = None
+        self._publishers = 0
+        self._unnumbered = 0  # messages that the executor took, which leave gaps in the numbers
+        self._sequences: dict[bytes | None, int] = {}  # the last, by publisher
         if len(wanted.types) == 1 and message_class(min(wanted.types)):
             self._subscribe(min(wanted.types), reliable=wanted.qos != "best_effort")
 
@@ -99,7 +108,9 @@ class Listener:
             return self._not_installed(min(self._wanted.types))
         publishers = self._node.get_publishers_info_by_topic(self._wanted.topic)
         readable = [p for p in publishers if p.topic_type in self._wanted.types]
-        self.connected = bool(readable)
+        self.connected, self._publishers = bool(readable), len(readable)
+        if len(self._sequences) > _MOST_REMEMBERED + self._publishers:
+            self._sequences.clear()
         if not publishers:
             self._missing_since = self._missing_since or time.monotonic()
             return self._no_publisher() if time.monotonic() > self._missing_since + PATIENCE else ""
@@ -138,14 +149,18 @@ class Listener:
             raw=type_name in cdr.TYPES,
         )
         self._chosen = type_name, reliable
+        self._sequences.clear()
 
     def _on_message(self, message: Any) -> None:
         self._brought.append(message)
+        self._unnumbered += 1
         self._woken()
 
     def waiting(self) -> list[Arrival]:
         """Take the queued messages."""
-        taken = queued(self._subscription) if self._subscription else ()
+        taken = list(queued(self._subscription)) if self._subscription else []
+        if self._wanted.lose:
+            self._count_losses([about for _, about in taken])
         arrivals = [
             Arrival(about["source_timestamp"], about["received_timestamp"], self, message)
             for message, about in taken
@@ -154,6 +169,32 @@ class Listener:
             sent, received = arrivals[0][:2] if arrivals else (time.time_ns(), 0)
             arrivals.insert(0, Arrival(sent, received, self, self._brought.pop()))
         return arrivals
+
+    def thinned(self, arrivals: list[Arrival], spacing: int) -> list[Arrival]:
+        """Of its own arrivals, about one in ``spacing`` ns. The rest are counted."""
+        kept = thinned(self._chosen[0], [each.message for each in arrivals], spacing)
+        if len(kept) < len(arrivals):
+            self.drop(OVERLOAD, len(arrivals) - len(kept))
+        return [arrivals[place]._replace(message=message) for place, message in kept.items()]
+
+    def drop(self, reason: str, count: int = 1) -> None:
+        """Count messages that will not be delivered."""
+        if self._wanted.lose:
+            self._wanted.lose(reason, count)
+
+    def _count_losses(self, abouts: list[Any]) -> None:
+        """By the publishers' sequence numbers, which show a full queue and a lossy link alike."""
+        for about in abouts:
+            number, sender = about.get("publication_sequence_number"), about.get("publisher_gid")
+            if number is None or (sender is None and self._publishers != 1):
+                self._sequences.clear()
+                return
+            key = bytes(sender["data"]) if sender else None
+            skipped, self._sequences[key] = number - self._sequences.get(key, number) - 1, number
+            unseen = min(max(skipped, 0), self._unnumbered)
+            self._unnumbered -= unseen
+            if skipped > unseen:
+                self.drop("lost", skipped - unseen)
 
     def deliver(self, message: Any) -> None:
         """Hand over a message that was `waiting`."""

@@ -9,7 +9,7 @@ from transfer_estimation.messages import outgoing
 from transfer_estimation.messages.frames import Route, stamp_of
 from transfer_estimation.messages.geometry import Transform, about_z, from_matrix
 from transfer_estimation.messages.world import World
-from transfer_estimation.stations.reckoning import Reckoning
+from transfer_estimation.stations.reckoning import Recall, Reckoning
 from transfer_estimation.stations.senses import Senses
 from transfer_estimation.tracking.tracker import Tracker
 from transfer_estimation.values import SECOND, Estimate
@@ -30,9 +30,10 @@ def pose_of(estimate: Estimate) -> Transform:
 class Broadcaster:
     """With a driver's odom to base, gives map to odom. With none, gives both."""
 
-    def __init__(self, tracker: Tracker, world: World, senses: Senses) -> None:
-        self._tracker, self._world, self._senses = tracker, world, senses
-        self._reckoning = Reckoning(tracker.estimate)
+    def __init__(self, tracker: Tracker, recall: Recall, world: World, senses: Senses) -> None:
+        self._tracker, self._recall, self._world, self._senses = tracker, recall, world, senses
+        self._reckoning = Reckoning(recall)
+        self._reckoned: deque[tuple[int, Transform]] = deque(maxlen=256)
         self._sent: deque[tuple[int, str, float, float]] = deque(maxlen=512)
         self._followed: deque[Estimate] = deque(maxlen=256)
         self._gives_odom = False
@@ -43,6 +44,8 @@ class Broadcaster:
         """Time has started anew."""
         self._reckoning.forget()
         self._followed.clear()
+        self._reckoned.clear()
+        self._anchor: Transform | None = None  # our own odom in the driver's
         self._first: int | None = None
         self._age = 0
         self._rival = (0, 0)  # the stamp of another localiser's last transform, and ours by then
@@ -78,7 +81,7 @@ class Broadcaster:
         )
         return mark in reversed(self._sent)
 
-    def follow(self, estimate: Estimate, measured: int, complete: int) -> None:
+    def follow(self, estimate: Estimate, measured: int, complete: int, hurried: bool) -> None:
         """Take every estimate, published on TF or not.
 
         ``measured`` is the newest measurement's stamp; up to ``complete``, none is missing.
@@ -88,9 +91,28 @@ class Broadcaster:
         self._complete = min(complete, estimate.stamp)
         if self._opened is None:
             self._opened = self._paired = min(measured, estimate.stamp)
-        self._reckoning.advance(estimate)
+        if not self._world.fixed_odom():
+            self._reckoning.advance(estimate, hurried)
+            self._reckoned.append((estimate.stamp, self._reckoning.pose))
         self._followed.append(estimate)
         self.problem = ""
+
+    def in_odom(self, estimate: Estimate) -> Transform | None:
+        """The base in odom, for the estimate last followed; None until it is known whose that is.
+
+        A driver's pose is carried on by the twist, from the last stamp that both have.
+        """
+        world, ours = self._world, self._flattened(self._reckoning.pose)
+        if fixed := world.fixed_odom():
+            return fixed.inverse().then(self._flattened(pose_of(estimate)))
+        driver = world.tree.route(world.odom, world.base)
+        if driver is None or (newest := driver.newest) is None:
+            return ours if self._age >= _LISTEN else None
+        for stamp, then in reversed(self._reckoned):
+            if stamp <= newest:
+                self._anchor = driver.at(stamp).then(self._flattened(then).inverse())
+                break
+        return self._anchor.then(ours) if self._anchor else None
 
     def transforms(self, estimate: Estimate) -> list[outgoing.Fields]:
         """The TransformStamped messages for the estimate last followed."""
@@ -170,7 +192,7 @@ class Broadcaster:
     def _earlier(self, stamp: int) -> Estimate | None:
         """The estimate at a past stamp; in odom, which must not step, the last given by then."""
         if not self._world.fixed_odom():
-            return self._tracker.estimate(stamp)
+            return self._recall(stamp)
         return next((each for each in reversed(self._followed) if each.stamp <= stamp), None)
 
     def _correction(self, estimate: Estimate, theirs: Transform) -> Transform:

@@ -13,6 +13,7 @@ from transfer_estimation.messages.wire import topic
 from transfer_estimation.stations.clock import Clock
 from transfer_estimation.stations.health import (
     ERROR,
+    NO_HEADING,
     OK,
     SILENCE,
     WARN,
@@ -46,17 +47,20 @@ class Monitor:
     """Rates and levels are judged over the last few reports; counts are since the start."""
 
     def __init__(self, tracker: Tracker, notices: Notices, senses: Senses) -> None:
-        self.problems: dict[str, str] = {}
+        self.problems: dict[str, Verdict] = {}
         """What the transport has to say, by sensor or source; other names are the node's."""
         self.namespace = ""
         """It goes into each name, since all robots share /diagnostics."""
         self.node = f"source {tracker.name}" if tracker.name else "primary"
         """So does this."""
         self.knowledge = Ledger()
+        self.output: Values = {}
+        """What the node says of its output."""
         self._tracker, self._notices = tracker, notices
         self._health = Health(tracker, senses)
         self._recent: dict[str, deque[_Counts]] = {}
         self._intervals: dict[str, float] = {}
+        self._missed: set[str] = set()
         self._started = self._reported = 0
 
     def report(
@@ -93,18 +97,21 @@ class Monitor:
     def _estimate(self, clock: Clock, extra: Values, now: int) -> Fields:
         config, present = self._tracker.config, clock.time(now)
         estimate = None if present is None else self._tracker.estimate(present)
-        values: Values = {"estimator": config.estimator, **extra}
-        if estimate is not None:
+        values: Values = {"estimator": config.estimator, **extra, **self.output}
+        if estimate is not None and not self._health.awaited():
             values.update(spread(estimate))
         if clock.offset:
             values["receive_minus_stamp_s"] = f"{clock.offset / SECOND:.3f}"
         verdicts = [
-            (ERROR, problem)
+            problem
             for name, problem in self.problems.items()
-            if problem and name not in config.sensors and name not in config.sources
+            if problem[1] and name not in config.sensors and name not in config.sources
         ]
-        verdicts += [(WARN, str(extra[key])) for key in _WARNINGS if extra.get(key)]
-        verdicts.append(self._health.verdict(estimate, self._started, now))
+        own = self._health.verdict(estimate, self._started, now)
+        warnings = [str(extra[key]) for key in _WARNINGS if extra.get(key)]
+        if own[1].startswith(NO_HEADING):
+            warnings = [text for text in warnings if not text.startswith(NO_HEADING)]
+        verdicts += [*((WARN, text) for text in warnings), own]
         level = max(level for level, _ in verdicts)
         message = ". ".join(text for each, text in verdicts if each >= min(level, WARN))
         return self._status("estimate", "", (level, message), values)
@@ -141,15 +148,18 @@ class Monitor:
         return self._status(sensor, settings.topic, verdict, {**_counts(account), **learned})
 
     def _silence(self, stream: Stream, label: str, where: str, now: int) -> Verdict | None:
-        problem = self.problems.get(stream.name)
+        problem = self.problems.get(stream.name, (OK, ""))
         level = ERROR if stream.own else WARN  # a source may well have nothing to say
-        if problem:
-            return ERROR, problem
+        if problem[1]:
+            return problem
         if stream.heard is None:
             if now - self._started < SILENCE:
                 return WARN, f"waiting for {where}"
-            self._notices.say(f"{stream.name}: nothing has come on {where} yet.")
+            self._missed.add(label)
+            self._notices.say(f"{stream.name}: nothing has come on {where} yet.", not stream.own)
             return level, f"no message on {where}"
+        if label in self._missed:
+            self._notices.say(f"{stream.name}: messages have begun on {where}.", is_normal=True)
         if now - stream.heard > patience(self._intervals.get(label, 0.0)):
             return WARN, f"{where} has been silent for {(now - stream.heard) / SECOND:.0f} s"
         return None

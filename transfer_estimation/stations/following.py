@@ -34,7 +34,9 @@ class Follower:
         self.turn = 0.0
         """The same for the yaw."""
 
-    def follow(self, estimate: Estimate, along_base: bool, closes: bool = True) -> Estimate:
+    def follow(
+        self, estimate: Estimate, along_base: bool, closes: bool = True, hurried: bool = False
+    ) -> Estimate:
         """What to publish for the next estimate.
 
         While the yaws differ, the velocity is kept ``along_base``, or else along the world's axes.
@@ -42,7 +44,7 @@ class Follower:
         if self._last is None or self._last.stamp < self._until:
             self._last, self._position = motion_of(estimate), _position(estimate)
             return estimate
-        for each in crossing(self._recall, self._last.stamp, estimate)[0]:
+        for each in crossing(self._recall, self._last.stamp, estimate, hurried)[0]:
             self._last = self._move(self._last, each, along_base, closes)
         if self.gap == ZERO and not self.turn:
             return estimate

@@ -16,6 +16,7 @@ SILENCE = 3 * SECOND
 _USUAL_INTERVALS = 3  # a slow sensor is overdue only after this many
 _LOST = 10 / 3  # times the silence that is worth a warning
 _LOOSEST_HEADING = radians(30.0)  # beyond this sigma, a goal may well be driven away from
+NO_HEADING = "the heading is unknown"
 
 Verdict = tuple[int, str]
 
@@ -68,24 +69,40 @@ class Health:
             level = ERROR if overdue > _LOST and not is_source else WARN
             all_dead = self._unused(self._uses, started, now)[1] > 1
             what = "no sensor" if all_dead else f"nothing from {_names(guides)}"
-            return level, _with_sigma(f"{what} has been used for {seconds:.0f} s", estimate)
+            return level, self._with_sigma(f"{what} has been used for {seconds:.0f} s", estimate)
         if estimate is None:
             return WARN, "no estimate yet"
         doubt = "" if is_source else self._doubt(estimate, started, now)
-        return (WARN, _with_sigma(doubt, estimate)) if doubt else (OK, "tracking")
+        return (WARN, self._with_sigma(doubt, estimate)) if doubt else (OK, "tracking")
+
+    def awaited(self) -> Collection[str]:
+        """Until the primary has a place in the world, the sensors that may give it one."""
+        senses, frames = self._senses, self._tracker.config.frames
+        if self._tracker.name or senses.locating & self._uses.keys():
+            return ()
+        is_enough = senses.pacing and frames.world == frames.odom
+        return senses.locating or (() if is_enough else senses.silent)
+
+    def _with_sigma(self, cause: str, estimate: Estimate | None) -> str:
+        """Of whatever is known."""
+        if estimate is None:
+            return f"{cause}; there is no estimate"
+        if self.awaited():
+            return cause
+        metres, *heading = spread(estimate).values()
+        known = [f" and {each:.2g}°" for each in heading if radians(each) <= _LOOSEST_HEADING]
+        return f"{cause}; sigma is {metres:.3g} m{''.join(known)}"
 
     def _doubt(self, estimate: Estimate, started: int, now: int) -> str:
-        senses, frames = self._senses, self._tracker.config.frames
-        placing = senses.locating & self._uses.keys()
+        placing = self._senses.locating & self._uses.keys()
         if not placing:
-            is_enough = senses.pacing and frames.world == frames.odom
-            awaited = senses.locating or (() if is_enough else senses.silent)
+            awaited = self.awaited()
             return f"no position yet: waiting for {_names(awaited)}" if awaited else ""
         seconds, overdue = self._unused(placing, started, now)
         if overdue > 1:
             return f"dead reckoning: no position from {_names(placing)} for {seconds:.0f} s"
         if estimate.covariance[3, 3] > _LOOSEST_HEADING**2:
-            return "the heading is unknown: driving shows it, or `initialpose` gives it"
+            return f"{NO_HEADING}: driving shows it, or `initialpose` gives it"
         return ""
 
     def _unused(self, sensors: Collection[str], started: int, now: int) -> tuple[float, float]:
@@ -98,10 +115,3 @@ class Health:
 
 def _names(sensors: Iterable[str]) -> str:
     return " or ".join(sorted(sensors))
-
-
-def _with_sigma(cause: str, estimate: Estimate | None) -> str:
-    if estimate is None:
-        return f"{cause}; there is no estimate"
-    sigmas = zip(spread(estimate).values(), ("{:.3g} m", "{:.0f}°"), strict=False)
-    return f"{cause}; sigma is {' and '.join(form.format(sigma) for sigma, form in sigmas)}"

@@ -79,7 +79,8 @@ class Inbox:
         if datum is not None:
             if world.datum is None:
                 world.datum, world.datum_is_borrowed = datum, True
-                world.notices.say(f"{source}: its first good fix is the datum: {describe(datum)}.")
+                chosen = f"{source}: its first good fix is the datum: {describe(datum)}."
+                world.notices.say(chosen, is_normal=True)
             return IDENTITY if datum == world.datum else between(world.datum, datum)
         route, top = world.place(knowledge.frame)
         if top != world.name:

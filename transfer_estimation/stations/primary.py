@@ -12,11 +12,13 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.messages import kinds, outgoing, wire
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geodesy import to_geodetic
-from transfer_estimation.messages.outgoing import Outgoing
+from transfer_estimation.messages.outgoing import Fields, Outgoing
 from transfer_estimation.messages.readers.initial_pose import read_initial_pose
 from transfer_estimation.messages.vetting import vet
 from transfer_estimation.stations.broadcast import GONE, Broadcaster
+from transfer_estimation.stations.carrying import CARRIED, carried_over, standing
 from transfer_estimation.stations.following import CLOSING_SPEED, Follower
+from transfer_estimation.stations.health import WARN
 from transfer_estimation.stations.inbox import Inbox
 from transfer_estimation.stations.opening import Opening
 from transfer_estimation.stations.reckoning import is_finite
@@ -26,8 +28,7 @@ from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import SECOND, Estimate, Measurement, Point
 
-_EXACT = 1e-9  # a variance; zero would mean unknown
-_CARRIED = "reset"  # in place of a sensor, for a pose that goes on
+_PAUSED = "toggled_off"
 _WIDE_GAP = 1.0  # m
 
 
@@ -35,13 +36,13 @@ class PrimaryStation(Station):
     """The primary, the same in its node and in replay. ``now`` is the receive time in ns."""
 
     def __init__(self, config: Config) -> None:
-        self.primary = Primary(config)
+        self.primary = Primary(config, may_lag=config.shed_load)
         super().__init__(self.primary, config.primary)
         self.monitor.knowledge = self.primary.knowledge
         self.opening = Opening(self.primary, self.world, self.senses)
         self._inbox = Inbox(self.primary, self.world, self.clock, self._receive)
-        self._broadcaster = Broadcaster(self.primary, self.world, self.senses)
-        self._follower = Follower(self.primary.estimate)
+        self._broadcaster = Broadcaster(self.primary, self._recall, self.world, self.senses)
+        self._follower = Follower(self._recall)
         self._has_place = False  # whether this track has had a position, or a pose was set
         self._had_place = False  # the same for any track since time started
         self._origin = self.world.datum  # that of the estimate last given
@@ -50,6 +51,8 @@ class PrimaryStation(Station):
         self._measured = 0  # the newest stamp that the track rests on
         self._initial_pose: Measurement | None = None
         self._datum_sent: int | None = None
+        self._is_paused = False
+        self._held: Estimate | None = None  # what is published meanwhile
 
     @property
     def is_planar(self) -> bool:
@@ -87,17 +90,34 @@ class PrimaryStation(Station):
         if newest is not None:
             self._place(newest)
 
-    def estimate(self, now: int) -> Estimate | None:
+    def toggle(self, on: bool, now: int) -> bool:
+        """While off, nothing is fused and the pose stands. True if that is a change."""
+        if on != self._is_paused:
+            return False
+        self._is_paused, held, self._held = not on, self._held, None
+        self.on_problem("toggle", "" if on else "it is toggled off, so the pose stands", WARN)
+        self._follower.forget()
+        if not on and self.latest is not None and self.opening.is_open:
+            self._held = standing(self.latest)
+        elif held is not None:
+            self._initial_pose = carried_over(held, exact=False)
+            self._place(max(self._measured, self.clock.time(now) or 0))
+        return True
+
+    def estimate(self, now: int, is_behind: bool = False) -> Estimate | None:
         """The estimate for a receive time, on the sensors' time base. Stamps strictly increase.
 
         None before there is one, for a moment while it has no place in the world, and while time
-        stands still. After time jumps back, so do they.
+        stands still. After time jumps back, so do they. If the node ``is_behind``, the estimate
+        goes no further than the messages that it has read.
         """
         self.clock.tick(now)
         stamp, newest = self.clock.time(now), self.primary.timeline.newest
         if stamp is None:
             return None
         self._place(stamp)
+        if is_behind and newest is not None and not self._is_paused:
+            stamp = min(stamp, newest)
         if self.latest is not None and stamp <= self.latest.stamp:
             if newest is None or newest <= self.latest.stamp:
                 return None
@@ -109,18 +129,23 @@ class PrimaryStation(Station):
 
         Where the world is odom or fixed to it, the pose goes on from the last one without a step.
         """
-        estimate = self.primary.estimate(stamp)
+        if self._is_paused:
+            self._measured = stamp
+        estimate = self._recall(stamp)
         if estimate is None or not is_finite(estimate) or not self.opening.admits(stamp):
             return None
         self.latest = estimate = self._without_steps(estimate)
-        self._broadcaster.follow(estimate, self._measured, self._complete_until())
+        self._broadcaster.follow(
+            estimate, self._measured, self._complete_until(), self.economy.lean
+        )
         return estimate
 
     def reset(self) -> None:
         """Where the estimate is itself odom and rests on motion alone, its pose goes on."""
         goes_on = self.latest is not None and self.world.fixed_odom() and not self.senses.locating
-        last = self.primary.estimate(self._measured) if goes_on else None
+        last = self._recall(self._measured) if goes_on else None
         super().reset()
+        self._held = None
         self.opening.forget()
         self._broadcaster.restart()
         self._measured = 0
@@ -129,7 +154,7 @@ class PrimaryStation(Station):
         if last is None:
             self._has_place = False
         else:
-            self._initial_pose = _carried_over(last)
+            self._initial_pose = carried_over(last)
             self._place(last.stamp)
 
     def set_datum(self, place: Point) -> None:
@@ -161,6 +186,18 @@ class PrimaryStation(Station):
             messages.append(Outgoing("/tf", kinds.TF, {"transforms": moved}))
         return messages + self._fixes(estimate)
 
+    def local_odometry(self, estimate: Estimate) -> Fields | None:
+        """The Odometry in odom for the estimate last given. Its pose drifts without bound."""
+        if (pose := self._broadcaster.in_odom(estimate)) is None:
+            return None
+        fields = outgoing.odometry(estimate, self.world.odom, self.world.base)
+        return {**fields, "pose": outgoing.unbounded_pose(pose)}
+
+    def _recall(self, stamp: int) -> Estimate | None:
+        if not self._is_paused:
+            return self.primary.estimate(stamp)
+        return self._held and self._held._replace(stamp=stamp)
+
     def _without_steps(self, estimate: Estimate) -> Estimate:
         follower, self._origin = self._follower, self.world.datum
         if not self._has_place and self.opening.is_placed():
@@ -172,7 +209,9 @@ class PrimaryStation(Station):
             return estimate
         # After a reset, a track that has lost its place starts at (0, 0): that is not followed.
         closes = self._has_place or not self._had_place
-        estimate = follower.follow(estimate, self.senses.has_body_velocity, closes)
+        estimate = follower.follow(
+            estimate, self.senses.has_body_velocity, closes, self.economy.lean
+        )
         if closes and hypot(*follower.gap) > _WIDE_GAP:
             self.notices.say(
                 f"The estimate was corrected by over {_WIDE_GAP:g} m. A pose in "
@@ -220,12 +259,18 @@ class PrimaryStation(Station):
         return messages
 
     def _add(self, measurement: Measurement) -> None:
+        if self._is_paused:  # it was read all the same, so that no odometry's poses bridge the gap
+            self.primary.ledger.count(measurement.sensor, _PAUSED)
+            return
         if self._initial_pose:
             self._place(measurement.stamp)
         self._hear(measurement.stamp, (measurement,))
         self.primary.add(measurement)
 
     def _receive(self, knowledge: Knowledge) -> None:
+        if self._is_paused:
+            self.primary.knowledge.count(knowledge.source, _PAUSED)
+            return
         self._hear(knowledge.stamp, knowledge.parts, knowledge.datum is not None)
         self.world.has_tilt |= any("roll" in part.components for part in knowledge.parts)
         self.primary.receive(knowledge)
@@ -269,29 +314,18 @@ class PrimaryStation(Station):
         if pose:
             self.primary.place(pose._replace(stamp=stamp))
             self.opening.is_open = True
-            if pose.sensor != _CARRIED:
+            if pose.sensor != CARRIED:
                 self._follower.forget()
                 self._has_place = self._had_place = True
             self._measured = max(self._measured, stamp)
+            if self._is_paused and (placed := self.primary.estimate(stamp)):
+                self._held = standing(placed)
 
     def _on_jump(self) -> None:
         self.latest = None
         super()._on_jump()
         self._broadcaster.forget()
         self._forget_place()
-
-
-def _carried_over(estimate: Estimate) -> Measurement:
-    """Its pose, to start anew from. Sensors may yet correct the height and the tilt."""
-    x, y, z, yaw = estimate.mean[:4].tolist()
-    parts = {"x": (x, _EXACT), "y": (y, _EXACT), "yaw": (yaw, _EXACT)}
-    if estimate.spatial is not None:
-        (roll, pitch), spread = estimate.tilt
-        more = {"z": (z, estimate.covariance[2, 2])}
-        more |= {"roll": (roll, spread[0, 0]), "pitch": (pitch, spread[1, 1])}
-        parts |= {name: part for name, part in more.items() if part[1]}
-    values, variances = np.array(list(parts.values())).T
-    return Measurement(0, _CARRIED, tuple(parts), values, np.diag(variances))
 
 
 def _vetted(knowledge: Knowledge) -> Knowledge:

@@ -22,6 +22,7 @@ from transfer_estimation.values import SECOND, ZERO, Estimate, Point
 
 _STEP = SECOND // 10  # a twist is taken to hold for about this long
 _MOST_STEPS = 100
+_HURRIED_STEP, _HURRIED_STEPS = 3 * _STEP, 2
 
 Recall = Callable[[int], Estimate | None]
 """Gives the estimate at a past stamp, if that is still known."""
@@ -77,10 +78,14 @@ def is_finite(estimate: Estimate) -> bool:
     return isfinite(sum(estimate.mean.tolist()))
 
 
-def crossing(recall: Recall, since: int, estimate: Estimate) -> tuple[list[Estimate], float]:
+def crossing(
+    recall: Recall, since: int, estimate: Estimate, hurried: bool
+) -> tuple[list[Estimate], float]:
     """The estimates that are known on the way to this one, itself last, and a step in seconds."""
     gap = estimate.stamp - since
-    steps = max(round(gap / _STEP), 1)
+    steps = max(
+        min(round(gap / _HURRIED_STEP), _HURRIED_STEPS) if hurried else round(gap / _STEP), 1
+    )
     step = gap // steps
     backs = range(min(steps, _MOST_STEPS) - 1, 0, -1)
     earlier = (recall(estimate.stamp - back * step) for back in backs)
@@ -107,10 +112,10 @@ class Reckoning:
         """The base in this frame."""
         return Transform(self._last.rotation if self._last else UNTURNED, self._position)
 
-    def advance(self, estimate: Estimate) -> None:
+    def advance(self, estimate: Estimate, hurried: bool = False) -> None:
         """A gap, as after a stall, is crossed in steps. Where no twist is known, it stands."""
         last = self._last or Motion(estimate.stamp, UNTURNED, ZERO, ZERO)
-        estimates, seconds = crossing(self._recall, last.stamp, estimate)
+        estimates, seconds = crossing(self._recall, last.stamp, estimate, hurried)
         for own in map(motion_of, estimates):
             motion = own.turned(last.turn_from(own, seconds))
             self._position, last = last.carried(self._position, motion, seconds), motion

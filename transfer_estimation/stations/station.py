@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from abc import ABC, abstractmethod
 from functools import partial
 from typing import Any
 
+from transfer_estimation.config import memory_file
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.drops import Drop
@@ -18,7 +20,9 @@ from transfer_estimation.messages.world import World
 from transfer_estimation.stations import calibration
 from transfer_estimation.stations.clock import Clock
 from transfer_estimation.stations.diagnostics import Monitor
+from transfer_estimation.stations.health import ERROR
 from transfer_estimation.stations.incidents import IncidentLog
+from transfer_estimation.stations.load import Economy
 from transfer_estimation.stations.senses import Senses
 from transfer_estimation.stations.streams import Stream
 from transfer_estimation.tracking.tracker import Tracker
@@ -35,7 +39,8 @@ class Station(ABC):
         self.notices = self.world.notices
         """Plain sentences for the user; new ones are appended, and each is said once."""
         if tracker.memory_notice:
-            self.notices.say(tracker.memory_notice)
+            is_normal = not os.path.lexists(memory_file.path_of(config))
+            self.notices.say(tracker.memory_notice, is_normal)
         self.restarts = 0
         """How often the track has been forgotten, on request or because time jumped."""
         self.clock = Clock(config.history, self.notices, self._on_jump)
@@ -43,6 +48,7 @@ class Station(ABC):
         self.monitor = Monitor(tracker, self.notices, self.senses)
         self.log = IncidentLog()
         self.readers: dict[str, Reader] = {}
+        self.economy = Economy()
         self._sensors = {sensor: self._open_stream(sensor) for sensor in sensors}
 
     @property
@@ -55,9 +61,20 @@ class Station(ABC):
         for stamped in message.transforms:
             self.world.add_transform(stamped, static)
 
-    def on_problem(self, sensor: str, text: str) -> None:
-        """Show a transport problem of a sensor or source in diagnostics; ``""`` clears it."""
-        self.monitor.problems[sensor] = text
+    def on_problem(self, sensor: str, text: str, level: int = ERROR) -> None:
+        """Show a problem of a sensor, a source or the node in diagnostics; ``""`` clears it."""
+        self.monitor.problems[sensor] = level, text
+
+    def on_loss(self, name: str, reason: str, count: int = 1) -> None:
+        """Count messages of a sensor or a source that will never be read."""
+        if stream := self._sensors.get(name):
+            stream.count += count
+        (self.tracker.ledger if stream else self.monitor.knowledge).count(name, reason, count)
+
+    def economise(self, economy: Economy) -> None:
+        """Shed that much work from here on."""
+        self.economy = economy
+        self.tracker.economise(economy.lean)
 
     def incidents(self) -> list[Incident]:
         """The estimator's and the readers', since the start or a reset. `log` has earlier ones."""

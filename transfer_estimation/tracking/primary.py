@@ -7,11 +7,12 @@ from itertools import chain
 
 from transfer_estimation.config.consistency import read_twice
 from transfer_estimation.config.schema import Config
+from transfer_estimation.tracking.lagging import Lagging
 from transfer_estimation.tracking.ledger import Ledger
 from transfer_estimation.tracking.tracker import Tracker
 from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.transfer.summary import unfolded
-from transfer_estimation.values import Measurement
+from transfer_estimation.values import Estimate, Measurement
 
 _REORDER_WINDOW = 1024
 _RUNS_REMEMBERED = 8
@@ -50,8 +51,11 @@ class _Seen:
 class Primary(Tracker):
     """Fuses measurements and knowledge in stamp order, whatever order they arrive in."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, may_lag: bool = False) -> None:
+        """If it ``may_lag``, samples that are always late reach the estimate a few at a time."""
         super().__init__(config)
+        self._lagging = Lagging(self.timeline)
+        self._insert = self._lagging.insert if may_lag else self.timeline.insert
         self.knowledge = Ledger()
         """Whole messages by source. Their parts are in `ledger`, by sensor."""
         self.bytes: Counter[str] = Counter()
@@ -62,7 +66,7 @@ class Primary(Tracker):
 
     def add(self, measurement: Measurement) -> None:
         """Take a measurement from one of the primary's own sensors."""
-        self.timeline.insert(measurement)
+        self._insert(measurement)
 
     def receive(self, knowledge: Knowledge) -> None:
         """Take a message from a source, in the primary's world frame."""
@@ -91,14 +95,23 @@ class Primary(Tracker):
             elif part.role in ("increment", "summary") and not seen.is_new_part(part):
                 self.ledger.count(part.sensor, "repeated")
             else:
-                self.timeline.insert(part._replace(source=source))
+                self._insert(part._replace(source=source))
+
+    def estimate(self, stamp: int) -> Estimate | None:
+        return self._lagging.estimate(stamp)
 
     def place(self, pose: Measurement) -> None:
         """Restart at a pose over ``x``, ``y`` and ``yaw``, no earlier than the newest stamp."""
         pose = pose._replace(stamp=max(pose.stamp, self.timeline.newest or 0))
+        self._lagging.end()
         state = self.timeline.estimator.place(self.timeline.state(), pose)
         self.timeline.restart(state, pose.stamp)
 
     def reset(self) -> None:
+        self._lagging.end()
         super().reset()
         self._seen.clear()
+
+    def finish(self) -> None:
+        self._lagging.end()
+        super().finish()

@@ -39,6 +39,8 @@ class Timeline:
         """Told of each measurement, its outcome and the state after it, once those are final."""
         self.outcome_observers: list[Callable[[Measurement, Outcome], None]] = []
         """The same without the state, which then need not be kept."""
+        self.horizon: float = inf
+        """`state` goes no further than this stamp unless it is asked to."""
         self._keys: list[tuple[int, bool, str]] = []
         self._measurements: list[Measurement] = []
         self._outcomes: list[Outcome | None] = []
@@ -85,7 +87,7 @@ class Timeline:
 
     def state(self, stamp: float | None = None) -> Any:
         """The state after everything up to ``stamp``; by default, up to the newest."""
-        until = self._present if stamp is None else stamp
+        until = min(self._present, self.horizon) if stamp is None else stamp
         return self._state_after(bisect_right(self._keys, (until + 1, False, "")))
 
     def estimate(self, stamp: int) -> Estimate | None:
@@ -93,6 +95,17 @@ class Timeline:
         if stamp < self._settled:
             return None
         return self.estimator.estimate(self.state(stamp), stamp)
+
+    def fork(self, stamp: int, estimator: AnyEstimator) -> Timeline:
+        """One that goes its own way from a stamp, with what has come since. It counts nothing."""
+        twin, count = (
+            Timeline(estimator, Ledger()),
+            bisect_right(self._keys, (stamp + 1, False, "")),
+        )
+        twin.restart(self._state_after(count), stamp)
+        twin._keys, twin._measurements = self._keys[count:], self._measurements[count:]
+        twin._outcomes, twin._present = [None] * len(twin._keys), self._present
+        return twin
 
     def settle(self) -> None:
         """Make everything so far final."""

@@ -21,6 +21,7 @@ class Tracker:
         """Complete up to the last `estimate`, `learned` or `finish`."""
         self.stored, self.memory_notice = memory_file.load(config)
         """The memory as it was at the start, and anything that the user should know of it."""
+        self._lean = False
         self.timeline = Timeline(self._estimator(config), self.ledger)
 
     @property
@@ -53,6 +54,10 @@ class Tracker:
         self.timeline.state()
         self.timeline.estimator = estimator
 
+    def economise(self, lean: bool) -> None:
+        """Choose whether the steps from here on are as cheap as the estimator can make them."""
+        self._lean, self.timeline.estimator = lean, self.timeline.estimator.cheaper(lean, lean)
+
     def reset(self) -> None:
         """Forget the track and all that was learned since the start. The ledger goes on."""
         self.timeline.restart(self.timeline.estimator.initial())
@@ -64,4 +69,4 @@ class Tracker:
     def _estimator(self, config: Config) -> AnyEstimator:
         estimator = build_estimator(config, self.name)
         estimator.memory = self.stored.memory
-        return estimator
+        return estimator.cheaper(True, True) if self._lean else estimator

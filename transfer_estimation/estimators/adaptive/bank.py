@@ -142,6 +142,8 @@ class Bank:
     ``course`` for a world velocity; and ``axle`` once the wheels' mount is taken as given."""
     epoch: int = 0
     """Counts the breaks in the leader's track."""
+    lean: bool = False
+    """As in `Estimator.lean`."""
 
     @property
     def has_heading(self) -> bool:

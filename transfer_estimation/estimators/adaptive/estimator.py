@@ -34,7 +34,11 @@ from transfer_estimation.estimators.adaptive.output.recollection import (
     recollection,
 )
 from transfer_estimation.estimators.adaptive.output.slow_errors import unseen
-from transfer_estimation.estimators.adaptive.propagation.motion import ROBOT_SPEED
+from transfer_estimation.estimators.adaptive.propagation.motion import (
+    COARSE_PERIOD,
+    PERIOD,
+    ROBOT_SPEED,
+)
 from transfer_estimation.estimators.adaptive.propagation.rates import form_of
 from transfer_estimation.estimators.base import Estimator
 from transfer_estimation.models.blocks import YAW
@@ -89,7 +93,8 @@ class Adaptive(Estimator[State]):
     def _opened(self, before: State, stamp: int) -> State:
         """A copy to work on, under the present config."""
         state = before.copy()
-        bank, bank.config = state.bank, self.config
+        bank, bank.config, bank.lean = state.bank, self.config, self.lean
+        state.motion.period = COARSE_PERIOD if self.coarse else PERIOD
         if bank.stamp == NEVER:
             bank.stamp = state.motion.aided = state.mixed = stamp
             state.remembered = memory.Remembered(self.memory)

@@ -83,9 +83,11 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
         rates, resumed = first_rates(measurement, form, value), True
     else:
         resumed = stamp > last.expiry or "dx" in measurement.components
-        if resumed or gathering.is_step_due(last, bank.stamp, stamp):
+        if resumed or gathering.is_step_due(last, stamp - bank.stamp, motion.period):
             advance(state, stamp)
         rates = motion.rates[sensor].followed_by(measurement, value, bool(settings.sigma), resumed)
+        if bank.lean and not resumed:
+            rates = rates.paced_by(stamp - last.stamp)
         rates = rates if form.inertial else gathering.with_remainder(rates, measurement)
     motion.rates = {**motion.rates, sensor: rates}
     if form.inertial and form.pushes and not rates.samples % _NOW_AND_THEN:

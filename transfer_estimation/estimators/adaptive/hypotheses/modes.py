@@ -58,22 +58,26 @@ _UNLIKELY = 0.05  # a mode whose circumstances have gone keeps its row until it 
 
 
 def arrange(bank: Bank, levels: Levels) -> None:
-    """Give a row to each mode that applies and to each level in use. A new one copies row 0."""
+    """Give a row to each mode that applies and to each level in use. A new one copies row 0.
+
+    A lean bank keeps only the modes that are likely already.
+    """
     rows, odds = bank.rows, bank.probabilities.tolist()
-    wanted = {each.key: each for each in _applicable(bank)}
+    wanted = {} if bank.lean else {each.key: each for each in _applicable(bank)}
+    in_use = {} if bank.lean else levels.in_use
     present = {each.key: row for row, each in enumerate(rows.hypotheses, 1)}
     for row, each in enumerate(rows.hypotheses, 1):
         if odds[row] > _UNLIKELY:
             wanted[each.key] = each
-    if wanted.keys() == present.keys() and levels.in_use.keys() == rows.probe_of.keys():
+    if wanted.keys() == present.keys() and in_use.keys() == rows.probe_of.keys():
         return
     modes, headings = (
         [present.get(key, 0) for key in wanted],
         list(range(rows.count)[rows.headings]),
     )
-    probes = [rows.probe_of.get(level, 0) for level in levels.in_use]
+    probes = [rows.probe_of.get(level, 0) for level in in_use]
     kept = [odds[0], *(odds[row] if row else 0.0 for row in modes + headings), *[0.0] * len(probes)]
-    new = Rows(tuple(wanted.values()), len(headings), tuple(levels.in_use))
+    new = Rows(tuple(wanted.values()), len(headings), tuple(in_use))
     bank.arrange(new, [0, *modes, *headings, *probes], np.array(kept))
 
 

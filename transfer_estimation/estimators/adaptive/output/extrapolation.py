@@ -14,7 +14,7 @@ from transfer_estimation.estimators.adaptive.propagation.inputs import (
     calibration_of,
     window_of,
 )
-from transfer_estimation.estimators.adaptive.propagation.motion import PERIOD, Motion
+from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.estimators.adaptive.propagation.process_noise import COUPLING
 from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.filters.numerics import identity
@@ -84,7 +84,7 @@ class Extrapolator:
         turning = window_of(motion, first, start, until)
         pushing = turning if first == second else window_of(motion, second, start, until)
         if dt > 0 and (
-            stamp - start > 3 * PERIOD // 2
+            stamp - start > 3 * motion.period // 2
             or not self._seconds
             or (pushing is None and (dt > 1.5 * self._seconds or stamp > motion.aided))
             or (turning is None and "turn" in self._start.known and dt > 1.5 * self._seconds)
@@ -124,7 +124,10 @@ class Extrapolator:
         """The mean turn rate since the step, and the last."""
         values, rates = self._calibration(window), window.rates
         if rates.form.inertial:
-            scales, offsets = values["gyro_scale"], self._offset(window, "gyro_bias", window.mean[:3])
+            scales, offsets = (
+                values["gyro_scale"],
+                self._offset(window, "gyro_bias", window.mean[:3]),
+            )
         else:
             scales = values["turn_scale"] * 3
             offsets = [0.0, 0.0, values["veer"][0] * window.mean[3]]

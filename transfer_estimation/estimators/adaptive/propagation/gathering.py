@@ -9,7 +9,7 @@ import numpy as np
 from transfer_estimation.estimators.adaptive.bank import Bank, Status
 from transfer_estimation.estimators.adaptive.propagation import axle
 from transfer_estimation.estimators.adaptive.propagation.inputs import Window, calibration_of
-from transfer_estimation.estimators.adaptive.propagation.motion import PERIOD, Correction, Motion
+from transfer_estimation.estimators.adaptive.propagation.motion import Correction, Motion
 from transfer_estimation.estimators.adaptive.propagation.rates import Form, Rates, Six, values_of
 from transfer_estimation.models.sensors.base import named
 from transfer_estimation.values import Measurement
@@ -64,10 +64,10 @@ def value_of(bank: Bank, motion: Motion, measurement: Measurement, form: Form) -
     return value
 
 
-def is_step_due(last: Rates, start: int, stamp: int) -> bool:
-    """Before the sample after ``last``, for a filter that stands at ``start``."""
+def is_step_due(last: Rates, waited: int, period: int) -> bool:
+    """Before the sample after ``last``, which comes ``waited`` ns after the filter's stamp."""
     slow = last.interval > SLOW_INTERVAL
-    return slow or stamp - start >= PERIOD or last.increment.turn[0] < _TURNED_FAR
+    return slow or waited >= period or last.increment.turn[0] < _TURNED_FAR
 
 
 def with_remainder(rates: Rates, measurement: Measurement) -> Rates:

@@ -15,6 +15,8 @@ from transfer_estimation.values import SECOND, Array
 
 PERIOD = SECOND // 5
 """Rates are gathered for this long at most before the covariance moves."""
+COARSE_PERIOD = 3 * SECOND // 5
+"""The same, where time is short."""
 ROBOT_SPEED, CLIMB_SPEED = 3.0, 1.0
 """m/s, where nothing says more: along the ground, and up or down."""
 FIRST_TILT = 0.2
@@ -47,6 +49,8 @@ class Correction(NamedTuple):
 class Motion:
     """The rates that have been gathered, and what moved the body in the last step."""
 
+    period: int = PERIOD
+    """The longest step."""
     rates: dict[str, Rates] = field(default_factory=dict)
     marks: dict[str, Mark] = field(default_factory=dict)
     paces: dict[str, tuple[float, ...]] = field(default_factory=dict)

@@ -7,7 +7,7 @@ import numpy as np
 from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.noise.levels import Levels
 from transfer_estimation.estimators.adaptive.propagation.inputs import Drive, drive_until
-from transfer_estimation.estimators.adaptive.propagation.motion import PERIOD, Motion
+from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.estimators.adaptive.propagation.process_noise import process_noise
 from transfer_estimation.filters import error_state
 from transfer_estimation.filters.error_state import Transition
@@ -21,7 +21,7 @@ from transfer_estimation.values import SECOND, Array
 def next_stamp(motion: Motion, start: int, stamp: int) -> int:
     """Where the next step from ``start`` towards ``stamp`` ends. In a long silence, steps grow."""
     if any(rates.expiry > start for rates in motion.rates.values()):
-        longest = PERIOD
+        longest = motion.period
     elif start < motion.aided:
         return min(stamp, motion.aided)
     else:

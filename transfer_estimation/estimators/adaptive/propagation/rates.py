@@ -151,6 +151,10 @@ class Rates(NamedTuple):
         owed = tuple([_plus(_NOTHING, each, left) if left else _NOTHING for each in self[-2:]])
         return Rates._make(self[:7] + sums + self[12:-2] + owed)
 
+    def paced_by(self, gap: int) -> Rates:
+        """For samples that may just have been thinned: their new interval is no run of holes."""
+        return self._replace(interval=(self.interval + min(max(gap / SECOND, 1e-3), 1.0)) / 2)
+
     def expired(self) -> Rates:
         """As if it had been silent for too long."""
         return self._replace(stamp=self.stamp - (self.expiry - self.stamp))

@@ -1,0 +1,35 @@
+"""What to log of the estimate's status, since few people watch /diagnostics."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+from transfer_estimation.stations.health import OK, Verdict
+
+_CLEAR = 2  # statuses in a row
+
+
+class Troubles:
+    """Each cause is told once, as it appears; and so is the end of them all."""
+
+    def __init__(self) -> None:
+        self._told: set[tuple[int, str]] = set()
+        self._good = 0
+
+    def news(self, status: Verdict, known: Collection[str] = ()) -> Verdict | None:
+        """The line to log for the next status, if any. The ``known`` problems have been logged."""
+        level, message = status
+        self._good = self._good + 1 if level == OK else 0
+        if level == OK:
+            if not self._told or self._good < _CLEAR:
+                return None
+            self._told.clear()
+            return status
+        for problem in filter(None, known):
+            message = message.replace(f"{problem}. ", "").replace(problem, "")
+        cause = level, re.sub(r"\d[\d.e+-]*|; sigma is .*", "", message)
+        if message in ("", "tracking") or cause in self._told:
+            return None
+        self._told.add(cause)
+        return level, message
