@@ -226,6 +226,14 @@ def test_slam_beside_a_receiver_carries_the_robot_indoors_and_back():
     assert not result.incidents
 
 
+def test_a_set_scale_pins_the_size_of_a_pose_in_its_own_frame():
+    robot = weaving(25)
+    samples = robot.odometry() + rtk(robot) + poses(robot, 5 + 3j, 1.0, 1.05, unplaced=True)
+    free, pinned = (run(robot, samples, **more) for more in ({}, {"sensors__slam__scale": 1.0}))
+    assert free.calibration["slam", "scale"].value[0] == pytest.approx(1.05, abs=0.02)
+    assert ("slam", "origin") in pinned.calibration and ("slam", "scale") not in pinned.calibration
+
+
 def test_a_robot_that_starts_in_a_hall_takes_the_receivers_world_when_it_leaves():
     robot = weaving(50)
     slam = poses(robot, 5 + 8j, 1.0, keep=slice(1, 350, 2))

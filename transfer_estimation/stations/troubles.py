@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from transfer_estimation.stations.health import OK, Verdict
+from transfer_estimation.stations.health import OK, WARN, Verdict
 
 _CLEAR = 2  # statuses in a row
 
@@ -28,7 +28,10 @@ class Troubles:
             return status
         for problem in filter(None, known):
             message = message.replace(f"{problem}. ", "").replace(problem, "")
-        cause = level, re.sub(r"\d[\d.e+-]*|; sigma is .*", "", message)
+        cause = (
+            level if message == status[1] else WARN,
+            re.sub(r"\d[\d.e+-]*|; sigma is .*", "", message),
+        )
         if message in ("", "tracking") or cause in self._told:
             return None
         self._told.add(cause)

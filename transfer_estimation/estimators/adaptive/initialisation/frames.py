@@ -23,6 +23,8 @@ from transfer_estimation.models.sensors.position import SHIFT, STRETCH
 from transfer_estimation.values import ZERO, Array, Measurement
 
 _UNPLACED, _NAMED, _RECEIVER = range(3)  # values of `Frame.rank`
+PINNED = 1e-10
+"""The variance of the stretch of a pose whose `scale` is set."""
 _AGREES = 4.0  # standard deviations
 _USUAL = {"position": 0.05**2, "heading": 0.02**2}  # variances that any pose is allowed
 _BLOCKS = SHIFT.name, FRAME_TURN.name, STRETCH.name, "height_offset"
@@ -107,6 +109,8 @@ def anchor(bank: Bank, sample: Measurement, miss: Array, believed: bool) -> None
     layout = bank.belief.state.layout
     shift, stretch = (layout.at[Key(sample.sensor, each.name)].start for each in (SHIFT, STRETCH))
     belief = resets.moved(bank.belief, (shift, shift + 1), -miss, SHIFT.sigma[0] ** 2)
+    if bank.config.sensor(sample.sensor).scale and "vx" not in sample.components:
+        belief = resets.moved(belief, (stretch,), np.ones(1), PINNED)  # its reader took that off
     if believed and agrees(bank, sample, "position"):
         exact = resets.moved(belief, (shift, shift + 1, stretch), np.array((0, 0, 1)), 0.0)
         for rows in (bank.rows.family, bank.rows.probes):

@@ -11,6 +11,7 @@ import numpy as np
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids, Channel, Frame
 from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.hypotheses.survey import Survey
+from transfer_estimation.estimators.adaptive.initialisation.frames import PINNED
 from transfer_estimation.estimators.adaptive.propagation.misalignment import MISALIGNMENT
 from transfer_estimation.estimators.adaptive.propagation.motion import Correction, Motion
 from transfer_estimation.models.angles import wrap
@@ -133,7 +134,8 @@ def _of_a_frame(bank: Bank, sensor: str, frame: Frame) -> Iterator[Calibrated]:
     if bank.rows.searching or yaw_sigma > _FRAME_SHOWN or factor <= 0:
         yield Calibrated(sensor, "origin", (0.0,) * 6, (inf,) * 6, _FOR_A_FRAME)
         return
-    yield Calibrated(sensor, "scale", (1 / factor,), (factor_sigma / factor**2,))
+    if variances.item(stretch) > 2 * PINNED:
+        yield Calibrated(sensor, "scale", (1 / factor,), (factor_sigma / factor**2,))
     pivot, scaled = complex(*frame.pivot[:2]), abs(factor - 1) > 3 * factor_sigma + 0.03
     place = pivot + complex(*values[shift : shift + 2]) - pivot * rect(factor if scaled else 1, yaw)
     sigmas = [hypot(sqrt(abs(variances.item(shift + i))), abs(pivot) * yaw_sigma) for i in (0, 1)]
