@@ -8,6 +8,8 @@ from typing import Any
 
 from transfer_estimation.config.fields import shorten
 
+_LONGEST_KEY = 150  # a mask's name with all fifteen components fits
+
 
 class Sentences:
     """Reasons, each with the parameters that it holds for."""
@@ -22,7 +24,8 @@ class Sentences:
 
     def __iter__(self) -> Iterator[str]:
         for reason, keys in self._keys.items():
-            yield f"{', '.join(map(shorten, keys))}: {reason}" + ("" if reason[-1] == "?" else ".")
+            named = ", ".join(shorten(key, _LONGEST_KEY) for key in keys)
+            yield f"{named}: {reason}" + ("" if reason[-1] == "?" else ".")
 
 
 @dataclass

@@ -80,6 +80,11 @@ class ImuReader(Reader):
                 parts["yaw_rate"] = rate, variance
         if self.spatial and (self._upright.is_decided or not given):
             parts.update(self._spatial(message, stamp, mount.rotation, "yaw_rate" in parts))
+        if use and not parts and message.orientation_covariance[0] == _ABSENT and "yaw" in use:
+            raise Drop(
+                "no_usable_component",
+                "its messages say that they hold no orientation. Use its turn rates instead.",
+            )
         values, variances = zip(*parts.values(), strict=True) if parts else ((), ())
         reading, datum = (tuple(parts), list(values), _diagonal(variances)), self.world.datum
         axis = _earth_axis(datum[0]) if datum and "ax" in parts else ZERO
