@@ -109,7 +109,7 @@ def test_frames_and_timing_are_carried_over():
         ({"transform_time_offset": 0.1}, "", "transform_time_offset: odom to base keeps"),
         ({"initial_state": [1.0, 2.0]}, "", "initial_state: 2 entries"),
         ({"initial_state": [1.0] * 3 + [0.0] * 12}, "", "initial_state (z)"),
-        ({**sensor("pose0", "x y"), "initial_state": [1.0] * 15}, "x y", "first pose of pose0"),
+        ({**sensor("pose0", "x y"), "initial_state": [1.0] * 15}, "x y", "first position of pose0"),
     ],
 )
 def test_what_is_used_of_a_second_sensor_and_what_is_named(parameters, use, named):
@@ -188,7 +188,7 @@ def test_a_wildcard_adds_to_each_filter_and_a_namespace_chooses_a_robot(tmp_path
     sections = {"/**": WHEELS, "/a/ekf": {"frequency": 10}, "/b/ekf": {"frequency": 40}}
     path = written(tmp_path, sections)
     assert [nodes_of_file(path, {}, space)[0].config.rate for space in "ab"] == [10, 40]
-    with pytest.raises(InputError, match="has the filters /a/ekf, /b/ekf"):
+    with pytest.raises(InputError, match="has the filters /a/ekf in 'odom', /b/ekf"):
         load_config(path)
 
 
@@ -263,7 +263,7 @@ def test_convert_replaces_neither_its_input_nor_another_file(tmp_path, capsys):
         ({"ekf": WHEELS | {"base_link_frame": "odom"}}, "must differ"),
         ({"ekf": WHEELS | {"sensors.odom0.sigma": -1.0}}, "'sensors.odom0.sigma' is -1.0"),
         ({"ekf": sensor("odom0", "")}, "odom0_config leaves nothing"),
-        ({"one": MAP, "two": MAP}, "has the filters /one, /two"),
+        ({"one": MAP, "two": MAP}, "has the filters /one in 'map', /two in 'map'"),
         ({"navsat": {"zero_altitude": True}}, "has no filter"),
         ({"ekf": GPS, "navsat": {"wait_for_datum": True, "datum": [1.0]}}, "three values"),
     ],

@@ -11,6 +11,7 @@ from replay_helpers import START, read_csv, replay, run, write_bag
 from transforms3d.euler import euler2mat, euler2quat
 
 from transfer_estimation.config.files import load_config
+from transfer_estimation.config.robot_localization.masks import STATE
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing, header
 from transfer_estimation.offline.playback import Playback
@@ -124,8 +125,7 @@ def misses(rows, turned=0.0, facing=0.0, start=0j):
 
 
 def mask(*names):
-    state = "x y z roll pitch yaw vx vy vz roll_rate pitch_rate yaw_rate ax ay az".split()
-    return [name in names for name in state]
+    return [name in names for name in STATE]
 
 
 def written(folder, **sections):
@@ -197,6 +197,19 @@ def test_the_track_starts_at_initial_state(bag, tmp_path):
     gyro = {"imu0": "imu", "imu0_config": mask("yaw_rate"), "initial_state": START_STATE}
     rows = played(bag, written(tmp_path, ekf=WHEELS | gyro), seconds=5)
     assert max(misses(rows, 2.0, 2.0, start=5 - 3j)) < 0.05
+
+
+def test_a_compass_outweighs_the_yaw_of_initial_state(bag, tmp_path):
+    compass = {"imu0": "imu", "imu0_config": mask("yaw"), "initial_state": START_STATE}
+    rows = played(bag, written(tmp_path, ekf=WHEELS | compass), seconds=3)
+    assert max(misses(rows[1:], HEADING, HEADING, start=5 - 3j)) < 0.05
+
+
+def test_an_imu_alone_gives_its_orientation_at_the_origin(bag, tmp_path):
+    alone = {"imu0": "imu", "imu0_config": mask("roll", "pitch", "yaw", "yaw_rate")}
+    rows = played(bag, written(tmp_path, ekf=alone), seconds=3)
+    assert rows[:, 1:4] == pytest.approx(0, abs=1e-6)
+    assert rows[1:, 4] == pytest.approx(HEADING + yaw(rows[1:, 0]), abs=0.03)
 
 
 def test_navsats_offsets_correct_the_compass_from_the_first_moment(bag, tmp_path):

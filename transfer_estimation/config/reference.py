@@ -37,6 +37,9 @@ file's lists, and `--set KEY=VALUE` overrides any setting. A topic that the file
 becomes a sensor named after it: `/imu/data` is `imu_data`, as in
 `--set sensors.imu_data.sigma=0.01`.
 
+`check`, `replay` and the launch files also take
+[robot_localization's parameter file](robot_localization.md).
+
 ## How a file is read
 
 | Subject | Rule |

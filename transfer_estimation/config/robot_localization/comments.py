@@ -18,9 +18,9 @@ _ORIGINS = {
     "far enough ahead for a lookup of the present.",
     "publish_odom": "Another filter or a driver gives odom to base. Without this line, the primary "
     "gives it where nobody does.",
-    "initial_state": "From initial_state: x, y, yaw, speed and yaw rate.",
-    "yaw_offset": "The IMU's yaw minus the true yaw, so navsat_transform's offsets with the other "
-    "sign. Without this line, it is learned.",
+    "initial_state": "From initial_state, or else the origin: x, y, yaw, speed and yaw rate.",
+    "yaw_offset": "The IMU's yaw minus the true yaw: navsat_transform's offsets, if any, with the "
+    "other sign. Without this line, it is learned.",
 }
 _SENSORS = (
     "Each `use` is a mask, and `axes: sensor` says that it is along the sensor's own axes. "

@@ -178,9 +178,11 @@ def _merged(path: Path, names: list[str], filters: list[Filter], notes: Notes) -
     above, local, *more = sorted(filters, key=lambda filter: filter.is_local)
     spaces = {name.rpartition("/")[0].removesuffix("/**") for name in names} - {""}
     if more or above.is_local or not local.is_local or len(spaces) > 1:
+        worlds = (filter.settings["frames.world"] for filter in filters)
+        listed = ", ".join(f"{n} in '{world}'" for n, world in zip(names, worlds, strict=True))
         raise InputError(
-            f"{path} has the filters {shorten(', '.join(names), 200)}, and nothing says which is "
-            "meant; keep one, or one robot's filter in odom and its filter in map"
+            f"{path} has the filters {shorten(listed, 300)}, and nothing says which is meant; "
+            "keep one, or two of one robot whose world_frame are its odom_frame and its map_frame"
         )
     return merging.with_local(above, local, notes)
 

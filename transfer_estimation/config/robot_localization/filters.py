@@ -8,10 +8,11 @@ from typing import Any
 
 from transfer_estimation.config.fields import find, lookup, table
 from transfer_estimation.config.parameters import from_parameters, read_values
-from transfer_estimation.config.robot_localization import masks, navsat
+from transfer_estimation.config.robot_localization import navsat
 from transfer_estimation.config.robot_localization.given import Given
 from transfer_estimation.config.robot_localization.notes import Notes, Translation
 from transfer_estimation.config.robot_localization.sensors import Sensor, read_sensors
+from transfer_estimation.config.robot_localization.start import read_start, start_settings
 from transfer_estimation.config.roles import with_overrides
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
@@ -44,8 +45,6 @@ _SWITCHES = {
     "debug": "no debug file is written; replay a bag for a report",
     "permit_corrected_publication": "each stamp is published once",
 }
-_START = ("x", "y", "yaw")  # the model unicycle has these, then the speed and the yaw rate
-_START_VARIANCES = (1e-6, 1e-6, 1e-6, 1.0, 1.0)
 
 
 @dataclass
@@ -77,7 +76,7 @@ def read_filter(parameters: Mapping[str, object], notes: Notes) -> Filter:
     settings["two_d_mode"] = planar = given.take("two_d_mode", False)
     settings["frames.planar"] = str(planar).lower()
     settings["disabled_at_startup"] = given.take("disabled_at_startup", False)
-    sensors, start = read_sensors(given, planar), _start(given)
+    sensors, start = read_sensors(given, planar), read_start(given)
     for reason, keys in _NEEDLESS.items():
         given.needless(keys, reason)
     for key, reason in _SWITCHES.items():
@@ -91,7 +90,9 @@ def read_filter(parameters: Mapping[str, object], notes: Notes) -> Filter:
 
 def finished(filter: Filter, notes: Notes) -> Translation:
     """All its settings, with our own on top. Raises `InputError` if they name no sensor."""
-    flat = {**filter.settings, "primary": tuple(filter.sensors), **_placed(filter, notes)}
+    flat = {**filter.settings, "primary": tuple(filter.sensors)}
+    if filter.start or filter.own.keys().isdisjoint(("primary", "sources")):
+        flat |= start_settings(filter.start, filter.sensors, notes)
     for name, sensor in filter.sensors.items():
         flat |= {f"sensors.{name}.{key}": value for key, value in sensor.settings().items()}
         if f"sensors.{name}.use" in filter.own:  # ours names the base's axes
@@ -163,37 +164,6 @@ def _timing(given: Given, is_local: bool) -> dict[str, Any]:
         reason = "unset, so map to odom is dated ahead, and a lookup for the present succeeds"
         given.notes.learned.add(key, reason)
     return settings
-
-
-def _start(given: Given) -> dict[str, float]:
-    values = given.take_list("initial_state", float)
-    if len(values) not in (0, len(masks.STATE)):
-        reason = f"{len(values)} entries, not 15; robot_localization too leaves it out"
-        given.notes.unhonoured.add("initial_state", reason)
-        return {}
-    return {name: value for name, value in zip(masks.STATE, values, strict=False) if value}
-
-
-def _placed(filter: Filter, notes: Notes) -> dict[str, Any]:
-    """The settings for ``initial_state``."""
-    start, sensors = filter.start, filter.sensors
-    if locating := start and [name for name, sensor in sensors.items() if sensor.locates]:
-        notes.unhonoured.add("initial_state", f"the first pose of {locating[0]} places the robot")
-        return {}
-    if others := [name for name in start if name not in _START]:
-        reason = "only x, y and yaw can be given; the sensors show the rest"
-        notes.unhonoured.add(f"initial_state ({', '.join(others)})", reason)
-    if len(others) == len(start):
-        return {}
-    for name, sensor in sensors.items():
-        if sensor.is_imu and "yaw" in sensor.use:
-            reason = "its yaw counts from the yaw of initial_state"
-            notes.unhonoured.add(f"{name}_config (yaw)", reason)
-    return {
-        "model.type": "unicycle",
-        "model.initial_state": [start.get(name, 0.0) for name in _START] + [0.0, 0.0],
-        "model.initial_covariance": _START_VARIANCES,
-    }
 
 
 def _own_settings(given: Given) -> dict[str, Any]:
