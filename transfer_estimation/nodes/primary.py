@@ -25,7 +25,7 @@ from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.values import SECOND
 
 _LOST, _BOOL = "localization_lost", "std_msgs/msg/Bool"
-_LONGEST_PAUSE = 1.0  # s between two outputs, unless `rate` is low or simulated time stands
+_LONGEST_PAUSE = 1.0  # s between two outputs, unless simulated time stands
 _STALE = 2.0  # s; an overloaded node's output is no longer fit to drive by
 
 
@@ -41,6 +41,7 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
         self._geo = GeoServices(self, station) if self.knows_the_earth else None
         self._next_survey = time.monotonic() + PATIENCE
         self._is_enabled, self._silence = not config.disabled_at_startup, ""
+        self._reads_often = config.rate >= 1 / TICK  # for its output alone
         self._output_at = time.monotonic()
         self._counted = self._output_at, 0  # since when outputs were counted, and how many
         self.get_logger().info(self._introduction())
@@ -106,12 +107,16 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
     def is_read_anyway(self) -> bool:
         """While it is short of time, nothing comes between two outputs that can wait."""
         is_short = bool(self._load.level) or self.intake.is_behind
-        return is_short and time.monotonic() < self._output_at + _LONGEST_PAUSE
+        return (
+            self._reads_often and is_short and time.monotonic() < self._output_at + _LONGEST_PAUSE
+        )
 
     def economise(self, economy: Economy) -> None:
         super().economise(economy)
         self._timer.timer_period_ns = round(SECOND / min(self.config.rate, economy.rate))
-        self.ticker.timer_period_ns = round(SECOND * (1.0 if economy.words else TICK))
+        self.ticker.timer_period_ns = round(
+            SECOND * (1.0 if economy.words and self._reads_often else TICK)
+        )
 
     def on_phase(self, before: str) -> None:
         if self.phase == "unconfigured" and before == "inactive":
@@ -128,8 +133,8 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
         """Nothing may drive by an estimate that is not published, so this is an error."""
         why = "" if self._is_enabled else "the service `enable` is called"
         why = why if self.phase == "active" else "its lifecycle is active"
-        self._problems["output"] = problem = why and f"no estimate is published until {why}"
-        self.station.on_problem("output", problem)
+        self._problems["~output"] = problem = why and f"no estimate is published until {why}"
+        self.station.on_problem("~output", problem)
         if problem != self._silence:
             self._silence = problem
             self.get_logger().info(problem or "the estimate is published from now on")

@@ -89,7 +89,7 @@ class StationNode(BaseNode, Generic[Kind]):
         now, is_settled = self.now(), self._looks > PATIENCE
         if now or is_settled:
             self.report("/clock", "" if now else "use_sim_time is set, but /clock is silent")
-            self.station.on_problem("load", *self.overload())
+            self.station.on_problem("~load", *self.overload())
             report = self.station.diagnostics(now)
             status = report.fields["status"][0]
             self.publish_status(report, status["level"])

@@ -95,7 +95,7 @@ class PrimaryStation(Station):
         if on != self._is_paused:
             return False
         self._is_paused, held, self._held = not on, self._held, None
-        self.on_problem("toggle", "" if on else "it is toggled off, so the pose stands", WARN)
+        self.on_problem("~toggle", "" if on else "it is toggled off, so the pose stands", WARN)
         self._follower.forget()
         if not on and self.latest is not None and self.opening.is_open:
             self._held = standing(self.latest)
