@@ -32,7 +32,7 @@ class Equipped(Robot):
         )
 
     def _inertial(self, now):
-        (x, y, _), yaw = self._in_odom()
+        (x, y, _), yaw = self.in_odom()
         self.poses[now] = complex(x, y), yaw
         return {
             **super()._inertial(now),
