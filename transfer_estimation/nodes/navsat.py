@@ -31,7 +31,8 @@ class NavsatTransformNode(BaseNode):
         except InputError as error:
             raise InputError(f"{self.get_fully_qualified_name()}: {error}") from None
         self._station = station = NavsatStation(settings)
-        self._intake, self._outputs = Intake(self), Publishers(self)
+        self._intake = Intake(self, woken=self._catch_up, work=lambda: None)
+        self._outputs = Publishers(self)
         self._outputs.advertise(POSITIONS, kinds.ODOMETRY)
         if settings.publish_filtered_gps:
             self._outputs.advertise(FILTERED, kinds.FIX)
@@ -82,8 +83,11 @@ class NavsatTransformNode(BaseNode):
     def _on_pose(self, _type_name: str, message: Any) -> None:
         self._outputs.send(self._station.on_odometry(message))
 
-    def _tick(self) -> None:
+    def _catch_up(self) -> None:
         self._intake.catch_up()
+
+    def _tick(self) -> None:
+        self._catch_up()
         log, station = self.get_logger(), self._station
         for topic, listener in self._listeners.items():
             before, self._problems[topic] = self._problems[topic], listener.check()
