@@ -89,7 +89,7 @@ def _world(rng: np.random.Generator) -> Iterator[tuple[int, Measurement]]:
 
 SCENARIO = Scenario(
     description="A linear system with no sensor is estimated from the output of a similar one.",
-    parameters={**SOURCE.as_source(), "rate": 1 / STEP},
+    parameters=SOURCE.as_source(),
     duration=20.0,
     types={
         "similar": "std_msgs/msg/Float64MultiArray",
