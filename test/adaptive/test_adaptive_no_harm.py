@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from adaptive_rig import Robot, run
+from adaptive_rig import Robot, run, sample
 
 from transfer_estimation.models.angles import wrap
 
@@ -208,3 +208,13 @@ def test_a_chance_run_of_a_poor_sensor_s_noise_does_not_move_a_sharp_track(run_o
     camera = robot.fixes(0.03, sensor="camera", variance=9e-4)
     result = run(robot, robot.odometry() + own + camera, ["camera"])
     assert result.errors[result.times > 15].max() < 0.15
+
+
+@pytest.mark.parametrize("setting", [{"offset": 0.0}, {"differential": True}])
+def test_a_turn_rate_with_no_bias_to_learn_may_drift_at_rest_and_leave_the_past_alone(setting):
+    robot = Robot(64)
+    robot.drive(1.0 * (robot.times < 60), 0.0, heading=0.0)
+    samples = robot.odometry()[:599] + robot.gyro(0.01 * (robot.times >= 60))
+    samples += [sample(t, "wheels", ("vx", "yaw_rate"), (0, 0)) for t in robot.times[599:]]
+    settings = {f"sensors__imu__{key}": value for key, value in setting.items()}
+    assert run(robot, samples, **settings).errors[-1] < 1 < run(robot, samples).errors[-1] / 5

@@ -123,8 +123,8 @@ def test_fault_52_a_20_m_arc_and_a_stop_make_no_step(world, estimator):
     if "fixed" in world:
         team.tf(tf("map", "odom", (3, 4), (0, 0, 1)))
     sent, path, rng = [], [], np.random.default_rng(0)
-    for t in times(26, 20):
-        speed = float(t < 20)
+    for t in times(32, 20):
+        speed = float(not 20 <= t < 26)
         team.send("wheels", odometry(ns(t), (speed, 0, 0.1 * speed)))
         team.send("imu", imu(ns(t), (0, 0, 0.1 * speed + rng.normal(0.005, 0.003))))
         if t < 1:  # kalman waits this long for a position
@@ -138,8 +138,18 @@ def test_fault_52_a_20_m_arc_and_a_stop_make_no_step(world, estimator):
     if world != "map":
         assert_smooth(sent)
     assert sent[-1].mean[:4] == pytest.approx(team.station.primary.estimate(ns(t)).mean[:4])
-    chord = math.dist(path[0][1][:2], path[-1][1][:2])  # TF begins 2 m along the arc
+    stopped = [at[:2] for speed, at in path if not speed]
+    assert math.dist(stopped[10], stopped[-1]) < 0.15
+    chord = math.dist(path[0][1][:2], stopped[-1])  # TF begins 2 m along the arc
     assert chord == pytest.approx(20 * math.sin(0.9), abs=1)
+
+
+def test_an_output_that_is_late_makes_up_no_more_than_4_cm():
+    team = Team(["wheels", "gnss"], frames__world="odom")
+    parked(team, 0, 3, 0.0)
+    last = parked(team, 3, 12, 30.0)[-1]
+    late = team.station.estimate(last.stamp + ns(0.5, 0))
+    assert math.dist(last.mean[:2], late.mean[:2]) == pytest.approx(0.04, abs=0.005)
 
 
 def parked(team, start, seconds, east):

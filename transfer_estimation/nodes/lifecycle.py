@@ -46,7 +46,9 @@ class Manageable(LifecycleNodeMixin):
         before, self.phase = self.phase, phase
         if self._bond is not None and phase != "active":
             self._bond.break_bond()
-            self.destroy_subscription(self._bond.sub)  # or it would quarrel with the next one
+            self._bond.node.destroy_subscription(
+                self._bond.sub
+            )  # or it would quarrel with the next one
             self._bond = None
         self.on_phase(before)
         return TransitionCallbackReturn.SUCCESS

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import hypot, remainder, tau
+from math import hypot, inf, remainder, tau
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from transfer_estimation.values import SECOND, ZERO, Array, Estimate, Gaussian, 
 
 CLOSING_SPEED = 0.4  # m/s, in the plane and in height
 CLOSING_TURN = 0.3  # rad/s
+PARKED_SHARE = 0.05
+"""Of those rates, while a robot that only dead reckons stands. Its rest shows the gyro's bias, and
+that moves the whole track."""
 
 
 class Follower:
@@ -20,8 +23,9 @@ class Follower:
     So an estimate that does not step comes out as it is. Roll and pitch are always its own.
     """
 
-    def __init__(self, recall: Recall) -> None:
-        self._recall = recall
+    def __init__(self, recall: Recall, longest: float = inf) -> None:
+        """One output makes up for no more than ``longest`` seconds, however late it is."""
+        self._recall, self._longest = recall, longest
         self.forget()
 
     def forget(self, until: int = 0) -> None:
@@ -35,22 +39,24 @@ class Follower:
         """The same for the yaw."""
 
     def follow(
-        self, estimate: Estimate, along_base: bool, closes: bool = True, hurried: bool = False
+        self, estimate: Estimate, along_base: bool, closes: float = 1.0, hurried: bool = False
     ) -> Estimate:
         """What to publish for the next estimate.
 
         While the yaws differ, the velocity is kept ``along_base``, or else along the world's axes.
+        It ``closes`` the gap at that share of the rates.
         """
         if self._last is None or self._last.stamp < self._until:
             self._last, self._position = motion_of(estimate), _position(estimate)
             return estimate
+        closes *= min(self._longest * SECOND / max(estimate.stamp - self._last.stamp, 1), 1.0)
         for each in crossing(self._recall, self._last.stamp, estimate, hurried)[0]:
             self._last = self._move(self._last, each, along_base, closes)
         if self.gap == ZERO and not self.turn:
             return estimate
         return _displaced(estimate, self.gap, self.turn, along_base)
 
-    def _move(self, last: Motion, estimate: Estimate, along_base: bool, closes: bool) -> Motion:
+    def _move(self, last: Motion, estimate: Estimate, along_base: bool, closes: float) -> Motion:
         own = motion_of(estimate)
         seconds = (own.stamp - last.stamp) / SECOND
         allowed = max(seconds, 0.0) * closes

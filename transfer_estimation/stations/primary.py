@@ -17,7 +17,7 @@ from transfer_estimation.messages.readers.initial_pose import read_initial_pose
 from transfer_estimation.messages.vetting import vet
 from transfer_estimation.stations.broadcast import GONE, Broadcaster
 from transfer_estimation.stations.carrying import CARRIED, carried_over, standing
-from transfer_estimation.stations.following import CLOSING_SPEED, Follower
+from transfer_estimation.stations.following import CLOSING_SPEED, PARKED_SHARE, Follower
 from transfer_estimation.stations.health import WARN
 from transfer_estimation.stations.inbox import Inbox
 from transfer_estimation.stations.opening import Opening
@@ -30,6 +30,8 @@ from transfer_estimation.values import SECOND, Estimate, Measurement, Point
 
 _PAUSED = "toggled_off"
 _WIDE_GAP = 1.0  # m
+_LONGEST_CLOSING = 0.1  # s
+_PARKED = 0.02  # m/s
 
 
 class PrimaryStation(Station):
@@ -42,7 +44,7 @@ class PrimaryStation(Station):
         self.opening = Opening(self.primary, self.world, self.senses)
         self._inbox = Inbox(self.primary, self.world, self.clock, self._receive)
         self._broadcaster = Broadcaster(self.primary, self._recall, self.world, self.senses)
-        self._follower = Follower(self._recall)
+        self._follower = Follower(self._recall, max(_LONGEST_CLOSING, 1 / config.rate))
         self._has_place = False  # whether this track has had a position, or a pose was set
         self._had_place = False  # the same for any track since time started
         self._origin = self.world.datum  # that of the estimate last given
@@ -208,7 +210,9 @@ class PrimaryStation(Station):
             follower.forget()
             return estimate
         # After a reset, a track that has lost its place starts at (0, 0): that is not followed.
-        closes = self._has_place or not self._had_place
+        closes = float(self._has_place or not self._had_place)
+        if not self.senses.locating and hypot(*estimate.mean[4:6].tolist()) < _PARKED:
+            closes *= PARKED_SHARE
         estimate = follower.follow(
             estimate, self.senses.has_body_velocity, closes, self.economy.lean
         )

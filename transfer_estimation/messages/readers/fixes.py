@@ -64,7 +64,8 @@ class FixReader(Reader):
                 world.datum = None
         if world.datum is None:
             world.datum = place
-            self.say(f"its first good fix is the datum: {describe(place)}.")
+            chosen = f"{self.sensor}: its first good fix is the datum: {describe(place)}."
+            world.notices.say(chosen, is_normal=True)
 
 
 def coordinates(message: Any) -> Point:

@@ -11,11 +11,13 @@ from transfer_estimation.estimators.adaptive.propagation import axle
 from transfer_estimation.estimators.adaptive.propagation.inputs import Window, calibration_of
 from transfer_estimation.estimators.adaptive.propagation.motion import Correction, Motion
 from transfer_estimation.estimators.adaptive.propagation.rates import Form, Rates, Six, values_of
+from transfer_estimation.filters.error_state import with_block
 from transfer_estimation.models.sensors.base import named
 from transfer_estimation.values import Measurement
 
 SLOW_INTERVAL = 0.15
 """s. A velocity that comes less often is compared sample by sample, not as a mean."""
+_PINNED = 1e-6  # rad/s
 _TURNED_FAR = cos(0.2 / 2)  # a quaternion's w after the most turn for which a step's Jacobian holds
 _NONE = Correction()
 _DISTANCES = ("vx", "vy", "vz", "dx", "dy", "rest_x", "rest_y", "twist_vx", "twist_vy")
@@ -87,7 +89,10 @@ def enrol(bank: Bank, window: Window, source: str) -> bool:
         return False
     new = {channel: Status(channel.part, source) for channel in channels}
     bank.statuses = {**new, **bank.statuses}
-    calibration_of(bank, window)
-    if form.pushes and not form.inertial and bank.config.sensor(window.sensor).mount:
+    keys, settings = calibration_of(bank, window).keys, bank.config.sensor(window.sensor)
+    if form.inertial and (settings.offset is not None or settings.differential):
+        bias = bank.belief.state.layout.blocks[keys["gyro_bias"]]  # a yaw's differences have none
+        bank.belief = with_block(bank.belief, bias._replace(sigma=(*bias.sigma[:2], _PINNED)))
+    if form.pushes and not form.inertial and settings.mount:
         axle.hold(bank)
     return True
