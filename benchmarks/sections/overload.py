@@ -142,8 +142,6 @@ def _nodes(sensors: dict[str, list[str]], settings: dict[str, Any]) -> Iterator[
         driver = rclpy.create_node("driver")
         stack.callback(driver.destroy_node)
         yield _Driver(driver, [name for names in sensors.values() for name in names]), pids
-        if os.environ.get("SHOW"):
-            print(log.read_text())
 
 
 def _place(since_start: int) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from transfer_estimation.kernels import compiled
+from transfer_estimation.kernels import TRACING, compiled
 
 machine = pytest.importorskip("transfer_estimation.kernels._machine")
 ARITHMETIC = sorted(set(machine.OPERATIONS.split()) - {"load", "constant", "store", "where"})
@@ -133,3 +133,18 @@ def test_calls_keep_hold_of_nothing():
         kernel(values, values), kernel(values, whole)
     assert sys.getrefcount(values) == references
     assert sys.getallocatedblocks() < blocks + 500
+
+
+def test_with_no_time_to_trace_it_a_kernel_runs_on_numpy_until_there_is():
+    calls = []
+    kernel = compiled(lambda x: calls.append(x.dtype) or 2 * x, False)
+    try:
+        TRACING.allow_until(-np.inf)
+        assert_array_equal([kernel(np.ones(2)), kernel(np.ones(2))], 2)
+        assert calls == [float, float]
+    finally:
+        TRACING.allow_until(np.inf)
+    kernel(np.ones(2))
+    calls.clear()
+    assert_array_equal(kernel(np.ones(2)), 2)
+    assert not calls

@@ -41,7 +41,7 @@ def simulated(shares):
 def test_fault_54_a_slow_node_sheds_in_order_keeps_up_and_recovers(share):
     when, level, backlog = simulated([1.0] * 5 + [share] * 120 + [1.0] * 120).T
     assert not level[when < 5].any() and level[(when > 9) & (when < 125)].all()
-    assert np.abs(np.diff(level)).max() == 1
+    assert np.diff(level).min() == -1 and np.diff(level).max() <= 2
     assert np.diff(when).max() < 0.5 and backlog.max() < 1.5
     assert level[-1] == 0
 

@@ -14,16 +14,46 @@ knows nothing of the maths, and is optional: without it, the function runs as it
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable
 from functools import partial, update_wrapper
+from math import inf
 from typing import Any, TypeVar, cast
 
-from transfer_estimation.kernels.assembling import machine, program_of
+from transfer_estimation.kernels.assembling import Program, machine, program_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILED = machine is not None and os.environ.get("TRANSFER_ESTIMATION_KERNELS") != "0"
 """Whether kernels run on the machine."""
+
+Programs = dict[bytes, Program | None]
+
+
+class Tracing:
+    """Listing a kernel's arithmetic takes up to 20 ms, which a node may not have just now."""
+
+    def __init__(self) -> None:
+        self._deadline = inf
+        self._postponed: list[Programs] = []
+
+    def allow_until(self, deadline: float) -> None:
+        """After that `time.monotonic`, new shapes run on NumPy until this is called again."""
+        self._deadline = deadline
+        while self._postponed and time.monotonic() < deadline:
+            programs = self._postponed.pop()
+            for key in [key for key, program in programs.items() if program is None]:
+                del programs[key]
+
+    def program(self, programs: Programs, *call: Any) -> Program | None:
+        """`program_of`, if there is time. The machine keeps the answer in ``programs``."""
+        if time.monotonic() < self._deadline:
+            return program_of(*call)
+        self._postponed.append(programs)
+        return None
+
+
+TRACING = Tracing()
 
 
 def kernel(function: Function) -> Function:
@@ -39,5 +69,6 @@ def row_kernel(function: Function) -> Function:
 
 def compiled(function: Function, by_row: bool) -> Function:
     """The function on the machine. Arguments that the machine cannot take go to NumPy."""
-    run = partial(machine.call, function, by_row, {}, program_of)
+    programs: Programs = {}
+    run = partial(machine.call, function, by_row, programs, partial(TRACING.program, programs))
     return cast(Function, update_wrapper(run, function))

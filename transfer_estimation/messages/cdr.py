@@ -83,6 +83,11 @@ def header(data: bytes) -> Any:
         return None
 
 
+def frame_key(data: bytes) -> bytes:
+    """Equal for stamped messages that have the same frame and encoding. Quicker than `header`."""
+    return data[:2] + data[_START + 8 : data.find(0, _START + 12)]
+
+
 def mean_imu(samples: Sequence[bytes]) -> bytes:
     """The middle one of an IMU's messages in one frame, with their mean stamp, rates and forces."""
     middle = samples[len(samples) // 2]

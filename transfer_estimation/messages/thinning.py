@@ -21,16 +21,23 @@ def thinned(type_name: str, messages: Sequence[Any], spacing: int) -> dict[int, 
         return kept
     by_frame = defaultdict(list)  # beacons may share a topic
     for place, each in enumerate(messages):
-        if header := cdr.header(each) if isinstance(each, bytes) else each.header:
-            by_frame[header.frame_id].append((place, header))
+        by_frame[cdr.frame_key(each) if isinstance(each, bytes) else each.header.frame_id].append(
+            place
+        )
     for found in by_frame.values():
-        span, count = stamp_of(found[-1][1]) - stamp_of(found[0][1]), len(found)
+        span, count = _span(messages[found[0]], messages[found[-1]]), len(found)
         if span <= 0:
             continue
         groups = min(max(round(span * count / (count - 1) / spacing), 1), count)
         for start, end in pairwise(count * group // groups for group in range(groups + 1)):
-            places = [place for place, _ in found[start:end]]
+            places = found[start:end]
             group, middle = [kept.pop(place) for place in places], len(places) // 2
             is_summed = type_name == kinds.IMU and isinstance(group[middle], bytes)
             kept[places[middle]] = cdr.mean_imu(group) if is_summed else group[middle]
     return dict(sorted(kept.items()))
+
+
+def _span(*ends: Any) -> int:
+    """From the first message's stamp to the second's; 0 if either cannot be read."""
+    first, last = (cdr.header(each) if isinstance(each, bytes) else each.header for each in ends)
+    return stamp_of(last) - stamp_of(first) if first and last else 0

@@ -20,7 +20,8 @@ from transfer_estimation.nodes.subscribing import OVERLOAD, Arrival, Listener, W
 from transfer_estimation.stations.load import Economy
 from transfer_estimation.values import SECOND
 
-_SLICE = 16, SECOND // 5  # the most messages, and ns of them, between two looks at the clock
+_SLICE = 8, SECOND // 5  # the most messages, and ns of them, between two looks at the clock
+_USUAL = SECOND // 12  # a shorter backlog is worked through at once, which spares rewinds
 _STALL = 0.35  # s without running; a node's timers are closer together than this
 _DELIVERY = 0.1  # s; the middleware's threads were stalled too, and have yet to fill the queues
 
@@ -108,9 +109,8 @@ class Intake:
         queues = []
         for listener in self._listeners:
             try:
-                if waiting := listener.waiting():
-                    spacing = self._economy.spacing
-                    queues.append(listener.thinned(waiting, spacing) if spacing else waiting)
+                if waiting := listener.waiting(self._economy.spacing):
+                    queues.append(waiting)
             except Exception as error:  # one bad topic must not hold up the others, or the output
                 self._node.on_failure(error)
         return list(heapq.merge(*queues, key=attrgetter("sent")))
@@ -150,6 +150,7 @@ class Intake:
     def _deliver(self, deadline: float) -> None:
         """In slices, each worked through before the next, since only that shows what they cost."""
         backlog, self._is_delivering = self._backlog, True
+        is_sliced = deadline < inf and self.backlog > _USUAL
         try:
             while backlog:
                 until = backlog[0].sent + _SLICE[1]
@@ -162,7 +163,7 @@ class Intake:
                         arrival.listener.deliver(arrival.message)
                     except Exception as error:
                         self._node.on_failure(error)
-                if backlog and deadline < inf:
+                if backlog and is_sliced:
                     self._work()
                     if time.monotonic() > deadline:
                         return

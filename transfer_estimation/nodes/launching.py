@@ -22,6 +22,7 @@ from launch.events.process import SignalProcess
 from launch.logging import get_logger, launch_config
 from launch_ros.actions import Node
 
+from transfer_estimation.config.files import account
 from transfer_estimation.config.parameters import from_parameters
 from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.registry import build_estimator
@@ -104,6 +105,8 @@ def _describe(arguments: Arguments, actions: Callable[[Values], list[Any]]) -> L
 def _load(values: Values) -> list[plan.NodeSpec]:
     path, namespace = Path(values["config"]).expanduser(), values["namespace"]
     nodes = plan.nodes_of_file(path, _overrides(values), namespace)
+    for line in account(path, str(PurePosixPath("/", namespace, nodes[0].name))):
+        get_logger("launch.user").info(line)
     for sentence in plan.stray_sections(path, nodes, namespace):
         get_logger("launch.user").warning(sentence)
     return nodes

@@ -12,6 +12,7 @@ import scipy.linalg  # noqa: F401 - the filters would load it at the first messa
 from std_srvs.srv import Trigger
 
 from transfer_estimation.config.schema import Config
+from transfer_estimation.kernels import TRACING
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing
 from transfer_estimation.nodes.intake import Intake
@@ -30,6 +31,7 @@ Kind = TypeVar("Kind", bound=Station)
 
 #: Seconds between two looks at the queues, so that a longer pause is known for a stall.
 TICK = 0.25
+_TRACING = 0.025  # s of a round in which a kernel may be compiled
 
 
 class StationNode(BaseNode, Generic[Kind]):
@@ -50,6 +52,7 @@ class StationNode(BaseNode, Generic[Kind]):
         self._notices_said = 0
         self._looks = 0
         self._next_look = 0.0
+        self._reporting = 0.0  # s that the last status took, which the next reading gives up
         self._troubles = Troubles()
 
     def load_config(self) -> Config:
@@ -124,7 +127,10 @@ class StationNode(BaseNode, Generic[Kind]):
     def catch_up(self, then: Callable[[], None] | None = None) -> None:
         """Read the waiting messages for a bounded time, ``then`` do that; and judge the load."""
         start, level = time.monotonic(), self._load.level
-        self.intake.catch_up(start + self.station.economy.reading if self.config.shed_load else inf)
+        if self.config.shed_load:
+            TRACING.allow_until(-inf if level or self.intake.is_behind else start + _TRACING)
+        allowed, self._reporting = self.station.economy.reading - self._reporting, 0.0
+        self.intake.catch_up(start + allowed if self.config.shed_load else inf)
         if then:
             then()
         self._load.note(start, time.monotonic(), self.intake.backlog / SECOND)
@@ -165,7 +171,9 @@ class StationNode(BaseNode, Generic[Kind]):
             self._notices_said += 1
             self._log(notice, notice in self.station.notices.normal)
         if on_the_second:
+            start = time.monotonic()
             self.look_around()
+            self._reporting = time.monotonic() - start
 
     def _listen_to_tf(self) -> None:
         if kind := message_class(kinds.TF):

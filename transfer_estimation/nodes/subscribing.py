@@ -28,12 +28,23 @@ _MOST_REMEMBERED = 8  # publishers that have gone
 
 def queued(subscription: Any) -> Iterator[tuple[Any, Any]]:
     """Take the messages that are waiting, as the executor would, with what DDS says of each."""
+    handle, kind, raw = subscription.handle, subscription.msg_type, subscription.raw
     for _ in range(DEPTH):
-        with subscription.handle:
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        with handle:
+            taken = handle.take_message(kind, raw)
         if taken is None:
             return
         yield taken
+
+
+def _sender(about: Any) -> bytes | None:
+    gid = about.get("publisher_gid")
+    return bytes(gid["data"]) if gid else None
+
+
+def _is_unbroken(abouts: list[Any]) -> bool:
+    first, last = (each.get("publication_sequence_number") for each in (abouts[0], abouts[-1]))
+    return None not in (first, last) and last - first == len(abouts) - 1
 
 
 class Wanted(NamedTuple):
@@ -156,11 +167,14 @@ class Listener:
         self._unnumbered += 1
         self._woken()
 
-    def waiting(self) -> list[Arrival]:
-        """Take the queued messages."""
+    def waiting(self, spacing: int = 0) -> list[Arrival]:
+        """Take the queued messages; with a ``spacing``, only those that `thinned` would keep."""
         taken = list(queued(self._subscription)) if self._subscription else []
         if self._wanted.lose:
             self._count_losses([about for _, about in taken])
+        if spacing and not self._brought:
+            kept = self._kept([message for message, _ in taken], spacing)
+            taken = [(message, taken[place][1]) for place, message in kept.items()]
         arrivals = [
             Arrival(about["source_timestamp"], about["received_timestamp"], self, message)
             for message, about in taken
@@ -172,10 +186,14 @@ class Listener:
 
     def thinned(self, arrivals: list[Arrival], spacing: int) -> list[Arrival]:
         """Of its own arrivals, about one in ``spacing`` ns. The rest are counted."""
-        kept = thinned(self._chosen[0], [each.message for each in arrivals], spacing)
-        if len(kept) < len(arrivals):
-            self.drop(OVERLOAD, len(arrivals) - len(kept))
+        kept = self._kept([each.message for each in arrivals], spacing)
         return [arrivals[place]._replace(message=message) for place, message in kept.items()]
+
+    def _kept(self, messages: list[Any], spacing: int) -> dict[int, Any]:
+        kept = thinned(self._chosen[0], messages, spacing)
+        if len(kept) < len(messages):
+            self.drop(OVERLOAD, len(messages) - len(kept))
+        return kept
 
     def drop(self, reason: str, count: int = 1) -> None:
         """Count messages that will not be delivered."""
@@ -184,12 +202,15 @@ class Listener:
 
     def _count_losses(self, abouts: list[Any]) -> None:
         """By the publishers' sequence numbers, which show a full queue and a lossy link alike."""
+        if self._publishers == 1 and len(abouts) > 2 and _is_unbroken(abouts):
+            self._count_losses(abouts[:1])
+            self._sequences[_sender(abouts[-1])] = abouts[-1]["publication_sequence_number"]
+            return
         for about in abouts:
-            number, sender = about.get("publication_sequence_number"), about.get("publisher_gid")
-            if number is None or (sender is None and self._publishers != 1):
+            number, key = about.get("publication_sequence_number"), _sender(about)
+            if number is None or (key is None and self._publishers != 1):
                 self._sequences.clear()
                 return
-            key = bytes(sender["data"]) if sender else None
             skipped, self._sequences[key] = number - self._sequences.get(key, number) - 1, number
             unseen = min(max(skipped, 0), self._unnumbered)
             self._unnumbered -= unseen

@@ -33,6 +33,7 @@ ECONOMIES = (
     Economy(_THINNED.format(10), 5.0, True, SECOND // 10),
     Economy(_THINNED.format(8), 1.0, True, SECOND // 8, 0.8, 8 * SECOND),
 )
+_BEHIND = 0.3  # s, from which it takes two steps at once
 _FAR_BEHIND = 2.0  # s. Only that is worth the gaps in the output that the last of them brings
 _WINDOW = 1.0  # s over which the share of time at work is judged
 _STRAINED, _EASY = 0.8, 0.4  # such shares
@@ -68,7 +69,7 @@ class Load:
 
     def _shed(self, now: float) -> None:
         most = len(ECONOMIES) - (1 if self._backlog > _FAR_BEHIND else 2)
-        self.level += self.level < most
+        self.level = max(self.level, min(self.level + 1 + (self._backlog > _BEHIND), most))
         self._growths, self._strains, self._ease = 0, 0, 0.0
         if now - self._eased < _LONGEST_HOLD:  # it tried too soon
             self._hold, self._eased = min(2 * self._hold, _LONGEST_HOLD), -inf

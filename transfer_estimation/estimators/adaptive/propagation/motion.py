@@ -15,7 +15,7 @@ from transfer_estimation.values import SECOND, Array
 
 PERIOD = SECOND // 5
 """Rates are gathered for this long at most before the covariance moves."""
-COARSE_PERIOD = 3 * SECOND // 5
+COARSE_PERIOD = 4 * SECOND // 5
 """The same, where time is short."""
 ROBOT_SPEED, CLIMB_SPEED = 3.0, 1.0
 """m/s, where nothing says more: along the ground, and up or down."""
