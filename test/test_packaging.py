@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-NODES = ("primary_node", "source_node", "simulator_node", "player_node")
+NODES = ("primary_node", "source_node", "simulator_node", "player_node", "ekf_node")
 BUILT = (".pyc", ".c", ".so")
 ROS = re.compile(r"rclpy|ros_|rosidl|.*_(msgs|srvs|interfaces)\b|transfer_estimation|__editable__")
 

@@ -107,6 +107,8 @@ def test_fault_58_a_trouble_is_logged_once_and_so_is_its_end():
     said = [fine, fine, lost[0], lost[1], fine, lost[2], fine, fine, fine, lost[0]]
     news = [troubles.news(each) for each in said]
     assert news == [None, None, lost[0], None, None, None, None, fine, None, lost[0]]
+    waiting = WARN, "no estimate yet"
+    assert (Troubles().news(waiting)[0], troubles.news(waiting)[0]) == (OK, WARN)
     assert troubles.news((WARN, "the disk is full. it is dark"), ["the disk is full"]) == (
         WARN,
         "it is dark",

@@ -87,7 +87,9 @@ class Clock:
         if not stream.unstamped:
             stream.unstamped = True
             what = "have no header" if stamp is None else "have stamps that are zero or stuck"
-            self._notices.say(f"{stream.name}: its messages {what}, so receive time is used.")
+            self._notices.say(
+                f"{stream.name}: its messages {what}, so receive time is used.", stamp is None
+            )
         return None
 
     def _place(self, stream: Stream, stamp: int | None, now: int, message: Any) -> bool:

@@ -16,7 +16,7 @@ SILENCE = 3 * SECOND
 _USUAL_INTERVALS = 3  # a slow sensor is overdue only after this many
 _LOST = 10 / 3  # times the silence that is worth a warning
 _LOOSEST_HEADING = radians(30.0)  # beyond this sigma, a goal may well be driven away from
-NO_HEADING = "the heading is unknown"
+NO_ESTIMATE, NO_HEADING = "no estimate yet", "the heading is unknown"
 
 Verdict = tuple[int, str]
 
@@ -71,7 +71,7 @@ class Health:
             what = "no sensor" if all_dead else f"nothing from {_names(guides)}"
             return level, self._with_sigma(f"{what} has been used for {seconds:.0f} s", estimate)
         if estimate is None:
-            return WARN, "no estimate yet"
+            return WARN, NO_ESTIMATE
         doubt = "" if is_source else self._doubt(estimate, started, now)
         return (WARN, self._with_sigma(doubt, estimate)) if doubt else (OK, "tracking")
 
@@ -101,7 +101,8 @@ class Health:
         seconds, overdue = self._unused(placing, started, now)
         if overdue > 1:
             return f"dead reckoning: no position from {_names(placing)} for {seconds:.0f} s"
-        if estimate.covariance[3, 3] > _LOOSEST_HEADING**2:
+        is_a_robot = self._senses.pacing or self._tracker.config.estimator == "adaptive"
+        if is_a_robot and estimate.covariance[3, 3] > _LOOSEST_HEADING**2:
             return f"{NO_HEADING}: driving shows it, or `initialpose` gives it"
         return ""
 

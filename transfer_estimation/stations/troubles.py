@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from transfer_estimation.stations.health import OK, WARN, Verdict
+from transfer_estimation.stations.health import NO_ESTIMATE, NO_HEADING, OK, WARN, Verdict
 
 _CLEAR = 2  # statuses in a row
 
@@ -16,12 +16,17 @@ class Troubles:
     def __init__(self) -> None:
         self._told: set[tuple[int, str]] = set()
         self._good = 0
+        self._is_starting = True
 
     def news(self, status: Verdict, known: Collection[str] = ()) -> Verdict | None:
-        """The line to log for the next status, if any. The ``known`` problems have been logged."""
+        """The line to log for the next status, if any. The ``known`` problems have been logged.
+
+        What every start goes through is no warning.
+        """
         level, message = status
         self._good = self._good + 1 if level == OK else 0
         if level == OK:
+            self._is_starting = False
             if not self._told or self._good < _CLEAR:
                 return None
             self._told.clear()
@@ -35,4 +40,5 @@ class Troubles:
         if message in ("", "tracking") or cause in self._told:
             return None
         self._told.add(cause)
-        return level, message
+        is_normal = self._is_starting and message.startswith((NO_ESTIMATE, NO_HEADING))
+        return OK if is_normal else level, message
