@@ -16,7 +16,7 @@ from transfer_estimation.config.robot_localization.masks import STATE, as_rates
 from transfer_estimation.errors import InputError
 from transfer_estimation.nodes.plan import nodes_of_file, stray_sections
 
-FILES = Path(__file__).parent / "robot_localization"
+FILES = Path(__file__).parent / "ekf_files"
 TURNS = "roll_rate pitch_rate yaw_rate"
 
 

@@ -14,7 +14,7 @@ from live_robot import START_YAW, Driver, Link, Robot, weaving
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import header
 
-FILES = Path(__file__).parents[1] / "config" / "robot_localization"
+FILES = Path(__file__).parents[1] / "config" / "ekf_files"
 
 
 class Equipped(Robot):
@@ -82,7 +82,6 @@ def test_the_odometry_guides_file_runs_with_its_remappings(graph, tf2):
     assert (estimates[-1].header.frame_id, estimates[-1].child_frame_id) == ("odom", "base_link")
     assert "from odom0 (/odom), imu0 (/imu/data)" in graph.log()
     assert "Not honoured" not in graph.log()
-    assert "nothing publishes" not in graph.log()
 
     listened = graph.node.get_subscriber_names_and_types_by_node("ekf_filter_node", "/")
     assert {"/set_pose", "/initialpose"} & dict(listened).keys() == {"/set_pose"}

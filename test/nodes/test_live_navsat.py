@@ -12,7 +12,7 @@ from live_graph import node_command, place, stamp
 from live_robot import HOME, Link, Robot, weaving
 from sensor_msgs.msg import NavSatFix
 
-TUTORIAL = Path(__file__).parents[1] / "config" / "robot_localization" / "gps_tutorial.yaml"
+TUTORIAL = Path(__file__).parents[1] / "config" / "ekf_files" / "gps_tutorial.yaml"
 NODES = (
     ("ekf_node", "ekf_filter_node_odom", "odometry/local"),
     ("ekf_node", "ekf_filter_node_map", "odometry/global"),

@@ -18,7 +18,7 @@ from transfer_estimation.offline.playback import Playback
 from transfer_estimation.offline.recording import open_recording
 from transfer_estimation.values import SECOND
 
-FILES = Path(__file__).parents[1] / "config" / "robot_localization"
+FILES = Path(__file__).parents[1] / "config" / "ekf_files"
 HOME = (47.0, 8.0, 400.0)
 HEADING, COMPASS_ERROR = 0.9, -0.5  # the true yaw at the start; the skewed IMU's yaw minus the true
 SECONDS, SPEED, STEP = 10.0, 1.0, 0.04

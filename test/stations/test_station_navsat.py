@@ -19,7 +19,7 @@ from transfer_estimation.stations.navsat import NavsatStation
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.stations.waypoints import to_world
 
-TUTORIAL = Path(__file__).parents[1] / "config" / "robot_localization" / "gps_tutorial.yaml"
+TUTORIAL = Path(__file__).parents[1] / "config" / "ekf_files" / "gps_tutorial.yaml"
 LEVER = -1.0, 0.3, 0.8
 
 

@@ -44,7 +44,6 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
         self._reads_often = config.rate >= 1 / TICK  # for its output alone
         self._output_at = time.monotonic()
         self._counted = self._output_at, 0  # since when outputs were counted, and how many
-        self.get_logger().info(self._introduction())
         self.outputs.advertise("odometry/filtered", kinds.ODOMETRY)
         self.outputs.advertise(_LOST, _BOOL)
         self._extras = Extras(self.outputs, station)
@@ -64,6 +63,7 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
             self.create_subscription(PoseWithCovarianceStamped, topic, self._on_pose, 1)
         self._timer = self.create_timer(1 / config.rate, partial(self.catch_up, self._publish))
         self.serve(station, config.primary)
+        self.get_logger().info(self._introduction())
         serve_controls(self, self._on_pose, self._enable)
         if config.lifecycle:
             self.become_managed()
