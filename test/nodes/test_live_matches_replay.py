@@ -90,9 +90,9 @@ def test_sources_and_primary_reach_the_state_of_replay(graph, tmp_path, rule):
 
 
 def test_husky_played_live_gives_the_track_of_replay(graph, recordings):
+    """With no source: knowledge is best effort, so a busy machine may lose one of a thousand."""
     parameters = {
-        "primary": ["wheels", "imu"],
-        "sources": ["gnss"],
+        "primary": ["wheels", "imu", "gnss"],
         "sensors.wheels.topic": "/husky_velocity_controller/odom",
         "sensors.imu.topic": "/imu/data",
         "sensors.gnss.topic": "/fix",
