@@ -61,8 +61,10 @@ def geo_services(monkeypatch):
 
 
 @pytest.fixture
-def robot(graph, tf2):
+def robot(request, graph, tf2):
     """A `live_robot.Robot`, parked, with its drivers running."""
     from live_robot import Robot
 
+    if "geo_services" in request.fixturenames:  # or it would send all that it missed in their build
+        request.getfixturevalue("geo_services")
     return Robot(graph)
