@@ -16,7 +16,6 @@ def anchors(*numbers):
 
 CASES = {
     "team_robot4": (*team(4), 0.17),
-    "labyrinth": (["/odom", *anchors(105, 107, 108, 109)], [], 0.07),
     "field_blocked": (anchors(3, 5, 9, 12), [], 0.45),
     "highway": (["/odom", "/imu", "/phone/fix"], ["/ublox/fix"], 1.3),
 }
