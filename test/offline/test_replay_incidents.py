@@ -8,7 +8,7 @@ from replay_helpers import START, TRUTH, odom, poses, position, replay, truth, w
 
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing, from_measurement
-from transfer_estimation.offline.analysis import delay_trial
+from transfer_estimation.offline.analysis import delay_trial, extra_runs
 from transfer_estimation.offline.analysis.advice import advise
 from transfer_estimation.offline.analysis.delay import Delay
 from transfer_estimation.offline.analysis.sensor_delays import DelayFinder, SensorDelay
@@ -79,21 +79,22 @@ def sound_bag(folder):
 
 
 def test_a_sound_drive_gets_no_advice_and_no_extra_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(delay_trial, "Playback", lambda *_: pytest.fail("a trial was made"))
+    monkeypatch.setattr(extra_runs, "play", lambda *_: pytest.fail("a trial was made"))
     summary = replay(sound_bag(tmp_path), tmp_path / "out", *FLAGS, *TRUTH)
     assert summary["advice"] == []
     assert [sensor["incidents"] for sensor in summary["sensors"].values()] == [[], []]
 
 
 @pytest.mark.parametrize("flags", [[], TRUTH])
-def test_a_lag_that_does_not_help_is_told_but_not_suggested(tmp_path, monkeypatch, flags):
+def test_a_lag_that_does_not_help_is_not_printed(tmp_path, monkeypatch, capsys, flags):
     mistaken = {"fix": SensorDelay(Delay(0.7, 0.01, ()), "odom", "speed")}
     for method in ("against_truth", "against_each_other"):
         monkeypatch.setattr(DelayFinder, method, lambda *_: mistaken)
     summary = replay(sound_bag(tmp_path), tmp_path / "out", *FLAGS, *flags)
     delay = summary["sensors"]["/fix"]["delay"]
     assert delay["trial_ratio"] > 1 and "suggested" not in delay and summary["advice"] == []
-    assert "/fix looks 0.70 s late. No `delay` is suggested" in " ".join(summary["notices"])
+    assert not delay["confirmed"] and "late" not in capsys.readouterr().out
+    assert "0.70 ±" not in (tmp_path / "out/report.html").read_text()
     assert "delay: 0.7" not in (tmp_path / "out/config.yaml").read_text()
 
 
@@ -101,21 +102,10 @@ def test_a_lag_that_the_estimator_has_learned_is_not_tried(tmp_path, monkeypatch
     seen = {"fix": SensorDelay(Delay(0.12, 0.01, ()), "odom", "speed")}
     monkeypatch.setattr(DelayFinder, "against_each_other", lambda _: seen)
     monkeypatch.setattr(Watcher, "learned", lambda _: {"fix": {"delay": 0.11}})
-    monkeypatch.setattr(delay_trial, "Playback", lambda *_: pytest.fail("a trial was made"))
+    monkeypatch.setattr(extra_runs, "play", lambda *_: pytest.fail("a trial was made"))
     summary = replay(sound_bag(tmp_path), tmp_path / "out", *FLAGS)
     assert "The estimator has learned that" in " ".join(summary["notices"])
     assert summary["advice"] == []
-
-
-def test_a_lag_that_moves_the_track_by_little_of_its_error_is_not_tried(tmp_path, monkeypatch):
-    times = np.arange(0, 20, 0.25)
-    bag = write_bag(tmp_path / "in", poses("/fix", times, 1.0) + truth(times))
-    seen = {"fix": SensorDelay(Delay(0.03, 0.001, ()), "", "position")}
-    monkeypatch.setattr(DelayFinder, "against_truth", lambda *_: seen)
-    monkeypatch.setattr(delay_trial, "Playback", lambda *_: pytest.fail("a trial was made"))
-    summary = replay(bag, tmp_path / "out", "--primary", "/fix", *TRUTH)
-    delay = summary["sensors"]["/fix"]["delay"]
-    assert delay["seconds"] == 0.03 and "trial_ratio" not in delay
 
 
 @pytest.mark.parametrize("flags", [[], TRUTH])
@@ -123,10 +113,7 @@ def test_a_trial_that_changes_nothing_measures_no_gain(tmp_path, monkeypatch, fl
     seen = {"fix": SensorDelay(Delay(0.7, 0.01, ()), "odom", "speed")}
     for method in ("against_truth", "against_each_other"):
         monkeypatch.setattr(DelayFinder, method, lambda *_: seen)
-    build = delay_trial.from_parameters
-    monkeypatch.setattr(
-        delay_trial, "from_parameters", lambda flat: build(flat | {"sensors.fix.delay": 0.0})
-    )
+    monkeypatch.setattr(delay_trial, "config_with", lambda config, _: config)
     summary = replay(sound_bag(tmp_path), tmp_path / "out", *FLAGS, *flags)
     assert summary["sensors"]["/fix"]["delay"]["trial_ratio"] == pytest.approx(1.0, abs=1e-3)
 

@@ -121,8 +121,8 @@ def test_the_comparison_agrees_with_a_real_run_without_the_source(done):
     alone = library.replay(done.bag, config, truth="/ground_truth")["position_rmse"]
     (without,) = done.summary["comparison"]["runs"]
     assert (without["without"], without["share"]) == (["camera"], 1)
-    assert without["position_rmse"] == pytest.approx(alone, rel=0.1)
-    assert without["error_ratio"] == pytest.approx(alone / done.summary["position_rmse"], rel=0.3)
+    assert without["position_rmse"] == pytest.approx(alone)
+    assert without["error_ratio"] == pytest.approx(alone / done.summary["position_rmse"])
 
 
 def test_smoothing_helps_and_keeps_the_columns(done):

@@ -20,7 +20,6 @@ from replay_helpers import (
 from transfer_estimation.config.files import config_from_flags
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing, fix
-from transfer_estimation.offline.analysis import comparison_plan
 from transfer_estimation.offline.output.bag_writer import to_message
 from transfer_estimation.scenarios.registry import SCENARIOS, scenario
 from transfer_estimation.stations.source import SourceStation
@@ -158,41 +157,6 @@ def test_a_table_and_a_file_of_truth_need_no_topics(tmp_path):
     summary = replay(tmp_path / "track.csv", tmp_path, "--truth", tmp_path / "truth.csv")
     assert summary["position_rmse"] == pytest.approx(0.5, abs=0.05)
     assert any("constant offset" in text for text in summary["advice"])
-
-
-@pytest.mark.parametrize(
-    ("count", "flags", "runs"), [(2, [], 3), (24, [], 1), (3, ["--compare"], 4)]
-)
-def test_sources_are_left_out_singly_while_that_is_cheap(tmp_path, count, flags, runs):
-    topics = [f"/s{i}" for i in range(count)]
-    messages = [m for topic in topics for m in poses(topic, np.arange(0, 10, 0.5))]
-    flags = [*flags, "--set", "estimator=kalman", *(f"--source={topic}" for topic in topics)]
-    comparison = replay(write_bag(tmp_path / "in", messages), tmp_path / "out", *flags)[
-        "comparison"
-    ]
-    assert len(comparison["runs"]) == runs and comparison["complete"] == (runs > 2)
-    assert comparison["runs"][-1]["available"] == 0
-
-
-@pytest.mark.parametrize(("flags", "share"), [([], 1 / 3), (["--compare"], 1.0)])
-def test_a_long_recording_is_compared_over_a_third(tmp_path, monkeypatch, flags, share):
-    monkeypatch.setattr(comparison_plan, "FEW_MESSAGES", 100)
-    times = np.arange(0, 300, 1.0)
-    bag = write_bag(tmp_path / "in", poses("/own", times, 1.0) + poses("/far", times, 0.1))
-    flags = [*flags, "--primary=/own", "--source=/far", "--set", "estimator=kalman"]
-    comparison = replay(bag, tmp_path / "out", *flags)["comparison"]
-    assert comparison["runs"][0]["share"] == pytest.approx(share, abs=0.02)
-    assert comparison["complete"] == (share == 1)
-
-
-def test_a_source_that_comes_late_is_left_out_where_it_speaks(tmp_path):
-    late = poses("/late", np.arange(130, 150, 0.5), 0.02)
-    messages = poses("/early", np.arange(0, 150, 0.5), 1.0) + late + truth(np.arange(0, 150, 0.2))
-    flags = ["--source", "/early", "--source", "/late", "--set", "estimator=kalman", *TRUTH]
-    summary = replay(write_bag(tmp_path / "in", messages), tmp_path / "out", *flags)
-    early, late, _ = summary["comparison"]["runs"]
-    assert early["share"] == pytest.approx(120 / 150, abs=0.02) and early["available"] == 0
-    assert late["start"] > START + 130 and late["share"] == 1 and late["error_ratio"] > 3
 
 
 @pytest.mark.parametrize(("error", "reason"), [(3600, "future_stamp"), (-3600, "too_late")])

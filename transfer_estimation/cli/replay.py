@@ -3,33 +3,29 @@
 from __future__ import annotations
 
 import argparse
-import gc
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 
 from transfer_estimation.cli.arguments import add_input, seconds
 from transfer_estimation.cli.terminal import bullets, show
 from transfer_estimation.config.files import account
 from transfer_estimation.config.parameters import parse_override
+from transfer_estimation.offline.garbage import collecting_seldom
 from transfer_estimation.offline.recording import open_recording
 from transfer_estimation.offline.replay import Options, ReplayError, replay_recording
 from transfer_estimation.offline.request import Request, resolve
 from transfer_estimation.offline.scoring.score import DEFAULT_SETTLE
 from transfer_estimation.offline.wording import (
-    FOR_MORE,
     Summary,
     drops,
     metres,
     number,
+    offer_of_more,
     percent,
     spatial_errors,
-    stretch,
     times,
     variant,
 )
-
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)")
     add("--truth", metavar="TOPIC", help="true positions, or a file of them; only for scoring")
     add("--smooth", action="store_true", help="also write smoothed.csv, from the whole recording")
-    add("--compare", action="store_true", help="leave out each source over the whole run (slow)")
+    add(
+        "--compare",
+        action="store_true",
+        help="also run without each source and with any suspected delay, however long it takes",
+    )
     add(
         "--settle",
         type=seconds,
@@ -65,9 +65,17 @@ def run(arguments: argparse.Namespace) -> int:
             show([f"Using the recording's own config, {file}"])
         show(account(file) if file else ())
         inputs = [file] if file else []
-        options = Options(out, truth, arguments.smooth, arguments.settle, arguments.compare, inputs)
+        options = Options(
+            out,
+            truth,
+            arguments.smooth,
+            arguments.settle,
+            arguments.compare,
+            inputs,
+            arguments.columns,
+        )
         try:
-            with _collecting_seldom():
+            with collecting_seldom():
                 summary = replay_recording(recording, config, options)
         except ReplayError as error:
             _show(error.summary, out)
@@ -76,23 +84,13 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """A run makes millions of short-lived objects and few cycles, so looking for those is waste."""
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
-
-
 def _show(summary: Summary, out: Path) -> None:
     show(
         _sensors(summary),
         _list("Noticed", summary["notices"]),
         _list("Advice", summary["advice"]),
         _result(summary),
+        [*_comparison(summary), *offer_of_more(summary)],
         [f"Open {out / 'report.html'}; the track is in {out / 'estimate.csv'}."],
     )
 
@@ -135,10 +133,15 @@ def _result(summary: Summary) -> Iterator[str]:
     if "smoothed_position_rmse" in summary:
         more = f"; {errors}" if (errors := _spatial(summary, "smoothed_")) else ""
         yield f"Smoothed RMSE {metres(summary['smoothed_position_rmse'])}{more}."
-    if summary["comparison"]:
-        yield "How the error changes:"
-        for run in summary["comparison"]["runs"]:
-            change = times(run["error_ratio"]) if run["available"] else "no estimate"
-            yield f"  {change:>11}  {variant(run['without'])} ({stretch(run, summary['start'])})"
-        if not summary["comparison"]["complete"]:
-            yield f"{FOR_MORE}."
+
+
+def _comparison(summary: Summary) -> Iterator[str]:
+    if not summary["comparison"]:
+        return
+    is_scored = "position_rmse" in summary
+    yield "How the error changes:" if is_scored else "How far the track moves (RMS):"
+    for run in summary["comparison"]["runs"]:
+        change = times(run["error_ratio"]) if is_scored else metres(run["distance_from_full_run"])
+        share = run["available"]
+        part = f" (an estimate {percent(share)} of the time)" * (0 < share < 0.99)
+        yield f"  {change if share else 'no estimate':>11}  {variant(run['without'])}{part}"

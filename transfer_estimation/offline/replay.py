@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.analysis.comparison_plan import Plan, plan_comparison
-from transfer_estimation.offline.analysis.delay_trial import try_delays
+from transfer_estimation.offline.analysis.extra_runs import ExtraRuns, make_extra_runs
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.analysis.watcher import Watcher
 from transfer_estimation.offline.output.bag_writer import BagWriter
@@ -57,9 +56,11 @@ class Options(NamedTuple):
     smooth: bool = False
     settle: float = DEFAULT_SETTLE
     compare: bool = False
-    """Whether to leave out each source over the whole recording, whatever that costs."""
+    """Whether to compare sources and try delays however long that takes."""
     inputs: Sequence[Path] = ()
     """Further files that the run was made from, which no output may replace."""
+    columns: Sequence[str] = ()
+    """What the recording was opened with."""
 
 
 class ReplayError(InputError):
@@ -78,15 +79,17 @@ def replay(
     smooth: bool = False,
     settle: float = DEFAULT_SETTLE,
     columns: Sequence[str] = (),
+    compare: bool = False,
 ) -> Summary:
     """Run the estimator over a recording as the live nodes would, and give summary.json's content.
 
     ``truth`` is a topic or a file, scored from ``settle`` seconds after the first position or
-    range. With no ``out`` nothing is written, and sources are not compared. ``columns`` are
-    the values of ``--columns``. Raises `InputError`.
+    range. ``columns`` and ``compare`` are as the flags of those names. With no ``out`` nothing is
+    written, and only ``compare`` gives a comparison of the sources. Raises `InputError`.
     """
     with open_recording(input, columns) as recording:
-        return replay_recording(recording, config, Options(out, truth, smooth, settle))
+        options = Options(out, truth, smooth, settle, compare, columns=columns)
+        return replay_recording(recording, config, options)
 
 
 def replay_recording(recording: Recording, config: Config, options: Options) -> Summary:
@@ -111,8 +114,7 @@ class _Replay:
             inputs = [playback.recording.path, *options.inputs]
             inputs += [self._truth.recording.path] if self._truth else []
             self._outputs = stack.enter_context(Outputs(options.out, OUTPUTS, inputs))
-        plan = plan_comparison(playback, options.compare) if self._outputs else Plan()
-        self._watcher = stack.enter_context(closing(Watcher(playback, plan)))
+        self._watcher = stack.enter_context(closing(Watcher(playback)))
 
     def run(self) -> tuple[Summary, list[str]]:
         track = self._track()
@@ -122,17 +124,26 @@ class _Replay:
             track.count,
             self._watcher.history,
             self._options.settle,
+            self._playback.config.rate,
             smoothed,
         )
-        if not track.count:
-            findings.failures.append(f"{self._playback.recording.path} {_NO_ESTIMATE}")
-        else:
+        learned, options = self._watcher.learned(), self._options
+        if track.count:
             self._assess(findings)
-        learned = self._watcher.learned()
-        trial = try_delays(self._playback, findings, learned)
-        summary = summarise(self._playback, findings, learned, trial)
+            extra = make_extra_runs(
+                self._playback,
+                findings,
+                learned,
+                columns=options.columns,
+                asked=options.compare,
+                with_comparison=options.compare or options.out is not None,
+            )
+        else:
+            findings.failures.append(f"{self._playback.recording.path} {_NO_ESTIMATE}")
+            extra = ExtraRuns()
+        summary = summarise(self._playback, findings, learned, extra)
         if self._outputs:
-            self._write(self._outputs, summary, findings)
+            self._write(self._outputs, summary, findings, extra)
         return summary, findings.failures
 
     def _open_truth(self, name: str) -> Truth:
@@ -183,24 +194,26 @@ class _Replay:
         return smoothed
 
     def _assess(self, findings: Findings) -> None:
-        rate, truth = self._playback.config.rate, self._truth
+        truth = self._truth
         try:
             if truth:
                 own = truth.recording is self._playback.recording
                 truth.read(self._station, self._watcher.since if own else float("-inf"))
-            findings.assess(rate, truth)
+            findings.assess(truth)
         except InputError as error:
             findings.failures.append(str(error))
-            findings.assess(rate, None)
+            findings.assess(None)
 
-    def _write(self, outputs: Outputs, summary: Summary, findings: Findings) -> None:
+    def _write(
+        self, outputs: Outputs, summary: Summary, findings: Findings, extra: ExtraRuns
+    ) -> None:
         if findings.truth and findings.window:
             findings.truth.write_tum(outputs.path("truth.tum"), *findings.window[:2])
         write_memory(self._playback, outputs.path("memory.yaml"))
         config = config_text(self._playback.config, summary, findings.history.learned())
         for name, text in (
             ("config.yaml", config),
-            ("report.html", render(summary, findings, config)),
+            ("report.html", render(summary, findings, extra.variants, config)),
             ("summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n"),
         ):
             outputs.path(name).write_text(text, encoding="utf-8", errors="replace")

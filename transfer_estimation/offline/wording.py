@@ -9,7 +9,10 @@ from typing import Any
 #: The content of summary.json.
 Summary = dict[str, Any]
 
-FOR_MORE = "--compare leaves out each source over the whole recording"
+_SKIPPED = {
+    "comparison": "show what each source is worth",
+    "delay_trial": "test the sensors' stamps for a delay",
+}
 _SPATIAL = {
     "height_rmse": "height",
     "position_rmse_3d": "3D position",
@@ -60,7 +63,17 @@ def times(ratio: float | None) -> str:
     return "–" if ratio is None else f"× {ratio:.2f}" if ratio < 10 else f"× {number(ratio)}"
 
 
-def stretch(run: Mapping[str, Any], origin: float) -> str:
-    """The part of the recording that a run of the comparison covers, counted from ``origin``."""
-    text = f"{max(run['start'] - origin, 0):.0f} to {run['end'] - origin:.0f} s"
-    return text if run["share"] > 0.99 else f"{text}, {percent(run['share'])} of its samples"
+def lag(seconds: float) -> str:
+    return f"{abs(seconds):.2f} s {'late' if seconds > 0 else 'early'}"
+
+
+def offer_of_more(summary: Summary) -> list[str]:
+    """The sentence that names the flag for the runs that were skipped, if any were."""
+    skipped = summary["skipped_runs"]
+    if not skipped:
+        return []
+    runs = sum(skipped.values())
+    return [
+        f"Add `--compare` to {' and to '.join(_SKIPPED[kind] for kind in skipped)}. "
+        f"That takes {runs} more run{'s' * (runs > 1)} over the recording."
+    ]

@@ -9,10 +9,10 @@ from transfer_estimation.offline.analysis.incidents import faults_of, told
 from transfer_estimation.offline.wording import (
     Summary,
     drops,
+    lag,
     metres,
     number,
     percent,
-    stretch,
     variant,
 )
 
@@ -21,7 +21,6 @@ _LOW_TRUST = 0.5
 _OVERCONFIDENT = 3.0  # NEES
 _CONSTANT = 0.9  # share of the error that an offset must make up
 _HARMFUL = 0.9
-_WHOLE = 0.99  # share of a source's samples
 #: Drops that the sentence on a sensor's incidents accounts for.
 _JUDGED = ("gated", "distrusted", "frozen", "pose_jumped")
 _REMEDIES = {
@@ -101,8 +100,7 @@ def _timing(summary: Summary) -> Iterator[str]:
     for topic, sensor in summary["sensors"].items():
         delay = sensor.get("delay", {})
         if "suggested" in delay:
-            how = "late" if delay["seconds"] > 0 else "early"
-            findings.append(f"{topic} is {abs(delay['seconds']):.2f} s {how}")
+            findings.append(f"{topic} is {lag(delay['seconds'])}")
             flags.append(f"--set sensors.{sensor['name']}.delay={delay['suggested']}")
             references.add(delay["against"])
             ratio = delay["trial_ratio"]
@@ -110,8 +108,8 @@ def _timing(summary: Summary) -> Iterator[str]:
         against = " and ".join(sorted(references))
         what = "error" if "position_rmse" in summary else "misfit of the readings"
         yield (
-            f"Against {against}, {', '.join(findings)}. In a trial, `{' '.join(flags)}` "
-            f"made the {what} {percent(1 - ratio)} lower."
+            f"Against {against}, {', '.join(findings)}. Over the whole recording, "
+            f"`{' '.join(flags)}` made the {what} {percent(1 - ratio)} lower."
         )
 
 
@@ -127,11 +125,8 @@ def _health(name: str, learned: Summary) -> Iterator[str]:
 
 
 def _sources(summary: Summary) -> Iterator[str]:
-    if "position_rmse" not in summary or not summary["comparison"]:
+    if "position_rmse" not in summary or not (summary["comparison"] or {}).get("complete"):
         return
     for run in summary["comparison"]["runs"]:
         if (ratio := run["error_ratio"]) and ratio < _HARMFUL and run["available"] == 1:
-            yield (
-                f"The error is {percent(1 - ratio)} lower {variant(run['without'])} "
-                f"({stretch(run, summary['start'])})."
-            ) + " Check that over the whole recording with `--compare`." * (run["share"] < _WHOLE)
+            yield f"The error is {percent(1 - ratio)} lower {variant(run['without'])}."

@@ -11,16 +11,16 @@ import numpy as np
 
 from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.offline.analysis.advice import advise
-from transfer_estimation.offline.analysis.delay_trial import Trial
+from transfer_estimation.offline.analysis.extra_runs import ExtraRuns
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.analysis.history import Learned
 from transfer_estimation.offline.analysis.incidents import incidents_by_sensor
 from transfer_estimation.offline.playback import Playback
-from transfer_estimation.offline.wording import Summary, number, percent
+from transfer_estimation.offline.scoring.score import predicted_rmse
+from transfer_estimation.offline.wording import Summary, lag, number, percent
 from transfer_estimation.stations import calibration
 from transfer_estimation.stations.accounts import sensor_accounts
 from transfer_estimation.tracking.ledger import Account
-from transfer_estimation.values import SECOND
 
 #: Goes up when a key changes its meaning or is removed; keys may be added at any time.
 FORMAT_VERSION = 1
@@ -30,7 +30,9 @@ _WELL_COVERED = 0.8
 _CAUTIOUS = 0.2  # NEES
 
 
-def summarise(playback: Playback, findings: Findings, learned: Learned, trial: Trial) -> Summary:
+def summarise(
+    playback: Playback, findings: Findings, learned: Learned, extra: ExtraRuns
+) -> Summary:
     """Plain values only, with None for any number that is not finite."""
     config, recording, primary = playback.config, playback.recording, playback.primary.primary
     stations = (*playback.sources, playback.primary)
@@ -48,7 +50,7 @@ def summarise(playback: Playback, findings: Findings, learned: Learned, trial: T
             "end": end,
             "datum": playback.primary.datum,
             **_scores(findings),
-            "sensors": dict(_sensors(playback, findings, learned, trial, installed)),
+            "sensors": dict(_sensors(playback, findings, learned, extra, installed)),
             "knowledge": {
                 source: {
                     "messages": primary.knowledge[source].received,
@@ -57,11 +59,12 @@ def summarise(playback: Playback, findings: Findings, learned: Learned, trial: T
                 for source in config.sources
             },
             "model": learned.get("", {}),
-            "comparison": _comparison(findings),
+            "comparison": _comparison(playback, findings, extra),
+            "skipped_runs": extra.skipped,
             "notices": [
                 *dict.fromkeys(_notices(playback, findings)),
                 *_unshown(playback, readers, installed),
-                *_lags(playback, findings, trial),
+                *_learned_delays(playback, findings, extra),
             ],
         }
     )
@@ -77,7 +80,7 @@ def summarise(playback: Playback, findings: Findings, learned: Learned, trial: T
 
 def _scores(findings: Findings) -> Summary:
     window, score, truth = findings.window, findings.score, findings.truth
-    scores: Summary = {"predicted_rmse": findings.predicted_rmse()}
+    scores: Summary = {"predicted_rmse": window and predicted_rmse(findings.track, window)}
     if window is None or score is None or truth is None:
         return scores
     scores |= {"position_rmse": score.rmse, "nees": score.nees}
@@ -96,7 +99,7 @@ def _scores(findings: Findings) -> Summary:
 
 
 def _sensors(
-    playback: Playback, findings: Findings, learned: Learned, trial: Trial, installed: Installed
+    playback: Playback, findings: Findings, learned: Learned, extra: ExtraRuns, installed: Installed
 ) -> Iterator[tuple[str, Summary]]:
     """By topic. A second sensor on one topic is ``topic (name)``."""
     config, recording = playback.config, playback.recording
@@ -122,34 +125,31 @@ def _sensors(
             "incidents": incidents.get(name, []),
         }
         if name in findings.delays:
-            entry["delay"] = _delay(playback, findings, name, trial)
+            entry["delay"] = _delay(playback, findings, name, extra)
         yield (f"{topic} ({name})" if topic in taken else topic), entry
         taken.add(topic)
 
 
-def _delay(playback: Playback, findings: Findings, name: str, trial: Trial) -> Summary:
+def _delay(playback: Playback, findings: Findings, name: str, extra: ExtraRuns) -> Summary:
     delay, against, by = findings.delays[name]
     reference = playback.topics.get(against) or (findings.truth and findings.truth.name)
     entry = {"seconds": delay.seconds, "sigma": delay.sigma, "against": reference, "by": by}
-    if name in (tried := dict(trial.delays)):
-        entry["trial_ratio"] = trial.ratio
-        if trial.helps:
-            entry["suggested"] = tried[name]
+    entry["confirmed"] = name in extra.learned_delays
+    if ratios := [trial.ratio for trial in extra.trials if name in trial.delays]:
+        entry["trial_ratio"] = ratios[0]
+    if extra.confirmed and name in extra.confirmed.delays:
+        delays, ratio = extra.confirmed
+        entry |= {"confirmed": True, "trial_ratio": ratio, "suggested": delays[name]}
     return entry
 
 
-def _lags(playback: Playback, findings: Findings, trial: Trial) -> Iterator[str]:
-    """The clear delays for which no setting is suggested."""
-    why = (
-        "that could not be tried" if trial.ratio is None else "that did not clearly help in a trial"
-    )
-    endings = dict.fromkeys(trial.learned, "The estimator has learned that by itself.")
-    if not trial.helps:
-        endings |= {name: f"No `delay` is suggested, as {why}." for name, _ in trial.delays}
-    for name, ending in endings.items():
-        found = _delay(playback, findings, name, trial)
-        lag = f"{abs(found['seconds']):.2f} s {'late' if found['seconds'] > 0 else 'early'}"
-        yield f"Against {found['against']}, {playback.topics[name]} looks {lag}. {ending}"
+def _learned_delays(playback: Playback, findings: Findings, extra: ExtraRuns) -> Iterator[str]:
+    for name in extra.learned_delays:
+        found = _delay(playback, findings, name, extra)
+        yield (
+            f"Against {found['against']}, {playback.topics[name]} is {lag(found['seconds'])}. "
+            "The estimator has learned that by itself."
+        )
 
 
 def _unshown(playback: Playback, readers: dict[str, Reader], installed: Installed) -> Iterator[str]:
@@ -161,20 +161,20 @@ def _unshown(playback: Playback, readers: dict[str, Reader], installed: Installe
                 yield f"The mount of {playback.topics[name]} is unknown. {each.unknown}"
 
 
-def _comparison(findings: Findings) -> Summary | None:
-    if not findings.worths:
+def _comparison(playback: Playback, findings: Findings, extra: ExtraRuns) -> Summary | None:
+    """``share`` and ``averaging`` are released keys, and no longer vary."""
+    if not extra.variants:
         return None
     runs = []
-    for worth in findings.worths:
-        run: Summary = {"without": worth.without, "start": worth.start, "end": worth.end}
-        run |= {"share": worth.share, "available": worth.available}
+    for variant in extra.variants:
+        run: Summary = {"without": variant.without, "start": variant.start, "end": variant.end}
+        run |= {"share": 1.0, "available": variant.available}
         if findings.score:
-            run |= {"position_rmse": worth.rmse, "error_ratio": worth.ratio}
+            run |= {"position_rmse": variant.rmse, "error_ratio": variant.ratio}
         else:
-            run["distance_from_full_run"] = worth.rmse
-        runs.append(run | {"predicted_rmse": worth.spread})
-    plan = findings.history.comparison.plan
-    return {"complete": plan.complete, "averaging": plan.averaging / SECOND, "runs": runs}
+            run["distance_from_full_run"] = variant.rmse
+        runs.append(run | {"predicted_rmse": variant.predicted_rmse})
+    return {"complete": not playback.primary.restarts, "averaging": 0.0, "runs": runs}
 
 
 def _notices(playback: Playback, findings: Findings) -> Iterator[str]:
@@ -190,7 +190,7 @@ def _notices(playback: Playback, findings: Findings) -> Iterator[str]:
     if restarts := playback.primary.restarts:
         yield (
             f"The estimator started anew {'once' if restarts == 1 else f'{restarts} times'}. "
-            "Scores, plots and smoothed.csv cover only the last part."
+            "Scores, comparisons, plots and smoothed.csv cover only the last part."
         )
     if findings.estimates and not isfinite(findings.history.first_absolute):
         yield "No sensor gave a position or a range, so this is dead reckoning, and it drifts."

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from transfer_estimation.offline.analysis.comparison import Variant
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.report.axes import Series, colour
 from transfer_estimation.offline.report.calibration import the_rest
@@ -14,11 +15,9 @@ from transfer_estimation.offline.report.charts import SMALL, Charts, track_map
 from transfer_estimation.offline.report.html import Markup, section, table, tag
 from transfer_estimation.offline.report.posture import posture
 from transfer_estimation.offline.wording import (
-    FOR_MORE,
     metres,
     number,
     percent,
-    stretch,
     times,
     variant,
 )
@@ -36,9 +35,12 @@ _PLACING = 0.5
 class Figures:
     """Draws the findings of a run that has an estimate. A sensor keeps one colour throughout."""
 
-    def __init__(self, summary: Mapping[str, Any], findings: Findings) -> None:
+    def __init__(
+        self, summary: Mapping[str, Any], findings: Findings, variants: Sequence[Variant]
+    ) -> None:
         self._summary = summary
         self._findings = findings
+        self._variants = variants
         self._span = findings.track.span()
         self._charts = Charts(*self._span)
         self._settled = findings.window.start if findings.window and findings.score else None
@@ -107,35 +109,30 @@ class Figures:
         )
 
     def _sources(self) -> Markup:
-        worths, score = self._findings.worths, self._findings.score
-        if not worths:
+        variants, score = self._variants, self._findings.score
+        if not variants:
             return Markup()
-        comparison = self._summary["comparison"]
         rows = [
             [
-                variant(worth.without),
-                stretch(run, self._span[0]),
-                times(worth.ratio) if score else metres(worth.rmse),
-                metres(worth.spread),
-                percent(worth.available),
+                variant(each.without),
+                metres(each.rmse),
+                *([times(each.ratio)] if score else []),
+                metres(each.predicted_rmse),
+                percent(each.available),
             ]
-            for worth, run in zip(worths, comparison["runs"], strict=True)
+            for each in variants
         ]
         series = [
-            Series(variant(worth.without), worth.over_time, self._variant_style(worth.without))
-            for worth in reversed(worths)
-            if worth.available
+            Series(variant(each.without), each.over_time, self._variant_style(each.without))
+            for each in reversed(variants)
+            if each.available
         ]
         series += [Series("with every source", score.over_time[:, :2], "c0")] if score else []
-        method = "Each run begins when the source that it lacks first spoke."
-        if averaging := comparison["averaging"]:
-            method += f" For speed, odometry is averaged over up to {averaging:g} s."
-        if not comparison["complete"]:
-            method += f" The flag {FOR_MORE}."
+        method = "Each is a run over the whole recording with those sources switched off."
         title = "error" if score else "distance from the full run"
         chart = self._charts.over_time(series, f"{title} (m)", shaded_until=self._settled)
-        effect = "Error, against the full run's" if score else "Distance from the full run"
-        header = ["Run", "Covers", effect, "Expected error", "Time with an estimate"]
+        effect = ["Error", "Against the full run"] if score else ["Distance from the full run"]
+        header = ["Run", *effect, "Expected error", "Time with an estimate"]
         return section("With and without each source", method, table(header, rows), Markup(chart))
 
     def _variant_style(self, without: tuple[str, ...]) -> str:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from transfer_estimation.offline.analysis.comparison import Variant
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.report.calibration import installation
 from transfer_estimation.offline.report.figures import Figures
@@ -17,6 +18,7 @@ from transfer_estimation.offline.wording import (
     drops,
     metres,
     number,
+    offer_of_more,
     percent,
     spatial_errors,
 )
@@ -28,15 +30,16 @@ _HEAD = Markup(
 )
 
 
-def render(summary: Summary, findings: Findings, config: str) -> str:
+def render(summary: Summary, findings: Findings, variants: Sequence[Variant], config: str) -> str:
     """The whole of report.html. ``config`` is the text of config.yaml."""
     title = f"Replay of {Path(summary['input']).name or summary['input']}"
-    figures = Figures(summary, findings).sections() if len(findings.track) else []
+    figures = Figures(summary, findings, variants).sections() if len(findings.track) else []
+    advice = summary["advice"] or [_no_advice(summary)]
     body = [
         tag("h1", title),
         tag("p", _subtitle(summary)),
         _tiles(summary),
-        section("Advice", "", sentences(summary["advice"] or [_no_advice(summary)])),
+        section("Advice", "", sentences([*advice, *offer_of_more(summary)])),
         health(summary, findings) if len(findings.track) else "",
         section("Noticed on the way", "", sentences(summary["notices"])),
         section("Sensors", "Every message is used, or dropped for a reason.", _sensors(summary)),
@@ -101,15 +104,11 @@ def _sensors(summary: Summary) -> Markup:
                 _delay(sensor.get("delay")),
             ]
         )
-    return table(["Topic", "Read by", "Messages", "Used", "Dropped", "Delay found"], rows)
+    return table(["Topic", "Read by", "Messages", "Used", "Dropped", "Confirmed delay"], rows)
 
 
 def _delay(delay: Mapping[str, Any] | None) -> str:
-    if delay is None:
+    if delay is None or not delay["confirmed"]:
         return "–"
-    text = f"{round(delay['seconds'], 2) + 0.0:.2f} ± {max(delay['sigma'], 0.01):.2f} s"
-    return (
-        tag("b", text, style="whole")
-        if "suggested" in delay
-        else tag("span", text, style="whole soft")
-    )
+    text = f"{delay['seconds']:.2f} ± {max(delay['sigma'], 0.01):.2f} s"
+    return tag("b" if "suggested" in delay else "span", text, style="whole")

@@ -98,6 +98,14 @@ def score(track: Spool, truth: Spool, window: Window, largest_gap: float) -> Sco
     )
 
 
+def predicted_rmse(track: Spool, window: Window) -> float | None:
+    """The horizontal RMS error that the covariance expects within the window."""
+    total, count = 0.0, 0
+    for rows in track.blocks(window.start, window.end):
+        total, count = total + float(rows[:, [3, 5]].sum()), count + len(rows)
+    return (total / count) ** 0.5 if total > 0 else None
+
+
 def _nees(errors: Array, spreads: Array) -> Array:
     """Per dimension, where there is a covariance. A model with no y has one dimension."""
     (x, y), (xx, xy, yy) = errors.T, spreads.T
