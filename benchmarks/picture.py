@@ -20,7 +20,6 @@ from matplotlib.figure import Figure
 from transfer_estimation.config.files import config_from_flags
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing, from_measurement
-from transfer_estimation.offline.analysis.comparison_plan import Plan
 from transfer_estimation.offline.analysis.strips import Stretch, strip
 from transfer_estimation.offline.analysis.watcher import Watcher
 from transfer_estimation.offline.output.bag_writer import BagWriter
@@ -99,7 +98,7 @@ def drive(bag: Path) -> Drive:
         config = config_from_flags(None, TOPICS, [], settings | {"estimator": estimator})
         with open_recording(bag) as recording:
             playback = Playback(recording, config)
-            with closing(Watcher(playback, Plan())) as watcher:
+            with closing(Watcher(playback)) as watcher:
                 rows = [(e.stamp / SECOND - _START, *e.mean[:2]) for _, e in playback.run() if e]
                 playback.primary.finish()
                 for topic, sensor in summary["sensors"].items() if estimator == "adaptive" else ():

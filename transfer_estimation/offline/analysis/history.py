@@ -7,14 +7,11 @@ from math import inf, nan
 
 import numpy as np
 
-from transfer_estimation.offline.analysis.comparison import Comparison
-from transfer_estimation.offline.analysis.comparison_plan import Plan
 from transfer_estimation.offline.analysis.sensor_delays import DelayFinder
 from transfer_estimation.offline.analysis.strips import USED, state_of
 from transfer_estimation.offline.scoring.score import Bins
 from transfer_estimation.offline.spool import Spool
 from transfer_estimation.stations.senses import locates
-from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND, Array, Measurement, Outcome
 
 Learned = Mapping[str, Mapping[str, float | str]]
@@ -28,9 +25,8 @@ _MOST_SURPRISE = 1e3
 class History:
     """What happened in one lap. Times are seconds on the sensors' time base."""
 
-    def __init__(self, primary: Primary, plan: Plan, duration: float) -> None:
+    def __init__(self, duration: float) -> None:
         """``duration`` is about how long the recording is, in seconds."""
-        self.comparison = Comparison(primary, plan, duration)
         self.delays = DelayFinder()
         self.first = self.first_absolute = inf
         self.last = -inf

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from math import inf
-from typing import Any
 
-from transfer_estimation.offline.analysis.comparison_plan import Plan
 from transfer_estimation.offline.analysis.history import History
 from transfer_estimation.offline.playback import Playback
 from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
@@ -14,9 +12,8 @@ from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
 class Watcher:
     """`history` is that of the last lap with an estimate, a lap being the time between restarts."""
 
-    def __init__(self, playback: Playback, plan: Plan) -> None:
+    def __init__(self, playback: Playback) -> None:
         self._playback = playback
-        self._plan = plan
         self.history = self._current = self._new_history()
         self.since: float = -inf
         """The receive time at which that lap began."""
@@ -24,8 +21,6 @@ class Watcher:
         self._restarts = 0
         timeline = playback.primary.primary.timeline
         timeline.outcome_observers.append(self._in_primary)
-        if plan.left_out:
-            timeline.observers.append(self._compare)
         for station in playback.sources:
             station.source.timeline.outcome_observers.append(self._in_source)
 
@@ -62,11 +57,8 @@ class Watcher:
         self._current.close()
 
     def _new_history(self) -> History:
-        recording, primary = self._playback.recording, self._playback.primary.primary
-        return History(primary, self._plan, (recording.end - recording.start) / SECOND)
-
-    def _compare(self, measurement: Measurement, _outcome: Outcome, state: Any) -> None:
-        self._current.comparison.add(measurement, state)
+        recording = self._playback.recording
+        return History((recording.end - recording.start) / SECOND)
 
     def _in_primary(self, measurement: Measurement, outcome: Outcome) -> None:
         self._current.in_primary(measurement, outcome)
