@@ -20,11 +20,11 @@ from transfer_estimation.messages.geometry import (
 )
 from transfer_estimation.messages.readers.base import Link, Reader
 from transfer_estimation.models.rotations import exp
+from transfer_estimation.models.sensors.rates import is_notable_scale
 from transfer_estimation.values import Calibrated
 
 _SURE = 3.0  # standard deviations
 _NOTABLE = (0.03,) * 3 + (0.015,) * 3  # m and rad beyond those, for a difference to be worth advice
-_NOTABLE_SCALE = 0.03
 _GROSS_TURN_SCALE = (0.0, 1.9)  # skid steering stays within this
 _AXES = {
     **dict.fromkeys(("mount", "origin"), ("x", "y", "z", "roll", "pitch", "yaw")),
@@ -103,8 +103,8 @@ def _unknown(learned: Calibrated) -> str:
 def _on_a_scale(learned: Calibrated) -> str:
     (value, *_), (sigma, *_) = learned.value, learned.sigma
     low, high = _GROSS_TURN_SCALE if learned.name == "turn_scale" else (1.0, 1.0)
-    beyond = max(low - value, value - high) - _SURE * sigma
-    if learned.name not in ("scale", "turn_scale") or not beyond > _NOTABLE_SCALE:
+    error = max(low - value, value - high)
+    if learned.name not in ("scale", "turn_scale") or not is_notable_scale(error, sigma):
         return ""
     what = "turn rate is" if learned.name == "turn_scale" else "distances are"
     return (

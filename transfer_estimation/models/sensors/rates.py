@@ -152,3 +152,8 @@ def at_rest(state: Nominal) -> Residual:
     by_velocity, by_turn = np.eye(4, 3), np.eye(4, 3, -1) * EYE[2]
     expected = np.hstack([state.block("velocity"), state.values[:, TURN_RATE][:, 2:]])
     return Residual(-expected, {"velocity": by_velocity, "turn_rate": by_turn})
+
+
+def is_notable_scale(error: float, sigma: float) -> bool:
+    """Whether a learned scale's error is worth telling the user: 3 % beyond 3 sigma."""
+    return error > 3 * sigma + 0.03
