@@ -149,6 +149,10 @@ def test_the_other_changes_touch_only_what_they_name_and_never_their_argument():
     assert_allclose(
         error_state.mapped(belief, turn).covariance, whole @ before @ whole.T, atol=1e-12
     )
+    shear, jacobian = np.eye(SIZE), rng.normal(size=(3, 2))
+    shear[:3, 12:14] = jacobian
+    coupled = error_state.coupled(belief, slice(3), slice(12, 14), jacobian[None])
+    assert_allclose(coupled.covariance, shear @ before @ shear.T, atol=1e-12)
     added = np.diag(2.0 * np.isin(range(SIZE), (1, 13)))
     assert_allclose(error_state.widened(belief, (1, 13), 2.0).covariance, before + added)
     walking = error_state.redeclared(belief, BLOCKS[0]._replace(walk=0.5)).state.layout

@@ -206,6 +206,22 @@ def mapped(belief: Belief, jacobian: Array) -> Belief:
     return Belief(belief.state, covariance)
 
 
+def couple(covariance: Array, place: slice, other: slice, jacobian: Array) -> None:
+    """Add to the errors at ``place`` a ``jacobian`` ``(b, i, j)`` times those at ``other``.
+
+    The two must not overlap. Unlike the other functions, this changes ``covariance`` in place.
+    """
+    covariance[:, place] += jacobian @ covariance[:, other]
+    covariance[:, :, place] += covariance[:, :, other] @ jacobian.swapaxes(1, 2)
+
+
+def coupled(belief: Belief, place: slice, other: slice, jacobian: Array) -> Belief:
+    """As `couple`, on a copy."""
+    covariance = belief.covariance.copy()
+    couple(covariance, place, other, jacobian)
+    return Belief(belief.state, covariance)
+
+
 def _diagonal(covariance: Array) -> Array:
     """A view ``(b, n)`` that can be written."""
     count, size, _ = covariance.shape

@@ -96,9 +96,12 @@ class Layout:
         self.at: dict[str | Key, slice] = {"position": POSITION, "velocity": VELOCITY}
         self.at.update(attitude=ATTITUDE, turn_rate=TURN_RATE)
         self.size = BODY
+        self.by_name: dict[str, list[Block]] = {}
+        """The blocks of each name, whoever owns them."""
         for block in blocks:
             self.at[block.key] = slice(self.size, self.size + len(block.sigma))
             self.size += len(block.sigma)
+            self.by_name.setdefault(block.name, []).append(block)
         self.forgetting = np.array([1 / b.lasting + 1e-12 for b in blocks for _ in b.sigma])
         self.turning = np.array([block.turning for block in blocks for _ in block.sigma])
         places = [(block.level, self.at[block.key]) for block in blocks if block.level]

@@ -162,6 +162,11 @@ class Bank:
         return any(each.shows in ("position", "velocity") for each in self.statuses.values())
 
     @property
+    def has_a_sharp_position(self) -> bool:
+        """Whether any channel `is_sharp`."""
+        return any(each.is_sharp for each in self.statuses.values())
+
+    @property
     def values(self) -> Array:
         """The leader's."""
         return self.belief.state.values[self.leader]

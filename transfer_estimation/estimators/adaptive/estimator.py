@@ -141,7 +141,7 @@ class Adaptive(Estimator[State]):
 
     def learned(self, state: State) -> dict[str, dict[str, float | str]]:
         bank, motion, levels = state.bank, state.motion, state.levels
-        found = findings.of_sensors(bank, motion, levels, state.aids)
+        found = findings.of_sensors(bank, motion, levels, state.aids, state.survey)
         if bank.has_a_track:
             sigma = sqrt(abs(_body_at(state, bank.stamp).covariance[YAW, YAW]))
             found[""] = findings.of_model(bank, motion, levels, sigma)

@@ -59,9 +59,10 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
     settings, last = bank.config.sensor(sensor), motion.rates.get(sensor)
     if measurement.source and gathering.has_its_own(bank, motion, form, stamp):
         return Outcome("primary_has_own_odometry")
+    correction = state.survey.correction_of(sensor)
     if not form.inertial:
-        measurement = gathering.rescaled(bank, motion, measurement)
-    value = gathering.value_of(bank, motion, measurement, form)
+        measurement = gathering.rescaled(bank, correction, measurement)
+    value = gathering.value_of(bank, motion, correction, measurement, form)
     if last and not form.inertial and _has_begun_to_contradict_itself(state, measurement):
         last = None
     if last and last.is_frozen:

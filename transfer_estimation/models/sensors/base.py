@@ -74,6 +74,17 @@ def named(measurement: Measurement) -> dict[str, float]:
     return dict(zip(measurement.components, measurement.value.tolist(), strict=True))
 
 
+def scaled(measurement: Measurement, factors: Mapping[str, float]) -> Measurement:
+    """With the named components multiplied by ``factors``, and their noise to match."""
+    each = np.array([factors.get(name, 1.0) for name in measurement.components])
+    pairs, white = np.outer(each, each), measurement.white
+    return measurement._replace(
+        value=measurement.value * each,
+        covariance=measurement.covariance * pairs,
+        white=None if white is None else white * pairs,
+    )
+
+
 def held(measurement: Measurement, components: tuple[str, ...]) -> tuple[list[int], Array]:
     """Which of ``components`` it has, by their places there, and their values."""
     values = named(measurement)

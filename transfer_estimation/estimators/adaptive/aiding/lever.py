@@ -9,8 +9,7 @@ import numpy as np
 from transfer_estimation.estimators.adaptive.aiding.channels import Channel
 from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.propagation import axle
-from transfer_estimation.filters.error_state import mapped, widened, with_block
-from transfer_estimation.filters.numerics import identity
+from transfer_estimation.filters.error_state import couple, coupled, widened, with_block
 from transfer_estimation.models.blocks import ATTITUDE, POSITION, YAW, YAW_RATE, Block, Key
 from transfer_estimation.models.sensors.lever import GIVEN, LEVER, UNKNOWN, shifted
 from transfer_estimation.values import Array, Measurement
@@ -37,8 +36,9 @@ def prepare(bank: Bank, channel: Channel) -> None:
         bank.belief = widened(
             bank.belief, range(3), np.square(sigma) * (1, 1, "height" in bank.known)
         )
-    else:
-        _there_all_along(bank, block)
+    else:  # the track so far has followed the sensor, so it is off by the lever arm's error
+        layout, _, rotation = bank.belief.state
+        bank.belief = coupled(bank.belief, POSITION, layout.at[block.key], -_slopes(bank, rotation))
     if sample.unmounted:
         _reopen(bank)
     if sample.unmounted or not (any(sample.lever) or channel.kind.is_filtered):
@@ -47,10 +47,10 @@ def prepare(bank: Bank, channel: Channel) -> None:
 
 def _is_wanted(bank: Bank, channel: Channel) -> bool:
     """Only measured motion shows a lever arm. A pose that TF says nothing of is the base's."""
-    sample, blocks = channel.last, bank.belief.state.layout.blocks.values()
+    sample, levers = channel.last, bank.belief.state.layout.by_name.get(LEVER, ())
     if "link" not in bank.known or bank.config.sensor(sample.sensor).mount:
         return False
-    if sample.role == "prediction" or sum(each.name == LEVER for each in blocks) >= _MOST:
+    if sample.role == "prediction" or len(levers) >= _MOST:
         return False
     vague = bank.rows.searching or bank.covariance.item(YAW, YAW) > _HEADED**2
     if vague and not _has_a_peer(bank, channel):
@@ -80,14 +80,6 @@ def _reopen(bank: Bank) -> None:
     bank.belief = widened(bank.belief, (3, 4, YAW), _HEADED**2)
 
 
-def _there_all_along(bank: Bank, block: Block) -> None:
-    """The track so far has followed the sensor, so it is off by what the lever arm is."""
-    layout, values, rotation = bank.belief.state
-    slopes = np.tile(identity(layout.size), (len(values), 1, 1))
-    slopes[:, POSITION, layout.at[block.key]] = -_slopes(bank, rotation)
-    bank.belief = mapped(bank.belief, slopes)
-
-
 def applied(bank: Bank, sample: Measurement, jacobian: Array) -> Array | float:
     """What the learned lever arm adds to an expected reading. Its slopes go into ``jacobian``."""
     layout, values, rotation = bank.belief.state
@@ -107,12 +99,9 @@ def turn_with(bank: Bank, before: Array) -> None:
     new ``R``, or each correction would pass for a turn that shows the lever arm.
     """
     (layout, _, rotation), covariance = bank.belief
-    levers = [key for key, block in layout.blocks.items() if block.name == LEVER]
-    if levers:  # the track rests on the one that is known best
-        best = min(levers, key=lambda key: layout.blocks[key].sigma)
-        place, change = layout.at[best], _slopes(bank, before - rotation)
-        covariance[:, POSITION] += change @ covariance[:, place]
-        covariance[:, :, POSITION] += covariance[:, :, place] @ change.swapaxes(1, 2)
+    if levers := layout.by_name.get(LEVER):  # the track rests on the one that is known best
+        best = min(levers, key=lambda block: block.sigma)
+        couple(covariance, POSITION, layout.at[best.key], _slopes(bank, before - rotation))
 
 
 def _slopes(bank: Bank, rotation: Array) -> Array:

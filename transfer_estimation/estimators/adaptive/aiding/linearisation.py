@@ -12,7 +12,7 @@ from transfer_estimation.estimators.adaptive.aiding.errors import Errors
 from transfer_estimation.estimators.adaptive.bank import Bank, Reading
 from transfer_estimation.estimators.adaptive.noise.levels import Levels
 from transfer_estimation.estimators.adaptive.propagation.motion import MOVING, PERIOD, Motion
-from transfer_estimation.filters.error_state import mapped
+from transfer_estimation.filters.error_state import coupled
 from transfer_estimation.filters.numerics import identity
 from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.blocks import (
@@ -174,9 +174,7 @@ def lag_of_rates(bank: Bank) -> float:
 def _late_all_along(bank: Bank, key: Key) -> None:
     """The track so far has followed the sensor, so it shares whatever delay that has."""
     layout, values, _ = bank.belief.state
-    slopes = np.tile(identity(layout.size), (len(values), 1, 1))
-    slopes[:, POSITION, layout.at[key].start] = values[:, VELOCITY]
-    bank.belief = mapped(bank.belief, slopes)
+    bank.belief = coupled(bank.belief, POSITION, layout.at[key], values[:, VELOCITY, None])
 
 
 def _delayed(bank: Bank, jacobian: Array, place: slice) -> Array:

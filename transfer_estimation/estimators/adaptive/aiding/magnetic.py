@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from transfer_estimation.estimators.adaptive.bank import Bank
+from transfer_estimation.filters.error_state import couple
 from transfer_estimation.models.blocks import ATTITUDE, Key, Nominal
 from transfer_estimation.models.rotations import skew
 from transfer_estimation.models.sensors.magnetometer import FIELD, HARD_IRON
@@ -16,15 +17,9 @@ def turn_with(bank: Bank, before: Nominal) -> None:
     ``B``, or each correction would seem to show the heading and the iron.
     """
     (layout, values, rotation), covariance = bank.belief
-    for block in layout.blocks.values():
-        if block.name == FIELD.name and isinstance(block.owner, str):
-            field, iron = layout.at[block.key], layout.at[Key(block.owner, HARD_IRON.name)]
-            earlier = before.values[:, field]
-            steps = (
-                (field, ATTITUDE, skew(earlier - values[:, field])),
-                (iron, field, (turned := (before.rotation - rotation).swapaxes(1, 2))),
-                (iron, ATTITUDE, turned @ skew(values[:, field])),
-            )
-            for place, by, slopes in steps:
-                covariance[:, place] += slopes @ covariance[:, by]
-                covariance[:, :, place] += covariance[:, :, by] @ slopes.swapaxes(1, 2)
+    for block in layout.by_name.get(FIELD.name, ()):
+        field, iron = layout.at[block.key], layout.at[Key(str(block.owner), HARD_IRON.name)]
+        turn = (before.rotation - rotation).swapaxes(1, 2)
+        couple(covariance, field, ATTITUDE, skew(before.values[:, field] - values[:, field]))
+        couple(covariance, iron, field, turn)
+        couple(covariance, iron, ATTITUDE, turn @ skew(values[:, field]))

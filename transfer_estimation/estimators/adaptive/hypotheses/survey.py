@@ -33,6 +33,7 @@ _GROSS, _STEADY = 0.2, 0.12  # logarithms: of a scale that the filter cannot lea
 _LASTING = 6.0  # s of motion for which it must hold, and twice those in which the scale was right
 _WILDEST = 50.0  # a larger factor is no scale: the wheels spin, or the position is stuck
 _GRAVITY = -GRAVITY.item(2)
+_NO_CORRECTION = Correction()
 
 
 class Band(NamedTuple):
@@ -129,14 +130,19 @@ class Survey(NamedTuple):
     turns: tuple[float, float] = (0.0, 0.0)
     """Fading sums of ``ω ω_wheels`` and of ``ω²``."""
     ratios: Ratios = Ratios()
-    in_force: Correction = Correction()
-    """The IMU's and the wheels' in one."""
+    in_force: Correction = _NO_CORRECTION
+    corrected: tuple[str, ...] = ()
+    """The correction of the IMU and the wheels in one, and the two sensors that it applies to."""
     shortfall: float = 0.0
     """The m/s by which the last position was slower than the wheels, if they differed grossly."""
     unbroken: float = _SETTLED
     """Seconds since the last gap in the wheels, which the plain filter takes a while to forget."""
     recalled: tuple[str, str] = ("", "")
     """The two sensors for which a memory has been asked."""
+
+    def correction_of(self, sensor: str) -> Correction:
+        """What is taken off a sensor's readings."""
+        return self.in_force if sensor in self.corrected else _NO_CORRECTION
 
     def moved(self, windows: list[Window], dt: float) -> Survey:
         """After a step."""

@@ -17,7 +17,7 @@ from transfer_estimation.estimators.adaptive.initialisation import resets
 from transfer_estimation.filters.error_state import without_block
 from transfer_estimation.models.blocks import SHOWN, ChannelKey, Key
 from transfer_estimation.models.sensors.attitude import FRAME_TURN
-from transfer_estimation.models.sensors.base import SensorModel, named
+from transfer_estimation.models.sensors.base import SensorModel, named, scaled
 from transfer_estimation.models.sensors.kinds import MAP
 from transfer_estimation.models.sensors.position import SHIFT, STRETCH
 from transfer_estimation.values import ZERO, Array, Measurement
@@ -141,18 +141,16 @@ def _set(aids: Aids, sensor: str, **changes: object) -> Frame:
 
 def _relabelled(sample: Measurement, frame: Frame) -> Measurement:
     """Its noise in the plane becomes round, since the frame may be turned."""
-    placing = np.array([name in ("x", "y", "z") for name in sample.components])
     pivot = dict(zip("xyz", frame.pivot, strict=True))
     centre = np.array([pivot.get(name, 0.0) for name in sample.components])
-    factors = np.where(placing, frame.factor, 1.0)
-    covariance = sample.covariance * np.outer(factors, factors)
+    sample = scaled(
+        sample._replace(value=sample.value - centre), dict.fromkeys("xyz", frame.factor)
+    )
     if frame.kind == MAP:
         plane = np.ix_(*[[sample.components.index(name) for name in "xy"]] * 2)
-        covariance[plane] = mean_variance(covariance[plane]) * np.eye(2)
+        sample.covariance[plane] = mean_variance(sample.covariance[plane]) * np.eye(2)
     return sample._replace(
-        value=centre + factors * (sample.value - centre),
-        covariance=covariance,
-        white=None if sample.white is None else sample.white * np.outer(factors, factors),
+        value=centre + sample.value,
         origin=frame.pivot if frame.kind else sample.origin,
         kind=frame.kind or sample.kind,
     )

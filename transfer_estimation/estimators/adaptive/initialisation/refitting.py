@@ -33,8 +33,7 @@ def verdict(bank: Bank, aids: Aids, survey: Survey) -> tuple[Correction, float]:
     """
     (quarters, scale, turn_scale), gross, stretch = survey.in_force, survey.ratios.gross, 1.0
     pin = bank.config.sensor(survey.wheels).scale
-    sharp = any(status.is_sharp for status in bank.statuses.values())
-    if gross and not (sharp or survey.forces.ratio or abs(log(gross)) > _PLAIN):
+    if gross and not (bank.has_a_sharp_position or survey.forces.ratio or abs(log(gross)) > _PLAIN):
         gross = None
     if not pin:
         scale = abs(scale) * (-1 if survey.is_backwards else 1)
@@ -42,8 +41,8 @@ def verdict(bank: Bank, aids: Aids, survey: Survey) -> tuple[Correction, float]:
         scale *= gross
     elif gross and _only_pose(bank, aids) and abs(log(gross / abs(pin or 1.0))) > SCALE.sigma[0]:
         stretch = gross / abs(pin or 1.0)
-    if survey.quarters is not None and not bank.config.sensor(survey.imu).mount:
-        quarters = (survey.quarters + 2 * (scale < 0)) % 4
+    if (found := survey.quarters) is not None and not bank.config.sensor(survey.imu).mount:
+        quarters = (found + 2 * (scale < 0)) % 4
     seen = survey.turn_scale
     if seen is None and scale != survey.in_force.scale:  # a wrong radius changes both alike
         turn_scale = scale
@@ -76,14 +75,11 @@ def refit(bank: Bank, motion: Motion, aids: Aids, survey: Survey, new: Correctio
     speed = abs(survey.speed) * max(1.0, abs(old.scale / new.scale))
     _forget(bank, motion, aids, speed, flipped or new.quarters != old.quarters)
     changed = [survey.imu] * (new.quarters != old.quarters) + [survey.wheels] * (new[1:] != old[1:])
-    motion.corrections = {
-        survey.imu: Correction(new.quarters),
-        survey.wheels: Correction(0, *new[1:]),
-    }
     motion.rates = {name: each for name, each in motion.rates.items() if name not in changed}
     motion.drivers = None, None
     facing = (agreed, opposed) if flipped else (opposed, agreed)
-    return survey._replace(in_force=new, ratios=Ratios(0.0, 0.0, 0.0, 0.0, *facing))
+    ratios = Ratios(0.0, 0.0, 0.0, 0.0, *facing)
+    return survey._replace(in_force=new, corrected=(survey.imu, survey.wheels), ratios=ratios)
 
 
 def _only_pose(bank: Bank, aids: Aids) -> str:

@@ -8,6 +8,7 @@ from math import degrees, sqrt
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids, Channel
 from transfer_estimation.estimators.adaptive.aiding.linearisation import DELAY
 from transfer_estimation.estimators.adaptive.bank import Bank
+from transfer_estimation.estimators.adaptive.hypotheses.survey import Survey
 from transfer_estimation.estimators.adaptive.initialisation.memory import Remembered, key_of
 from transfer_estimation.estimators.adaptive.noise.levels import Levels, shared
 from transfer_estimation.estimators.adaptive.propagation.motion import Motion
@@ -24,7 +25,9 @@ _OF_A_FRAME = ("yaw_offset", "height_offset", "stretch")  # `installation` tells
 _UNSEEN_HEADING = 0.35  # rad. With a larger standard deviation, the heading is said to be unknown
 
 
-def of_sensors(bank: Bank, motion: Motion, levels: Levels, aids: Aids) -> defaultdict[str, Values]:
+def of_sensors(
+    bank: Bank, motion: Motion, levels: Levels, aids: Aids, survey: Survey
+) -> defaultdict[str, Values]:
     """Names that are also settings have the setting's unit, so that they can be pinned."""
     found: defaultdict[str, Values] = defaultdict(dict)
     for key in sorted(bank.statuses, key=lambda key: (*_ORDER, key.part).index(key.part)):
@@ -42,10 +45,10 @@ def of_sensors(bank: Bank, motion: Motion, levels: Levels, aids: Aids) -> defaul
         for sensor in ranging if of_beacons else [name for name in found if name == block.owner]:
             values = bank.values[layout.at[block.key]].tolist()
             _of_block(found[sensor], bank, sensor, block.name, values)
-    for sensor, correction in motion.corrections.items():
+    for sensor in survey.corrected:
         for name in ("scale", "turn_scale"):
             if isinstance(rest := found.get(sensor, {}).get(name), float):
-                found[sensor][name] = rest * getattr(correction, name)
+                found[sensor][name] = rest * getattr(survey.in_force, name)
     return found
 
 

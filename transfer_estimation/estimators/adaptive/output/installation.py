@@ -13,7 +13,7 @@ from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.hypotheses.survey import Survey
 from transfer_estimation.estimators.adaptive.initialisation.frames import PINNED
 from transfer_estimation.estimators.adaptive.propagation.misalignment import MISALIGNMENT
-from transfer_estimation.estimators.adaptive.propagation.motion import Correction, Motion
+from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import SHARED, Key
 from transfer_estimation.models.rotations import UP, exp, log
@@ -22,7 +22,7 @@ from transfer_estimation.models.sensors.attitude import FRAME_TURN
 from transfer_estimation.models.sensors.kinds import MAP
 from transfer_estimation.models.sensors.lever import LEVER
 from transfer_estimation.models.sensors.position import SHIFT, STRETCH
-from transfer_estimation.models.sensors.rates import SCALE, TRACKING, TURN_SCALE
+from transfer_estimation.models.sensors.rates import SCALE, TRACKING, TURN_SCALE, is_notable_scale
 from transfer_estimation.values import Calibrated
 
 _SHOWN = 0.7  # share of its first standard deviation, below which a number has been learned
@@ -54,7 +54,7 @@ def calibration(bank: Bank, motion: Motion, aids: Aids, survey: Survey) -> list[
             found += (
                 _of_an_imu(bank, survey, sensor)
                 if rates.form.inertial
-                else _of_wheels(bank, motion, sensor)
+                else _of_wheels(bank, survey, sensor)
             )
     for key, channel in aids.channels.items():
         if key.part == "position" and "link" in bank.known:
@@ -82,8 +82,8 @@ def _block(bank: Bank, key: Key, change: bool = False) -> Numbers | None:
     )
 
 
-def _of_wheels(bank: Bank, motion: Motion, sensor: str) -> Iterator[Calibrated]:
-    _, *factors = motion.corrections.get(sensor, Correction())
+def _of_wheels(bank: Bank, survey: Survey, sensor: str) -> Iterator[Calibrated]:
+    _, *factors = survey.correction_of(sensor)
     for block, gross in zip((SCALE, TURN_SCALE), factors, strict=True):
         if numbers := _block(bank, Key(sensor, block.name)):
             (value,), (sigma,) = numbers
@@ -136,7 +136,7 @@ def _of_a_frame(bank: Bank, sensor: str, frame: Frame) -> Iterator[Calibrated]:
         return
     if variances.item(stretch) > 2 * PINNED:
         yield Calibrated(sensor, "scale", (1 / factor,), (factor_sigma / factor**2,))
-    pivot, scaled = complex(*frame.pivot[:2]), abs(factor - 1) > 3 * factor_sigma + 0.03
+    pivot, scaled = complex(*frame.pivot[:2]), is_notable_scale(abs(factor - 1), factor_sigma)
     place = pivot + complex(*values[shift : shift + 2]) - pivot * rect(factor if scaled else 1, yaw)
     sigmas = [hypot(sqrt(abs(variances.item(shift + i))), abs(pivot) * yaw_sigma) for i in (0, 1)]
     (offset,), (z_sigma,) = _block(bank, Key(sensor, "height_offset")) or ((0.0,), (inf,))

@@ -33,7 +33,7 @@ def prepare(bank: Bank, motion: Motion) -> None:
     """Before a step. Wheels that drive the body get the block once a sharp position can show it."""
     if motion.model != "odometry" or "axle" in bank.known or is_learned(bank):
         return
-    if not bank.rows.searching and any(status.is_sharp for status in bank.statuses.values()):
+    if not bank.rows.searching and bank.has_a_sharp_position:
         tracking(bank)
 
 

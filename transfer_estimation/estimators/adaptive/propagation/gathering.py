@@ -4,22 +4,19 @@ from __future__ import annotations
 
 from math import copysign, cos
 
-import numpy as np
-
 from transfer_estimation.estimators.adaptive.bank import Bank, Status
 from transfer_estimation.estimators.adaptive.propagation import axle
 from transfer_estimation.estimators.adaptive.propagation.inputs import Window, calibration_of
 from transfer_estimation.estimators.adaptive.propagation.motion import Correction, Motion
 from transfer_estimation.estimators.adaptive.propagation.rates import Form, Rates, Six, values_of
 from transfer_estimation.filters.error_state import with_block
-from transfer_estimation.models.sensors.base import named
+from transfer_estimation.models.sensors.base import named, scaled
 from transfer_estimation.values import Measurement
 
 SLOW_INTERVAL = 0.15
 """s. A velocity that comes less often is compared sample by sample, not as a mean."""
 _PINNED = 1e-6  # rad/s
 _TURNED_FAR = cos(0.2 / 2)  # a quaternion's w after the most turn for which a step's Jacobian holds
-_NONE = Correction()
 _DISTANCES = ("vx", "vy", "vz", "dx", "dy", "rest_x", "rest_y", "twist_vx", "twist_vy")
 _TURNS = ("yaw_rate", "dyaw", "rest_yaw", "twist_yaw_rate")
 
@@ -39,24 +36,24 @@ def contradicts_itself(measurement: Measurement) -> bool:
     return "twist_vx" in measurement.components
 
 
-def rescaled(bank: Bank, motion: Motion, measurement: Measurement) -> Measurement:
+def rescaled(bank: Bank, correction: Correction, measurement: Measurement) -> Measurement:
     """Wheels' readings without a gross error of scale, or without the sign of a pinned one."""
     settings = bank.config.sensor(measurement.sensor)
-    _, scale, turn_scale = motion.corrections.get(measurement.sensor, _NONE)
+    _, scale, turn_scale = correction
     scale = copysign(1, settings.scale) if settings.scale else scale
     turn_scale = copysign(1, settings.turn_scale) if settings.turn_scale else turn_scale
     if scale == turn_scale == 1:
         return measurement
-    by_name = {**dict.fromkeys(_DISTANCES, scale), **dict.fromkeys(_TURNS, turn_scale)}
-    factors = np.array([by_name.get(name, 1.0) for name in measurement.components])
-    covariance = measurement.covariance / np.outer(factors, factors)
-    return measurement._replace(value=measurement.value / factors, covariance=covariance)
+    factors = dict.fromkeys(_DISTANCES, 1 / scale) | dict.fromkeys(_TURNS, 1 / turn_scale)
+    return scaled(measurement, factors)
 
 
-def value_of(bank: Bank, motion: Motion, measurement: Measurement, form: Form) -> Six:
+def value_of(
+    bank: Bank, motion: Motion, correction: Correction, measurement: Measurement, form: Form
+) -> Six:
     """The rates to use, with any quarter turns, and less any offset that is pinned."""
     value, sensor = values_of(measurement, form), measurement.sensor
-    for _ in range(motion.corrections.get(sensor, _NONE).quarters * form.inertial):
+    for _ in range(correction.quarters * form.inertial):
         value = -value[1], value[0], value[2], -value[4], value[3], value[5]
     if form.inertial and (offset := bank.config.sensor(sensor).offset) is not None:
         return (*value[:2], value[2] - offset, *value[3:])

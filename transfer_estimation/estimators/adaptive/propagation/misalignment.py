@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transfer_estimation.estimators.adaptive.bank import Bank
-from transfer_estimation.filters.error_state import Belief, mapped, widened, with_block
+from transfer_estimation.filters.error_state import Belief, coupled, widened, with_block
 from transfer_estimation.models import inputs
 from transfer_estimation.models.blocks import ATTITUDE, SHARED, VELOCITY, YAW, Block, Key
 from transfer_estimation.models.rotations import skew
@@ -42,7 +42,7 @@ def prepare(bank: Bank, sensor: str, unmounted: bool) -> None:
         each.shows in ("speed", "tilt") and own.sensor != sensor for own, each in statuses
     )
     headed = not bank.rows.searching and bank.covariance.item(YAW, YAW) < _HEADED**2
-    if defined and headed and any(each.is_sharp for _, each in statuses):
+    if defined and headed and bank.has_a_sharp_position:
         sigma = _UNKNOWN if unmounted else _GIVEN
         block = Block(MISALIGNMENT, (sigma,) * 3, walk=1e-12, owner=sensor, anchored=True)
         belief = widened(with_block(bank.belief, block), (YAW,), sigma**2)
@@ -56,12 +56,13 @@ def prepare(bank: Bank, sensor: str, unmounted: bool) -> None:
 def _askew_all_along(belief: Belief, key: Key) -> Belief:
     """The tilt so far was the IMU's, and so was the pitch on the path."""
     layout, values, rotation = belief.state
-    slopes, tilt = np.tile(np.eye(layout.size), (len(values), 1, 1)), layout.at[key].start
-    slopes[:, ATTITUDE, tilt : tilt + 2] = -rotation[:, :, :2]
-    slopes[:, VELOCITY, tilt : tilt + 2] = -skew(values[:, VELOCITY]) @ rotation[:, :, :2]
-    if path := layout.at.get(Key(SHARED, TRACKING.name)):
-        slopes[:, path.start + 1, tilt + 1] = -1.0
-    return mapped(belief, slopes)
+    tilt, axes = slice(layout.at[key].start, layout.at[key].start + 2), rotation[:, :, :2]
+    belief = coupled(belief, ATTITUDE, tilt, -axes)
+    belief = coupled(belief, VELOCITY, tilt, -skew(values[:, VELOCITY]) @ axes)
+    if tracking := layout.at.get(Key(SHARED, TRACKING.name)):
+        pitch = slice(tracking.start + 1, tracking.start + 2)
+        belief = coupled(belief, pitch, tilt, np.array([[[0.0, -1.0]]]))
+    return belief
 
 
 def of(bank: Bank, sensor: str, read: inputs.Three) -> Askew | None:

@@ -57,8 +57,6 @@ class Motion:
     """Each sensor's velocity when that last changed by more than noise does."""
     by_twist: frozenset[str] = frozenset()
     """Of the odometries that contradict themselves, those whose twist is used and not the poses."""
-    corrections: dict[str, Correction] = field(default_factory=dict)
-    """By sensor."""
     model: str = ""
     """``inertial``, ``odometry`` or nothing."""
     drivers: tuple[ChannelKey | None, ChannelKey | None] = (None, None)
