@@ -3,10 +3,10 @@
 import numpy as np
 import pymap3d
 import pytest
-from input_helpers import HOME, NOON, fixes, follow, place, read, save, seconds, sentence
+from input_helpers import HOME, NOON, fixes, follow, place, read, save, seconds, sentence, xyz
 
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.tracks import gpx as gpx_module
+from transfer_estimation.offline.tracks import gpx_points
 from transfer_estimation.offline.tracks.gps_time import to_utc
 
 SOUTH_WEST = (-33.5, -70.25, 500.0)
@@ -155,7 +155,7 @@ def test_an_rtklib_baseline_is_a_pose_and_its_velocity_a_twist(tmp_path):
     )
     found, said = read(save(tmp_path, "log.pos", content))
     assert (found["/log"][0].pose.pose.position.y, found["/log"][0].pose.covariance[0]) == (2, 4)
-    assert found["/log/velocity"][0].twist.linear.x == 0.25 and "from line 3" in said
+    assert found["/log/velocity"][0].twist.twist.linear.x == 0.25 and "from line 3" in said
 
 
 @pytest.mark.parametrize(("utc", "ahead"), [(1_483_228_799, 17), (1_483_228_800, 18), (1e9, 13)])
@@ -169,8 +169,9 @@ def test_gps_time_has_the_leap_seconds_of_its_day(utc, ahead):
         ("a", gga("120000.00", quality=0) * 3, "NMEA, but no .* has a fix"),
         ("a", '<gpx version="1.1"><rte><rtept lat="1" lon="2"/></rte></gpx>', "planned route"),
         ("a", "<gpx >" + "<a>" * 40, "nested deeper than 32"),
-        ("a", '<!DOCTYPE gpx [<!ENTITY a "b">]><gpx >&a;</gpx>', "entities"),
-        ("a.pos", pos().split("\n", 2)[2], "lacks RTKLIB's header"),
+        ("a", '<!DOCTYPE gpx [<!ENTITY a "b">]><gpx >&a;</gpx>', "DOCTYPE"),
+        ("a", '<!DOCTYPE gpx [<!ATTLIST a b CDATA "c">]><gpx ><a/></gpx>', "DOCTYPE"),
+        ("a", gpx().replace('lat="48.', 'lat="48,').replace('lat="47.', 'lat="47,'), "lat and lon"),
         ("a", b"ULog\x01\x12\x35\x01" + bytes(40), "PX4 ULog.*ulog2csv"),
         ("a", b"\xb5\x62\x01\x07\x5c\x00" * 9, "u-blox UBX"),
         ("a", b"\x1f\x8b\x08\x00", "an archive"),
@@ -189,6 +190,182 @@ def test_what_cannot_be_read_is_named(tmp_path, name, content, cause):
 
 def test_a_gpx_beyond_the_limit_is_refused_unread(tmp_path):
     with save(tmp_path, "a.gpx", gpx()).open("ab") as file:
-        file.truncate(gpx_module.MOST_BYTES + 1)
+        file.truncate(gpx_points.MOST_BYTES + 1)
     with pytest.raises(InputError, match="larger than 64 MiB"):
         read(tmp_path / "a.gpx")
+
+
+def test_a_gpx_of_very_many_elements_or_one_endless_tag_is_refused(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="tag longer than 1 MiB"):
+        read(save(tmp_path, "a.gpx", "<gpx " + 'a="" ' * 500_000))
+    monkeypatch.setattr(gpx_points, "MOST_ELEMENTS", 1000)
+    with pytest.raises(InputError, match="over 1000 elements"):
+        read(save(tmp_path, "a.gpx", gpx().replace("</trkseg>", "<a/>" * 1000 + "</trkseg>")))
+
+
+def statuses(messages):
+    return [fix.status.status for fix in messages]
+
+
+@pytest.mark.parametrize("form", ["GPRMC,{},A,{},1.9,90.0,010324,,,{},V", "GNGLL,{1},{0},A,{2}"])
+def test_nmeas_mode_letter_says_whether_a_position_was_measured(tmp_path, form):
+    modes = ["A", "E", "D", "M", "R", "N", "F", ""]
+    content = "".join(
+        sentence(form.format(f"12000{t}", "4800.0,N,01100.0,E", mode))
+        for t, mode in enumerate(modes)
+    )
+    assert statuses(only(tmp_path, content)[0]) == [0, -1, 1, -1, 2, -1, 2, 0]
+
+
+def test_rmcs_dead_reckoning_overrules_a_gga_that_claims_a_fix(tmp_path):
+    estimated = sentence("GPRMC,120001.00,A,4800.0,N,01100.0,E,1.9,90.0,010324,,,E")
+    assert statuses(only(tmp_path, nmea(count=1) + estimated + gga("120001.00"))[0]) == [0, -1]
+
+
+def headings(found):
+    """By second, in degrees from north."""
+    yaws = ((m, 2 * np.arctan2(m.orientation.z, m.orientation.w)) for m in found["/log/heading"])
+    return {seconds(m) - NOON: round(90 - np.degrees(yaw)) for m, yaw in yaws}
+
+
+@pytest.mark.parametrize("order", ["HGR", "GHR", "GRH", "HRG", "hHGR", "GRHh"])
+@pytest.mark.parametrize("form", ["GPHDT,{},T", "GNTHS,{},A"])
+def test_a_heading_joins_its_own_epoch_in_any_order(tmp_path, order, form):
+    def epoch(t):
+        time, heading = f"12000{t}.00", sentence(form.format(10 * t))
+        parts = {"G": gga(time), "R": rmc(time), "H": heading, "h": sentence(form.format(77))}
+        return "".join(parts[letter] for letter in order)
+
+    found, said = read(save(tmp_path, "log", "".join(map(epoch, range(4)))))
+    assert headings(found) == {0: 0, 1: 10, 2: 20, 3: 30}
+    assert ("starts with a heading" in said) == (order[0] in "hH")
+
+
+def test_a_log_cut_just_before_a_heading_keeps_the_usual_order_and_says_so(tmp_path):
+    epochs = (rmc(f"12000{t}.00") + sentence(f"GPHDT,{10 * t},T") for t in range(3))
+    found, said = read(save(tmp_path, "log", sentence("GPHDT,350,T") + "".join(epochs)))
+    assert headings(found) == {0: 0, 1: 10, 2: 20} and "starts and ends with a heading" in said
+
+
+def test_headings_that_were_not_measured_are_counted(tmp_path):
+    epochs = (rmc(f"12000{t}.00") + sentence(f"GNTHS,5,{mode}") for t, mode in enumerate("AVEM"))
+    found, said = read(save(tmp_path, "log", "".join(epochs)))
+    assert headings(found) == {0: 5} and "3 headings" in said
+
+
+def test_heights_are_above_the_ellipsoid_where_the_geoid_is_given(tmp_path):
+    content = gpx().replace("<ele>500</ele>", "<ele>530</ele><geoidheight>-30</geoidheight>")
+    messages, said = only(tmp_path, content.replace("<geoidheight>-30</geoidheight>", "", 3))
+    assert {fix.altitude for fix in messages} == {500} and "sea level" not in said
+    no_geoid = sentence("GNGGA,120001.00,4800.0,N,01100.0,E,1,12,0.8,452.0,M,,M,,")
+    messages, said = only(tmp_path, nmea(count=1) + no_geoid)
+    assert {fix.altitude for fix in messages} == {500} and "sea level" not in said
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        gpx(),
+        "% (lat/lon/height=WGS84/geodetic,Q=1:fix)\n" + pos(),
+        sentence("GNGGA,120001.00,4800.0,N,01100.0,E,1,12,0.8,500.0,M,,M,,"),
+    ],
+    ids=["gpx", "rtklib", "nmea"],
+)
+def test_heights_above_sea_level_get_a_notice(tmp_path, content):
+    messages, said = only(tmp_path, content)
+    assert messages[0].altitude == 500 and "above sea level" in said
+
+
+@pytest.mark.parametrize(
+    ("creator", "noise", "sigma"),
+    [
+        ("OsmAnd~ 5.0", "<hdop>8</hdop>", 8),
+        ("Locus Map, Android", "<hdop>8</hdop>", 8),
+        ("eTrex", "<hdop>8</hdop>", 20),
+        ("x", "<extensions><o:accuracy_horizontal>4</o:accuracy_horizontal></extensions>", 4),
+    ],
+)
+def test_gpx_noise_is_in_metres_where_the_app_writes_it_so(tmp_path, creator, noise, sigma):
+    content = gpx().replace("<gpx ", f'<gpx creator="{creator}" ')
+    messages, _ = only(tmp_path, content.replace("</trkpt>", noise + "</trkpt>"))
+    assert {fix.position_covariance[0] for fix in messages} == {sigma**2}
+
+
+def test_gpx_fix_types_in_any_case_and_fields_that_are_not_read_do_no_harm(tmp_path):
+    content = gpx(count=4)
+    for fix in ("3D", "None", "2D", "rtk"):
+        more = f"<fix>{fix}</fix><sat>n/a</sat><extensions><time>5</time></extensions>"
+        content = content.replace("</time></trkpt>", f"</time>{more}</trkpt>", 1)
+    messages, _ = only(tmp_path, content)
+    assert statuses(messages) == [0, -1, 0, 0]
+    assert [np.isnan(fix.altitude) for fix in messages] == [False, False, True, False]
+
+
+@pytest.mark.parametrize("between", ["</trkseg></trk><trk><trkseg>", "</trkseg><trkseg>"])
+def test_gpx_tracks_are_joined_unless_they_overlap_in_time(tmp_path, between):
+    head, one, tail = (lines := gpx().splitlines())[:2], lines[2:-1], lines[-1]
+    other = gpx(SOUTH_WEST).splitlines()[2:-1]
+    found, said = read(save(tmp_path, "log", "".join([*head, *one[9:], between, *one[:9], tail])))
+    assert [seconds(fix) - NOON for fix in found.pop("/log")] == list(range(20)) and not found
+    found, said = read(save(tmp_path, "log", "".join([*head, *one, between, *other[15:], tail])))
+    assert {topic: {round(fix.latitude) for fix in found[topic]} for topic in found} == {
+        "/log": {48},
+        "/log/track_2": {-33},
+    }
+    assert "2 tracks that overlap" in said and "sorted" not in said
+
+
+def signed_roots(covariance):
+    entries = covariance[[0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]]
+    return " ".join(f"{each:.5f}" for each in np.sign(entries) * abs(entries) ** 0.5)
+
+
+@pytest.mark.parametrize("has_header", [True, False])
+@pytest.mark.parametrize("form", ["degrees", "minutes", "ecef"])
+def test_rtklibs_velocity_and_covariances_with_or_without_a_header(tmp_path, form, has_header):
+    noise, velocity = np.array([[4, 0.5, -1], [0.5, 1, 0.25], [-1, 0.25, 9]]), [1, -2, 0.5]
+    north_first = np.eye(3)[[1, 0, 2]]
+    to_ecef = np.array([pymap3d.enu2uvw(*axis, *SOUTH_WEST[:2]) for axis in np.eye(3)]).T
+    rest = "age(s) ratio vn(m/s) ve(m/s) vu(m/s) sdvn sdve sdvu sdvne sdveu sdvun"
+    turn, position, titles = {
+        "degrees": (
+            north_first,
+            "-33.500000000 -70.250000000 500.0000",
+            f"latitude(deg) longitude(deg) height(m) Q ns {SIGMAS} {rest}",
+        ),
+        "minutes": (  # RTKLIB itself writes sdue over sdun here
+            north_first,
+            "-33 30 00.00000 -70 15 00.00000 500.0000",
+            f"latitude(d'\") longitude(d'\") height(m) Q ns {SIGMAS[:-7]}sdue(m) {rest}",
+        ),
+        "ecef": (
+            to_ecef,
+            "{:.4f} {:.4f} {:.4f}".format(*pymap3d.geodetic2ecef(*SOUTH_WEST)),
+            "x-ecef(m) y-ecef(m) z-ecef(m) Q ns sdx(m) sdy(m) sdz(m) sdxy(m) sdyz(m) sdzx(m) "
+            "age(s) ratio vx(m/s) vy(m/s) vz(m/s) sdvx sdvy sdvz sdvxy sdvyz sdvzx",
+        ),
+    }[form]
+    speeds, turned = " ".join(f"{each:.5f}" for each in turn @ velocity), turn @ noise @ turn.T
+    row = f"{position} 5 9 {signed_roots(turned)} 0.00 0.0 {speeds} {signed_roots(turned / 100)}"
+    content = f"% GPST {titles}\n" * has_header + f"2303 475218.000 {row}\n"
+    found, said = read(save(tmp_path, "log", content))
+    (fix,), (moving,) = found["/log"], found["/log/velocity"]
+    assert seconds(fix) == NOON and ("no header" in said) != has_header
+    assert (fix.latitude, fix.longitude, fix.altitude) == pytest.approx(SOUTH_WEST, abs=1e-4)
+    assert fix.position_covariance == pytest.approx(noise.ravel(), abs=1e-3)
+    assert xyz(moving.twist.twist.linear) == pytest.approx(velocity, abs=1e-4)
+    assert moving.twist.covariance.reshape(6, 6)[:3, :3] == pytest.approx(noise / 100, abs=1e-5)
+
+
+@pytest.mark.parametrize("has_header", [True, False])
+def test_rtklib_without_sigmas_has_unknown_noise(tmp_path, has_header):
+    content = pos().replace(f" {SIGMAS}", "").replace(" 0.01 0.02 0.03 -0.005 0 0", "")
+    messages, _ = only(tmp_path, content if has_header else content.split("\n", 2)[2])
+    assert len(messages) == 20 and {fix.position_covariance_type for fix in messages} == {0}
+
+
+def test_a_baseline_with_no_header_and_a_cut_first_line_keeps_only_its_solutions(tmp_path):
+    rows = (f"2024/03/01 12:00:2{q}.000 1.0000 2.0000 3.0000 {q} 9\n" for q in (0, 1, 7))
+    (pose,), said = only(tmp_path, "00 1 9\n" + "".join(rows))
+    assert xyz(pose.pose.pose.position) == (1, 2, 3)
+    assert "2 rows with no solution" in said and "1 lines that do not fit" in said

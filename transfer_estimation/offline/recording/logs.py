@@ -21,7 +21,8 @@ from transfer_estimation.offline.tables.plain_table import PlainTable
 from transfer_estimation.offline.tables.ros_fields import find_messages
 from transfer_estimation.offline.tables.ros_table import RosTable
 from transfer_estimation.offline.tables.table import Table
-from transfer_estimation.offline.tracks import rtklib
+from transfer_estimation.offline.tracks.rtklib import Rtklib
+from transfer_estimation.offline.tracks.rtklib_layout import solution_layout
 
 _HEAD = 1 << 16
 _NMEA = re.compile(r"\$[A-Z]{2}(GGA|RMC|GNS|GLL|GSV|GSA|VTG),")
@@ -82,8 +83,8 @@ def open_log(path: Path, topic: str, namings: Sequence[Naming] = ()) -> Log:
         from transfer_estimation.offline.tracks.gpx import Gpx
 
         return Gpx(path, topic)
-    if rtklib.HEADER.search(text):
-        return rtklib.Rtklib(path, topic)
+    if (solution := solution_layout(text)) and (solution.clock or not namings):
+        return Rtklib(path, topic, solution)
     if len(_NMEA_LINE.findall(text)) > 2 and not namings:
         return _open_nmea(path, topic)
     try:
@@ -93,8 +94,6 @@ def open_log(path: Path, topic: str, namings: Sequence[Naming] = ()) -> Log:
             return _open_nmea(path, topic)
         if refusal := foreign.by_look(path, head, text):
             raise NoTable(refusal) from None
-        if path.suffix.lower() == ".pos" and re.match(r"\d{4}[/ ]", text) and not namings:
-            return rtklib.Rtklib(path, topic)
         raise
 
 
