@@ -18,5 +18,7 @@ class Contents:
     is_bag: bool = True
     parts: dict[str, Storage] = field(default_factory=dict)
     """Files that are read only through one of ``files``."""
+    estimates: set[str] = field(default_factory=set)
+    """The topics that hold an autopilot's own estimate."""
     skipped: dict[str, str] = field(default_factory=dict)
     """By the topic that it would have been, why a file was not read."""

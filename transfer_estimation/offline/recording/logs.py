@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from transfer_estimation.config.limits import MOST_SENSORS
@@ -13,14 +14,16 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.offline.recording import foreign
 from transfer_estimation.offline.recording.contents import Contents
 from transfer_estimation.offline.recording.phones import with_imus_joined
-from transfer_estimation.offline.tables.inertial import parts_of
-from transfer_estimation.offline.tables.layout import NoTable, find_layout, misfit
+from transfer_estimation.offline.tables.autopilot_csv import px4
+from transfer_estimation.offline.tables.autopilot_csv.table import AutopilotTable, find_export
+from transfer_estimation.offline.tables.layout import Layout, NoTable, find_layout, misfit
 from transfer_estimation.offline.tables.log import Log
 from transfer_estimation.offline.tables.naming import Naming, is_for, namings_for
 from transfer_estimation.offline.tables.plain_table import PlainTable
 from transfer_estimation.offline.tables.ros_fields import find_messages
 from transfer_estimation.offline.tables.ros_table import RosTable
 from transfer_estimation.offline.tables.table import Table
+from transfer_estimation.offline.tracks.gps_time import WEEK
 from transfer_estimation.offline.tracks.rtklib import Rtklib
 from transfer_estimation.offline.tracks.rtklib_layout import solution_layout
 
@@ -40,7 +43,8 @@ def open_logs(root: Path, paths: list[Path], namings: Sequence[Naming]) -> Conte
     logs: dict[str, Log] = {}
     refused: dict[str, InputError] = {}
     topics: dict[str, str] = {}
-    for path in paths:
+    contents = Contents({}, [], [], is_bag=False)
+    for path in _without_spare_files(paths, namings, contents):
         name = path.name if path == root else path.relative_to(root).as_posix()
         stem = path.absolute().parent.name if path.stem == "data" and "/" in name else path.stem
         topics[name] = sensor_name(stem, topics.values())
@@ -51,11 +55,11 @@ def open_logs(root: Path, paths: list[Path], namings: Sequence[Naming]) -> Conte
         else:
             if path != root:
                 logs[name].remarks = [_aimed(remark, name) for remark in logs[name].remarks]
-    contents = Contents({}, [], [], is_bag=False)
     _require_use(namings, paths, logs, refused)
+    logs = _on_one_clock(logs, topics)
     logs = with_imus_joined(logs, topics, contents)
     for name, log in logs.items():
-        if (parts := parts_of(log)) and not parts & {"gz", "qw", "yaw"}:
+        if log.imu_parts and not log.imu_parts & {"gz", "qw", "yaw"}:
             refused[name] = NoTable(
                 _NO_GYRO
                 if len(paths) == 1
@@ -63,6 +67,7 @@ def open_logs(root: Path, paths: list[Path], namings: Sequence[Naming]) -> Conte
             )
         else:
             contents.files[name] = log
+            contents.estimates |= log.estimates
     if not contents.files:
         raise InputError(_nothing_read(root, paths, refused))
     for name, cause in refused.items():
@@ -104,10 +109,53 @@ def _open_nmea(path: Path, topic: str) -> Log:
 
 
 def _open_table(path: Path, topic: str, namings: Sequence[Naming]) -> Table:
-    layout = find_layout(path, namings)
-    if not layout.named and (messages := find_messages(layout.titles)):
+    layout = find_layout(path, namings, partial(find_export, path))
+    if layout.named:
+        return _open_as_named(path, layout, topic)
+    if export := find_export(path, layout.titles):
+        return AutopilotTable(path, layout, topic, export)
+    if messages := find_messages(layout.titles):
         return RosTable(path, layout, topic, messages)
     return PlainTable(path, layout, topic)
+
+
+def _open_as_named(path: Path, layout: Layout, topic: str) -> Table:
+    table = PlainTable(path, layout, topic)
+    if layout.header and (export := find_export(path, layout.header)):
+        table.remark(
+            f"looks like {export.origin}'s, whose z axis points down. With --columns, its axes "
+            "are not turned to ROS's; without, they are"
+        )
+    return table
+
+
+def _without_spare_files(
+    paths: list[Path], namings: Sequence[Naming], contents: Contents
+) -> list[Path]:
+    """`ulog2csv` writes about a hundred files for one log. They get one notice between them."""
+    named = [naming for naming in namings if naming.file]
+    spare = [path for path in px4.spare_files(paths) if not any(is_for(n, path) for n in named)]
+    why = "PX4 topics that are not read, or that repeat one that is"
+    if spare:
+        contents.notices.append(f"{len(spare)} of the files are skipped, as they hold {why}")
+    for path in spare:
+        contents.skipped["/" + sensor_name(path.stem)] = f"{path.name} is among the {why}"
+    return [path for path in paths if path not in spare]
+
+
+def _on_one_clock(logs: dict[str, Log], topics: dict[str, str]) -> dict[str, Log]:
+    """If one file counts seconds of the GPS week and gives no week, no file is converted to UTC."""
+    dated = {n: log for n, log in logs.items() if isinstance(log, PlainTable) and log.clock.week}
+    undated = [log for log in logs.values() if (log.end or 0) <= WEEK]
+    if not (dated and undated):
+        return logs
+    again = {n: PlainTable(t.path, t.layout, "/" + topics[n], False) for n, t in dated.items()}
+    if not any(table.overlaps(log) for table in again.values() for log in undated):
+        return logs
+    for name, table in again.items():
+        table.remarks = [_aimed(remark, name) for remark in table.remarks]
+        table.remark("is timed in seconds of the GPS week, as another file gives no week")
+    return logs | again
 
 
 def _require_use(

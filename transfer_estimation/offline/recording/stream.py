@@ -85,6 +85,11 @@ class Recording:
         return [name for name, t in self.topics.items() if t.count and t.type in SUPPORTED]
 
     @property
+    def estimates(self) -> set[str]:
+        """The topics that the format shows to be an autopilot's own estimate."""
+        return self._contents.estimates
+
+    @property
     def is_table(self) -> bool:
         """Whether this is text and no bag, so that its topics are named after the files."""
         return not self._contents.is_bag

@@ -14,14 +14,26 @@ import numpy as np
 
 from transfer_estimation.config.fields import shorten
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.tables.cells import LAST_STAMP, YEAR_2000, Numbers, read_date
+from transfer_estimation.offline.tables.cells import (
+    LAST_STAMP,
+    MISSING,
+    YEAR_2000,
+    Numbers,
+    read_date,
+)
 from transfer_estimation.offline.tables.columns import Column
 from transfer_estimation.offline.tables.preview import Preview
-from transfer_estimation.offline.tables.vocabulary import TIME_UNITS
+from transfer_estimation.offline.tables.vocabulary import TIME_OF_WEEK, TIME_UNITS
+from transfer_estimation.offline.tracks.gps_time import GPS_EPOCH, WEEK, to_utc
 from transfer_estimation.values import SECOND, Array
 
 _SLOWEST = {"s": 86_400, "ms": 3600, "us": 5, "ns": 86_400}  # or it may be ns since a boot
 _DAY = 86_400 * SECOND
+#: The titles of a time that, beside a GPS week, counts from the start of that week.
+_IN_WEEK = re.compile(
+    rf"({TIME_OF_WEEK}|(gps|gnss)(time(stamp)?|sec(ond)?s?)|sec(ond)?s?)(m?s|sec)?"
+)
+_WEEKS_IN_10_BITS = 1024
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d([.,:]\d+)?( ?(Z|UTC))?")
 #: ns. The longest usual step of a sensor of rates, and of any other; a thousandth is the shortest.
 _RATE_STEP, _USUAL_STEP = SECOND // 2, 2 * SECOND
@@ -39,7 +51,7 @@ class Pace(NamedTuple):
 
 
 class Clock:
-    """Reads numbers in any unit, ISO 8601 times, and times of day with or without a date."""
+    """Reads numbers in any unit, ISO 8601 times, times of day, and GPS weeks with their seconds."""
 
     def __init__(
         self, columns: dict[str, Column], numbers: Numbers, remark: Callable[[str], None]
@@ -47,6 +59,8 @@ class Clock:
         self.column = columns.get("t") or columns["date"]
         self._date = columns.get("date") if "t" in columns else None
         self._nanosec = columns.get("nanosec")
+        title = re.sub(r"[\[(].*|[^a-z]", "", self.column.title.lower())
+        self.week = columns.get("week") if _IN_WEEK.fullmatch(title) else None
         self._numbers, self._remark = numbers, remark
         self._scale = int(self.column.scale or SECOND)
         self._packing = 0
@@ -54,13 +68,22 @@ class Clock:
 
     @property
     def places(self) -> set[int]:
-        return {column.place for column in (self.column, self._date, self._nanosec) if column}
+        columns = self.column, self._date, self._nanosec, self.week
+        return {column.place for column in columns if column}
+
+    def has_time(self, cells: list[str]) -> bool:
+        """A receiver gives week 0 or −1 until it has learned the date."""
+        if self.week and re.fullmatch(r"(0+|-1)([.,]0*)?", _cell(cells, self.week)):
+            return False
+        return all(_cell(cells, c).lower() not in MISSING for c in (self.column, self.week) if c)
 
     def find_unit(self, preview: Preview, pace: Pace) -> None:
         """Where the title gives none. Raises `InputError` if that leaves doubt."""
+        if self.week:
+            self._settle_week(preview, self.week)
         if self.column.scale or self._nanosec:
             return
-        if packing := _packing(preview.vectors([self.column])[:, 0]):
+        if not self.week and (packing := _packing(preview.vectors([self.column])[:, 0])):
             self._remark(f"has '{self.column.title}', which is read as hours, minutes and seconds")
             self._packing = packing
             return
@@ -75,6 +98,22 @@ class Clock:
         if unit != "s":
             self._remark(f"has no unit for '{self.column.title}'; by its size it is read as {unit}")
         self._scale = TIME_UNITS[unit]
+
+    def _settle_week(self, preview: Preview, week: Column) -> None:
+        """The week is used only if it is filled in, and the times are numbers within one week."""
+        times, weeks = preview.vectors([self.column, week]).T
+        latest = times.max(initial=0.0) * (1 if self.column.scale else SECOND)
+        if not self.column.scale and WEEK < latest <= 1000 * WEEK:
+            self._remark(f"has no unit for '{self.column.title}'; by its size it is read as ms")
+            self.column, self._scale = self.column._replace(scale=1e6), TIME_UNITS["ms"]
+            latest /= 1000
+        if not weeks.any() or latest > WEEK:
+            self.week = None
+        elif weeks.max() < _WEEKS_IN_10_BITS:
+            self._remark(
+                f"has GPS week {weeks.max():g}, which is before August 1999. If the receiver "
+                "counts weeks modulo 1024, add 1024 or 2048 to get the true date"
+            )
 
     def usual_step(self, preview: Preview) -> int | None:
         """The median time from one row to the next."""
@@ -96,9 +135,16 @@ class Clock:
             stamp = Decimal(self._zoned(*date))
         else:
             stamp = Decimal(self._numbers.plain(cell)) * self._scale
+        if self.week:
+            stamp = self._in_utc(stamp, cells[self.week.place])
         if not (stamp.is_finite() and 0 <= nanoseconds < 1e9 and 0 <= stamp <= LAST_STAMP):
             raise InputError(f"the time '{shorten(cell, 40)}' is not in ROS's range, 0 to 2³¹ s")
         return round(stamp) + round(nanoseconds)
+
+    def _in_utc(self, in_week: Decimal, week: str) -> Decimal:
+        stamp = GPS_EPOCH + Decimal(self._numbers.plain(week)) * WEEK + in_week
+        self._remark("gives GPS weeks and seconds, which are converted to UTC")
+        return Decimal(to_utc(round(stamp))) if stamp.is_finite() else stamp
 
     def _zoned(self, stamp: int, has_zone: bool) -> int:
         if not has_zone:
@@ -113,6 +159,10 @@ class Clock:
         self._remark("gives no date as year, month and day; its times count from midnight")
         self._morning = stamp if self._morning is None else self._morning
         return stamp + _DAY * (stamp < self._morning - _DAY // 2)
+
+
+def _cell(cells: list[str], column: Column) -> str:
+    return cells[column.place] if column.place < len(cells) else ""
 
 
 def _packing(numbers: Array) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from math import hypot
 from pathlib import Path
@@ -57,8 +57,13 @@ class NoTable(InputError):
     """The file holds nothing that we read, as opposed to a mistake in something that we do."""
 
 
-def find_layout(path: Path, namings: Sequence[Naming] = ()) -> Layout:
-    """By the user's names, the header row, or the shape of the rows. Raises `InputError`."""
+def find_layout(
+    path: Path, namings: Sequence[Naming], is_known: Callable[[list[str]], object]
+) -> Layout:
+    """By the user's names, the header row, or the shape of the rows. Raises `InputError`.
+
+    ``is_known`` tells a header that another reader knows, whatever its titles mean here.
+    """
     filled = [(n, line) for n, line in islice(lines(path), MOST_TITLE_LINES) if line.strip()]
     if not filled:
         raise NoTable("the file is empty")
@@ -78,6 +83,8 @@ def find_layout(path: Path, namings: Sequence[Naming] = ()) -> Layout:
     if namings and namings[0].file:
         raise InputError(misfit(namings[0]))
     for layout in heads:
+        if is_known(layout.titles):
+            return layout
         if _is_header(layout.titles):
             return _with_units(path, layout)
     for number, line in filled:

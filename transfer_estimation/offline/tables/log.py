@@ -38,6 +38,10 @@ class Log(Storage):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
+        self.estimates: set[str] = set()
+        """The topics that hold an autopilot's own estimate."""
+        self.imu_parts: set[str] = set()
+        """If the file holds nothing but one IMU, or part of one, the quantities in it."""
         self._ordered = True
 
     @abstractmethod
@@ -86,6 +90,9 @@ class Log(Storage):
         for time, sample in self.in_order(topics):
             message = to_message(self.topics[sample.topic].type, self.fields(sample))
             yield time, sample.topic, message
+
+    def overlaps(self, other: Log) -> bool:
+        return max(self.start or 0, other.start or 0) <= min(self.end or 0, other.end or 0)
 
     def remark(self, what: str) -> None:
         if what not in self.remarks:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from math import nan
 from pathlib import Path
@@ -14,14 +13,14 @@ from transfer_estimation.config.limits import MOST_SENSORS
 from transfer_estimation.config.roles import sensor_name
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
-from transfer_estimation.offline.tables import guesses
+from transfer_estimation.offline.tables import guesses, ned, validity
 from transfer_estimation.offline.tables.cells import MISSING
 from transfer_estimation.offline.tables.clock import Clock
 from transfer_estimation.offline.tables.columns import Column, read_header
 from transfer_estimation.offline.tables.holds import Gatherer, Repeats
 from transfer_estimation.offline.tables.layout import Layout, NoTable, rows
 from transfer_estimation.offline.tables.log import Sample
-from transfer_estimation.offline.tables.messages import NO_FIX, Values, orientation
+from transfer_estimation.offline.tables.messages import Values, orientation
 from transfer_estimation.offline.tables.motions import find_motions
 from transfer_estimation.offline.tables.pool import Pool, Sensor
 from transfer_estimation.offline.tables.positions import find_position
@@ -30,7 +29,6 @@ from transfer_estimation.offline.tables.table import RowReader, Table
 from transfer_estimation.offline.tables.vocabulary import ESSENTIAL, LINEAR, QUATERNION
 from transfer_estimation.values import SECOND
 
-_VOID = re.compile(r"v|void|no|no.?fix|none|invalid|false", re.IGNORECASE)
 _TURN = ("roll", "pitch", "yaw", *QUATERNION)
 _NOISE = ("var_", "sigma", "accuracy")
 _LOGGER_STEP = SECOND // 2
@@ -39,7 +37,7 @@ _LOGGER_STEP = SECOND // 2
 class PlainTable(Table):
     """The first sensor is on ``topic``, or on those that a column names. Others are under it."""
 
-    def __init__(self, path: Path, layout: Layout, topic: str) -> None:
+    def __init__(self, path: Path, layout: Layout, topic: str, use_week: bool = True) -> None:
         super().__init__(path, layout)
         self._topic = topic
         self._names: dict[str, str] = {}
@@ -50,6 +48,8 @@ class PlainTable(Table):
         columns = read_header(layout.titles, self.remarks, layout.named)
         if not columns.keys() & {"t", "date"}:
             raise InputError("no column is titled as a time; name it with --columns t=TITLE")
+        if not use_week:
+            del columns["week"]
         preview = Preview(rows(path, layout))
         pool = Pool(columns, preview, self.remark, layout.named)
         find_position(pool, guesses.subject_of(topic))
@@ -69,8 +69,11 @@ class PlainTable(Table):
         self.say_unused({column.place for column in (*used, self._label) if column})
         self.survey()
         self._conclude()
+        if len(self.sensors) == len(self.topics) == 1 and self.sensors[0].type == kinds.IMU:
+            self.imu_parts = set(self.sensors[0].columns)
 
     def notice(self, sample: Sample) -> None:
+        super().notice(sample)
         self._widest_yaw = max(self._widest_yaw, abs(sample.values.get("yaw", 0.0)))
         now = () if sample.topic in self._turning else orientation(sample.values)
         if now and self._facing.setdefault(sample.topic, now) != now:
@@ -86,6 +89,8 @@ class PlainTable(Table):
         if sample.topic not in self._turning:
             kept = {name: value for name, value in sample.values.items() if name not in _TURN}
             sample = sample._replace(values=kept)
+        elif self._sensor_of[sample.topic].is_ned:
+            sample = sample._replace(values=ned.with_orientation_turned(sample.values))
         return super().fields(sample)
 
     def row_reader(self) -> RowReader:
@@ -155,12 +160,15 @@ class PlainTable(Table):
 
     def _values(self, sensor: Sensor, cells: list[str]) -> Values:
         values: Values = {"frame": sensor.frame}
+        marks: Values = {}
         for meaning, column in sensor.columns.items():
             cell = cells[column.place]
             if meaning == "frame":
                 values[meaning] = cell
-            elif meaning in ("status", "quality") and cell[:1].isalpha():
-                values[meaning] = NO_FIX if _VOID.fullmatch(cell) else nan
+            elif meaning in validity.VALIDITY and (said := validity.by_word(cell)) is not None:
+                marks |= said
+            elif meaning == "fix_type":
+                marks |= validity.by_fix_type(self._optional(column, cells))
             elif meaning not in ESSENTIAL:
                 values[meaning] = self._optional(column, cells)
             else:
@@ -168,7 +176,11 @@ class PlainTable(Table):
                     values[meaning] = self.numbers.read(cell) * (column.scale or 1)
                 except InputError as error:
                     raise InputError(f"in column '{column.title}', {error}") from None
-        return values
+        if sensor.type != kinds.FIX:
+            return values
+        if values.get("vertical_accuracy", 1.0) <= 0.0:  # as iOS marks it
+            marks["no_height"] = True
+        return validity.without_invalid_height(values | marks)
 
     def _optional(self, column: Column, cells: list[str]) -> float:
         try:

@@ -28,6 +28,8 @@ class Sensor(NamedTuple):
     keys: tuple[str, ...]
     """The meanings of which a row must have one, in a table of several sensors."""
     frame: str = ""
+    is_ned: bool = False
+    """Whether its orientation is that of forward-right-down in north-east-down."""
 
 
 class Pool:

@@ -6,10 +6,8 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.offline.tables import guesses
 from transfer_estimation.offline.tables.clock import Pace
 from transfer_estimation.offline.tables.pool import Pool, Sensor
-from transfer_estimation.offline.tables.vocabulary import (
-    POSITION,
-    QUATERNION,
-)
+from transfer_estimation.offline.tables.validity import VALIDITY, are_fix_types
+from transfer_estimation.offline.tables.vocabulary import POSITION, QUATERNION
 
 PLACE = ("latitude", "longitude")
 _NOISE = (
@@ -68,7 +66,13 @@ def _pose(pool: Pool) -> Sensor:
     pool.pace = Pace(stride=guesses.stride(pool.vectors("xy")))
     turn = pool.orientation(prefer_angles=True)
     columns = pool.take((*POSITION, *_NOISE, "var_roll", "var_pitch", "var_yaw", "frame")) | turn
-    return Sensor("pose", kinds.POSE_WITH_COVARIANCE, columns, ("x", "y"))
+    down = pool.free.pop("down", None) if "z" not in columns else None
+    if down:
+        columns["z"] = down._replace(scale=-(down.scale or 1.0))
+        pool.remark(
+            f"has '{down.title}', so its pose is turned from north-east-down to east-north-up"
+        )
+    return Sensor("pose", kinds.POSE_WITH_COVARIANCE, columns, ("x", "y"), is_ned=bool(down))
 
 
 def _fix(pool: Pool) -> Sensor:
@@ -79,12 +83,23 @@ def _fix(pool: Pool) -> Sensor:
             if "altitude" in pool.free and not pool.free["altitude"].scale:
                 del pool.free["altitude"]  # such loggers give mm or m, and nothing tells which
     pool.pace = Pace(stride=guesses.stride(guesses.in_metres(pool.vectors(PLACE))))
+    for meaning in ("quality", "status"):
+        if meaning in pool.free and "fix_type" not in pool.free:
+            _find_fix_type(pool, meaning)
+    if "vertical_accuracy" in pool.free and not pool.vectors(["vertical_accuracy"]).any():
+        del pool.free["vertical_accuracy"]  # Android's loggers write 0 if it is not known
     for meaning, rule in (
         ("accuracy", "the standard deviation along each axis"),
         ("status", "a NavSatFix's status, where −1 is no fix"),
         ("quality", "the quality of a fix, where 0 is none"),
+        ("fix_type", "a fix type, where 0 and 1 are no fix and 2 has no height"),
     ):
         if meaning in pool.free:
             pool.remark(f"has {pool.titles([meaning])}, which is taken for {rule}")
-    columns = pool.take((*PLACE, "altitude", *_NOISE, "hdop", "status", "quality", "frame"))
+    columns = pool.take((*PLACE, "altitude", *_NOISE, "hdop", *VALIDITY, "frame"))
     return Sensor("fix", kinds.FIX, columns, PLACE)
+
+
+def _find_fix_type(pool: Pool, meaning: str) -> None:
+    if are_fix_types(pool.free[meaning].title, pool.vectors([meaning])):
+        pool.free["fix_type"] = pool.free.pop(meaning)

@@ -45,6 +45,7 @@ _NEEDS = {
     kinds.PRESSURE: ("fluid_pressure",),
 }
 _SPELLINGS = (
+    (r"^header\.header\.", "header."),  # PlotJuggler 3, for Odometry, Imu and PoseStamped
     (r"stamp\.secs$", "stamp.sec"),
     (r"stamp\.nsecs?$", "stamp.nanosec"),
     (r"^transform\.translation", "pose.position"),

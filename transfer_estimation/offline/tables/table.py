@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.tables.cells import MISSING, Numbers
+from transfer_estimation.offline.tables.cells import Numbers
 from transfer_estimation.offline.tables.clock import Clock
 from transfer_estimation.offline.tables.layout import Layout, NoTable, rows
 from transfer_estimation.offline.tables.log import Log, Sample
@@ -27,13 +27,22 @@ class Table(Log):
         super().__init__(path)
         self.layout = layout
         self.numbers = Numbers()
+        self._no_height = 0
 
     @abstractmethod
     def row_reader(self) -> RowReader:
         """A fresh one for each pass over the file."""
 
+    def notice(self, sample: Sample) -> None:
+        self._no_height += bool(sample.values.get("no_height"))
+
     def survey(self) -> None:
         super().survey()
+        if self._no_height:
+            self.remark(
+                f"marks the height of {self._no_height} of its fixes as invalid; "
+                "those heights are dropped"
+            )
         if not self.topics:
             raise NoTable("it has a header but no rows with a time")
         if self.start == self.end and max(topic.count for topic in self.topics.values()) > 1:
@@ -42,13 +51,13 @@ class Table(Log):
             raise InputError(f"the comma in '{cell}' may separate thousands; use decimal points")
 
     def samples(self) -> Iterator[Sample]:
-        width, time, read = len(self.layout.titles), self.clock.column.place, self.row_reader()
+        width, read = len(self.layout.titles), self.row_reader()
         timeless, first = 0, 0
         for row in rows(self.path, self.layout):
             if len(row.cells) < width and not row.ended:
                 self.report_damage(f"is cut short in line {row.line}, which is skipped")
                 continue
-            if "".join(row.cells[time : time + 1]).lower() in MISSING:
+            if not self.clock.has_time(row.cells):
                 timeless, first = timeless + 1, first or row.line
                 continue
             try:

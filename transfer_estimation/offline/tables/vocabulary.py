@@ -80,6 +80,7 @@ _POSITION = "((pose)*(position|pos|point|translation)|prsr|[pt])?"
 _QUATERNION = "(q|quat|quaternion|qrs|(pose)*(orientation|rotation))"
 _GNSS = "(gps|gnss|location|position|pos)"
 _SIGMA = "(sigma|std|stddev|sd)"
+TIME_OF_WEEK = "(gps|gnss)?([ts]ow|(time|sec(ond)?s?)ofweek|week(sec(ond)?s?|time))|itow|gms"
 
 #: By meaning, which is also the plainest title for it.
 QUANTITIES: dict[str, Quantity] = {
@@ -92,12 +93,15 @@ QUANTITIES: dict[str, Quantity] = {
         "(unix|utc|epoch|system|logging|ros|host)(time(stamp)?)?|time(stamp)?(utc|unix|epoch)|ts",
         "(gps|gnss)time(stamp)?",
         "(seconds|time)?elapsed|elapsedtime|timesincestart(in)?|timeboot|seconds|millis",
-        "(gps)?([ts]ow|(time|seconds)ofweek)|itow",
+        TIME_OF_WEEK,
+        "(gps|gnss)sec(ond)?s?",
     ),
+    "week": _one({}, "(gps|gnss)?(week(n[or]|num(ber)?)?|wk|wn)|gwk"),
     "date": _one({}, "(utc|gps)?date"),
     "x": _one(LENGTHS, _POSITION + "x", "east(ing)?", "xpos(ition)?|posex"),
     "y": _one(LENGTHS, _POSITION + "y", "north(ing)?", "ypos(ition)?|posey"),
     "z": _one(LENGTHS, _POSITION + "z", "up", "zpos(ition)?|posez"),
+    "down": _one(LENGTHS, "down"),
     "roll": _one(ANGLES, "roll"),
     "pitch": _one(ANGLES, "pitch"),
     "yaw": _one(ANGLES, "yaw", "theta"),
@@ -166,7 +170,7 @@ QUANTITIES: dict[str, Quantity] = {
 #: A mistake in one of these refuses the file. In any other, it costs only that column or cell.
 ESSENTIAL = frozenset(
     [
-        *("t", "nanosec", "x", "y", "z", "yaw", "qx", "qy", "qz", "qw"),
+        *("t", "nanosec", "x", "y", "z", "down", "yaw", "qx", "qy", "qz", "qw"),
         *("latitude", "longitude", "altitude", "track"),
         *("var_x", "var_y", "var_z", "var_yaw", "cov_xy", "sigma", "sigma_x", "sigma_y"),
     ]
