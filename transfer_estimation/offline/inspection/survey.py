@@ -53,6 +53,7 @@ def survey(recording: Recording) -> Survey:
     for topic in recording.usable:
         name = sensor_name(topic, tallies)
         tallies[name] = Tally(topic, recording.topics[topic].type, name)
+        tallies[name].is_estimate = topic in recording.estimates
     station = _Surveyor(tallies)
     _feed(recording, station, {tally.topic: tally for tally in tallies.values()})
     for name, tally in tallies.items():

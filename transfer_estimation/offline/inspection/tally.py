@@ -34,6 +34,8 @@ class Tally:
     frame: str = ""
     drifts: bool = False
     """Whether its frame is one of dead reckoning."""
+    is_estimate: bool = False
+    """Whether the format of the recording shows it to be an autopilot's own estimate."""
     has_map_pose: tuple[str, ...] = ()
     """Of an odometry whose pose moves in a frame that does not drift, that pose's components."""
     readable: int = 0
