@@ -6,6 +6,7 @@ import re
 from functools import lru_cache
 
 from transfer_estimation.config.schema import SENSOR_TYPES
+from transfer_estimation.models import components
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 IMU = "sensor_msgs/msg/Imu"
@@ -32,14 +33,11 @@ FIXES = (FIX, GPS_FIX)
 #: The types that say where something is, and so can serve as truth.
 LOCATING = (ODOMETRY, FIX, POSE, POSE_STAMPED, POSE_WITH_COVARIANCE, POINT)
 
-POSITION = ("x", "y", "z")
-VELOCITY = ("vx", "vy", "vz")
+POSITION, VELOCITY, FORCE = components.POSITION, components.VELOCITY, components.FORCE
 POLAR = ("range", "bearing")
 POSE_COMPONENTS = (*POSITION, "yaw")
 TWIST_COMPONENTS = (*VELOCITY, "yaw_rate")
-TILT = ("roll", "pitch")
-TILT_RATES = ("roll_rate", "pitch_rate")
-FORCE = ("ax", "ay", "az")
+TILT, TILT_RATES = components.TILT, components.TILT_RATES
 FIELD = ("mx", "my", "mz")
 WORLD_VELOCITY = ("v_east", "v_north", "v_up")
 #: An odometry's move since its last message, after a gap; and a twist that its poses contradict.

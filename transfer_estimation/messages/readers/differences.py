@@ -12,17 +12,12 @@ from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geometry import Transform, rotate
 from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.messages.readers.placement import heading, position_of
+from transfer_estimation.models.components import as_rates
 from transfer_estimation.values import SECOND, Measurement, Point
 
-_RATES = dict(zip(kinds.POSE_COMPONENTS, kinds.TWIST_COMPONENTS, strict=True))
 _LONGEST_STEP = 3 * SECOND
 _SPEED_MEMORY = 60.0  # s
 _LEAP, _LEAP_SPEED = 0.3, 2.0  # m, and m/s beyond twice the recent top speed, that no body covers
-
-
-def as_rates(use: tuple[str, ...]) -> tuple[str, ...]:
-    """``x`` as ``vx``, and so on."""
-    return tuple(_RATES.get(name, name) for name in use)
 
 
 class Pose(NamedTuple):

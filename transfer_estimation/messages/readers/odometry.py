@@ -11,12 +11,13 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.geometry import Transform, xyz
 from transfer_estimation.messages.readers.base import Reader, Reading, joined
-from transfer_estimation.messages.readers.differences import Differences, as_rates
+from transfer_estimation.messages.readers.differences import Differences
 from transfer_estimation.messages.readers.poses import Poses
 from transfer_estimation.messages.readers.remainder import Remainder
 from transfer_estimation.messages.readers.selection import UNUSED_OTHER, UNUSED_POSITION
 from transfer_estimation.messages.readers.twist_check import TwistCheck
 from transfer_estimation.messages.readers.twists import Twists
+from transfer_estimation.models.components import as_rates
 from transfer_estimation.values import SECOND, Measurement
 
 _GAP = 0.2  # s beyond three intervals

@@ -20,7 +20,7 @@ from transfer_estimation.messages.geometry import (
     xyz,
 )
 from transfer_estimation.messages.readers.base import Reader, Reading, joined
-from transfer_estimation.messages.readers.differences import Differences, as_rates
+from transfer_estimation.messages.readers.differences import Differences
 from transfer_estimation.messages.readers.placement import heading, position_of
 from transfer_estimation.messages.readers.selection import (
     POSES,
@@ -29,6 +29,7 @@ from transfer_estimation.messages.readers.selection import (
     packed,
     select,
 )
+from transfer_estimation.models.components import as_rates
 from transfer_estimation.values import Measurement, Point
 
 _ROUNDING = 1e-9
