@@ -12,8 +12,9 @@ from transfer_estimation.cli.check import require_runnable
 from transfer_estimation.cli.main import main
 from transfer_estimation.config.files import account, load_config
 from transfer_estimation.config.robot_localization.filters import translate
-from transfer_estimation.config.robot_localization.masks import STATE, as_rates
+from transfer_estimation.config.robot_localization.masks import STATE
 from transfer_estimation.errors import InputError
+from transfer_estimation.models.components import as_rates
 from transfer_estimation.nodes.plan import nodes_of_file, stray_sections
 
 FILES = Path(__file__).parent / "ekf_files"

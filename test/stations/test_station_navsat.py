@@ -11,7 +11,7 @@ import yaml
 from station_rig import HOME, fix, ns, odometry, raw_fix, tf
 
 from transfer_estimation.config.robot_localization.filters import translate
-from transfer_estimation.config.robot_localization.navsat_node import read_settings
+from transfer_estimation.config.robot_localization.navsat import read_for_node
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
 from transfer_estimation.offline.output.bag_writer import to_message
@@ -25,7 +25,7 @@ LEVER = -1.0, 0.3, 0.8
 
 def navsat(at=(0, 0, 0), frames=("map", "base_link"), **parameters):
     """With a mounted antenna, beside a filter that has the robot at x, y, yaw."""
-    station = NavsatStation(read_settings(parameters)[0])
+    station = NavsatStation(read_for_node(parameters)[0])
     station.on_tf(tf(frames[1], "antenna", LEVER), True)
     if at:
         station.on_odometry(odometry(ns(0), at=at, frames=frames))
@@ -101,7 +101,7 @@ def test_a_fix_with_no_status_or_altitude_gives_x_and_y_and_a_bad_pose_gives_not
 def test_each_parameter_that_is_not_honoured_is_named():
     given = {"yaw_offset": 1.57, "broadcast_utm_transform": True, "zero_altitud": True}
     given |= {"wait_for_datum": True, "datum": [48.0, 11.0, 0.3], "frequency": 30, "delay": 3}
-    settings, notes = read_settings({**given, "magnetic_declination_radians": 0.0})
+    settings, notes = read_for_node({**given, "magnetic_declination_radians": 0.0})
     assert (settings.datum, settings.delay) == ((48.0, 11.0, 0.0), 3.0)
     named = {sentence.partition(":")[0] for sentence in notes.unhonoured}
     assert named == {"yaw_offset", "broadcast_utm_transform", "zero_altitud", "datum"}
@@ -113,7 +113,7 @@ def test_each_parameter_that_is_not_honoured_is_named():
 )
 def test_a_bad_parameter_is_refused_by_name(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
-        read_settings({"wait_for_datum": True, **bad})
+        read_for_node({"wait_for_datum": True, **bad})
 
 
 def test_a_filter_with_no_compass_finds_a_robot_that_drove_off_before_its_first_fix():

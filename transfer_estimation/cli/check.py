@@ -9,8 +9,7 @@ from pathlib import Path
 from transfer_estimation.cli.terminal import show
 from transfer_estimation.config import memory_file
 from transfer_estimation.config.consistency import SELF_TRANSFER, read_twice, require_sensors
-from transfer_estimation.config.document import read_entries
-from transfer_estimation.config.files import account, load_config, translation_of
+from transfer_estimation.config.files import ParameterFile
 from transfer_estimation.config.portability import ros_problems
 from transfer_estimation.config.schema import Config
 from transfer_estimation.config.sections import unread_sections
@@ -26,8 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    path = arguments.file
-    config = load_config(path)
+    file = ParameterFile(arguments.file)
+    path, config = file.path, file.config()
     try:
         require_runnable(config)
     except InputError as error:
@@ -37,9 +36,9 @@ def run(arguments: Namespace) -> int:
         print(f"  primary: {_topics(config, config.primary)}")
     for source in config.sources:
         print(f"  source {source}: {_topics(config, config.members(source))}")
-    if lines := account(path):
+    if lines := file.account():
         show(lines)
-    for warning in _warnings(path, config):
+    for warning in _warnings(file, config):
         print(f"warning: {warning}")
     return 0
 
@@ -76,7 +75,7 @@ def _topics(config: Config, names: tuple[str, ...]) -> str:
     return ", ".join(sensor.topic + ("" if sensor.enabled else " (disabled)") for sensor in sensors)
 
 
-def _warnings(path: Path, config: Config) -> Iterator[str]:
+def _warnings(file: ParameterFile, config: Config) -> Iterator[str]:
     if config.estimator not in SELF_TRANSFER:
         for one, other in read_twice(config):
             yield f"'{one}' and '{other}' read the same values, so the source's are not used"
@@ -85,7 +84,7 @@ def _warnings(path: Path, config: Config) -> Iterator[str]:
             yield f"'{name}' works only in replay: no word of a ROS 2 topic starts with a digit"
     if notice := memory_file.load(config)[1]:
         yield notice
-    for section in () if translation_of(path) else unread_sections(path, read_entries(path)):
+    for section in () if file.translation else unread_sections(file.path, file.entries):
         yield f"the section {section} is for other nodes; it is not checked, and replay ignores it"
-    for problem in ros_problems(path):
+    for problem in ros_problems(file.path, file.entries):
         yield f"for `--params-file`, {problem}"

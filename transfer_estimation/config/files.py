@@ -12,7 +12,7 @@ from typing import Any
 
 from transfer_estimation.config.consistency import SELF_TRANSFER, read_twice
 from transfer_estimation.config.document import Entry, Word, read_entries
-from transfer_estimation.config.fields import find, lookup, shorten, table
+from transfer_estimation.config.fields import find, shorten, table
 from transfer_estimation.config.parameters import (
     NODE_PARAMETERS,
     from_parameters,
@@ -24,11 +24,48 @@ from transfer_estimation.config.robot_localization.notes import Translation
 from transfer_estimation.config.roles import with_overrides, with_topics
 from transfer_estimation.config.scalars import read_bare
 from transfer_estimation.config.schema import Config
-from transfer_estimation.config.sections import MARKER, entries_for, matches, section_names
+from transfer_estimation.config.sections import (
+    MARKER,
+    entries_for,
+    matches,
+    section_names,
+    value_of,
+)
 from transfer_estimation.errors import InputError
 
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 _ALWAYS_WRITTEN = ("estimator", "transfer.rule", "rate")
+
+
+class ParameterFile:
+    """A file of ours or of robot_localization, parsed once. Its methods raise `InputError`."""
+
+    def __init__(self, path: str | Path, node: str = "") -> None:
+        """``node`` is the full name of the node that reads it; by default, the primary."""
+        self.path, self._node = Path(path), node
+        self.entries = read_entries(self.path)
+        self.translation: Translation | None = None
+        """What a file of robot_localization becomes; None for a file of ours."""
+        if is_theirs(self.entries):
+            self.translation = translate_file(self.path, self.entries, node.rpartition("/")[0])
+
+    def settings(self) -> dict[str, Any]:
+        """By dotted key, each checked by itself."""
+        if self.translation:
+            return self.translation.settings
+        return _settings(self.path, entries_for(self.path, self.entries, self._node))
+
+    def config(self, overrides: Mapping[str, object] = _NOTHING) -> Config:
+        """With dotted ``overrides`` on top."""
+        return _validated(with_overrides(self.settings(), overrides), self.path)
+
+    def account(self) -> list[str]:
+        """Lines that say how a file of robot_localization is read; none for a file of ours."""
+        if self.translation is None:
+            return []
+        nodes = shorten(", ".join(self.translation.nodes), 200)
+        opening = f"{self.path} is read as robot_localization's, for {nodes}."
+        return [opening, *self.translation.notes.lines()]
 
 
 def load_config(
@@ -38,7 +75,7 @@ def load_config(
 
     ``node`` is the full name of the node that reads it; by default, the primary.
     """
-    return _validated(with_overrides(read_parameters(path, node), overrides), path)
+    return ParameterFile(path, node).config(overrides)
 
 
 def config_from_flags(
@@ -61,25 +98,12 @@ def config_from_flags(
 
 def read_parameters(path: str | Path, node: str = "") -> dict[str, Any]:
     """A file's settings by dotted key, each checked by itself. It may be robot_localization's."""
-    path = Path(path)
-    entries = read_entries(path)
-    if translation := _translation(path, entries, node):
-        return translation.settings
-    return _settings(path, entries_for(path, entries, node))
-
-
-def translation_of(path: Path, node: str = "") -> Translation | None:
-    """What is made of a file of robot_localization; None for a file of ours."""
-    return _translation(path, read_entries(path), node)
+    return ParameterFile(path, node).settings()
 
 
 def account(path: Path, node: str = "") -> list[str]:
-    """Lines that tell a user how a file of robot_localization is read; none for a file of ours."""
-    translation = translation_of(path, node)
-    if translation is None:
-        return []
-    nodes = shorten(", ".join(translation.nodes), 200)
-    return [f"{path} is read as robot_localization's, for {nodes}.", *translation.notes.lines()]
+    """As `ParameterFile.account`."""
+    return ParameterFile(path, node).account()
 
 
 def read_node(
@@ -89,12 +113,13 @@ def read_node(
 
     If its sections do not list the sources, it starts from those of the node ``otherwise``.
     """
-    entries = read_entries(path)
-    if translation := _translation(path, entries, node):
+    file = ParameterFile(path, node)
+    entries = file.entries
+    if translation := file.translation:
         if not isinstance(translation.of_ros.get("use_sim_time", False), bool):
             raise InputError(f"{path}: 'use_sim_time' must be true or false, unquoted")
-        return _validated(with_overrides(translation.settings, overrides), path), translation.of_ros
-    is_named = any(matches(section, node) for section in section_names(path, entries))
+        return file.config(overrides), translation.of_ros
+    is_named = any(matches(section, node) for section in section_names(entries))
     own = entries_for(path, entries, node) if is_named or not otherwise else {}
     if otherwise and "sources" not in own:
         own = {**entries_for(path, entries, otherwise), **own}
@@ -132,10 +157,6 @@ def dump_config(config: Config, comments: Mapping[str, str] = _NOTHING) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _translation(path: Path, entries: list[Entry], node: str) -> Translation | None:
-    return translate_file(path, entries, node.rpartition("/")[0]) if is_theirs(entries) else None
-
-
 def _validated(flat: Mapping[str, object], path: str | Path | None) -> Config:
     try:
         return from_parameters(flat)
@@ -154,15 +175,8 @@ def _settings(path: Path, entries: Mapping[str, Entry]) -> dict[str, Any]:
 
 
 def _setting(key: str, entry: Entry) -> dict[str, Any]:
-    field = lookup(key)
-
-    def read(word: Word) -> object:
-        return word.text if word.quoted or (field and field.kind is str) else read_bare(word.text)
-
-    if isinstance(entry.value, list):
-        return read_values({key: [read(word) for word in entry.value]})
     if entry.value is not None and entry.value != Word("", quoted=False):
-        return read_values({key: read(entry.value)})
+        return read_values({key: value_of(key, entry.value)})
     if any(pattern.startswith(key + ".") for pattern in table()):
         return {}  # a section with nothing in it
     return read_values({key: None})

@@ -15,10 +15,13 @@ from transfer_estimation.config.scalars import read_bare
 from transfer_estimation.config.sections import MARKER, is_inside
 
 
-def ros_problems(path: Path) -> list[str]:
-    """One sentence for each, with its line and its cure. The file must load."""
-    entries = filter(is_inside, read_entries(path))
-    found = [f"line {entry.line}: {text}" for entry in entries for text in _problems(entry)]
+def ros_problems(path: Path, entries: list[Entry] | None = None) -> list[str]:
+    """One sentence for each, with its line and its cure. The file must load.
+
+    ``entries`` are the file's, if it has been parsed already.
+    """
+    inside = filter(is_inside, read_entries(path) if entries is None else entries)
+    found = [f"line {entry.line}: {text}" for entry in inside for text in _problems(entry)]
     data = path.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8")

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from transfer_estimation.config.document import Entry
-from transfer_estimation.config.fields import nearest, shorten
+from transfer_estimation.config.document import Entry, Word
+from transfer_estimation.config.fields import lookup, nearest, shorten
+from transfer_estimation.config.scalars import read_bare
 from transfer_estimation.errors import InputError
 
 MARKER = "ros__parameters"
@@ -31,14 +32,14 @@ def entries_for(path: Path, entries: list[Entry], node: str) -> dict[str, Entry]
     return {key: entry for section in ours for key, entry in section.items()}
 
 
-def section_names(path: Path, entries: list[Entry]) -> list[str]:
+def section_names(entries: list[Entry]) -> list[str]:
     """The node names and patterns that the file has parameters for."""
     return list(dict.fromkeys(section_name(entry) for entry in entries if is_inside(entry)))
 
 
 def unread_sections(path: Path, entries: list[Entry]) -> list[str]:
     """The sections that do not apply to the primary."""
-    names = section_names(path, entries)
+    names = section_names(entries)
     primary = _primary_name(path, names)
     return [shorten(name) for name in names if not matches(name, primary)]
 
@@ -65,13 +66,26 @@ def section_name(entry: Entry) -> str:
     return "/" + "/".join(key.strip("/") for key in entry.keys[: entry.keys.index(MARKER)])
 
 
+def dotted_key(entry: Entry) -> str:
+    """The name of an entry's parameter, such as ``sensors.imu.topic``."""
+    return ".".join(entry.keys[entry.keys.index(MARKER) + 1 :])
+
+
+def value_of(key: str, value: Word | list[Word]) -> object:
+    """As ROS reads it, except that a setting which takes text keeps it as it was written."""
+    if isinstance(value, list):
+        return [value_of(key, word) for word in value]
+    field = lookup(key)
+    return value.text if value.quoted or (field and field.kind is str) else read_bare(value.text)
+
+
 def _sections(path: Path, entries: list[Entry]) -> dict[str, dict[str, Entry]]:
     sections: dict[str, dict[str, Entry]] = {}
     for entry in entries:
         if not is_inside(entry):
             raise InputError(f"{path}, line {entry.line}: {_outside(entry.keys)}")
         section = sections.setdefault(section_name(entry), {})
-        key = ".".join(entry.keys[entry.keys.index(MARKER) + 1 :])
+        key = dotted_key(entry)
         if key and section.setdefault(key, entry) is not entry:
             raise InputError(
                 f"{path}, line {entry.line}: '{shorten(key)}' is already set on line "

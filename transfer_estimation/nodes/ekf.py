@@ -7,6 +7,7 @@ from rclpy.validate_topic_name import validate_topic_name
 from transfer_estimation.config.robot_localization.filters import translate
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
+from transfer_estimation.nodes.logs import NodeLog
 from transfer_estimation.nodes.parameters import given_parameters
 from transfer_estimation.nodes.primary import PrimaryNode
 
@@ -35,11 +36,7 @@ class EkfNode(PrimaryNode):
             raise InputError(f"{name}: {error}") from None
         read = (f"{s} ({self._topic(config.sensor(s).topic)})" for s in config.primary)
         opening = f"Estimating in '{config.frames.world}' from {', '.join(read)}."
-        message = "\n".join([opening, *notes.lines()])
-        if any(notes.unhonoured):
-            self.get_logger().warning(message)
-        else:
-            self.get_logger().info(message)
+        NodeLog(self).write_notes(opening, notes)
         return config
 
     def _topic(self, topic: str) -> str:

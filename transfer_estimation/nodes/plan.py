@@ -80,7 +80,7 @@ def stray_sections(path: Path, nodes: list[NodeSpec], namespace: str = "") -> li
     names = [_resolved(node.name, namespace) for node in nodes]
     return [
         f"the section {section} of {path} is not used: the nodes are {', '.join(names)}"
-        for section in section_names(path, read_entries(path))
+        for section in section_names(read_entries(path))
         if section.rpartition("/")[2].startswith((node_name(), "source_"))
         and not any(matches(section, name) for name in names)
     ]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from transfer_estimation.config.parameters import from_parameters
-from transfer_estimation.config.robot_localization.navsat_node import NavsatSettings
+from transfer_estimation.config.robot_localization.navsat import NavsatSettings
 from transfer_estimation.messages import kinds, outgoing
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.frames import frame_name, stamp_of

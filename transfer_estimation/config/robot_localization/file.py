@@ -6,19 +6,20 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from transfer_estimation.config.document import Entry, Word
+from transfer_estimation.config.document import Entry
 from transfer_estimation.config.fields import lookup, shorten
 from transfer_estimation.config.robot_localization import merging, navsat
 from transfer_estimation.config.robot_localization.filters import Filter, finished, read_filter
 from transfer_estimation.config.robot_localization.notes import Notes, Translation
 from transfer_estimation.config.robot_localization.sensors import SENSOR_KEY
-from transfer_estimation.config.scalars import read_bare
 from transfer_estimation.config.sections import (
     MARKER,
     PRIMARY_NODE,
+    dotted_key,
     is_inside,
     matches,
     section_name,
+    value_of,
 )
 from transfer_estimation.errors import InputError
 
@@ -32,15 +33,17 @@ _MOST_NODES = 64
 
 
 def has_filter(entries: list[Entry]) -> bool:
-    return any(_is_of_a_filter(_key(entry)) for entry in entries if is_inside(entry))
+    return any(_is_of_a_filter(dotted_key(entry)) for entry in entries if is_inside(entry))
 
 
 def is_theirs(entries: list[Entry]) -> bool:
     """Whether the file has a node of robot_localization, and no config of ours beside it."""
-    sections = [list(map(_key, section)) for section in _sections(entries).values()]
+    sections = [list(map(dotted_key, section)) for section in _sections(entries).values()]
     others = (keys for keys in sections if not any(map(_is_of_a_filter, keys)))
     ours = any(key in ("primary", "sources") or _is_our_topic(key) for k in others for key in k)
-    marked = any(key in navsat.MARKS or key == "world_frame" for keys in sections for key in keys)
+    marked = any(
+        key in navsat.UNIQUE_PARAMETERS or key == "world_frame" for keys in sections for key in keys
+    )
     return not ours and (has_filter(entries) or (marked and not _reaches_primary(entries)))
 
 
@@ -62,7 +65,7 @@ def translate_file(path: Path, entries: list[Entry], namespace: str = "") -> Tra
     for name in receivers[:1]:
         with _blaming(path, name):
             given = _parameters(sections, name, notes, shared=_is_for_navsat, taken=names)
-            filter = merging.with_receiver(filter, navsat.read_navsat(given, notes), notes)
+            filter = merging.with_receiver(filter, navsat.read_for_primary(given, notes), notes)
     for name in receivers[1:]:
         notes.unhonoured.add(name, f"only one receiver is converted, that of {receivers[0]}")
     _note_topics(filter, notes)
@@ -74,10 +77,6 @@ def translate_file(path: Path, entries: list[Entry], namespace: str = "") -> Tra
         translation = finished(filter, notes)
     translation.nodes = list(dict.fromkeys([*names, *receivers[:1]]))
     return translation
-
-
-def _key(entry: Entry) -> str:
-    return ".".join(entry.keys[entry.keys.index(MARKER) + 1 :])
 
 
 def _is_of_a_filter(key: str) -> bool:
@@ -95,7 +94,7 @@ def _is_our_topic(key: str) -> bool:
 
 
 def _is_navsat(name: str, keys: list[str]) -> bool:
-    return "navsat" in name.rpartition("/")[2] or not navsat.MARKS.isdisjoint(keys)
+    return "navsat" in name.rpartition("/")[2] or not navsat.UNIQUE_PARAMETERS.isdisjoint(keys)
 
 
 def _is_for_navsat(key: str) -> bool:
@@ -110,7 +109,7 @@ def _sections(entries: list[Entry]) -> Sections:
 
 
 def _filter_names(path: Path, sections: Sections, namespace: str) -> list[str]:
-    sensing = [n for n, own in sections.items() if any(_is_of_a_filter(_key(e)) for e in own)]
+    sensing = [n for n, own in sections.items() if any(_is_of_a_filter(dotted_key(e)) for e in own)]
     _limit(path, sensing)
 
     def is_filter(name: str, keys: list[str]) -> bool:
@@ -125,7 +124,7 @@ def _nodes(
     path: Path, sections: Sections, namespace: str, fits: Callable[[str, list[str]], bool]
 ) -> list[str]:
     """The sections that fit, less the wildcards that only add to another of them."""
-    names = [name for name, own in sections.items() if fits(name, list(map(_key, own)))]
+    names = [name for name, own in sections.items() if fits(name, list(map(dotted_key, own)))]
     _limit(path, names)
     names = [
         name
@@ -156,20 +155,13 @@ def _parameters(
         is_shared = any(matches(name, other) for other in taken)
         lines: dict[str, int] = {}
         for entry in entries:
-            key = _key(entry)
+            key = dotted_key(entry)
             if entry.value is None or (is_shared and not shared(key)):
                 continue
             if key in lines:
                 notes.unhonoured.add(f"{key} on line {lines[key]}", "set again below, which holds")
-            flat[key], lines[key] = _value(key, entry.value), entry.line
+            flat[key], lines[key] = value_of(key, entry.value), entry.line
     return flat
-
-
-def _value(key: str, value: Word | list[Word]) -> object:
-    if isinstance(value, list):
-        return [_value(key, word) for word in value]
-    field = lookup(key)
-    return value.text if value.quoted or (field and field.kind is str) else read_bare(value.text)
 
 
 def _merged(path: Path, names: list[str], filters: list[Filter], notes: Notes) -> Filter:

@@ -81,7 +81,7 @@ def read_filter(parameters: Mapping[str, object], notes: Notes) -> Filter:
         given.needless(keys, reason)
     for key, reason in _SWITCHES.items():
         given.switches([key], reason)
-    if not navsat.MARKS.isdisjoint(given.left):
+    if not navsat.UNIQUE_PARAMETERS.isdisjoint(given.left):
         given.needless(navsat.PARAMETERS, "meant for navsat_transform_node")
     own = _own_settings(given)
     given.name_the_rest(key for key in table() if "." not in key)

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from transfer_estimation.config.robot_localization.given import Given
+from transfer_estimation.models.components import (
+    FORCE,
+    POSE,
+    TILT,
+    TILT_RATES,
+    TURN_RATES,
+    TWIST,
+    as_rates,
+)
 
-POSITION, ANGLES = ("x", "y", "z"), ("roll", "pitch", "yaw")
-VELOCITY, TURNS = ("vx", "vy", "vz"), ("roll_rate", "pitch_rate", "yaw_rate")
-FORCE = ("ax", "ay", "az")
-POSE, TWIST = POSITION + ANGLES, VELOCITY + TURNS
+#: robot_localization's state, in the order of its masks.
 STATE = POSE + TWIST + FORCE
-
-_RATE_OF = dict(zip(POSE, TWIST, strict=True))
-_TILT = ANGLES[:2]
 
 
 class Mask:
@@ -43,37 +46,37 @@ class Mask:
 
     def keep_to_the_plane(self) -> None:
         """As two_d_mode does. The readers see to velocities, whose axes a mount may turn."""
-        self._remove(("z", *_TILT, "az"))
+        self._remove(("z", *TILT, "az"))
         self.refuse(FORCE, "a planar estimate uses no accelerometer")
 
     def keep_whole_groups(self) -> None:
         """The estimator takes tilt as a pair, and an accelerometer only to navigate by it."""
-        if len(self.among(_TILT)) == 1:
-            self.refuse(_TILT, "roll and pitch are used only together")
-        if len(self.among(TURNS + FORCE)) < len(TURNS + FORCE):
+        if len(self.among(TILT)) == 1:
+            self.refuse(TILT, "roll and pitch are used only together")
+        if len(self.among(TURN_RATES + FORCE)) < len(TURN_RATES + FORCE):
             self.refuse(FORCE, "accelerations are used only all three, with all three turn rates")
 
     def differentiate(self, is_imu: bool) -> bool:
         """Take the pose for its rates. False if the message's own rates serve for those."""
-        self.refuse(_TILT, "differential is for x, y, z and yaw only")
-        rates = {_RATE_OF[name] for name in self.among(POSE)}
+        self.refuse(TILT, "differential is for x, y, z and yaw only")
+        rates = set(as_rates(self.among(POSE)))
         if rates <= set(self.names):
             self.spare(POSE, "its differences would repeat the rates in the same message")
             return False
         if is_imu:
-            self.refuse(TURNS + FORCE, "a differential IMU gives only the rate of its yaw")
-        self.refuse(TURNS[:2], "differential is for x, y, z and yaw only")
+            self.refuse(TURN_RATES + FORCE, "a differential IMU gives only the rate of its yaw")
+        self.refuse(TILT_RATES, "differential is for x, y, z and yaw only")
         if own := self.among(TWIST):
             reason = "taken from the motion between the poses too, since the sensor is differential"
             self._notes.unhonoured.add(f"{self._key} ({', '.join(own)})", reason)
-        self.names = as_rates(self.names)
+        self.names = differenced(self.names)
         return True
 
     def _remove(self, names: Collection[str]) -> None:
         self.names = tuple(name for name in self.names if name not in names)
 
 
-def as_rates(names: Collection[str]) -> tuple[str, ...]:
-    """``x`` as ``vx``, and so on; each once."""
-    rates = {_RATE_OF.get(name, name) for name in names}
+def differenced(names: Collection[str]) -> tuple[str, ...]:
+    """The rates that the motion between poses gives for these names, in the order of a mask."""
+    rates = set(as_rates(names)).difference(TILT, TILT_RATES)
     return tuple(name for name in STATE if name in rates)

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from transfer_estimation.config.robot_localization import masks
 from transfer_estimation.config.robot_localization.filters import Filter
-from transfer_estimation.config.robot_localization.navsat import Navsat
+from transfer_estimation.config.robot_localization.navsat import NavsatSettings
 from transfer_estimation.config.robot_localization.notes import Notes
 from transfer_estimation.config.robot_localization.sensors import Sensor
+from transfer_estimation.models.components import POSE, POSITION, VELOCITY
 
 FIX_TOPIC = "gps/fix"
 _RECEIVER, _FIX = "gps", "sensor_msgs/msg/NavSatFix"
@@ -62,7 +63,7 @@ def with_local(above: Filter, local: Filter, notes: Notes) -> Filter:
     )
 
 
-def with_receiver(filter: Filter, navsat: Navsat, notes: Notes) -> Filter:
+def with_receiver(filter: Filter, navsat: NavsatSettings, notes: Notes) -> Filter:
     """With the fixes themselves in place of ``odometry/gps``."""
     found = [name for name, sensor in filter.sensors.items() if _is_converted_fix(sensor)]
     if not found:
@@ -77,15 +78,15 @@ def with_receiver(filter: Filter, navsat: Navsat, notes: Notes) -> Filter:
     sensors = {other: sensor for other, sensor in filter.sensors.items() if other != name}
     sensors[_RECEIVER] = _receiver(converted, name, navsat, notes)
     compasses = [other for other, sensor in sensors.items() if sensor.is_compass]
-    if navsat.correction and compasses:
-        sensors[compasses[0]] = sensors[compasses[0]]._replace(yaw_offset=-navsat.correction)
+    if navsat.yaw_correction and compasses:
+        sensors[compasses[0]] = sensors[compasses[0]]._replace(yaw_offset=-navsat.yaw_correction)
     else:
         notes.learned.add(
             "yaw_offset, magnetic_declination_radians", "the heading is found from the motion"
         )
     return replace(
         filter,
-        settings={**filter.settings, "datum": navsat.datum},
+        settings={**filter.settings, "datum": navsat.datum[:2] if navsat.datum else ()},
         sensors=sensors,
         own={**_own_but(filter, name), **_own_of(filter, name, _RECEIVER)},
     )
@@ -97,26 +98,26 @@ def _is_converted_fix(sensor: Sensor) -> bool:
     return named and (sensor.locates or sensor.differential)
 
 
-def _receiver(converted: Sensor, name: str, navsat: Navsat, notes: Notes) -> Sensor:
+def _receiver(converted: Sensor, name: str, navsat: NavsatSettings, notes: Notes) -> Sensor:
     use = converted.use
     if converted.differential:
-        use = tuple(a for a, b in zip(masks.POSITION, masks.VELOCITY, strict=True) if b in use)
+        use = tuple(a for a, b in zip(POSITION, VELOCITY, strict=True) if b in use)
     if converted.differential or converted.relative:
         option = "differential" if converted.differential else "relative"
         notes.unhonoured.add(f"{name}_{option}", "a fix is always used as a position")
-    if others := [component for component in use if component not in masks.POSITION]:
+    if others := [component for component in use if component not in POSITION]:
         notes.unhonoured.add(f"{name}_config ({', '.join(others)})", "a fix has only a position")
-    axes = masks.POSITION[:2] if navsat.zero_altitude else masks.POSITION
+    axes = POSITION[:2] if navsat.zero_altitude else POSITION
     return Sensor(FIX_TOPIC, _FIX, tuple(axis for axis in axes if axis in use) or axes[:2])
 
 
 def _as_motion(sensor: Sensor, name: str, notes: Notes) -> Sensor:
     """A pose in odom says nothing of the place in the map, but its motion does."""
-    if sensor.is_imu or set(sensor.use).isdisjoint(masks.POSE):
+    if sensor.is_imu or set(sensor.use).isdisjoint(POSE):
         return sensor
     reason = "its poses are in odom, so only their motion in x, y, z and yaw is used"
     notes.unhonoured.add(f"{name}_config", reason)
-    use = tuple(n for n in masks.as_rates(sensor.use) if n not in masks.TURNS[:2])
+    use = masks.differenced(sensor.use)
     return sensor._replace(use=use, differential=True, relative=False)
 
 

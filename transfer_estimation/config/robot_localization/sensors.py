@@ -7,19 +7,19 @@ from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 from transfer_estimation.config.limits import MOST_SENSORS
-from transfer_estimation.config.robot_localization import masks
 from transfer_estimation.config.robot_localization.given import Given
-from transfer_estimation.config.robot_localization.masks import Mask
+from transfer_estimation.config.robot_localization.masks import STATE, Mask
 from transfer_estimation.errors import InputError
+from transfer_estimation.models.components import ANGLES, FORCE, POSE, TILT_RATES, TURN_RATES, TWIST
 
 #: A sensor's topic, or one of its options.
 SENSOR_KEY = re.compile(r"((odom|pose|twist|imu)[0-9]{1,9})(_\w+)?", re.ASCII)
 
 _TYPES = {
-    "odom": ("nav_msgs/msg/Odometry", masks.POSE + masks.TWIST),
-    "pose": ("geometry_msgs/msg/PoseWithCovarianceStamped", masks.POSE),
-    "twist": ("geometry_msgs/msg/TwistWithCovarianceStamped", masks.TWIST),
-    "imu": ("sensor_msgs/msg/Imu", masks.ANGLES + masks.TURNS + masks.FORCE),
+    "odom": ("nav_msgs/msg/Odometry", POSE + TWIST),
+    "pose": ("geometry_msgs/msg/PoseWithCovarianceStamped", POSE),
+    "twist": ("geometry_msgs/msg/TwistWithCovarianceStamped", TWIST),
+    "imu": ("sensor_msgs/msg/Imu", ANGLES + TURN_RATES + FORCE),
 }
 _GATED = "outliers are gated by the noise that is learned"
 _NEEDLESS = {
@@ -56,7 +56,7 @@ class Sensor(NamedTuple):
 
     def settings(self) -> dict[str, Any]:
         chosen = {key: value for key, value in self._asdict().items() if value}
-        if not self.differential and not set(self.use).isdisjoint(masks.TWIST):
+        if not self.differential and not set(self.use).isdisjoint(TWIST):
             chosen["axes"] = "sensor"
         return chosen
 
@@ -86,7 +86,7 @@ def _sensor(given: Given, kind: str, name: str, planar: bool, earlier: dict[str,
     differential = given.take(f"{name}_differential", False)
     relative = given.take(f"{name}_relative", False)
     mask = Mask(given, f"{name}_config")
-    mask.refuse(set(masks.STATE) - set(offered), f"not in a message of {type.rpartition('/')[2]}")
+    mask.refuse(set(STATE) - set(offered), f"not in a message of {type.rpartition('/')[2]}")
     if planar:
         mask.keep_to_the_plane()
     if differential and relative:
@@ -98,13 +98,13 @@ def _sensor(given: Given, kind: str, name: str, planar: bool, earlier: dict[str,
         if sensor.topic == topic:
             mask.refuse(sensor.use, f"{other} reads the same from that topic, and it counts once")
     mask.keep_whole_groups()
-    if mask.among(masks.TURNS[:2]) and len(mask.among(masks.TURNS)) < 3 and not planar:
+    if mask.among(TILT_RATES) and len(mask.among(TURN_RATES)) < 3 and not planar:
         given.notes.unhonoured.add(
-            f"{name}_config ({', '.join(mask.among(masks.TURNS[:2]))})",
+            f"{name}_config ({', '.join(mask.among(TILT_RATES))})",
             "without the other turn rates, one is used only if the mount makes its axis vertical",
         )
     _note_options(given, kind, name, mask)
-    return Sensor(topic, type, mask.names, differential, relative and bool(mask.among(masks.POSE)))
+    return Sensor(topic, type, mask.names, differential, relative and bool(mask.among(POSE)))
 
 
 def _note_options(given: Given, kind: str, name: str, mask: Mask) -> None:
@@ -115,10 +115,10 @@ def _note_options(given: Given, kind: str, name: str, mask: Mask) -> None:
         given.needless([f"{name}_pose_use_child_frame"], reason)
     if kind == "imu":
         key = f"{name}_remove_gravitational_acceleration"
-        if mask.among(masks.FORCE) and not given.take(key, False):
+        if mask.among(FORCE) and not given.take(key, False):
             reason = "false says that the driver takes gravity out; if so, its force is not used"
             given.notes.unhonoured.add(key, reason)
-        elif mask.among(masks.FORCE):
+        elif mask.among(FORCE):
             given.notes.learned.add(key, "gravity is part of the model")
         given.needless([key], "no acceleration is used")
 
