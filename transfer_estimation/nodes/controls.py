@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 from std_srvs.srv import Empty
 
+from transfer_estimation.nodes.geo_services import service_types
 from transfer_estimation.nodes.station_node import StationNode
 from transfer_estimation.stations.primary import PrimaryStation
 
@@ -36,9 +36,7 @@ def serve_controls(
 
     node.create_service(Empty, "enable", on_enable)
     node.create_service(Empty, "reset", on_reset)
-    try:
-        types = import_module("robot_localization.srv")
-    except ImportError:
+    if (types := service_types()) is None:
         node.get_logger().info(
             "the services set_pose and toggle need the types of the package robot_localization, "
             "which is not installed. The topic set_pose works"

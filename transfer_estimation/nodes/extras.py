@@ -9,6 +9,7 @@ from typing import Any
 from nav_msgs.msg import Path
 
 from transfer_estimation.messages import kinds, outgoing
+from transfer_estimation.messages.geometry import to_quaternion
 from transfer_estimation.messages.outgoing import Outgoing
 from transfer_estimation.nodes.publishing import Publishers, to_message
 from transfer_estimation.stations.primary import PrimaryStation
@@ -39,7 +40,7 @@ class Extras:
         if outputs.is_heard(LOCAL) and (fields := station.local_odometry(estimate)):
             outputs.send([Outgoing(LOCAL, kinds.ODOMETRY, fields)])
         is_anew, self._restarts = station.restarts != self._restarts, station.restarts
-        has_time = not station.economy.words
+        has_time = not station.economy.sheds_work
         if is_anew or not (has_time and outputs.is_heard(ACCELERATION)):
             self._recent.clear()
         else:
@@ -61,15 +62,18 @@ class Extras:
 
     def _send_path(self, estimate: Estimate) -> None:
         last, world = self._last_pose, self._station.world
+        header = outgoing.header(estimate.stamp, world.name)
         if last is None or (
             estimate.stamp - last.stamp >= _POSES_APART[1]
             and dist(estimate.mean[:3], last.mean[:3]) >= _POSES_APART[0]
         ):
-            whole = outgoing.odometry(estimate, world.name, world.base)
-            fields = {"header": whole["header"], "pose": whole["pose"]["pose"]}
-            self._poses.append(to_message(kinds.POSE_STAMPED, fields))
+            pose = {
+                "position": dict(zip("xyz", estimate.mean[:3].tolist(), strict=True)),
+                "orientation": dict(zip("xyzw", to_quaternion(estimate.rotation), strict=True)),
+            }
+            self._poses.append(to_message(kinds.POSE_STAMPED, {"header": header, "pose": pose}))
             self._last_pose = estimate
         if not 0 <= estimate.stamp - self._path_sent < SECOND:
             self._path_sent = estimate.stamp
-            header = to_message("std_msgs/msg/Header", outgoing.header(estimate.stamp, world.name))
-            self._outputs.by_topic[PATH].publish(Path(header=header, poses=list(self._poses)))
+            path = Path(header=to_message("std_msgs/msg/Header", header), poses=list(self._poses))
+            self._outputs.by_topic[PATH].publish(path)

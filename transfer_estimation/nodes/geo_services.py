@@ -24,7 +24,7 @@ class GeoServices:
         """Whether `fromLL` is being served."""
         self._node, self._station = node, station
         self._waiting = True
-        self._types = _installed_types()
+        self._types = service_types()
         if self._types:
             node.create_service(self._types.SetDatum, "datum", self._set_datum)
 
@@ -72,7 +72,8 @@ class GeoServices:
         return Point(x=x, y=y, z=z)
 
 
-def _installed_types() -> Any:
+def service_types() -> Any:
+    """The module ``robot_localization.srv``, or None if that package is not installed."""
     try:
         return import_module("robot_localization.srv")
     except ImportError:

@@ -115,7 +115,7 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
         super().economise(economy)
         self._timer.timer_period_ns = round(SECOND / min(self.config.rate, economy.rate))
         self.ticker.timer_period_ns = round(
-            SECOND * (1.0 if economy.words and self._reads_often else TICK)
+            SECOND * (1.0 if economy.sheds_work and self._reads_often else TICK)
         )
 
     def on_phase(self, before: str) -> None:
@@ -133,7 +133,7 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
         """Nothing may drive by an estimate that is not published, so this is an error."""
         why = "" if self._is_enabled else "the service `enable` is called"
         why = why if self.phase == "active" else "its lifecycle is active"
-        self._problems["~output"] = problem = why and f"no estimate is published until {why}"
+        self._log.problems["~output"] = problem = why and f"no estimate is published until {why}"
         self.station.on_problem("~output", problem)
         if problem != self._silence:
             self._silence = problem

@@ -16,11 +16,13 @@ from transfer_estimation.kernels import TRACING
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing
 from transfer_estimation.nodes.intake import Intake
+from transfer_estimation.nodes.logs import NodeLog
 from transfer_estimation.nodes.memory import MemoryKeeper
 from transfer_estimation.nodes.parameters import offer_settings, read_config
-from transfer_estimation.nodes.publishing import LATCHED, Publishers, message_class
+from transfer_estimation.nodes.publishing import Publishers
 from transfer_estimation.nodes.spinning import BaseNode
 from transfer_estimation.nodes.subscribing import PATIENCE, Listener, Wanted
+from transfer_estimation.nodes.transforms import listen_to_tf
 from transfer_estimation.stations.health import ERROR, OK, WARN
 from transfer_estimation.stations.load import ECONOMIES, Economy, Load
 from transfer_estimation.stations.station import Station
@@ -48,8 +50,7 @@ class StationNode(BaseNode, Generic[Kind]):
         self.intake = Intake(self, self.catch_up, self._work)
         self._load = Load()
         self._listeners: dict[str, Listener] = {}
-        self._problems: dict[str, str] = {}
-        self._notices_said = 0
+        self._log = NodeLog(self)
         self._looks = 0
         self._next_look = 0.0
         self._reporting = 0.0  # s that the last status took, which the next reading gives up
@@ -66,7 +67,7 @@ class StationNode(BaseNode, Generic[Kind]):
         offer_settings(self, self.config, station.tracker.name, self._reconfigure)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.outputs.advertise("/diagnostics", kinds.DIAGNOSTICS)
-        self._listen_to_tf()
+        listen_to_tf(self, self.intake, station.on_tf)
         for sensor in sensors:
             settings = self.config.sensor(sensor)
             types = (settings.type,) if settings.type else kinds.SUPPORTED
@@ -97,8 +98,8 @@ class StationNode(BaseNode, Generic[Kind]):
             status = report.fields["status"][0]
             self.publish_status(report, status["level"])
             verdict = status["level"], status["message"]
-            if is_settled and (news := self._troubles.news(verdict, self._problems.values())):
-                self._log(f"estimate: {news[1]}", news[0] == OK)
+            if is_settled and (news := self._troubles.news(verdict, self._log.problems.values())):
+                self._log.write(f"estimate: {news[1]}", news[0] == OK)
 
     def publish_status(self, report: Outgoing, level: int) -> None:
         """``level`` is that of the estimate."""
@@ -106,23 +107,13 @@ class StationNode(BaseNode, Generic[Kind]):
 
     def overload(self) -> tuple[str, int]:
         """What the status is to say of the node's load, and at which level."""
-        cure = self.station.economy.words or "it sheds no work"
+        cure = self.station.economy.description or "it sheds no work"
         return f"overloaded: {cure}" if self._load.level else "", WARN
 
     def report(self, name: str, problem: str, level: int = ERROR) -> None:
         """Show a problem in diagnostics until it is cleared with no text. Both are logged once."""
-        if problem == self._problems.get(name, ""):
-            return
-        self._problems[name] = problem
-        self.station.on_problem(name, problem, level)
-        if problem not in self.station.notices:
-            self._log(f"{name}: {problem or 'in order now'}", not problem)
-
-    def _log(self, line: str, is_normal: bool) -> None:
-        if is_normal:
-            self.get_logger().info(line)
-        else:
-            self.get_logger().warning(line)
+        if self._log.report(name, problem, self.station.notices):
+            self.station.on_problem(name, problem, level)
 
     def catch_up(self, then: Callable[[], None] | None = None) -> None:
         """Read the waiting messages for a bounded time, ``then`` do that; and judge the load."""
@@ -167,24 +158,11 @@ class StationNode(BaseNode, Generic[Kind]):
         for name, listener in self._listeners.items():
             if on_the_second or not listener.connected:
                 self.report(name, listener.check())
-        for notice in self.station.notices[self._notices_said :]:
-            self._notices_said += 1
-            self._log(notice, notice in self.station.notices.normal)
+        self._log.write_new(self.station.notices)
         if on_the_second:
             start = time.monotonic()
             self.look_around()
             self._reporting = time.monotonic() - start
-
-    def _listen_to_tf(self) -> None:
-        if kind := message_class(kinds.TF):
-            self.create_subscription(kind, "/tf_static", self._on_static_tf, LATCHED)
-            self.intake.listen(Wanted("/tf", (kinds.TF,), "reliable", self._on_tf))
-
-    def _on_static_tf(self, message: Any) -> None:
-        self.station.on_tf(message, True)
-
-    def _on_tf(self, _type_name: str, message: Any) -> None:
-        self.station.on_tf(message, False)
 
     def _reconfigure(self, config: Config) -> None:
         self.intake.catch_up()

@@ -11,7 +11,8 @@ from transfer_estimation.values import SECOND
 class Economy(NamedTuple):
     """One degree of shedding work."""
 
-    words: str = ""
+    description: str = ""
+    """What the node does to save time, as the status says it."""
     rate: float = inf
     """The most outputs a second."""
     lean: bool = False
@@ -22,6 +23,11 @@ class Economy(NamedTuple):
     """Seconds for which messages are read before the node turns to its output."""
     backlog: float = inf
     """How far the node may fall behind before it skips messages, in ns."""
+
+    @property
+    def sheds_work(self) -> bool:
+        """False for the defaults, with which a node does everything."""
+        return self.rate < inf
 
 
 _THINNED = "it looks for no faults and thins samples to {} Hz"
