@@ -12,19 +12,22 @@ from transfer_estimation.models.sensors.base import named
 from transfer_estimation.models.sensors.rates import GYRO_BIAS
 from transfer_estimation.values import SECOND, Measurement
 
-_BORNE_OUT = 5.0  # s for which a pose must have gone as far as the wheels, before it can stall
-_REFRAMED_AFTER = 3 * SECOND  # for which a pose in its own frame has been far off
+_AGREED_FOR = 5.0  # s for which a pose must have kept pace with the wheels, to be said to stall
+_REFRAMED_AFTER = 3 * SECOND  # a pose in its own frame that is far off so long gets a new one
 
 
 def compare_ways(state: State, key: ChannelKey, position: Measurement, seconds: float) -> None:
-    """After the plain filter has read a position, ``seconds`` after its last."""
+    """Compare the wheels' travel with a position's, which came ``seconds`` after its last.
+
+    Call it after the plain filter has read that position.
+    """
     state.survey = survey = state.survey.placed(state.plain, named(position).get("yaw"), seconds)
-    if survey.shortfall and survey.ratios.right > _BORNE_OUT:
+    if survey.shortfall and survey.ratios.right > _AGREED_FOR:
         incidents.fall_short(state.bank, state.log, key, survey.shortfall * seconds)
 
 
 def refit(state: State) -> None:
-    """Put in force whatever the survey has become sure of."""
+    """Apply any new correction that the survey is sure of, and forget what it outdates."""
     bank, aids, survey = state.bank, state.aids, state.survey
     if not survey.wheels:
         return
@@ -43,7 +46,10 @@ def refit(state: State) -> None:
 
 
 def review_frame(state: State, key: ChannelKey) -> None:
-    """A pose in a frame of its own that stays far off beside a witness has started a new one."""
+    """Start a pose's own frame anew if it has stayed far off while another sensor places the body.
+
+    That happens when SLAM restarts.
+    """
     bank, suspicion = state.bank, state.log.suspicions.get(key.sensor)
     if suspicion and bank.stamp - suspicion.since > _REFRAMED_AFTER and bank.witnesses(key):
         bank.collapse()

@@ -1,4 +1,4 @@
-"""An IMU's yaw against its own gyro, where no other turn rate can say which of them is wrong."""
+"""Checking an IMU's yaw against its own gyro, where no other sensor gives a turn rate."""
 
 from __future__ import annotations
 
@@ -10,31 +10,37 @@ from transfer_estimation.estimators.adaptive.propagation.rates import Rates
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import SECOND
 
-_MEMORY = 5.0  # s
-_SILENT = SECOND // 20  # a gyro that is this much older did not come with the yaw
-_FIRST = SECOND  # in which the reader may yet find that the gyro is in degrees
-_APART = 0.5  # rad, and share of the larger turn
+_MEMORY = 5.0  # s over which the two turns are summed
+_STALE_GYRO = SECOND // 20  # a gyro's sample that is this much older did not come with the yaw
+_STARTUP = SECOND  # in which the reader may yet find that the gyro is in degrees
+_MOST_DIFFERENCE = 0.5  # rad; for turns of over 1 rad, a share of the larger one
 _UPRIGHT = 0.9  # cosine of the most tilt at which the yaw is the sum of the yaw rate
 
 
 def contradicts_its_gyro(bank: Bank, channel: Channel, rates: Rates) -> bool:
-    """Take its last sample. Once true, it is so until the two have agreed on a real turn.
+    """Whether the yaw has lately turned otherwise than the gyro. Call it for each yaw sample.
 
-    The yaw is derived, and so is the one to doubt.
+    Once true, it stays so until the two have agreed on a real turn. The yaw is the one to doubt,
+    since the driver derives it.
     """
-    (stamp, yaw, shown, spun), now = channel.turned, channel.last
+    (stamp, yaw, by_yaw, by_gyro), now = channel.turned, channel.last
     seconds, kept = (now.stamp - stamp) / SECOND, 0.0
     if 0 <= seconds <= 1 and bank.belief.state.rotation.item(bank.leader, 2, 2) > _UPRIGHT:
         kept = exp(-seconds / _MEMORY)
-        shown += wrap(now.value.item() - yaw)
-        spun += rates.value[2] * seconds
-    channel.turned = now.stamp, now.value.item(), kept * shown, kept * spun
-    apart, larger = kept * abs(shown - spun), kept * max(abs(shown), abs(spun))
-    if rates.stamp < now.stamp - _SILENT or now.stamp < bank.statuses[channel.key].first + _FIRST:
+        by_yaw += wrap(now.value.item() - yaw)
+        by_gyro += rates.value[2] * seconds
+    channel.turned = now.stamp, now.value.item(), kept * by_yaw, kept * by_gyro
+    difference, larger = kept * abs(by_yaw - by_gyro), kept * max(abs(by_yaw), abs(by_gyro))
+    if (
+        rates.stamp < now.stamp - _STALE_GYRO
+        or now.stamp < bank.statuses[channel.key].first + _STARTUP
+    ):
         channel.turned = now.stamp, now.value.item(), 0.0, 0.0
         return False
     if channel.refused:
-        return not (larger > _APART and apart < larger * _APART / 2)
+        return not (larger > _MOST_DIFFERENCE and difference < larger * _MOST_DIFFERENCE / 2)
     others = (each for key, each in bank.statuses.items() if key.sensor != now.sensor)
-    judged = any(each.shows in ("gyro", "turn") and each.is_live(bank.stamp) for each in others)
-    return not judged and apart > _APART * max(1.0, larger)
+    has_witness = any(
+        each.shows in ("gyro", "turn") and each.is_live(bank.stamp) for each in others
+    )
+    return not has_witness and difference > _MOST_DIFFERENCE * max(1.0, larger)

@@ -1,4 +1,4 @@
-"""Keeping what a magnetometer has shown, and no more, through corrections of the state."""
+"""Keeping a magnetometer's unobservable states unobserved when the state is corrected."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ from transfer_estimation.models.sensors.magnetometer import FIELD, HARD_IRON
 
 
 def turn_with(bank: Bank, before: Nominal) -> None:
-    """After an update has corrected the state from ``before``. Changes the covariance in place.
+    """Keep the covariance consistent after an update has corrected ``before``. In place.
 
-    It has shown ``R' B + b``. Turning the body and the field together changes nothing of that, and
-    nor does trading the field against the hard iron. Both must stay unknown under the new ``R`` and
-    ``B``, or each correction would seem to show the heading and the iron.
+    A magnetometer measures ``R' B + b``, with the Earth's field ``B`` and the hard iron ``b``.
+    Turning the body and the field together changes nothing of that, and nor does trading the field
+    against the hard iron. Both must stay unknown under the new ``R`` and ``B``, or each correction
+    would seem to show the heading and the iron.
     """
     (layout, values, rotation), covariance = bank.belief
     for block in layout.by_name.get(FIELD.name, ()):

@@ -28,12 +28,12 @@ _CURES = {  # by `Measurement.kind`, or else by part
     "range": "Check the beacon's position, and the line of sight.",
 }
 _USUAL_CURE = "Check its frame and its mount, and whether it has lost track."
-_REJECTIONS = 3
+_REJECTIONS = 3  # samples in a row, from which the user is warned
 _EXPLAINED = 0.7  # share of a rate's mean square that one factor on the truth must account for
 
 
 def incidents(bank: Bank, motion: Motion, aids: Aids, log: Log) -> list[Incident]:
-    """In the order in which they were noticed."""
+    """The log's entries with their explanations, in the order in which they were noticed."""
     found = list(log.past)
     for entry in log.entries:
         words = _explanation(bank, motion, aids, log, entry)
@@ -42,7 +42,7 @@ def incidents(bank: Bank, motion: Motion, aids: Aids, log: Log) -> list[Incident
 
 
 def warnings(bank: Bank, found: list[Incident]) -> dict[str, str]:
-    """By sensor, what is amiss just now."""
+    """By sensor, what is wrong with it now."""
     amiss: dict[str, str] = {}
     for each in found:
         if each.end is None:
@@ -57,6 +57,7 @@ def warnings(bank: Bank, found: list[Incident]) -> dict[str, str]:
 
 
 def _explanation(bank: Bank, motion: Motion, aids: Aids, log: Log, entry: Entry) -> tuple[str, str]:
+    """What happened, as a clause that begins with "its", and the cure."""
     channel, status = entry.channel, bank.statuses[entry.channel]
     part = _NAMES.get(channel.part, channel.part)
     if entry.cause == FREEZE:
@@ -93,6 +94,7 @@ def _explanation(bank: Bank, motion: Motion, aids: Aids, log: Log, entry: Entry)
 
 
 def _of_a_rate(entry: Entry, part: str) -> tuple[str, str]:
+    """Tell the kind of fault from a fit of the readings to the rates that were expected."""
     count, read, both, expected = entry.sums
     ratio = both / expected if expected else 0.0
     if count and read < 0.02 * expected:
@@ -129,6 +131,7 @@ def _of_a_rate(entry: Entry, part: str) -> tuple[str, str]:
 
 
 def _size(entry: Entry, shows: str) -> str:
+    """The root mean square of the entry's innovations, with its unit."""
     size = sqrt(entry.sums[1] / max(entry.sums[0], 1.0))
     if shows in ("heading", "tilt"):
         return f"{degrees(abs(wrap(size))):.0f}°"

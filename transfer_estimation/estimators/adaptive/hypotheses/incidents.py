@@ -12,16 +12,18 @@ from transfer_estimation.models.blocks import ChannelKey
 from transfer_estimation.values import SECOND, Incident
 
 DISAGREEMENT = "disagreement"
-"""Witnesses show it wrong, and it no longer moves the track."""
+"""Other sensors show it to be wrong, and it no longer moves the track."""
 JUMP = "jump"
 """The track followed it to another place."""
 FREEZE = "freeze"
+"""It repeats one value."""
 SELF_CONTRADICTION = "self_contradiction"
+"""An odometry's twist disagrees with its own poses."""
 DISPUTE = "dispute"
 """It is one of several that disagree, and none can be blamed."""
 RATES = ("gyro", "turn", "speed")
 
-#: By what a channel shows, what those show that can bear witness against it.
+#: By the quantity that a channel shows, the quantities that can check it.
 _WITNESSES = {
     **dict.fromkeys(
         ("position", "velocity", "speed"), ("position", "velocity", "speed", "accelerometer")
@@ -32,16 +34,21 @@ _WITNESSES = {
     ),
     "height": ("height", "accelerometer"),
 }
-_LIKELY, _SURE = 0.5, 0.9  # probabilities of a sensor's fault
-_RIVALS = 0.003  # and the most that those of other sensors then have
-_APART_LASTS, _MAP_LASTS = 40.0, 600.0  # s; the second where a map has likely gone wrong
-_OWN_CAUSES = FREEZE, SELF_CONTRADICTION
-_BACKED = 2.0  # on `Log.apart`, where two sensors agree against the one that is followed
-_UNFELT_LASTS = 5.0  # s
+_LIKELY, _SURE = 0.5, 0.9  # the probability of its faults at which a sensor is suspected, or blamed
+_OTHERS_AT_MOST = 0.003  # for blame, the most probability that other sensors' faults may have
+_APART_LASTS = 40.0  # s in which `Log.apart` fades
+_MAP_LASTS = 600.0  # the same for a pose that has stalled, since a map keeps its error
+_SELF_EVIDENT = FREEZE, SELF_CONTRADICTION  # the causes that need no other sensor to show them
+_TWO_AGAINST_ONE = (
+    2.0  # factor on `Log.apart` if two sensors agree against the one that is followed
+)
+_UNFELT_LASTS = 5.0  # s in which `Log.unfelt` fades
 _UNFELT = 0.18  # share of the usual speed by which an accelerometer must contradict the wheels
-_BLAME_AFTER, _DISPUTE_AFTER, _CLEAR_AFTER = 2 * SECOND, 3 * SECOND, SECOND
-_FAR = 5.0  # times a position's usual error
-_MOST = 200
+_BLAME_AFTER = 2 * SECOND  # for which a fault must be sure
+_DISPUTE_AFTER = 3 * SECOND  # for which a fault must be likely
+_CLEAR_AFTER = SECOND  # for which a suspected fault must be unlikely
+_FAR = 5.0  # times a position's usual error. A smaller move is no jump
+_MOST_ENTRIES = 200  # closed ones, so that a long run's memory is bounded
 
 
 class Entry(NamedTuple):
@@ -58,7 +65,7 @@ class Entry(NamedTuple):
 
 
 class Suspicion(NamedTuple):
-    """Since when a sensor's fault has been likely, since when sure, and when it last was likely."""
+    """When a sensor's fault became likely, when it became sure, and when it was last likely."""
 
     since: int
     sure: int | None
@@ -67,30 +74,30 @@ class Suspicion(NamedTuple):
 
 @dataclass
 class Log:
-    """The entries, and what may become one."""
+    """The entries, and the suspicions that may become entries."""
 
     entries: tuple[Entry, ...] = ()
     past: tuple[Incident, ...] = ()
     """Those from before a new start, whose channels are forgotten."""
     suspicions: dict[str, Suspicion] = field(default_factory=dict)
     apart: complex = 0j
-    """How far the wheels have lately led from the track, with no witness to say which is right."""
+    """m, as x + iy: a recent disagreement that no third sensor settles. The output covers it."""
     apart_lasts: float = _APART_LASTS
     unfelt: float = inf
     """The most m/s by which the wheels have lately changed speed and the accelerometer has not."""
     restarts: int = 0
     moved: tuple[int, complex] = (NEVER, 0j)
-    """When modes last moved the track, and how far they had by then."""
+    """When modes last moved the track, and by how much in all: m, as x + iy."""
 
     def is_open(self, channel: ChannelKey, cause: str) -> bool:
         return any(each.end is None and each[:2] == (channel, cause) for each in self.entries)
 
     def note(self, channel: ChannelKey, cause: str, start: int, by_itself: bool = False) -> bool:
-        """Open an entry, unless one is open."""
+        """Open an entry. False if such a one is open already."""
         if self.is_open(channel, cause):
             return False
         closed = [each for each in self.entries if each.end is not None]
-        forgotten = closed[0] if len(closed) >= _MOST else None
+        forgotten = closed[0] if len(closed) >= _MOST_ENTRIES else None
         kept = (each for each in self.entries if each is not forgotten)
         self.entries = (*kept, Entry(channel, cause, start, by_itself=by_itself))
         return True
@@ -103,7 +110,7 @@ class Log:
         )
 
     def feel(self, unfelt: float, seconds: float, stamp: int) -> None:
-        """Keep the peak of `unfelt`. While something is suspected, it stays that of the onset."""
+        """Keep the fading peak of `unfelt`. While a sensor is suspected, keep that of the onset."""
         if not self.suspicions:
             peak = self.unfelt * exp(-seconds / _UNFELT_LASTS) if self.unfelt < inf else 0.0
             self.unfelt = max(unfelt, peak)
@@ -111,18 +118,20 @@ class Log:
             self.unfelt = max(unfelt, self.unfelt)
 
     def acquit(self, sensors: Container[str]) -> None:
-        """An error of installation explains the disputes so far, and these sensors' faults."""
+        """Drop all disputes and these sensors' faults, since an error of installation explains
+        them.
+        """
         self.entries = tuple(
             each
             for each in self.entries
             if each.by_itself
-            or each.cause in _OWN_CAUSES
+            or each.cause in _SELF_EVIDENT
             or not (each.cause == DISPUTE or each.channel.sensor in sensors)
         )
         self.suspicions, self.apart = {}, 0j
 
     def measure(self, channel: ChannelKey, read: float, expected: float) -> None:
-        """Add a reading and what the track expected to an open entry, to tell the cause by."""
+        """Add a reading and its expected value to an open entry's sums, which tell the cause."""
         for place, entry in enumerate(self.entries):
             if (
                 entry.end is None
@@ -135,7 +144,10 @@ class Log:
 
 
 def review(bank: Bank, log: Log, seconds: float) -> ChannelKey | None:
-    """Open and close entries by the modes' probabilities. Gives a channel that is newly blamed."""
+    """Open and close entries by the modes' probabilities, ``seconds`` after the last review.
+
+    Returns the channel that is newly blamed, if any.
+    """
     log.apart *= exp(-seconds / log.apart_lasts) * (abs(log.apart) > 1e-3)
     odds, faults = bank.probabilities.tolist(), dict[str, float]()
     if odds[0] > _LIKELY and not log.suspicions:
@@ -149,7 +161,7 @@ def review(bank: Bank, log: Log, seconds: float) -> ChannelKey | None:
         if chance > _LIKELY:
             since, sure, _ = before.get(sensor, (now, None, now))
             sure = now if sure is None else sure
-            is_sure = chance > _SURE and sum(faults.values()) - chance < _RIVALS
+            is_sure = chance > _SURE and sum(faults.values()) - chance < _OTHERS_AT_MOST
             log.suspicions[sensor] = Suspicion(since, sure if is_sure else None, now)
     for entry in log.entries:
         cleared = (
@@ -166,28 +178,28 @@ def review(bank: Bank, log: Log, seconds: float) -> ChannelKey | None:
             log.settle(entry.channel, entry.cause, now)
     leading = bank.rows.hypothesis(bank.leader)
     if leading and leading.channel and leading.mode.blames:
-        unwitnessed = len(_others(bank, log, leading.channel)) < 2
+        unwitnessed = len(_witnesses(bank, log, leading.channel)) < 2
         if (
             leading.channel.part == "speed"
             and unwitnessed
-            and not _is_cleared(bank, log, leading.channel)
+            and not _accelerometer_backs_wheels(bank, log, leading.channel)
         ):
             log.apart_lasts = _APART_LASTS
             log.apart += seconds * complex(
                 *bank.belief.state.rotation[bank.leader, :2].dot(bank.values[FAULTS][:3])
             )
-        return _accuse(bank, log, leading.channel)
+        return _blame_or_dispute(bank, log, leading.channel)
     return None
 
 
-def _accuse(bank: Bank, log: Log, channel: ChannelKey) -> ChannelKey | None:
-    """Blame needs two witnesses. With fewer, or while it is unsure, say that they disagree."""
+def _blame_or_dispute(bank: Bank, log: Log, channel: ChannelKey) -> ChannelKey | None:
+    """Blame a channel if two others bear witness and its fault is sure. Else log a dispute."""
     suspicion = log.suspicions.get(channel.sensor)
     blamed = (e for e in log.entries if e.end is None and e.cause == DISAGREEMENT)
     if suspicion is None or any(entry.channel.sensor == channel.sensor for entry in blamed):
         return None
     since, sure, now = suspicion
-    others = _others(bank, log, channel)
+    others = _witnesses(bank, log, channel)
     status, witnessed = bank.statuses[channel], len(others) >= 2
     if status.shows == "position":  # and another position must be sharp enough to show it
         errors = [
@@ -204,8 +216,11 @@ def _accuse(bank: Bank, log: Log, channel: ChannelKey) -> ChannelKey | None:
     return None
 
 
-def _others(bank: Bank, log: Log, channel: ChannelKey) -> list[ChannelKey]:
-    """One channel for each other sensor that is heard. An IMU's gyro and its yaw count as two."""
+def _witnesses(bank: Bank, log: Log, channel: ChannelKey) -> list[ChannelKey]:
+    """One live channel of each other sensor that can check this one.
+
+    An IMU's gyro and its yaw count as two.
+    """
     found = {
         (key.sensor, key.beacon, status.shows == "heading"): key
         for key, status in sorted(
@@ -214,14 +229,16 @@ def _others(bank: Bank, log: Log, channel: ChannelKey) -> list[ChannelKey]:
         if status.shows in _WITNESSES[bank.statuses[channel].shows] and status.is_live(bank.stamp)
     }
     found.pop((channel.sensor, channel.beacon, channel.part == "heading"), None)
-    if _is_cleared(bank, log, channel):
+    if _accelerometer_backs_wheels(bank, log, channel):
         return [key for key in found.values() if key.part != "accelerometer"]
     return list(found.values())
 
 
-def _is_cleared(bank: Bank, log: Log, channel: ChannelKey) -> bool:
-    """Whether the accelerometer sides with the wheels against a pose. One that stalls is smooth,
-    so the modes alone would take it for slipping wheels."""
+def _accelerometer_backs_wheels(bank: Bank, log: Log, channel: ChannelKey) -> bool:
+    """Whether the channel is the wheels' speed, and the accelerometer backs it against a pose.
+
+    A pose that stalls does so smoothly, so the modes alone would take it for slipping wheels.
+    """
     mapped = any(
         key.part == "position" and key._replace(part="heading") in bank.statuses
         for key in bank.statuses
@@ -231,7 +248,10 @@ def _is_cleared(bank: Bank, log: Log, channel: ChannelKey) -> bool:
 
 
 def follow(bank: Bank, log: Log, moved: complex) -> None:
-    """Count a track that has moved to its sensors. One that had just stepped by itself is named."""
+    """Log that modes have moved the track by ``moved``: m, as x + iy.
+
+    A large move counts as a restart. If the position sensor had just stepped, it is a jump.
+    """
     placing = {key: each for key, each in bank.statuses.items() if each.shows == "position"}
     if not placing:
         return
@@ -252,17 +272,22 @@ def follow(bank: Bank, log: Log, moved: complex) -> None:
 
 
 def fall_short(bank: Bank, log: Log, pose: ChannelKey, short: float) -> None:
-    """A pose has gone ``short`` metres less than the wheels.
+    """Log that a pose has moved ``short`` metres less than the wheels.
 
     If the accelerometer sides with the wheels, the pose is still followed. But a scan matcher that
-    stalls in a corridor never makes that up, so the covariance goes on covering it.
+    stalls in a corridor never makes up the distance, so the covariance goes on covering it.
     """
-    wheels = next((key for key in bank.statuses if _is_cleared(bank, log, key)), None)
+    wheels = next(
+        (key for key in bank.statuses if _accelerometer_backs_wheels(bank, log, key)), None
+    )
     alone = not (bank.witnesses(pose) or bank.statuses[pose].has_stepped(bank.stamp))
     if wheels and alone and bank.probabilities.item(0) < _SURE:
-        log.apart += _BACKED * short * complex(*bank.belief.state.rotation[bank.leader, :2, 0])
+        log.apart += (
+            _TWO_AGAINST_ONE * short * complex(*bank.belief.state.rotation[bank.leader, :2, 0])
+        )
         log.apart_lasts = _MAP_LASTS
         if abs(log.apart) > _FAR * bank.statuses[pose].error:
+            # A dispute stays open only while something is suspected; "" stands for no one sensor.
             since = log.suspicions.get("", (bank.stamp,))[0]
             for each in (pose, wheels):
                 log.note(each, DISPUTE, bank.stamp)

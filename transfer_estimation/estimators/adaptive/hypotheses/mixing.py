@@ -1,7 +1,7 @@
-"""The interaction of the multiple model filter: modes begin from row 0, and end in it.
+"""The mixing step of the interacting multiple model filter. Modes begin and end in row 0.
 
 A mode that is unlikely is left out of row 0 and of the output. So while all is well, the estimate
-is that of one plain error-state filter, however many modes are watching.
+is that of one plain error-state filter, however many modes there are.
 """
 
 from __future__ import annotations
@@ -21,12 +21,12 @@ from transfer_estimation.filters.error_state import Belief
 from transfer_estimation.values import Array
 
 _COUNTS = 0.1, 0.4  # a mode begins to count at the first probability, and in full at the second
-_BRIEF = 0.3  # s in which a negligible fault ends
-_LONGEST = 2.0  # s. Modes do not pile up in a silence
+_NEGLIGIBLE_LASTS = 0.3  # s in which a negligible fault ends
+_LONGEST_INTERVAL = 2.0  # s, or the modes would grow likely during a gap in the data
 
 
 def counted(bank: Bank) -> Array:
-    """The probabilities, less those of unlikely modes. They are not normalised."""
+    """The rows' probabilities ``(b,)``, with those of unlikely modes faded out. Not normalised."""
     weights, rows = bank.probabilities.copy(), bank.rows
     modes = weights[rows.modes]
     low, high = _COUNTS
@@ -36,17 +36,18 @@ def counted(bank: Bank) -> Array:
 
 
 def mix(bank: Bank, levels: Levels, seconds: float, speed: float) -> complex:
-    """Before a step. ``seconds`` have passed since the last time; ``speed`` is the body's usual.
+    """Let modes begin and end for ``seconds``, before a step. ``speed`` is the body's usual, in
+    m/s.
 
-    Gives how far the modes that move the track have moved row 0.
+    Returns how far the modes that move the track have moved row 0: m, as x + iy.
     """
     rows, before, odds = bank.rows, bank.belief, bank.probabilities.copy()
     if not rows.hypotheses:
         return 0j
-    begins, ends, fades = -np.expm1(rows.rates * -min(seconds, _LONGEST))
+    begins, ends, fades = -np.expm1(rows.rates * -min(seconds, _LONGEST_INTERVAL))
     for row in rows.blaming:
         if odds[row] > _COUNTS[0] and is_negligible(bank, row):
-            ends[row - 1] = -expm1(-seconds / _BRIEF)
+            ends[row - 1] = -expm1(-seconds / _NEGLIGIBLE_LASTS)
     back = counted(bank)[rows.modes] * ends
     inflow, stay = odds[0] * begins + 1e-300, odds[rows.modes] * (1 - ends)
     healthy = odds[0] * (1 - begins.sum())
@@ -74,7 +75,10 @@ def mix(bank: Bank, levels: Levels, seconds: float, speed: float) -> complex:
 
 
 def _fade(bank: Bank, covariance: Array, errors: Array, steps: Array, kept: Array) -> None:
-    """Each mode's fault is a Gauss-Markov process. The first three are changed in place."""
+    """Propagate each mode's fault as a Gauss-Markov process, of which the share ``kept`` remains.
+
+    ``covariance``, ``errors`` and ``steps`` have a row for each mode, and are changed in place.
+    """
     faults, kept = errors[:, FAULTS], kept[:, None]
     walk = (1 - kept**2) * fault_sizes(bank, faults)
     steps[:, FAULTS] = faults * (kept - 1)
@@ -87,7 +91,10 @@ def _fade(bank: Bank, covariance: Array, errors: Array, steps: Array, kept: Arra
 def _end_in_row_0(
     bank: Bank, shares: Array, errors: Array, steps: Array, covariance: Array
 ) -> None:
-    """Row 0 takes these ``shares`` of the modes. Probes keep the rest of their difference."""
+    """Merge these ``shares`` of the modes into row 0, by its moments.
+
+    The probes keep the rest of their difference from it. ``steps`` and ``covariance`` are written.
+    """
     rows, before, own = bank.rows, bank.belief.covariance, 1 - shares.sum()
     weights, apart = np.concatenate([[own], shares]), errors[rows.family].copy()
     apart[:, FAULTS] = 0.0

@@ -15,15 +15,17 @@ ALONE, WITNESSED, WHOLE, MAPPED = When.ALONE, When.WITNESSED, When.WHOLE, When.M
 MEASURED = When.MEASURED
 _PLACE = ("position", "height", "heading")
 _POSE, _LOCALISER = ("position", "heading"), ALONE | RECKONED | MAPPED
+# The least noise levels in a hard manoeuvre: of the motion, and of a shaken IMU.
 _HARD = {"process_noise": 10.0, "climb_noise": 10.0, "turn_noise": 0.3, "tilt_noise": 0.3}
 _SHAKEN = {"accel_noise": 0.3, "gyro_noise": 1e-4}
 _IMU = ("gyro", "heading")
-_AHEAD = (1.0, 0.0, 0.0, 0.0)
+_AHEAD = (1.0, 0.0, 0.0, 0.0)  # only the first state of the fault
 _FAULT, _PAST = Frees.FAULT, Frees.PAST_FAULT
 
 # fmt: off
 MODES = (
-    # name, mean seconds between and in it, what its channels show, circumstances, frees, size
+    # The columns are the fields of `Mode`: name, mean seconds between two and in one, what its
+    # channels show, when it applies, which states it widens, and by how much.
     # The model is wrong.
     Mode("agile", 100, 3, agility=30),
     Mode("manoeuvre", 300, 2, least=_HARD | _SHAKEN),
@@ -32,7 +34,7 @@ MODES = (
     Mode("displaced", 3000, 1, (), AIDED, Frees.POSE),
     Mode("relocalised", 40, 1, _POSE, _LOCALISER, Frees.POSE, 10, (1, 1, 1, 0.2)),
     Mode("lost", 6000, 2, (), AIDED | RECKONED, Frees.EVERYTHING),
-    # An absolute sensor is.
+    # An absolute sensor is wrong.
     Mode("misplaced", 600, 20, _PLACE[:1], MEASURED, Frees.LEVER, 0.5),
     Mode("mirrored", 20, 0.7, _POSE, _LOCALISER, _FAULT, 15, lasts=20),
     Mode("step", 100, 2, _PLACE, RECKONED | WHOLE, Frees.WANDER, 3),
@@ -43,17 +45,17 @@ MODES = (
     Mode("compass", 300, 20, ("heading",), RECKONED, _FAULT, 5, lasts=10),
     Mode("course", 300, 20, ("velocity",), RECKONED, _FAULT, 10, lasts=10),
     Mode("disturbed", 100, 15, ("field",), WITNESSED, _FAULT, 10, lasts=30),
-    # The wheels are.
+    # The wheels are wrong.
     Mode("slip", 600, 15, ("speed",), AIDED, _FAULT, 0.6, _AHEAD, 20),
     Mode("erratic", 600, 15, ("speed", "turn"), AIDED | TURNED, _FAULT, lasts=3),
     Mode("skid", 600, 15, ("turn",), UNAIDED | TURNED, _FAULT, 1.5, lasts=3),
-    # The gyro is.
+    # The gyro is wrong.
     Mode("bias", 18000, 15, _IMU, AIDED, _FAULT, 1, _AHEAD, 200, noise=1e4),
     Mode("gain", 18000, 300, _IMU, AIDED, _FAULT, 1, (0, 1.5, 0, 0), 1e4, noise=1e4),
 )
 # fmt: on
-_MOST_AIDS = 4  # that have modes at a time; the most surprising come first
-_BORNE_OUT = 4.0  # rad of turning, after which a lever arm that has fitted is right
+_MOST_AIDS = 4  # position sensors that have modes at a time, to bound the cost
+_LEVER_CONFIRMED = 4.0  # rad of turning, after which a lever arm that has fitted is right
 _UNLIKELY = 0.05  # a mode whose circumstances have gone keeps its row until it is this unlikely
 
 
@@ -82,6 +84,7 @@ def arrange(bank: Bank, levels: Levels) -> None:
 
 
 def _applicable(bank: Bank) -> list[Hypothesis]:
+    """The modes that apply now, for each channel. Of many positions, the most surprising count."""
     turned = any(each.shows == "gyro" for each in bank.statuses.values())
     general = AIDED if bank.is_aided else UNAIDED
     general |= _if(RECKONED, "link" in bank.known) | _if(TURNED, turned)
@@ -98,7 +101,9 @@ def _applicable(bank: Bank) -> list[Hypothesis]:
         there = general | (WITNESSED if bank.witnesses(key) else ALONE)
         there |= _if(WHOLE, key.part == "position")
         there |= _if(MAPPED, key._replace(part="heading") in live)
-        there |= _if(MEASURED, _has_a_narrow_lever(bank, key.sensor) and status.turned < _BORNE_OUT)
+        there |= _if(
+            MEASURED, _has_a_narrow_lever(bank, key.sensor) and status.turned < _LEVER_CONFIRMED
+        )
         there |= _if(RECKONED, status.shows == "heading" and turned)
         found += [
             Hypothesis(mode, key)
@@ -109,6 +114,7 @@ def _applicable(bank: Bank) -> list[Hypothesis]:
 
 
 def _has_a_narrow_lever(bank: Bank, sensor: str) -> bool:
+    """Whether the sensor's lever arm is a state whose prior came from TF."""
     block = bank.belief.state.layout.blocks.get(Key(sensor, LEVER))
     return block is not None and block.sigma == GIVEN and not bank.rows.searching
 

@@ -20,31 +20,34 @@ from transfer_estimation.estimators.adaptive.propagation.motion import Correctio
 from transfer_estimation.models.body import GRAVITY
 
 _QUICK, _SLOW = 0.5, 4.0  # s: accelerations are compared between these two time scales
-_MEMORY, _RATIO_MEMORY = 300.0, 60.0  # s
-_BRISK = 0.08  # m/s². Less shows nothing
-_LEAST_NOISE, _ALIKE = 0.02, 1.0  # m/s² in the compared force, and the seconds for which it lasts
+_MEMORY, _RATIO_MEMORY = 300.0, 60.0  # s in which the sums fade; the second is for `Ratios`
+_LEAST_ACCELERATION = 0.08  # m/s². Less shows nothing
+_LEAST_NOISE = 0.02  # m/s² in the compared force
+_NOISE_LASTS = 1.0  # s for which that noise is correlated
 _SURE = 0.2  # the most relative standard deviation of a ratio that decides anything
-_SQUARE = 0.45  # rad from a quarter turn
-_ROLLING, _TURNING, _TURNED = 0.05, 0.05, 0.05  # m/s, rad/s and rad²/s that show anything
-_SETTLED = 10.0  # s
-_FACED = 2.0  # s for which a pose must face with the wheels, or against them
+_MOST_ASKEW = 0.45  # rad by which an IMU may be off a quarter turn, and still be given it
+_ROLLING, _TURNING = 0.05, 0.05  # m/s and rad/s. Slower motion shows nothing
+_TURNED = 0.05  # rad²/s: the least sum of squared turn rates that gives a turn scale
+_SETTLED = 10.0  # s after a gap in the wheels, before their travel is compared again
+_FACING_LASTS = 2.0  # s for which a pose must face with the wheels, or against them
 _BACKWARDS = 2.0  # m in reverse, beyond those ahead, that no robot begins with
-_GROSS, _STEADY = 0.2, 0.12  # logarithms: of a scale that the filter cannot learn, and its spread
-_LASTING = 6.0  # s of motion for which it must hold, and twice those in which the scale was right
-_WILDEST = 50.0  # a larger factor is no scale: the wheels spin, or the position is stuck
+_GROSS = 0.2  # the logarithm of a scale that is too far from 1 for the filter to learn
+_STEADY = 0.12  # the most standard deviation of that logarithm. Slip varies more
+_GROSS_LASTS = 6.0  # s of motion for which it must hold, and twice those in which it was near 1
+_LARGEST_SCALE = 50.0  # a larger factor is no scale: the wheels spin, or the position is stuck
 _GRAVITY = -GRAVITY.item(2)
 _NO_CORRECTION = Correction()
 
 
 class Band(NamedTuple):
-    """A signal, without its noise and without its slow part, such as a slope or a bias."""
+    """A band-pass filter: it removes noise, and a slow part such as a slope or a bias."""
 
     slow: complex = 0j
     slower: complex = 0j
     value: complex = 0j
 
     def followed_by(self, signal: complex, dt: float, change: complex = 0j) -> Band:
-        """``change`` is one that the slow part is known to have made."""
+        """After ``dt`` seconds of the signal. ``change`` is a known step in its slow part."""
         slow, quick = -expm1(-dt / _SLOW), -expm1(-dt / _QUICK)
         first = self.slow + change + slow * (signal - self.slow - change)
         second = self.slower + slow * (signal - first - self.slower)
@@ -55,37 +58,40 @@ class Forces(NamedTuple):
     """The accelerometer against the wheels, each as it reads before any correction."""
 
     velocity: complex | None = None
+    """The wheels' last, in m/s along the base's x + iy; None after a gap."""
     felt: Band | None = None
     driven: Band | None = None
+    """The acceleration in m/s², by the accelerometer and by the wheels."""
     seconds: float = 0.0
     felt_square: float = 0.0
     driven_square: float = 0.0
     both: complex = 0j
+    """Fading sums over time: of 1, ``|felt|²``, ``|driven|²`` and ``felt conj(driven)``."""
 
     @property
     def ratio(self) -> complex | None:
-        """``C``, once it is sure."""
-        return self.both / self.driven_square if self.doubt < _SURE else None
+        """The least-squares ``C``; None until it is sure."""
+        return self.both / self.driven_square if self.relative_sigma < _SURE else None
 
     @property
-    def doubt(self) -> float:
-        """Its standard deviation over its size."""
-        if self.seconds < _ALIKE or not self.both:
+    def relative_sigma(self) -> float:
+        """The standard deviation of ``C`` over its size."""
+        if self.seconds < _NOISE_LASTS or not self.both:
             return inf
         explained = abs(self.both) ** 2 / self.driven_square
         misfit = max(self.felt_square - explained, 0.0) / self.seconds
-        return sqrt((misfit + _LEAST_NOISE**2) * _ALIKE / explained)
+        return sqrt((misfit + _LEAST_NOISE**2) * _NOISE_LASTS / explained)
 
-    def followed_by(self, imu: Window, wheels: Window, made: Correction, dt: float) -> Forces:
-        """``made`` is the correction that the readings have had."""
-        turn, velocity = 1j**made.quarters, complex(*wheels.rates.value[3:5]) * made.scale
+    def followed_by(self, imu: Window, wheels: Window, applied: Correction, dt: float) -> Forces:
+        """After a step of ``dt`` seconds, whose readings have had the correction ``applied``."""
+        turn, velocity = 1j**applied.quarters, complex(*wheels.rates.value[3:5]) * applied.scale
         force, tilting = complex(*imu.mean[3:5]) / turn, complex(*imu.mean[:2]) / turn
         if self.velocity is None:
             return self._replace(velocity=velocity)
         push = (velocity - self.velocity) / dt + (velocity + self.velocity) / 2 * 1j * imu.mean[2]
         felt = (self.felt or Band(force)).followed_by(force, dt, 1j * tilting * _GRAVITY * dt)
         driven = (self.driven or Band(push)).followed_by(push, dt)
-        dt *= abs(driven.value) > _BRISK
+        dt *= abs(driven.value) > _LEAST_ACCELERATION
         kept, f, a = exp(-dt / _MEMORY), felt.value, driven.value
         squares = (
             kept * self.felt_square + dt * abs(f) ** 2,
@@ -96,7 +102,7 @@ class Forces(NamedTuple):
 
 
 class Ratios(NamedTuple):
-    """The wheels' way, as corrected, over a position's. The sums are in seconds of motion."""
+    """The wheels' corrected travel over a position sensor's. The sums are in seconds of motion."""
 
     right: float = 0.0
     """Those in which it was near 1."""
@@ -111,7 +117,7 @@ class Ratios(NamedTuple):
     @property
     def gross(self) -> float | None:
         """The ratio, if it has been far from 1, and steady, for long enough."""
-        if self.wrong < max(_LASTING, 2 * self.right):
+        if self.wrong < max(_GROSS_LASTS, 2 * self.right):
             return None
         mean = self.total / self.wrong
         steady = self.squares / self.wrong - mean**2 < _STEADY**2
@@ -119,7 +125,7 @@ class Ratios(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """Immutable. Its sums are of the readings as they come, without `in_force`."""
+    """The sums of the three comparisons. They are of the raw readings, without `in_force`."""
 
     imu: str = ""
     wheels: str = ""
@@ -138,14 +144,14 @@ class Survey(NamedTuple):
     unbroken: float = _SETTLED
     """Seconds since the last gap in the wheels, which the plain filter takes a while to forget."""
     recalled: tuple[str, str] = ("", "")
-    """The two sensors for which a memory has been asked."""
+    """The IMU and the wheels whose corrections have been looked up in the memory."""
 
     def correction_of(self, sensor: str) -> Correction:
         """What is taken off a sensor's readings."""
         return self.in_force if sensor in self.corrected else _NO_CORRECTION
 
     def moved(self, windows: list[Window], dt: float) -> Survey:
-        """After a step."""
+        """After a step of ``dt`` seconds, with the rates that drove it."""
         imu = next((each for each in windows if each.rates.form.inertial), None)
         wheels = next(
             (w for w in windows if w.rates.form.pushes and not w.rates.form.inertial), None
@@ -187,8 +193,8 @@ class Survey(NamedTuple):
             return self._replace(shortfall=0.0)
         factor, (heading, variance) = abs(plain.mean.item(1)), plain.heading
         variance *= min(2 * factor, 1.0) ** 2  # it allows for more drift than so short a way has
-        if variance > (_SURE / 2) ** 2 or not 1 / _WILDEST < factor < _WILDEST:
-            return self._replace(shortfall=self.speed * (factor < 1 / _WILDEST))
+        if variance > (_SURE / 2) ** 2 or not 1 / _LARGEST_SCALE < factor < _LARGEST_SCALE:
+            return self._replace(shortfall=self.speed * (factor < 1 / _LARGEST_SCALE))
         kept, ratio = exp(-seconds / _RATIO_MEMORY), -log(factor)
         wrong, facing = abs(ratio) > _GROSS, 0.0 if yaw is None else cos(yaw - heading)
         added = not wrong, wrong, wrong * ratio, wrong * ratio**2, facing < -0.8, facing > 0.8
@@ -206,20 +212,20 @@ class Survey(NamedTuple):
 
     @property
     def quarters(self) -> int | None:
-        """The IMU's, if the wheels read forwards; None until they are sure."""
+        """The IMU's quarter turns, if the wheels read forwards; None until they are sure."""
         if (ratio := self.forces.ratio) is None:
             return None
         quarters = round(-phase(ratio) / (pi / 2))
-        return quarters % 4 if abs(phase(ratio * 1j**quarters)) < _SQUARE else None
+        return quarters % 4 if abs(phase(ratio * 1j**quarters)) < _MOST_ASKEW else None
 
     @property
     def yaw_sigma(self) -> float:
-        """How far from its quarter turn the IMU may face, once that is sure."""
-        return hypot(remainder(phase(self.forces.both), pi / 2), self.forces.doubt)
+        """The rad by which the IMU may face off its quarter turn, once that is sure."""
+        return hypot(remainder(phase(self.forces.both), pi / 2), self.forces.relative_sigma)
 
     @property
     def turn_scale(self) -> float | None:
-        """``1 / k``, once the robot has turned."""
+        """The wheels' turn rate over the gyro's, ``1 / k``; None until the robot has turned."""
         both, square = self.turns
         return both / square if square > _TURNED else None
 
@@ -232,7 +238,7 @@ class Survey(NamedTuple):
         """
         *_, opposed, agreed = self.ratios
         now, against = self.in_force.scale < 0, (self.turn_scale or 0.0) < 0
-        if max(opposed, agreed) > max(2 * min(opposed, agreed), _FACED):
+        if max(opposed, agreed) > max(2 * min(opposed, agreed), _FACING_LASTS):
             return now != (opposed > agreed)
         if self.quarters == 2:
             return against or self.travel < 0
@@ -241,7 +247,7 @@ class Survey(NamedTuple):
         return now or (against and self.travel < -_BACKWARDS)
 
     def sides_with_the_wheels(self, gross: float) -> bool:
-        """Whether the accelerometer does, against a position that they read this many times."""
+        """Whether the accelerometer backs wheels that read ``gross`` times a position's travel."""
         if (ratio := self.forces.ratio) is None:
             return False
         size = abs(ratio * self.in_force.scale)

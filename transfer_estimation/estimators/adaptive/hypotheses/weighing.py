@@ -16,13 +16,16 @@ from transfer_estimation.filters.numerics import gate_threshold, identity
 from transfer_estimation.kernels import row_kernel
 from transfer_estimation.values import SECOND, Array
 
-_SURE = 0.98  # or the doubt left over, times a vague prediction, would outweigh a sharp sample
-_COMMON = 0.02  # share of outliers
-_OUTLIERS = (5e-4, 0.2)  # the least and the most that a channel is taken to have
+# A sample this likely to be good is used in full. The doubt left over, times a vague prediction,
+# would otherwise outweigh a sharp sample.
+_SURE = 0.98
+_COMMON = 0.02  # a share of outliers from which even a sharp sensor is doubted in full
+_OUTLIERS = (5e-4, 0.2)  # the least and the greatest share that a channel is taken to have
 _INDEPENDENT = 0.1  # s. Samples of one channel that are closer together share their errors
-_MOST_CORRELATION, _CORRELATION_MEMORY = 0.8, 50  # the second in samples
-_OWN_WORD = 0.1  # the most nats by which a sample counts against its own sensor's fault
-_FIRST_WORD = 1.0  # and by which one far sample, which may be an outlier, counts for any fault
+_MOST_CORRELATION = 0.8  # of successive innovations, so that a sample always gives some evidence
+_CORRELATION_MEMORY = 50  # samples
+_MOST_SELF_EVIDENCE = 0.1  # nats by which a sample can count against its own sensor's fault
+_MOST_FIRST_EVIDENCE = 1.0  # nats for any fault from one far sample, which may be an outlier
 _SETTLED = 3 * SECOND  # for which a channel must have fitted, for its step to be its own
 _FAR = 60.0  # a squared innovation that no overconfidence explains
 
@@ -38,12 +41,12 @@ class Result(NamedTuple):
 
 
 def update(bank: Bank, reading: Reading) -> Result:
-    """Use a reading in every row."""
+    """Update every row by a reading, then the rows' probabilities and the channel's status."""
     status = bank.edit(reading.channel)
-    compared = error_state.compare(bank.belief, *_under_the_modes(bank, reading, status))
+    compared = error_state.compare(bank.belief, *_with_faults(bank, reading, status))
     size, leader = compared.innovation.shape[1], bank.leader
     blame = min(status.outliers / _COMMON, 1.0) ** 2, status.outliers * (reading.gate < 1)
-    good, outlier, inlier, rejected, sharpness = _judged(
+    good, outlier, inlier, rejected, sharpness = _outlier_test(
         (compared.covariance, compared.distance, compared.determinant),
         reading.noise,
         *blame,
@@ -63,24 +66,25 @@ def update(bank: Bank, reading: Reading) -> Result:
     share = min(status.interval / _INDEPENDENT, (1 - alike) / (1 + alike))
     if rejected[0] and not status.rejections:  # one sample alone shows no fault
         rows = bank.rows.needing_a_run
-        likelihoods[rows] = np.minimum(likelihoods[rows], likelihoods[0] + _FIRST_WORD)
+        likelihoods[rows] = np.minimum(likelihoods[rows], likelihoods[0] + _MOST_FIRST_EVIDENCE)
     faulty, ignoring = bank.rows.effects(reading.channel, status.shows)
     if ignoring is not None and reading.channel.sensor:  # a yaw agrees even with a wrong gyro
         likelihoods[ignoring > 1] = likelihoods[bank.rows.family if leader else 0].max()
     if faulty is not None and reading.channel.part == "position":
         # A smooth, wrong sensor predicts itself well. Only its witnesses can clear it.
         rows = [row for row in bank.rows.witnessed if faulty.item(row)]
-        likelihoods[rows] = np.maximum(likelihoods[rows], likelihoods[0] - _OWN_WORD)
+        likelihoods[rows] = np.maximum(likelihoods[rows], likelihoods[0] - _MOST_SELF_EVIDENCE)
     _weigh(bank, reading, likelihoods, share)
     cleared = faulty is None or not faulty.item(bank.leader) or bank.leader in bank.rows.unproven
-    weight = _weight(bank, inlier.item(0))
+    weight = _learning_weight(bank, inlier.item(0))
     status.sharpness, status.size = sharpness.item(0), size
     used, left_out = inlier.item(bank.leader) * cleared, bool(rejected[bank.leader])
-    _record(bank, status, compared, used, bool(rejected[0]), left_out)
+    _update_status(bank, status, compared, used, bool(rejected[0]), left_out)
     return Result(compared, left_out, weight)
 
 
-def _under_the_modes(bank: Bank, reading: Reading, status: Status) -> tuple[Array, Array, Array]:
+def _with_faults(bank: Bank, reading: Reading, status: Status) -> tuple[Array, Array, Array]:
+    """The innovation, Jacobian and noise, with each mode's fault or extra noise in its row."""
     _, innovation, jacobian, noise, *_ = reading
     faulty, noisy = bank.rows.effects(reading.channel, status.shows)
     if faulty is not None:
@@ -93,28 +97,28 @@ def _under_the_modes(bank: Bank, reading: Reading, status: Status) -> tuple[Arra
 
 
 @row_kernel
-def _judged(
+def _outlier_test(
     compared: tuple[Array, Array, Array],
     noise: Array,
-    least_blame: float,
+    least_sharpness: float,
     outliers: float,
     threshold: float,
 ) -> tuple[Array, ...]:
-    """By row: the results of `heavy_tailed`, whether the sample is dropped, and
-    `Status.sharpness`.
+    """By row: the three results of `heavy_tailed`, whether the sample is rejected, and sharpness.
 
-    A sensor far sharper than the prediction is rarely the one at fault, unless it often is.
+    The last is as in `Status.sharpness`. A sensor far sharper than the prediction is rarely the one
+    at fault, unless it often has outliers.
     """
     covariance, distance, determinant = compared
     sharpness = noise.trace(0, 1, 2) / covariance.trace(0, 1, 2)
-    blame = np.maximum(sharpness, least_blame) * outliers
+    blame = np.maximum(sharpness, least_sharpness) * outliers
     good, outlier, inlier = error_state.heavy_tailed(distance, determinant, noise.shape[1], blame)
     rejected = (distance > threshold) & ((inlier < 0.1) | (distance > 4 * threshold))
     return good, outlier, np.minimum(inlier / _SURE, 1.0), rejected, sharpness
 
 
 def _weigh(bank: Bank, reading: Reading, likelihoods: Array, share: float) -> None:
-    """Bayes' rule. Only the ``share`` of the evidence is new."""
+    """Bayes' rule, with log ``likelihoods`` ``(b,)``. Only the ``share`` of the evidence is new."""
     rows, reference = bank.rows, likelihoods.item(bank.leader)
     gains = np.minimum(np.maximum(likelihoods - reference, -50.0), 50.0)
     if not (reading.teaches and reading.channel.sensor):  # a guess can still tell headings apart
@@ -127,14 +131,15 @@ def _weigh(bank: Bank, reading: Reading, likelihoods: Array, share: float) -> No
     bank.weigh(odds)
 
 
-def _weight(bank: Bank, inlier: float) -> float:
+def _learning_weight(bank: Bank, inlier: float) -> float:
+    """As in `Result.weight`. ``inlier`` is row 0's probability that the sample is no outlier."""
     odds = bank.probabilities.tolist()
     family = sum(odds[bank.rows.family])
     noisier = sum([odds[row] for row in bank.rows.unproven]) / family
     return noisier + inlier * odds[0] / family
 
 
-def _record(
+def _update_status(
     bank: Bank, status: Status, compared: Comparison, weight: float, missed: bool, rejected: bool
 ) -> None:
     """``missed`` is whether row 0 rejected the sample, and ``rejected`` whether the leader did."""
@@ -154,13 +159,13 @@ def _record(
     if not rejected:
         status.accepted = bank.stamp
     if not (missed or bank.leader):
-        _correlate(
+        _update_correlation(
             status, [x / sqrt(compared.covariance.item(0, i, i)) for i, x in enumerate(innovation)]
         )
 
 
-def _correlate(status: Status, now: list[float]) -> None:
-    """Innovations that resemble each other in quiet times are less evidence than they seem."""
+def _update_correlation(status: Status, now: list[float]) -> None:
+    """Learn how alike successive normalised innovations are. Alike ones are less evidence."""
     last, status.innovation = status.innovation, now
     if len(last) == len(now):
         squares = sum(map(mul, now, now)) + sum(map(mul, last, last)) + 1e-100

@@ -1,4 +1,4 @@
-"""A sensor's first reading frees what it shows, or puts the body where it says."""
+"""Initialising the state from each sensor's first reading."""
 
 from __future__ import annotations
 
@@ -32,12 +32,12 @@ from transfer_estimation.values import SECOND, Array, Gaussian, Measurement
 _VAGUE = 1e4  # times a first reading's variance is as good as knowing nothing
 _TAG_HEIGHT, _TAG_CLIMB = 1.0, 0.05  # m and m/s, where only ranges show the height
 SKIDDING = 0.3
-"""By which wheels may overstate turns, where a gyro can show it."""
-_PINGS_LAST = 2 * SECOND
+"""The sigma of the wheels' turn scale where a gyro can show it. Skidding wheels overstate turns."""
+_RANGES_LAST = 2 * SECOND  # an older range does not help to find the first position
 
 
 def of_rates(bank: Bank, motion: Motion, aids: Aids, rates: Rates) -> None:
-    """A sensor of rates has spoken for the first time."""
+    """After a sensor's first rates: free the motion that it measures, and level the body."""
     form = rates.form
     links = form.pushes and (bank.config.model.type in STEERED_MODELS or not form.inertial)
     if newly := links and "link" not in bank.known:
@@ -64,7 +64,7 @@ def of_rates(bank: Bank, motion: Motion, aids: Aids, rates: Rates) -> None:
 def of_channel(
     bank: Bank, motion: Motion, aids: Aids, channel: Channel, measurement: Measurement
 ) -> None:
-    """Do nothing if what the channel shows is known already, and so is its zero."""
+    """Before a reading: initialise what its channel shows, or its offset, unless that is known."""
     model, zero = channel.model, Key(measurement.sensor, channel.model.zero)
     new = zero not in bank.belief.state.layout.at
     calibration = bank.calibration(measurement.sensor, model.blocks(measurement))
@@ -74,20 +74,20 @@ def of_channel(
         return
     vague = _VAGUE * (sum(channel.noise.variances) + channel.last.covariance.trace() + 0.01)
     if model.shows == "field":
-        _field(bank, aids, measurement, zero)
+        _start_field(bank, aids, measurement, zero)
     elif model.shows == "position" and status.zero:
         miss = model.residual(bank.belief.state, measurement, calibration.values).value
         compass = heading.best_compass(bank, motion, aids) if bank.rows.searching else None
         frames.anchor(bank, measurement, miss, bool(compass and compass.owner == zero.owner))
     elif model.shows == "position":
-        _place(bank, motion, aids, channel, vague)
+        _start_position(bank, motion, aids, channel, vague)
     elif model.shows == "tilt":
         roll, pitch = channel.last.value.tolist()
         resets.level(bank, roll, pitch, FIRST_TILT)
     elif model.shows in ("height", "heading"):
         miss = model.residual(bank.belief.state, measurement, calibration.values).value[:, 0]
         if status.zero:
-            _zero(bank, motion, aids, channel, zero, miss)
+            _start_offset(bank, motion, aids, channel, zero, miss)
         elif model.shows == "height":
             resets.lift(bank, miss, vague)
         elif channel.noise.variances[0] < UNKNOWN_ANGLE_VARIANCE:
@@ -105,7 +105,10 @@ def of_channel(
 def place(
     bank: Bank, motion: Motion, aids: Aids, point: Sequence[float], variance: float, speed: float
 ) -> None:
-    """Put the body at a place in the plane. It is to be used by a reading straight after."""
+    """Put the body at a point in the plane, with this variance in m² and speed's sigma in m/s.
+
+    The reading that gave the point is to be fused straight after.
+    """
     free(bank, "velocity", speed)
     bank.belief = resets.moved(
         resets.unanchored(bank.belief), (X, Y), np.array(point[:2]), variance
@@ -117,24 +120,25 @@ def place(
     heading.search(bank, motion, aids)
 
 
-def _place(bank: Bank, motion: Motion, aids: Aids, channel: Channel, vague: float) -> None:
+def _start_position(bank: Bank, motion: Motion, aids: Aids, channel: Channel, vague: float) -> None:
+    """From a reading that gives a position, or else from the ranges to several beacons."""
     sample = channel.last
     if (point := channel.model.place(sample)) is not None:
         if "range" in sample.components:
             vague *= 1 + sample.value.item(sample.components.index("range")) ** 2
         whole = len(sample.components) > 1
         place(bank, motion, aids, point, min(vague, 1e10) if whole else 1e6, ANY_SPEED)
-    elif (found := from_ranges(bank, aids)) is not None:
+    elif (found := _from_ranges(bank, aids)) is not None:
         if "height" not in bank.known:
             free(bank, "climb", _TAG_CLIMB)
             bank.belief = widened(bank.belief, (Z,), _TAG_HEIGHT**2)
         place(bank, motion, aids, found.mean.tolist(), found.covariance.trace(), ROBOT_SPEED)
 
 
-def from_ranges(bank: Bank, aids: Aids) -> Gaussian | None:
+def _from_ranges(bank: Bank, aids: Aids) -> Gaussian | None:
     """The position in the plane that the last range to each beacon gives, if they fix one."""
     pings = [each.last for each in aids.channels.values() if each.is_ranging]
-    pings = [ping for ping in pings if bank.stamp - ping.stamp < _PINGS_LAST]
+    pings = [ping for ping in pings if bank.stamp - ping.stamp < _RANGES_LAST]
     if len(pings) < 3:
         return None
     height = bank.values.item(Z)
@@ -150,8 +154,10 @@ def from_ranges(bank: Bank, aids: Aids) -> Gaussian | None:
     return locate(origins, np.array(ranges), sigma)
 
 
-def _zero(bank: Bank, motion: Motion, aids: Aids, channel: Channel, zero: Key, miss: Array) -> None:
-    """A sensor whose zero is arbitrary starts out agreeing with the track.
+def _start_offset(
+    bank: Bank, motion: Motion, aids: Aids, channel: Channel, zero: Key, miss: Array
+) -> None:
+    """Start the offset of a heading or a height so that its reading agrees with the track.
 
     Until something better is known, the world faces the way that the best compass says.
     """
@@ -176,9 +182,12 @@ def _zero(bank: Bank, motion: Motion, aids: Aids, channel: Channel, zero: Key, m
     bank.belief, bank.known = widened(bank.belief, (YAW,), 0.5), bank.known | {"compass"}
 
 
-def _field(bank: Bank, aids: Aids, sample: Measurement, zero: Key) -> None:
-    """A magnetometer starts the Earth's field. It points north only if a receiver says where that
-    is. Until something better is known, the world faces the way that the field says."""
+def _start_field(bank: Bank, aids: Aids, sample: Measurement, zero: Key) -> None:
+    """Start the Earth's field from a magnetometer's reading.
+
+    The field points north only if a receiver says where that is. Until something better is known,
+    the world faces the way that the field says.
+    """
     free(bank, "turn", ANY_TURN)
     northward = any(each.kind.is_filtered for each in aids.channels.values())
     if not bank.rows.searching and bank.known.isdisjoint(("heading", "compass")):

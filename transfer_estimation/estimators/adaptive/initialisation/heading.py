@@ -1,4 +1,4 @@
-"""The search for the heading: rows that start all round, and run until they have lost."""
+"""The search for the heading: hypotheses that start all round, and run until they have lost."""
 
 from __future__ import annotations
 
@@ -18,15 +18,15 @@ from transfer_estimation.models.rotations import yaw_of
 from transfer_estimation.models.sensors.attitude import FRAME_TURN, HARD_IRON
 from transfer_estimation.models.sensors.lever import UNKNOWN
 
-_HEADINGS = 6  # each converges from its share of the circle
+_HEADINGS = 6  # enough for one of them to start within 30° of the truth
 _TRUE_COMPASS = 0.02  # rad: the offset of a compass that does point north
-_NORTH_ODDS = (8.0, 3.0)  # nats that it does, for a sensor of heading alone and for others
-_AHEAD, _BEATEN = exp(1.0), exp(-12.0)  # odds against row 0 and its modes
+_NORTH_ODDS = (8.0, 3.0)  # prior nats for that: for a sensor of heading alone, and for others
+_AHEAD, _BEATEN = exp(1.0), exp(-12.0)  # odds over row 0 and its modes, to lead and to be dropped
 _LOST = 0.8  # rad. With a larger standard deviation, the search begins again
 
 
 def search(bank: Bank, motion: Motion, aids: Aids) -> None:
-    """Begin it, unless the heading is measured or steers nothing.
+    """Begin the search, unless the heading is known or does not affect the motion.
 
     A compass may well point north, so row 0 starts out by believing the best one.
     """
@@ -39,7 +39,7 @@ def search(bank: Bank, motion: Motion, aids: Aids) -> None:
     odds = np.ones(len(turns))
     if compass:
         turns = turns + bank.belief.state.block(compass).item(0)
-        odds[0] = exp(_NORTH_ODDS[_order(motion, aids, compass) > 0])
+        odds[0] = exp(_NORTH_ODDS[_compass_rank(motion, aids, compass) > 0])
     bank.arrange(Rows(headings=len(turns) - 1), [0] * len(turns), odds)
     belief = turned(bank.belief, turns, tau / _HEADINGS / 2, not motion.history.seconds)
     # The positions so far were an antenna's, so they must not favour the heading that was assumed.
@@ -59,16 +59,17 @@ def search(bank: Bank, motion: Motion, aids: Aids) -> None:
 
 
 def search_if_lost(bank: Bank, motion: Motion, aids: Aids) -> None:
-    """Before a position that comes with no heading."""
+    """Begin the search again if the heading is too vague. Call it before a position with no yaw."""
     if bank.covariance.item(YAW, YAW) > _LOST**2 and not bank.rows.searching:
         bank.known -= {"heading"}
         search(bank, motion, aids)
 
 
 def best_compass(bank: Bank, motion: Motion, aids: Aids) -> Key | None:
-    """The offset of the heading sensor most likely to know north.
+    """The key of the yaw offset of the sensor that is most likely to point north, if any.
 
-    One that does nothing else comes first. One that began at zero counts from power-on.
+    One that gives only a heading comes first. One that began at zero counts from power-on, and is
+    left out.
     """
     found = [
         status.zero
@@ -78,17 +79,21 @@ def best_compass(bank: Bank, motion: Motion, aids: Aids) -> Key | None:
         and status.zero.name == FRAME_TURN.name
         and aids.channels[key].points_north
     ]
-    return min(found, key=lambda zero: (_order(motion, aids, zero), zero.owner), default=None)
+    return min(
+        found, key=lambda zero: (_compass_rank(motion, aids, zero), zero.owner), default=None
+    )
 
 
-def _order(motion: Motion, aids: Aids, zero: Key) -> int:
+def _compass_rank(motion: Motion, aids: Aids, zero: Key) -> int:
     """0 for a sensor of heading alone, 1 for a pose, and 2 for an IMU."""
     return 2 if zero.owner in motion.rates else int(zero.owner in aids.frames)
 
 
 def narrow(bank: Bank, motion: Motion, aids: Aids) -> None:
-    """A heading that does better than row 0 takes its place. One ends when it has lost, or has come
-    to agree with row 0 and is as sure."""
+    """Promote the best heading to row 0 if it leads, and drop those that are no longer needed.
+
+    A heading is dropped when it has lost, or has come to agree with row 0 and is as sure.
+    """
     rows = bank.rows
     others, odds = list(range(rows.count)[rows.headings]), bank.probabilities.copy()
     origins, family = list(range(rows.count)), odds[rows.family].sum()

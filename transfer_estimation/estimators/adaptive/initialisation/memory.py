@@ -24,12 +24,14 @@ from transfer_estimation.models.sensors.lever import LEVER
 from transfer_estimation.transfer.memory import CALIBRATION, NOISE_LEVELS, Key, Memory
 from transfer_estimation.values import SECOND
 
-_INFLATION = 2.0  # on a remembered standard deviation
-_LEAST, _LOOSE = 0.25, 0.5  # shares of the usual one that are added: for wear, and for a power-on
-_FIXED = 0.03  # the same for a lever arm, which is wide at first and does not wear
+_INFLATION = 2.0  # factor on a remembered standard deviation, which may have been too small
+_WEAR = 0.25  # share of the usual prior's sigma that is added, since a calibration changes
+_BIAS_WEAR = 0.5  # the same for a bias, which changes at each power-on
+_LEVER_WEAR = 0.03  # the same for a lever arm, whose usual prior is wide and which hardly changes
 _BIASES = ("gyro_bias", "accel_bias")
-_LEVEL_SPREAD = 1.0  # added to that of a level's logarithm, for another floor or another load
-_REFUTED, _RESTORED = 1.5, 0.0  # nats for the usual prior, in any one calibration
+_LEVEL_SPREAD = 1.0  # added to the sigma of a noise level's logarithm, for another floor or load
+_REFUTED = 1.5  # nats for the usual prior in any one calibration, at which the memory is set aside
+_RESTORED = 0.0  # nats below which it is used again
 _SETTLED = 15.0  # s of aided track, in which positions have had the time to refute it
 
 
@@ -59,23 +61,23 @@ class Remembered(NamedTuple):
     recalled: tuple[Recalled, ...] = ()
     in_force: bool = False
     refuted_by: blocks.Key | None = None
-    """The block that shows it to be wrong, while one does."""
+    """The block whose data contradict the memory, if any do."""
     layout: Layout | None = None
-    """The last whose blocks were looked up in it."""
+    """The layout whose blocks were last looked up in the memory."""
 
     @property
     def trusted(self) -> Memory:
-        """Empty while the data contradicts it."""
+        """The memory; empty while the data contradict it."""
         return {} if self.refuted_by else self.memory
 
     def kept_only(self, name: str) -> Remembered:
-        """After all other blocks have started anew."""
+        """With only the blocks of this name recalled, after all others have started anew."""
         kept = tuple(each for each in self.recalled if each.block.name == name)
         return Remembered(self.memory, kept)
 
 
 def key_of(key: blocks.Key, section: str) -> Key:
-    """For a block or a level."""
+    """The memory's key for a block or a noise level."""
     return Key(str(key.owner), section, "delay" if key.name == DELAY.name else key.name)
 
 
@@ -84,12 +86,12 @@ def review(bank: Bank, motion: Motion, levels: Levels, before: Remembered) -> Re
     layout = bank.belief.state.layout
     recalled = [each for each in before.recalled if each.block in layout.at]
     if layout is not before.layout:
-        recalled += _new(bank, before._replace(recalled=tuple(recalled)))
-    against = _against(bank, recalled)
-    in_force, refuted_by = _standing(bank, motion, before, against)
+        recalled += _newly_recalled(bank, before._replace(recalled=tuple(recalled)))
+    against = _evidence_against(bank, recalled)
+    in_force, refuted_by = _verdict(bank, motion, before, against)
     for place, each in enumerate(recalled):
         if each.in_force != (in_force and _is_safe(each, against)):
-            bank.belief = exchanged(bank.belief, _place(bank, each), *_priors(bank, each))
+            bank.belief = exchanged(bank.belief, _index(bank, each), *_priors(bank, each))
             recalled[place] = each._replace(in_force=not each.in_force)
     if in_force and not before.in_force:
         _recall_levels(levels, before.memory, bank.stamp)
@@ -102,7 +104,7 @@ def review(bank: Bank, motion: Motion, levels: Levels, before: Remembered) -> Re
     return Remembered(before.memory, tuple(recalled), in_force, refuted_by, layout)
 
 
-def _new(bank: Bank, remembered: Remembered) -> Iterator[Recalled]:
+def _newly_recalled(bank: Bank, remembered: Remembered) -> Iterator[Recalled]:
     """What the memory holds of the blocks that have joined the state, with their usual priors."""
     seen = {each.block for each in remembered.recalled}
     for key, block in bank.belief.state.layout.blocks.items():
@@ -110,7 +112,13 @@ def _new(bank: Bank, remembered: Remembered) -> Iterator[Recalled]:
             continue
         known = remembered.memory.get(key_of(key, CALIBRATION))
         if known and len(known.value) == len(block.sigma):
-            least = _LOOSE if block.name in _BIASES else _FIXED if block.name == LEVER else _LEAST
+            least = (
+                _BIAS_WEAR
+                if block.name in _BIASES
+                else _LEVER_WEAR
+                if block.name == LEVER
+                else _WEAR
+            )
             means = np.broadcast_to(block.mean, len(block.sigma)).tolist()
             for axis, (value, sigma, usual) in enumerate(zip(*known, block.sigma, strict=True)):
                 variance = min((_INFLATION * sigma) ** 2 + (least * usual) ** 2, usual**2)
@@ -118,7 +126,7 @@ def _new(bank: Bank, remembered: Remembered) -> Iterator[Recalled]:
                 yield Recalled(key, axis, *priors, bank.stamp)
 
 
-def _standing(
+def _verdict(
     bank: Bank, motion: Motion, before: Remembered, against: dict[Recalled, float]
 ) -> tuple[bool, blocks.Key | None]:
     """Whether the memory is to be in force, and the block that refutes it, if one does.
@@ -138,25 +146,30 @@ def _standing(
 
 
 def _is_safe(recalled: Recalled, against: dict[Recalled, float]) -> bool:
-    """A wrong delay shifts the whole track, and may never show. So it must be borne out itself."""
+    """False for a delay that the data do not support by itself.
+
+    A wrong delay shifts the whole track, and may never show.
+    """
     least = _RESTORED if recalled.in_force else _REFUTED / 2
     return recalled.block.name != DELAY.name or -against[recalled] > least
 
 
-def _against(bank: Bank, recalled: list[Recalled]) -> dict[Recalled, float]:
-    """The nats by which each number favours its usual prior. A bias may have changed, so it shows
-    nothing."""
+def _evidence_against(bank: Bank, recalled: list[Recalled]) -> dict[Recalled, float]:
+    """The nats by which each number favours its usual prior.
+
+    Biases are left out, since they may have changed on the same robot.
+    """
     found = {}
     for each in recalled:
         if each.block.name not in _BIASES:
-            at = _place(bank, each)
+            at = _index(bank, each)
             now = Prior(bank.values.item(at), bank.covariance.item(at, at))
             found[each] = log_odds(now, *_priors(bank, each)) * (1 if each.in_force else -1)
     return found
 
 
 def _recall_levels(levels: Levels, memory: Memory, stamp: int) -> None:
-    """Those that the run knows no better yet."""
+    """Take each noise level from the memory, unless this run already knows it better."""
     levels.learned = dict(levels.learned)
     for (owner, section, name), ((value, *_), (sigma, *_)) in memory.items():
         if section == NOISE_LEVELS:
@@ -178,7 +191,7 @@ def log_odds(posterior: Prior, prior: Prior, other: Prior) -> float:
 
 
 def exchanged(belief: Belief, place: int, prior: Prior, other: Prior) -> Belief:
-    """As if one number of the state had started from another prior."""
+    """The belief as if the state at ``place`` had started from ``other`` and not from ``prior``."""
     mean, cross = belief.state.values[:, place], belief.covariance[:, place]
     variance = cross[:, place]
     after = 1 / (np.maximum(1 / variance - 1 / prior.variance, 0.0) + 1 / other.variance)
@@ -189,12 +202,13 @@ def exchanged(belief: Belief, place: int, prior: Prior, other: Prior) -> Belief:
 
 
 def _priors(bank: Bank, recalled: Recalled) -> tuple[Prior, Prior]:
-    """That in force, and the other. Both widen as the calibration walks."""
+    """The prior in force, and the other one. Both widen with the calibration's random walk."""
     block = bank.belief.state.layout.blocks[recalled.block]
     walked = 0.0 if block.level else block.walk * (bank.stamp - recalled.since) / SECOND
     remembered, usual = (Prior(mean, variance + walked) for mean, variance in recalled[2:4])
     return (remembered, usual) if recalled.in_force else (usual, remembered)
 
 
-def _place(bank: Bank, recalled: Recalled) -> int:
+def _index(bank: Bank, recalled: Recalled) -> int:
+    """Where the number lies in the state's vector."""
     return int(bank.belief.state.layout.at[recalled.block].start + recalled.axis)

@@ -1,4 +1,4 @@
-"""Putting the survey's findings in force. What was learned under the old ones is forgotten."""
+"""Applying the survey's corrections. What was learned under the old ones is forgotten."""
 
 from __future__ import annotations
 
@@ -17,23 +17,24 @@ from transfer_estimation.models.sensors.rates import GYRO_BIAS, SCALE, TURN_SCAL
 from transfer_estimation.transfer.memory import CALIBRATION, GROSS_SCALES, QUARTER_TURNS, Memory
 from transfer_estimation.transfer.memory import Key as Name
 
-_KEPT = (FAULT.name, "gyro_bias", "yaw_offset", "height_offset")
+_KEPT = (FAULT.name, "gyro_bias", "yaw_offset", "height_offset")  # blocks that are not started anew
 _TILT = 0.15  # rad that a wrong force may have left in the tilt
-_PLAIN = (
-    0.55  # logarithm of a factor that a poor receiver can show alone. In a city it errs by less
-)
-_LEARNABLE = 0.4, 2.5  # what is left of the wheels' turn scale, for the filter to learn
+# The logarithm of the least factor that a poor receiver can show alone. In a city it errs by less.
+_BEYOND_A_RECEIVER = 0.55
+_LEARNABLE = 0.4, 2.5  # the range of the wheels' turn scale that is left for the filter to learn
 
 
 def verdict(bank: Bank, aids: Aids, survey: Survey) -> tuple[Correction, float]:
-    """What the survey shows and the settings allow; and the factor that the only pose needs.
+    """The correction that the survey shows and the settings allow, and a factor for the only pose.
 
     Where the wheels and a position differ in scale, the wheels are wrong unless the accelerometer
-    or a setting speaks for them.
+    or a setting speaks for them. The factor is 1 unless the pose is the one to rescale.
     """
     (quarters, scale, turn_scale), gross, stretch = survey.in_force, survey.ratios.gross, 1.0
     pin = bank.config.sensor(survey.wheels).scale
-    if gross and not (bank.has_a_sharp_position or survey.forces.ratio or abs(log(gross)) > _PLAIN):
+    if gross and not (
+        bank.has_a_sharp_position or survey.forces.ratio or abs(log(gross)) > _BEYOND_A_RECEIVER
+    ):
         gross = None
     if not pin:
         scale = abs(scale) * (-1 if survey.is_backwards else 1)
@@ -54,7 +55,7 @@ def verdict(bank: Bank, aids: Aids, survey: Survey) -> tuple[Correction, float]:
 
 
 def recalled(bank: Bank, survey: Survey, memory: Memory, found: Correction) -> Correction:
-    """With that of an earlier run. The survey goes on, and overturns one that no longer holds."""
+    """``found``, with an earlier run's corrections. The survey can still overturn them."""
     turns = memory.get(Name(survey.imu, CALIBRATION, QUARTER_TURNS))
     if turns and not bank.config.sensor(survey.imu).mount:
         found = found._replace(quarters=round(turns.value[0]))
@@ -69,7 +70,7 @@ def recalled(bank: Bank, survey: Survey, memory: Memory, found: Correction) -> C
 
 
 def refit(bank: Bank, motion: Motion, aids: Aids, survey: Survey, new: Correction) -> Survey:
-    """With a new correction. The sensors that it changes start anew at their next samples."""
+    """Apply a new correction. The sensors that it changes start anew at their next samples."""
     old, (*_, opposed, agreed) = survey.in_force, survey.ratios
     flipped = new.scale * old.scale < 0
     speed = abs(survey.speed) * max(1.0, abs(old.scale / new.scale))
@@ -83,7 +84,7 @@ def refit(bank: Bank, motion: Motion, aids: Aids, survey: Survey, new: Correctio
 
 
 def _only_pose(bank: Bank, aids: Aids) -> str:
-    """The sensor that alone places the robot, if its scale may be wrong."""
+    """The name of the only position sensor if its scale may be wrong; else empty."""
     placing = [each for each in aids.channels.values() if each.model.shows == "position"]
     if len(placing) != 1 or placing[0].key.sensor not in aids.frames or placing[0].kind.is_filtered:
         return ""
@@ -91,6 +92,10 @@ def _only_pose(bank: Bank, aids: Aids) -> str:
 
 
 def _forget(bank: Bank, motion: Motion, aids: Aids, speed: float, turned: bool) -> None:
+    """Restart the calibration, and widen the motion for a body at up to ``speed`` m/s.
+
+    If the correction has ``turned`` a sensor, the heading is searched for again.
+    """
     bank.collapse()
     bank.belief = resets.unanchored(bank.belief)
     for block in bank.belief.state.layout.blocks.values():
@@ -113,7 +118,7 @@ def _forget(bank: Bank, motion: Motion, aids: Aids, speed: float, turned: bool) 
 
 
 def rescale_pose(bank: Bank, aids: Aids, stretch: float) -> None:
-    """The only one, about the origin of its frame."""
+    """Multiply the only pose's distances from the origin of its frame by ``stretch``."""
     sensor = _only_pose(bank, aids)
     frame, origin = aids.frames[sensor], bank.config.sensor(sensor).origin or (0.0, 0.0, 0.0)
     pivot, (x, y, z) = (origin[0], origin[1], origin[2]), bank.values[:3].tolist()

@@ -1,4 +1,7 @@
-"""Setting parts of the state anew. The body starts level at the origin, and free in nothing."""
+"""Resetting parts of the state.
+
+The body starts level and at rest at the origin, with no variance.
+"""
 
 from __future__ import annotations
 
@@ -17,12 +20,12 @@ from transfer_estimation.models.rotations import UP, exp, yaw_of
 from transfer_estimation.values import Array
 
 ANY_SPEED, ANY_TURN = 100.0, 0.5
-"""m/s of whatever a position sensor may see, and rad/s."""
+"""The prior's sigmas: m/s for anything that a position sensor may see, and rad/s."""
 _VX, _VY, _VZ, _ROLL, _PITCH = range(3, 8)
 
 
 def free(bank: Bank, motion: str, sigma: float) -> None:
-    """Let the body have a ``velocity``, a ``climb`` or a ``turn``, of about this size."""
+    """Give the body's ``velocity``, ``climb`` or ``turn`` a prior of ``sigma``, once."""
     if motion in bank.known:
         return
     bank.known |= {motion}
@@ -34,15 +37,15 @@ def free(bank: Bank, motion: str, sigma: float) -> None:
 
 
 def level(bank: Bank, roll: float, pitch: float, sigma: float) -> None:
-    """Set the tilt, and keep the heading."""
-    nominal, covariance = _forgotten(bank.belief, (_ROLL, _PITCH))
+    """Set roll and pitch, each with the standard deviation ``sigma`` in rad. The heading stays."""
+    nominal, covariance = _without_covariance(bank.belief, (_ROLL, _PITCH))
     rotation = exp(yaw_of(nominal.rotation)[:, None] * UP) @ euler2mat(roll, pitch, 0.0)
     belief = Belief(nominal._replace(rotation=rotation), covariance)
     bank.belief, bank.known = widened(belief, (_ROLL, _PITCH), sigma**2), bank.known | {"tilt"}
 
 
 def head(bank: Bank, turn: float, sigma: float) -> None:
-    """Go on with the leader, turned by an angle, and call its heading known to ``sigma``."""
+    """Keep only the leader, turn it by ``turn`` rad, and give its heading the error ``sigma``."""
     bank.collapse()
     free(bank, "turn", ANY_TURN)
     bank.belief = turned(bank.belief, np.full(1, turn), sigma, "position" not in bank.known)
@@ -51,27 +54,30 @@ def head(bank: Bank, turn: float, sigma: float) -> None:
 
 
 def lift(bank: Bank, rise: Array, variance: float) -> None:
-    """Raise each row's height, and forget what was known of it."""
+    """Raise each row by ``rise`` ``(b,)`` metres, and give its height a new variance."""
     free(bank, "climb", CLIMB_SPEED)
-    bank.belief = _along(bank.belief, Z, "height_offset", rise, variance)
+    bank.belief = _shifted(bank.belief, Z, "height_offset", rise, variance)
     bank.known |= {"height"}
     bank.epoch += 1
 
 
 def moved(belief: Belief, places: Sequence[int], to: Array, variance: float) -> Belief:
-    """With some coordinates set anew."""
-    nominal, covariance = _forgotten(belief, places)
+    """With the states at ``places`` set ``to`` new values, unrelated to the rest."""
+    nominal, covariance = _without_covariance(belief, places)
     values = nominal.values.copy()
     values[:, list(places)] = to
     return widened(Belief(nominal._replace(values=values), covariance), places, variance)
 
 
 def turned(belief: Belief, angles: Array, sigma: float, with_velocity: bool) -> Belief:
-    """With each row's heading turned and set anew. Compasses keep reading what they did."""
+    """With each row turned by its angle ``(b,)`` in rad, and the heading's error set to ``sigma``.
+
+    The yaw offsets make up for it, so each compass is expected to read what it did.
+    """
     turn, jacobian = exp(angles[:, None] * UP), np.tile(np.eye(BODY), (len(angles), 1, 1))
     jacobian[:, VELOCITY, VELOCITY] = jacobian[:, ATTITUDE, ATTITUDE] = turn
     belief = error_state.mapped(unanchored(belief), jacobian)
-    belief = _along(belief, YAW, "yaw_offset", angles, sigma**2)
+    belief = _shifted(belief, YAW, "yaw_offset", angles, sigma**2)
     _, values, rotation = belief.state
     values[:, YAW] = 0.0
     if with_velocity:
@@ -90,7 +96,7 @@ def unanchored(belief: Belief) -> Belief:
     return belief
 
 
-def _along(belief: Belief, place: int, zero: str, by: Array, variance: float) -> Belief:
+def _shifted(belief: Belief, place: int, zero: str, by: Array, variance: float) -> Belief:
     """With one coordinate shifted and set anew, and the blocks called ``zero`` making up for it."""
     layout, values, _ = belief.state
     way = np.zeros(layout.size)
@@ -102,7 +108,8 @@ def _along(belief: Belief, place: int, zero: str, by: Array, variance: float) ->
     return Belief(belief.state._replace(values=values + by[:, None] * way), covariance)
 
 
-def _forgotten(belief: Belief, places: Sequence[int]) -> Belief:
+def _without_covariance(belief: Belief, places: Sequence[int]) -> Belief:
+    """With the rows and columns of these states set to zero."""
     kept = np.ones(belief.state.layout.size)
     kept[list(places)] = 0.0
     return Belief(belief.state, belief.covariance * np.outer(kept, kept))

@@ -26,7 +26,7 @@ _REOPENED = 0.05  # share of the variance that the mode ``lost`` would add
 
 
 def at_pose(bank: Bank, motion: Motion, aids: Aids, pose: Measurement, speed: float) -> None:
-    """Calibration and noise stay, and so does whatever the pose leaves out."""
+    """Restart at a pose. Calibration and noise stay, and so does whatever the pose leaves out."""
     aids.pools, aids.pooled_until, values = {}, None, named(pose)
     variances = dict(zip(values, pose.covariance.diagonal().clip(1e-6).tolist(), strict=True))
     bank.collapse()
@@ -61,7 +61,10 @@ def given_start(config: Config) -> Measurement | None:
 
 
 def from_plain(bank: Bank, motion: Motion, plain: Plain) -> None:
-    """Go on from its place, and from its heading if that is another. Calibration is reopened."""
+    """Restart at the plain filter's position, and at its heading if that differs.
+
+    All calibration is widened, since it was learned on a wrong track.
+    """
     assert plain.mean is not None
     bank.collapse()
     bank.belief = resets.unanchored(bank.belief)

@@ -26,11 +26,12 @@ from transfer_estimation.models.sensors.rates import SCALE, TRACKING, TURN_SCALE
 from transfer_estimation.values import Calibrated
 
 _SHOWN = 0.7  # share of its first standard deviation, below which a number has been learned
-_FRAME_SHOWN = 0.2  # rad
+_FRAME_SHOWN = 0.2  # rad. With a larger sigma of its yaw, a frame is reported as unknown
 _ON_THE_AXLE = 0.02  # m. A lever arm counts from the point about which the robot turns
-_SMALL, _LEAN = 0.25, 0.01  # rad: the most that a misalignment can be, and its sigma once shown
+_MOST_MISALIGNMENT = 0.25  # rad. A larger estimate has not settled
+_LEAN_SHOWN = 0.01  # rad. With a larger sigma, a misalignment is reported as unknown
 _TIMING = 0.003  # rad that errors of timing and scale add to that
-_TILTED = cos(0.3)
+_TILTED = cos(0.3)  # a body that has never tilted by 0.3 rad has not shown the vertical iron
 _SHARP = "under positions that are good to 0.3 m"
 _FOR_A_LEVER = f"Turns both ways {_SHARP} show x and y, and slopes show z"
 _FOR_AN_AXLE = f"Turns {_SHARP} show x, if the position sensor's own mount is given"
@@ -47,7 +48,7 @@ Numbers = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 def calibration(bank: Bank, motion: Motion, aids: Aids, survey: Survey) -> list[Calibrated]:
-    """Whatever a setting pins is left out."""
+    """What is known of each sensor's installation, except for what a setting pins."""
     found: list[Calibrated] = []
     for sensor, rates in motion.rates.items():
         if rates.form.pushes:
@@ -68,9 +69,12 @@ def calibration(bank: Bank, motion: Motion, aids: Aids, survey: Survey) -> list[
     ]
 
 
-def _block(bank: Bank, key: Key, change: bool = False) -> Numbers | None:
-    """With ``change``, against its first value. A number that began narrow and has been moved far
-    is learned, however wide it is now."""
+def _learned(bank: Bank, key: Key, change: bool = False) -> Numbers | None:
+    """A block's values and sigmas; with ``change``, the values less their prior means.
+
+    The sigma of a number that has not been learned is infinite. One that began narrow and has moved
+    far is learned, however wide it is now.
+    """
     layout = bank.belief.state.layout
     if (block := layout.blocks.get(key)) is None:
         return None
@@ -85,20 +89,22 @@ def _block(bank: Bank, key: Key, change: bool = False) -> Numbers | None:
 def _of_wheels(bank: Bank, survey: Survey, sensor: str) -> Iterator[Calibrated]:
     _, *factors = survey.correction_of(sensor)
     for block, gross in zip((SCALE, TURN_SCALE), factors, strict=True):
-        if numbers := _block(bank, Key(sensor, block.name)):
+        if numbers := _learned(bank, Key(sensor, block.name)):
             (value,), (sigma,) = numbers
             sigma = abs(gross) * (sigma if gross == 1 else min(sigma, block.sigma[0]))
             yield Calibrated(sensor, block.name, (gross * value,), (sigma,), _FOR_A_SCALE)
-    if tracking := _block(bank, Key(SHARED, TRACKING.name)):
+    if tracking := _learned(bank, Key(SHARED, TRACKING.name)):
         ahead, sigma = tracking[0][2], inf if "axle" in bank.known else tracking[1][2]
         yield Calibrated(sensor, "mount", (-ahead, 0.0, 0.0), (sigma, inf, inf), _FOR_AN_AXLE)
 
 
 def _of_an_imu(bank: Bank, survey: Survey, sensor: str) -> Iterator[Calibrated]:
-    """Its yaw is unknown while the quarter turn is, and else as good as the survey or the state."""
-    small, sigmas = _block(bank, Key(sensor, MISALIGNMENT)) or _UNKNOWN
-    settled = hypot(*small) < _SMALL
-    sigmas = tuple(hypot(each, _TIMING) if settled and each < _LEAN else inf for each in sigmas)
+    """Its mount. The yaw is unknown until the survey is sure of the quarter turns."""
+    small, sigmas = _learned(bank, Key(sensor, MISALIGNMENT)) or _UNKNOWN
+    settled = hypot(*small) < _MOST_MISALIGNMENT
+    sigmas = tuple(
+        hypot(each, _TIMING) if settled and each < _LEAN_SHOWN else inf for each in sigmas
+    )
     surveyed = sensor == survey.imu
     quarters = survey.in_force.quarters * surveyed
     turn = log(exp(np.array(small)) @ exp(UP * (wrap(quarters * pi / 2) * (1 - 1e-6))))
@@ -111,7 +117,7 @@ def _of_an_imu(bank: Bank, survey: Survey, sensor: str) -> Iterator[Calibrated]:
 
 def _of_a_position(bank: Bank, channel: Channel, frame: Frame | None) -> Iterator[Calibrated]:
     sensor = channel.key.sensor
-    lever = _block(bank, Key(sensor, LEVER), change=True)
+    lever = _learned(bank, Key(sensor, LEVER), change=True)
     if lever and "axle" in bank.known:
         lever = lever[0], (hypot(lever[1][0], _ON_THE_AXLE), *lever[1][1:])
     if lever or channel.last.unmounted or channel.kind.is_filtered:
@@ -123,7 +129,10 @@ def _of_a_position(bank: Bank, channel: Channel, frame: Frame | None) -> Iterato
 
 
 def _of_a_frame(bank: Bank, sensor: str, frame: Frame) -> Iterator[Calibrated]:
-    """A scale that may well be 1 is left out of the origin, as a user would leave it out."""
+    """A pose's own frame: its scale, and its origin in the world.
+
+    The origin allows for the scale only if the user is advised to set that too.
+    """
     at, values, variances = bank.belief.state.layout.at, bank.values, bank.covariance.diagonal()
     keys = [Key(sensor, block.name) for block in (SHIFT, FRAME_TURN, STRETCH)]
     if not all(key in at for key in keys):
@@ -139,16 +148,16 @@ def _of_a_frame(bank: Bank, sensor: str, frame: Frame) -> Iterator[Calibrated]:
     pivot, scaled = complex(*frame.pivot[:2]), is_notable_scale(abs(factor - 1), factor_sigma)
     place = pivot + complex(*values[shift : shift + 2]) - pivot * rect(factor if scaled else 1, yaw)
     sigmas = [hypot(sqrt(abs(variances.item(shift + i))), abs(pivot) * yaw_sigma) for i in (0, 1)]
-    (offset,), (z_sigma,) = _block(bank, Key(sensor, "height_offset")) or ((0.0,), (inf,))
+    (offset,), (z_sigma,) = _learned(bank, Key(sensor, "height_offset")) or ((0.0,), (inf,))
     origin = place.real, place.imag, -offset, 0.0, 0.0, yaw
     needs = "Only a pose that has a height shows z. The frame is taken to be level"
     yield Calibrated(sensor, "origin", origin, (*sigmas, z_sigma, inf, inf, yaw_sigma), needs)
 
 
 def _of_a_magnetometer(bank: Bank, motion: Motion, sensor: str) -> Iterator[Calibrated]:
-    """On the level, whatever the filter thinks it knows of the vertical is its tilt's noise."""
+    """Its iron and the declination. On a body that stays level, the vertical iron is unknown."""
     for block, planar in zip(magnetometer.IRON, (2, 3), strict=True):
-        if numbers := _block(bank, Key(sensor, block.name)):
+        if numbers := _learned(bank, Key(sensor, block.name)):
             values, sigmas = numbers
             if motion.upright > _TILTED:
                 sigmas = (*sigmas[:planar], *[inf] * (len(sigmas) - planar))

@@ -25,19 +25,22 @@ from transfer_estimation.transfer.memory import (
 )
 from transfer_estimation.values import Calibrated
 
-_UNKNOWN = 1000.0  # m, as a standard deviation
+_UNKNOWN = 1000.0  # m: the sigma that is written for an unknown number, as a file takes no inf
 _LEARNED = 0.8  # share of a prior's variance, above which the run has shown nothing new
 
 
 def recollection(bank: Bank, levels: Levels, aids: Aids, remembered: Remembered) -> Memory:
-    """Only what this run has added to, so that a drive without fixes erases nothing."""
+    """Only what this run has learned, so that a drive without fixes erases nothing."""
     found = (*_calibration(bank, remembered), *_white_noise(bank, aids), *_levels(levels))
     return {key: known for key, known in found if is_fit(key, known)}
 
 
 def of_installation(survey: Survey, found: list[Calibrated]) -> Memory:
-    """What is no block of the state. A frame and a declination belong to a place, so they are kept
-    for the user to read, and no run starts from them."""
+    """The memory of gross corrections, frames and declinations.
+
+    A frame and a declination belong to a place, so they are kept for the user to read, and no run
+    starts from them.
+    """
     memory = {}
     if survey.quarters is not None:
         known = Known((float(survey.in_force.quarters),), (survey.yaw_sigma / (pi / 2),))
@@ -55,7 +58,7 @@ def of_installation(survey: Survey, found: list[Calibrated]) -> Memory:
 
 
 def _calibration(bank: Bank, remembered: Remembered) -> Iterator[tuple[Key, Known]]:
-    """All of it, if the memory was another robot's."""
+    """The blocks that have narrowed; and all that were recalled, if the memory was refuted."""
     given = {(each.block, each.axis): each.remembered.variance for each in remembered.recalled}
     layout = bank.belief.state.layout
     for key, block in layout.blocks.items():

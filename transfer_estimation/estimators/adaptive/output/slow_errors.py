@@ -17,16 +17,15 @@ from transfer_estimation.values import Array
 
 _UNPLACED = 100.0  # m: the standard deviation while sources have yet to say where the robot is
 _MAP_DRIFT = 0.005  # share of the distance from its start by which a pose may be off
-_LEAST_SPREAD = 1e-4  # of the beacons' directions, in rad²
+_LEAST_SPREAD = 1e-4  # rad², so that beacons in one line still give a finite covariance
 
 
 def unseen(bank: Bank, motion: Motion, aids: Aids) -> Array:
-    """What those of the sensors that last placed the body do to its place in the plane, ``(2, 2)``.
+    """The covariance ``(2, 2)`` in m² that the position sensors' slow errors add to x and y.
 
     A receiver that declares nothing has the usual error of one, unless it has a base station. A
-    map's frame drifts with the distance from where it began. A lever arm that is unknown and
-    too small to learn is an error too. A beacon's own offset is taken to be as large as its
-    multipath.
+    map's frame drifts with the distance from where it began. A lever arm that is unknown and not
+    being learned is an error too. A beacon's own offset is taken to be as large as its multipath.
     """
     if "position" not in bank.known:
         return _UNPLACED**2 * identity(2) * bool(bank.config.sources)

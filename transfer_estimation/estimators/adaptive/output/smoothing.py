@@ -36,15 +36,17 @@ class Link(NamedTuple):
     before: Belief
     after: Belief
     cross: Array
-    """The covariance of the errors before with those after."""
+    """The covariance of the errors before with those after, ``(n, n)``."""
     placed: bool
     searching: bool
     headed: bool
+    """Whether the position was known, the heading was being searched for, and there was one."""
     unseen: Array
+    """The covariance ``(2, 2)`` of the slow errors."""
 
 
 def link_of(stride: Stride, headed: bool, unseen: Array) -> Link:
-    """What is kept of a stride: the row that led at its start."""
+    """What the smoother keeps of a stride: the row that led at its start."""
     bank, step, after, end = stride
     covariance, row = bank.covariance, bank.leader
     cross = np.hstack([covariance.dot(step.jacobian[row].T), covariance[:, BODY:] * step.fading])
@@ -56,9 +58,9 @@ def link_of(stride: Stride, headed: bool, unseen: Array) -> Link:
 def smoothed(
     last: Bank, lasting: Array, links: Iterable[Link], rows: Iterable[int]
 ) -> Iterator[Estimate]:
-    """Estimates at ``rows``, none after ``last``. These and ``links`` come newest first.
+    """Estimates at the stamps ``rows``, none after ``last``. These and ``links`` come newest first.
 
-    ``lasting`` is the covariance of the slow errors at the end.
+    ``lasting`` is the covariance ``(2, 2)`` of the slow errors at the end.
     """
     stamps, stamp, epoch = iter(rows), last.stamp, last.epoch
     filtered = later = last.belief.rows([last.leader])
@@ -74,7 +76,7 @@ def smoothed(
         else:
             belief, lasting = _step_back(link, filtered, later, link.epoch != epoch), link.unseen
         while row is not None and row >= link.start:
-            body = _between(
+            body = _interpolated(
                 belief,
                 later,
                 (row - link.start) / (stamp - link.start),
@@ -92,7 +94,7 @@ def _step_back(link: Link, filtered: Belief, later: Belief, broken: bool) -> Bel
     Where the leader was replaced, the leap that the filter made counts as process noise. A leap
     to a better heading does not: the body had that heading all along.
     """
-    ours, theirs = _shared(link.after, later)
+    ours, theirs = _common_states(link.after, later)
     predicted = link.after.covariance[0][np.ix_(ours, ours)]
     if broken:
         leap = _difference(filtered, link.after, ours, theirs)
@@ -106,8 +108,8 @@ def _step_back(link: Link, filtered: Belief, later: Belief, broken: bool) -> Bel
     return Belief(state, link.before.covariance + symmetric(change))
 
 
-def _shared(ours: Belief, theirs: Belief) -> tuple[list[int], list[int]]:
-    """The places in each of the uncertain errors that both have."""
+def _common_states(ours: Belief, theirs: Belief) -> tuple[list[int], list[int]]:
+    """Where the uncertain states that both beliefs have lie in the first, and in the second."""
     at, variances = theirs.state.layout.at, ours.covariance[0].diagonal()
     pairs = [
         pair
@@ -122,6 +124,7 @@ def _shared(ours: Belief, theirs: Belief) -> tuple[list[int], list[int]]:
 
 
 def _difference(belief: Belief, origin: Belief, ours: list[int], theirs: list[int]) -> Array:
+    """``belief`` minus ``origin``, over the states at ``theirs`` and at ``ours`` in them."""
     values = origin.state.values.copy()
     values[0, ours] = belief.state.values[0, theirs]
     values[0, :BODY] = belief.state.values[0, :BODY]
@@ -130,7 +133,7 @@ def _difference(belief: Belief, origin: Belief, ours: list[int], theirs: list[in
 
 
 def _carried_back(link: Link, later: Belief) -> Belief:
-    """Before anything placed the body: its dead reckoning, hung on to the later track."""
+    """The belief before the first position: dead reckoning, run back from the later track."""
     before, after = link.before.state, link.after.state
     turn = exp((yaw_of(later.state.rotation) - yaw_of(after.rotation))[:, None] * UP)
     values, covariance = later.state.values.copy(), later.covariance.copy()
@@ -142,8 +145,8 @@ def _carried_back(link: Link, later: Belief) -> Belief:
     return Belief(Nominal(later.state.layout, values, turn @ before.rotation), covariance)
 
 
-def _between(first: Belief, second: Belief, share: float, seconds: float) -> Body:
-    """A cubic through two states."""
+def _interpolated(first: Belief, second: Belief, share: float, seconds: float) -> Body:
+    """The body at a ``share`` of the way between two states. Its position follows a cubic."""
     a, b = body_of(first), body_of(second)
     position, velocity, _, rate, covariance = (
         x + share * (y - x) for x, y in zip(a, b, strict=True)

@@ -8,11 +8,12 @@ from transfer_estimation.filters.error_state import with_block
 from transfer_estimation.models.blocks import SHARED
 from transfer_estimation.models.sensors.rates import TRACKING
 
+#: The block with a prior of 1 cm for the axle, which in effect fixes it.
 _HELD = TRACKING._replace(sigma=(*TRACKING.sigma[:2], 0.01), owner=SHARED)
 
 
 def tracking(bank: Bank) -> Calibration:
-    """The block, which is added to the state if need be."""
+    """The `TRACKING` block, which is added to the state if it is missing."""
     if "axle" in bank.known:
         held = bank.belief.state.layout.blocks.get(_HELD.key)
         if held is None or held.sigma != _HELD.sigma:
@@ -30,7 +31,7 @@ def hold(bank: Bank) -> None:
 
 
 def prepare(bank: Bank, motion: Motion) -> None:
-    """Before a step. Wheels that drive the body get the block once a sharp position can show it."""
+    """Before a step: add the block if wheels drive the body and a sharp position can show it."""
     if motion.model != "odometry" or "axle" in bank.known or is_learned(bank):
         return
     if not bank.rows.searching and bank.has_a_sharp_position:
@@ -38,4 +39,5 @@ def prepare(bank: Bank, motion: Motion) -> None:
 
 
 def is_learned(bank: Bank) -> bool:
+    """Whether the axle's offset is being estimated."""
     return "axle" not in bank.known and _HELD.key in bank.belief.state.layout.at

@@ -15,14 +15,15 @@ from transfer_estimation.values import Measurement
 
 SLOW_INTERVAL = 0.15
 """s. A velocity that comes less often is compared sample by sample, not as a mean."""
-_PINNED = 1e-6  # rad/s
+_PINNED_BIAS = 1e-6  # rad/s: the sigma of a gyro's bias that is not to be learned
 _TURNED_FAR = cos(0.2 / 2)  # a quaternion's w after the most turn for which a step's Jacobian holds
+#: The components that the wheels' scale applies to, and those that their turn scale does.
 _DISTANCES = ("vx", "vy", "vz", "dx", "dy", "rest_x", "rest_y", "twist_vx", "twist_vy")
 _TURNS = ("yaw_rate", "dyaw", "rest_yaw", "twist_yaw_rate")
 
 
 def has_its_own(bank: Bank, motion: Motion, form: Form, stamp: int) -> bool:
-    """Whether the node reads such rates itself."""
+    """Whether one of the primary's own sensors gives rates of this form at the stamp."""
     return any(
         name in bank.config.primary
         and rates.expiry > stamp
@@ -32,12 +33,18 @@ def has_its_own(bank: Bank, motion: Motion, form: Form, stamp: int) -> bool:
 
 
 def contradicts_itself(measurement: Measurement) -> bool:
-    """Such an odometry gives the motion of its poses, and its twist besides."""
+    """Whether it is from an odometry whose twist disagrees with its poses.
+
+    Such a measurement holds the motion of the poses, and the twist besides.
+    """
     return "twist_vx" in measurement.components
 
 
 def rescaled(bank: Bank, correction: Correction, measurement: Measurement) -> Measurement:
-    """Wheels' readings without a gross error of scale, or without the sign of a pinned one."""
+    """Wheels' readings, divided by their gross scales.
+
+    Where a scale is pinned, only its sign is taken off here. The filter applies its size.
+    """
     settings = bank.config.sensor(measurement.sensor)
     _, scale, turn_scale = correction
     scale = copysign(1, settings.scale) if settings.scale else scale
@@ -51,7 +58,10 @@ def rescaled(bank: Bank, correction: Correction, measurement: Measurement) -> Me
 def value_of(
     bank: Bank, motion: Motion, correction: Correction, measurement: Measurement, form: Form
 ) -> Six:
-    """The rates to use, with any quarter turns, and less any offset that is pinned."""
+    """The three turn rates and three velocities or forces to use, along the base's axes.
+
+    An IMU's are turned by the correction's quarter turns, and a pinned bias is subtracted.
+    """
     value, sensor = values_of(measurement, form), measurement.sensor
     for _ in range(correction.quarters * form.inertial):
         value = -value[1], value[0], value[2], -value[4], value[3], value[5]
@@ -64,13 +74,16 @@ def value_of(
 
 
 def is_step_due(last: Rates, waited: int, period: int) -> bool:
-    """Before the sample after ``last``, which comes ``waited`` ns after the filter's stamp."""
+    """Whether to propagate before the sample after ``last``.
+
+    That sample comes ``waited`` ns after the filter's stamp; ``period`` is the longest step, in ns.
+    """
     slow = last.interval > SLOW_INTERVAL
     return slow or waited >= period or last.increment.turn[0] < _TURNED_FAR
 
 
 def with_remainder(rates: Rates, measurement: Measurement) -> Rates:
-    """With what an odometry's poses have moved beyond the sum of its twists, if it says."""
+    """Add what an odometry's poses have moved beyond the sum of its twists, if it gives that."""
     if "rest_x" not in measurement.components:
         return rates
     rest, (*_, turn, ahead, left, _) = named(measurement), rates.remainder
@@ -79,7 +92,7 @@ def with_remainder(rates: Rates, measurement: Measurement) -> Rates:
 
 
 def enrol(bank: Bank, window: Window, source: str) -> bool:
-    """Give a sensor of rates its channels and its calibration. False if it has them."""
+    """Give a new sensor of rates its channels and its calibration. False if it is not new."""
     form = window.rates.form
     channels = [window.turn_channel] * form.turns + [window.push_channel] * form.pushes
     if all(channel in bank.statuses for channel in channels):
@@ -89,7 +102,7 @@ def enrol(bank: Bank, window: Window, source: str) -> bool:
     keys, settings = calibration_of(bank, window).keys, bank.config.sensor(window.sensor)
     if form.inertial and (settings.offset is not None or settings.differential):
         bias = bank.belief.state.layout.blocks[keys["gyro_bias"]]  # a yaw's differences have none
-        bank.belief = with_block(bank.belief, bias._replace(sigma=(*bias.sigma[:2], _PINNED)))
+        bank.belief = with_block(bank.belief, bias._replace(sigma=(*bias.sigma[:2], _PINNED_BIAS)))
     if form.pushes and not form.inertial and settings.mount:
         axle.hold(bank)
     return True

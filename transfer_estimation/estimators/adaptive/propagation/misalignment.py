@@ -1,4 +1,4 @@
-"""The small turn by which an IMU sits otherwise than it is said to, as a state."""
+"""The small rotation between an IMU's true mount and the given one, as a state."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from transfer_estimation.values import Array
 
 MISALIGNMENT = "misalignment"
 """The name of the block: a rotation vector along the base's axes, in rad."""
-_GIVEN, _UNKNOWN = 0.02, 0.05  # its standard deviation where TF has the IMU, and where it has not
-_HEADED = 0.05  # rad. Large corrections of the heading would seem to show a lean
+_GIVEN, _UNKNOWN = 0.02, 0.05  # rad: the prior's sigma if TF has the IMU, and if it has not
+_HEADING_SIGMA = 0.05  # rad. Large corrections of the heading would seem to show a tilt
 
 
 class Askew(NamedTuple):
-    """What it does to one vector that the IMU reads."""
+    """What the misalignment does to one vector that the IMU reads."""
 
     error: Array
     """The reading less the truth, ``(b, 3)``."""
@@ -38,23 +38,28 @@ def prepare(bank: Bank, sensor: str, unmounted: bool) -> None:
     statuses, key = bank.statuses.items(), Key(sensor, MISALIGNMENT)
     if key in bank.belief.state.layout.at or bank.config.sensor(sensor).mount:
         return
-    defined = any(
+    has_axes = any(
         each.shows in ("speed", "tilt") and own.sensor != sensor for own, each in statuses
     )
-    headed = not bank.rows.searching and bank.covariance.item(YAW, YAW) < _HEADED**2
-    if defined and headed and bank.has_a_sharp_position:
+    has_heading = not bank.rows.searching and bank.covariance.item(YAW, YAW) < _HEADING_SIGMA**2
+    if has_axes and has_heading and bank.has_a_sharp_position:
         sigma = _UNKNOWN if unmounted else _GIVEN
         block = Block(MISALIGNMENT, (sigma,) * 3, walk=1e-12, owner=sensor, anchored=True)
         belief = widened(with_block(bank.belief, block), (YAW,), sigma**2)
         if not any(each.shows == "tilt" for _, each in statuses):
-            belief = _askew_all_along(belief, key)
+            belief = _coupled_to_the_tilt(belief, key)
         elif bias := belief.state.layout.blocks.get(Key(sensor, ACCELEROMETER_BIAS.name)):
-            belief = with_block(belief, bias)  # the tilt was a pose's, and the lean passed for this
+            belief = with_block(
+                belief, bias
+            )  # the tilt was a pose's, and this bias absorbed the error
         bank.belief = belief
 
 
-def _askew_all_along(belief: Belief, key: Key) -> Belief:
-    """The tilt so far was the IMU's, and so was the pitch on the path."""
+def _coupled_to_the_tilt(belief: Belief, key: Key) -> Belief:
+    """The tilt so far came from the IMU, so it shares the new block's error in roll and pitch.
+
+    So do the velocity, which turns with the attitude, and the body's pitch on its path.
+    """
     layout, values, rotation = belief.state
     tilt, axes = slice(layout.at[key].start, layout.at[key].start + 2), rotation[:, :, :2]
     belief = coupled(belief, ATTITUDE, tilt, -axes)
@@ -66,7 +71,7 @@ def _askew_all_along(belief: Belief, key: Key) -> Belief:
 
 
 def of(bank: Bank, sensor: str, read: inputs.Three) -> Askew | None:
-    """None for an IMU that has no such block."""
+    """The error in a vector that an IMU has read; None if its misalignment is not a state."""
     layout, values, _ = bank.belief.state
     if (place := layout.at.get(Key(sensor, MISALIGNMENT))) is None:
         return None

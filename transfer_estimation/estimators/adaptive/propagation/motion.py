@@ -18,13 +18,13 @@ PERIOD = SECOND // 5
 COARSE_PERIOD = 4 * SECOND // 5
 """The same, where time is short."""
 ROBOT_SPEED, CLIMB_SPEED = 3.0, 1.0
-"""m/s, where nothing says more: along the ground, and up or down."""
+"""m/s: the prior's sigma for the speed along the ground, and up or down."""
 FIRST_TILT = 0.2
-"""rad. The first force may hold this much of acceleration and vibration."""
+"""rad: the sigma of a tilt that is taken from one force, which also holds acceleration."""
 AT_REST = (0.005, 0.0005)
-"""m/s and rad/s that a body at rest still shakes by."""
+"""The m/s and rad/s by which a body at rest still shakes."""
 MOVING = 0.1
-"""m/s or rad/s. Slower motion shows little."""
+"""m/s or rad/s. Slower motion shows too little to learn from."""
 
 
 class Mark(NamedTuple):
@@ -42,7 +42,7 @@ class Correction(NamedTuple):
     """Left turns from an IMU's supposed axes to its true ones."""
     scale: float = 1.0
     turn_scale: float = 1.0
-    """Wheels' readings over the truth."""
+    """The wheels' speed and turn rate, each over the true one."""
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Motion:
     """The rates that have been gathered, and what moved the body in the last step."""
 
     period: int = PERIOD
-    """The longest step."""
+    """The longest step, in ns."""
     rates: dict[str, Rates] = field(default_factory=dict)
     marks: dict[str, Mark] = field(default_factory=dict)
     paces: dict[str, tuple[float, ...]] = field(default_factory=dict)
@@ -58,26 +58,26 @@ class Motion:
     by_twist: frozenset[str] = frozenset()
     """Of the odometries that contradict themselves, those whose twist is used and not the poses."""
     model: str = ""
-    """``inertial``, ``odometry`` or nothing."""
+    """``inertial``, ``odometry``, or empty if no sensor drives the body."""
     drivers: tuple[ChannelKey | None, ChannelKey | None] = (None, None)
     """The channels that turned it and that pushed it."""
     process_noise: tuple[float, Array] = (0.0, np.zeros(0))
     """The seconds of the step, and the body's noise in that."""
     history: History = field(default_factory=History)
     aided: int = NEVER
-    """Until when positions or velocities can be said to keep coming."""
+    """Until when the body counts as aided: a little past the next position or velocity due."""
     restless: int = NEVER
     """When the body was last seen to move."""
     constrained: int = NEVER
     """When the constraints were last applied."""
     levelled: int = NEVER
-    """When those of the floor were."""
+    """When the floor's constraints were last applied."""
     upright: float = 1.0
-    """The cosine of the most that it has tilted."""
+    """The cosine of the body's largest tilt so far."""
     slip: float = 0.1
     watched: float = 0.0
-    """Its mean squared speed across its own x axis, as a share of the whole; and the seconds of
-    motion in which that was seen."""
+    """The body's mean squared sideways speed, as a share of its whole squared speed; and the
+    seconds of motion in which that was seen."""
 
     def note_aid(self, bank: Bank, interval: float) -> None:
         """A position or a velocity has been used, and they come ``interval`` seconds apart."""
