@@ -41,7 +41,7 @@ def test_values_as_rclpy_and_launch_give_them():
         ({"sources": []}, "'rtk' is in neither"),
         ({"sensors.weels.delay": 1}, "'weels' is in neither.*mean 'wheels'"),
         ({"sensors.rtk.topic": ""}, "'sensors.rtk.topic' is missing"),
-        ({"sensors.rtk.topic": "/gps fix"}, "no ROS topic name"),
+        ({"sensors.rtk.topic": "/gps fix"}, "not a ROS topic name"),
         ({"sensors.left-cam.topic": "/a"}, "'left-cam' cannot name a sensor"),
         ({"groups.pair": ["rtk"]}, "'pair' is not in 'sources'"),
         ({"groups.rtk": ["rtk"]}, "both a sensor and a group"),

@@ -121,7 +121,7 @@ def test_a_file_that_was_cut_short_is_damaged(tmp_path_factory, length):
 def test_a_place_that_cannot_be_written_and_another_estimator_are_named(file):
     with pytest.raises(InputError, match="cannot write the memory"):
         memory_file.update(configured(file / "below.yaml"), MEMORY)
-    assert memory_file.load(configured(file, estimator="kalman"))[1].endswith("has one.")
+    assert memory_file.load(configured(file, estimator="kalman"))[1].endswith("uses one.")
 
 
 def test_an_empty_memory_is_a_sound_one(file):

@@ -260,7 +260,7 @@ def test_convert_replaces_neither_its_input_nor_another_file(tmp_path, capsys):
         ({"ekf": WHEELS | {"frequency": 0}}, "'frequency' is 0"),
         ({"ekf": WHEELS | {"two_d_mode": "flat"}}, "'two_d_mode' must be true or false"),
         ({"ekf": WHEELS | {"odom0_config": ["flase"] * 15}}, "'odom0_config' must be true or"),
-        ({"ekf": WHEELS | {"odom0": "my odom"}}, "no ROS topic name"),
+        ({"ekf": WHEELS | {"odom0": "my odom"}}, "not a ROS topic name"),
         ({"ekf": WHEELS | {"base_link_frame": "odom"}}, "must differ"),
         ({"ekf": WHEELS | {"sensors.odom0.sigma": -1.0}}, "'sensors.odom0.sigma' is -1.0"),
         ({"ekf": sensor("odom0", "")}, "odom0_config leaves nothing"),

@@ -49,9 +49,10 @@ def run(arguments: Namespace) -> int:
 
 
 def _no_filter(path: Path) -> str:
+    """The error for a file that has nothing to convert."""
     try:
         if (config := load_config(path)).primary or config.sources:
-            return f"{path} is a config of ours already, and needs no converting"
+            return f"{path} is a transfer_estimation config already, and needs no converting"
     except InputError:
         pass
     return f"{path} {NO_FILTER}"

@@ -14,7 +14,7 @@ from transfer_estimation.errors import InputError
 
 #: Estimators whose source is meant to filter the primary's own measurements in another way.
 SELF_TRANSFER = ("ufir_transfer",)
-_LEAST_SCALE = 0.01
+_LEAST_SCALE = 0.01  # readings are divided by a scale
 _WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 _TOPIC = re.compile(r"(~?/)?\w+(/\w+)*", re.ASCII)  # ROS 1 bags have words that start with a digit
 
@@ -113,7 +113,7 @@ def _check_sensor(name: str, sensor: SensorSettings) -> None:
         raise InputError(f"'{key}.topic' is missing; give the topic to read")
     if not is_topic(sensor.topic):
         raise InputError(
-            f"'{key}.topic' is '{shorten(sensor.topic)}', which is no ROS topic name; write "
+            f"'{key}.topic' is '{shorten(sensor.topic)}', which is not a ROS topic name; write "
             "words of letters, digits and underscores joined by '/', such as /imu/data"
         )
     _refuse_repeats(f"{key}.use", sensor.use)

@@ -15,7 +15,7 @@ from transfer_estimation.errors import InputError
 
 # The C loader is libyaml, which ROS itself reads parameter files with.
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_LONGEST_KEY = 256
+_LONGEST_KEY = 256  # characters. Each entry holds all the keys above it
 
 
 class Word(NamedTuple):

@@ -14,7 +14,9 @@ from transfer_estimation.errors import InputError
 
 #: In a pattern, stands for a name that the user chose.
 NAME = "<name>"
-_GROUP = About("Sensors that form one source. List the group's name in `sources`.")
+_GROUP = About(
+    "Names of sensors that one source reads together. List the group's name in `sources`."
+)
 
 
 class Field(NamedTuple):
@@ -26,6 +28,7 @@ class Field(NamedTuple):
     """``bool``, ``int``, ``float`` or ``str``; for a list, the kind of its entries."""
     many: bool
     optional: bool
+    """Whether it is a list, and whether it may be None."""
     default: Any
     about: About
 
@@ -69,6 +72,7 @@ def shorten(text: str, most: int = 80) -> str:
 
 
 def _walk(section: type, prefix: str) -> Iterator[Field]:
+    """The settings of a dataclass and of the sections in it."""
     for field in fields(section):
         key, hint = prefix + field.name, hints(section)[field.name]
         if get_origin(hint) is dict:
@@ -96,6 +100,7 @@ def _split_name(key: str) -> tuple[str, str]:
 
 
 def _advice(key: str) -> str:
+    """What the user may have meant by an unknown key."""
     pattern, name = _split_name(key)
     section, _, leaf = pattern.rpartition(".")
     inside = [p[len(pattern) + 1 :] for p in table() if p.startswith(pattern + ".")]

@@ -13,21 +13,23 @@ _USUAL_LEAD = 0.5  # s; outlasts a busy machine's pauses, yet corrections come p
 class FrameSettings:
     """Frames as in REP 105."""
 
-    world: str = setting("map", "Frame of the estimate.")
-    odom: str = setting("odom", "Continuous frame of the odometry driver.")
-    base: str = setting("base_link", "Frame on the robot that is estimated.")
+    world: str = setting("map", "The frame that the estimate is given in.")
+    odom: str = setting("odom", "The continuous frame that the odometry driver publishes in.")
+    base: str = setting("base_link", "The frame on the robot whose pose is estimated.")
     base_alias: str = setting(
-        "", "Another name of the base, from which mounts are looked up if TF has none from `base`."
+        "",
+        "Another name of the base. A sensor's mount is looked up from it if TF has none from "
+        "`base`.",
     )
     publish_tf: bool = setting(
         True,
-        "Publish the transforms between the world and the base that nobody else does.",
+        "Publish the transforms between the world and the base that no other node publishes.",
         live=True,
     )
     planar: str = setting(
         "auto",
-        "Whether TF is level and at height 0, as Nav2's costmaps need. With `auto` it is when the "
-        "primary reads a body velocity with no vertical part, as from wheels.",
+        "Whether the published TF is level and at height 0, as Nav2's costmaps need. With `auto`, "
+        "it is level if the primary reads a body velocity with no vertical part, as from wheels.",
         choices=("auto", "true", "false"),
     )
     transform_tolerance: float | None = setting(
@@ -41,8 +43,8 @@ class FrameSettings:
     )
     publish_odom: bool = setting(
         True,
-        "In a world above odom, also publish `odometry/local`, and odom to base if no driver does. "
-        "Turn it off where another filter does that.",
+        "If the world is not `odom`, also publish `odometry/local`, and the transform from odom "
+        "to base unless a driver does. Turn it off if another filter publishes those.",
     )
 
     def lead(self, rate: float) -> float:

@@ -27,8 +27,8 @@ from transfer_estimation.transfer.memory import (
 )
 
 VERSION = 2
-"""The first is the same, but for `_SINCE_2`. A file has the lowest that can hold it."""
-_SINCE_2 = frozenset(
+"""Version 1 lacks only the names in `_NEW_IN_2`. A file gets the lowest that can hold it."""
+_NEW_IN_2 = frozenset(
     (
         *("lever", "misalignment", QUARTER_TURNS, GROSS_SCALES, "origin"),
         *("hard_iron", "soft_iron", "declination", "mx", "my", "mz"),
@@ -36,7 +36,7 @@ _SINCE_2 = frozenset(
 )
 _OPENING = """\
 # What transfer_estimation has learned of a robot. Start from it with `memory: FILE`.
-# Values are in SI units, but fields in µT, with standard deviations. None is a pin.
+# Each value has its standard deviation, and goes on being learned. Units are SI, and µT for fields.
 """
 
 
@@ -48,7 +48,7 @@ class Stored(NamedTuple):
     """By sensor."""
 
     def renamed(self, config: Config) -> Stored:
-        """A sensor whose name the config lacks takes that of the one which reads its topic."""
+        """With each sensor that the config lacks renamed to the config's sensor on its topic."""
         free = {s.topic.lstrip("~/"): n for n, s in config.sensors.items() if n not in self.topics}
         names = {
             name: free.pop(topic.lstrip("~/"), name)
@@ -62,7 +62,7 @@ class Stored(NamedTuple):
         return Stored(memory, {names.get(name, name): at for name, at in self.topics.items()})
 
     def updated(self, learned: Memory, config: Config) -> Stored:
-        """Whatever has not been learned anew stays."""
+        """With what a run has learned on top. Everything else stays."""
         topics = {key.owner: config.sensor(key.owner).topic for key in learned if key.owner}
         return Stored({**self.memory, **learned}, self.topics | topics)
 
@@ -71,7 +71,7 @@ NOTHING = Stored({}, {})
 
 
 def path_of(config: Config) -> Path:
-    """Of the setting ``memory``, behind any links."""
+    """The file that the setting ``memory`` names, with links resolved."""
     return Path(os.path.realpath(os.path.expanduser(config.memory)))
 
 
@@ -80,15 +80,15 @@ def load(config: Config) -> tuple[Stored, str]:
     if not config.memory:
         return NOTHING, ""
     if config.estimator != "adaptive":
-        return NOTHING, f"The memory {config.memory} is left alone: only `adaptive` has one."
+        return NOTHING, f"The memory {config.memory} is left alone: only `adaptive` uses one."
     try:
         if (stored := _read(config)) is None:
             return NOTHING, f"There is no memory {config.memory} yet, so this is a first run."
     except InputError as error:
         return NOTHING, str(error)
-    strangers = sorted({key.owner for key in stored.memory} - {SHARED, *config.sensors})
-    unused = f"What the memory {config.memory} holds of {shorten(', '.join(strangers))} is not used"
-    return stored, f"{unused}: no sensor has that name or topic." * bool(strangers)
+    unknown = sorted({key.owner for key in stored.memory} - {SHARED, *config.sensors})
+    unused = f"What the memory {config.memory} holds of {shorten(', '.join(unknown))} is not used"
+    return stored, f"{unused}: no sensor has that name or topic." * bool(unknown)
 
 
 def update(config: Config, learned: Memory) -> None:
@@ -110,7 +110,7 @@ def update(config: Config, learned: Memory) -> None:
 
 
 def as_text(stored: Stored) -> str:
-    """The version comes last, so that a file which was cut short has none."""
+    """The file's text. The version comes last, so that a file which was cut short has none."""
     lines: list[str] = []
     order = sorted(stored.memory, key=lambda key: (key.owner == SHARED, key))
     for owner, keys in groupby(order, lambda key: key.owner):
@@ -126,7 +126,7 @@ def as_text(stored: Stored) -> str:
                 value, sigma = stored.memory[key]
                 numbers = f"value: {_numbers(value, 5)}, sigma: {_numbers(sigma, 2)}"
                 lines.append(f"{indent}  {key.name}: {{{numbers}}}")
-    version = VERSION if any(key.name in _SINCE_2 for key in stored.memory) else 1
+    version = VERSION if any(key.name in _NEW_IN_2 for key in stored.memory) else 1
     return _OPENING + "\n".join([*lines, f"version: {version}\n"])
 
 
@@ -136,6 +136,7 @@ def _numbers(numbers: tuple[float, ...], digits: int) -> str:
 
 
 def _replace(path: Path, text: str) -> None:
+    """Write a file atomically, and keep its permissions."""
     staged = path.with_name(f".{path.name}.unfinished")
     try:
         staged.unlink(missing_ok=True)
@@ -151,7 +152,7 @@ def _replace(path: Path, text: str) -> None:
 
 
 def _read(config: Config) -> Stored | None:
-    """None if there is no such file."""
+    """The config's memory file; None if there is no such file."""
     path = path_of(config)
     if not os.path.lexists(path):
         return None
@@ -167,7 +168,7 @@ def _read(config: Config) -> Stored | None:
 def _parsed(entries: list[Entry]) -> Stored:
     versions = [_texts(entry) for entry in entries if entry.keys == ("version",)]
     if not versions:
-        raise InputError("it has no 'version', so it is cut short or is no memory")
+        raise InputError("it has no 'version', so it is cut short or is not a memory file")
     if versions not in ([["1"]], [[str(VERSION)]]):
         found = shorten(", ".join(text for texts in versions for text in texts))
         raise InputError(f"its version is '{found}', and this release reads 1 and {VERSION}")
@@ -183,7 +184,9 @@ def _parsed(entries: list[Entry]) -> Stored:
             continue
         known = len(rest) == 3 and rest[1] in FORMS.get(rest[0], ()) and rest[2] in Known._fields
         if not (known and (owner or keys[0] == "shared")):
-            raise InputError(f"line {entry.line}: '{shorten('.'.join(keys))}' is no entry of one")
+            raise InputError(
+                f"line {entry.line}: '{shorten('.'.join(keys))}' is not a key of a memory"
+            )
         if fields[Key(owner, *rest[:2])].setdefault(rest[2], entry) is not entry:
             raise InputError(f"line {entry.line}: '{shorten('.'.join(keys))}' is there twice")
     return Stored(dict(_checked(fields)), topics)

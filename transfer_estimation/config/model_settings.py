@@ -21,17 +21,20 @@ MODELS = (
 class ModelSettings:
     """The motion model."""
 
-    type: str = setting("auto", "Motion model; `auto` picks from the sensors.", choices=MODELS)
+    type: str = setting(
+        "auto", "The motion model. `auto` chooses one that suits the sensors.", choices=MODELS
+    )
     process_noise: float | None = setting(
         None,
-        "Density of the white noise that drives the model. `adaptive` learns it when unset.",
+        "Spectral density of the white noise that drives the model. Unset, `adaptive` learns it.",
         unit="m²/s³",
         low=0.0,
         live=True,
     )
     turn_noise: float | None = setting(
         None,
-        "Density of the noise that drives the turn rate. `adaptive` learns it when unset.",
+        "Spectral density of the white noise that drives the turn rate. Unset, `adaptive` learns "
+        "it.",
         unit="rad²/s³",
         low=0.0,
         live=True,
@@ -41,8 +44,8 @@ class ModelSettings:
     )
     step: float | None = setting(
         None,
-        "Time step of a discrete model: `transition` and `noise` hold over it, and so does the "
-        "random acceleration of `constant_velocity` and `coordinated_turn`.",
+        "Time step of a discrete model. `transition` and `noise` are for one step, and the random "
+        "acceleration of `constant_velocity` and `coordinated_turn` is constant during one.",
         unit="s",
         low=1e-6,
     )
@@ -74,13 +77,14 @@ class ImmSettings:
 
     noise_scales: tuple[float, ...] = setting(
         (),
-        "Each mode's factor on the process noise. With no list set: 0.01, 0.3 and 10.",
+        "Each mode's factor on the process noise. If none of the three lists is set, the factors "
+        "are 0.01, 0.3 and 10.",
         low=0.0,
     )
     models: tuple[str, ...] = setting(
         (),
-        "Each mode's model, of `constant_velocity`, `constant_acceleration` and "
-        "`coordinated_turn`. Unset, all have `model.type`.",
+        "Each mode's model: `constant_velocity`, `constant_acceleration` or `coordinated_turn`. "
+        "Unset, all modes have `model.type`.",
     )
     accelerations: tuple[float, ...] = setting(
         (), "Each mode's known acceleration along x.", unit="m/s²"

@@ -13,14 +13,14 @@ class OdometrySettings:
 
     position_drift: float | None = setting(
         None,
-        "Pins the growth of position variance. Learned when unset.",
+        "How fast the position's variance grows in dead reckoning. Unset, `adaptive` learns it.",
         unit="m²/s",
         low=0.0,
         live=True,
     )
     heading_drift: float | None = setting(
         None,
-        "Pins the growth of heading variance. Learned when unset.",
+        "How fast the heading's variance grows in dead reckoning. Unset, `adaptive` learns it.",
         unit="rad²/s",
         low=0.0,
         live=True,

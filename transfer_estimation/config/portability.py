@@ -16,7 +16,7 @@ from transfer_estimation.config.sections import MARKER, is_inside
 
 
 def ros_problems(path: Path, entries: list[Entry] | None = None) -> list[str]:
-    """One sentence for each, with its line and its cure. The file must load.
+    """One sentence for each problem, with its line and its cure. The file must load.
 
     ``entries`` are the file's, if it has been parsed already.
     """

@@ -44,11 +44,11 @@ becomes a sensor named after it: `/imu/data` is `imu_data`, as in
 
 | Subject | Rule |
 |---|---|
-| Node names | `/**` reaches every node. `*` is one part of a name and `**` any number; where sections overlap, the later wins. `replay` and `check` read what `{PRIMARY_NODE}` would. A file with nothing for the node is an error. |
+| Node names | `/**` reaches every node. `*` is one part of a name and `**` any number; where sections overlap, the later one wins. `replay` and `check` read the sections that apply to `{PRIMARY_NODE}`. A file with no section for the node is an error. |
 | Numbers | As ROS reads them: `30`, `30.0` and `3e1` are the same, and `010` is octal. |
 | Lists | Flat, with a matrix row by row. A single value needs no brackets. |
 | Unset | Leave the key out, or write `null`. |
-| Keys | An unknown or repeated key is an error. `use_sim_time` and ROS's other own parameters are let through. |
+| Keys | An unknown or repeated key is an error. ROS's own parameters, such as `use_sim_time`, are allowed. |
 | Sensors | Each enabled sensor is in exactly one of `primary`, `sources` and the groups. Names are letters, digits and underscores. |
 | Encoding | UTF-8 or UTF-16, with any line ends. |
 
@@ -70,7 +70,8 @@ and the launch files accept these. For `--params-file`, write `use: [x, "y"]` an
 
 ## Settings
 
-Those marked *live* can be changed with `ros2 param set` while a node runs.
+Settings marked *live* can be changed with `ros2 param set` while a node runs. Giving a value that
+`adaptive` would otherwise learn *pins* it: the value is used as it is.
 """  # noqa: E501
 _ENDING = """
 This page is made from the schema by `python -m transfer_estimation.config.reference > docs/config.md`.

@@ -50,7 +50,9 @@ class SensorSettings:
 
     topic: str = setting("", "Topic to read. The only setting a sensor needs.")
     type: str = setting(
-        "", "Message type; by default, what the graph or the bag says.", choices=("", *SENSOR_TYPES)
+        "",
+        "Message type. By default, that of the topic's publisher, or that in the recording.",
+        choices=("", *SENSOR_TYPES),
     )
     qos: str = setting(
         "auto",
@@ -60,8 +62,9 @@ class SensorSettings:
     enabled: bool = setting(True, "Whether its messages are used.", live=True)
     use: tuple[str, ...] = setting(
         (),
-        "Components to use, along the base's axes; by default, those the messages really hold. "
-        "`[range, bearing]` gives a position the noise of a radar.",
+        "Components to use, such as `[vx, yaw_rate]`, along the base's axes. By default, all that "
+        "the messages hold, without placeholders. `[range, bearing]` gives a position the noise "
+        "of a radar.",
     )
     axes: str = setting(
         "base",
@@ -70,15 +73,19 @@ class SensorSettings:
         choices=("base", "sensor"),
     )
     differential: bool = setting(
-        False, "Use the motion between poses, or the rate of an IMU's yaw, not those themselves."
+        False,
+        "Use the motion between poses in place of the poses, or the rate of an IMU's yaw in place "
+        "of the yaw.",
     )
     relative: bool = setting(
-        False, "Count poses, or an IMU's orientation, from the first one. `differential` wins."
+        False,
+        "Count poses, or an IMU's orientation, from the first one. Ignored if `differential` is "
+        "set.",
     )
     mount: tuple[float, ...] = setting(
         (),
-        "The sensor in the base frame: x, y, z, and optionally roll, pitch, yaw. "
-        "By default, from TF; `adaptive` then [refines it](calibration.md).",
+        "Where the sensor sits in the base frame: x, y, z, and optionally roll, pitch, yaw. By "
+        "default, TF gives it and `adaptive` [refines it](calibration.md).",
         unit="m, rad",
         low=-1e4,
         high=1e4,
@@ -86,8 +93,8 @@ class SensorSettings:
     )
     origin: tuple[float, ...] = setting(
         (),
-        "The frame that its poses are given in, in the world: x, y, z, and optionally roll, "
-        "pitch, yaw. By default, from TF; beside a receiver, `adaptive` learns it.",
+        "Where the frame of the sensor's poses lies in the world: x, y, z, and optionally roll, "
+        "pitch, yaw. By default, TF gives it; beside a GNSS receiver, `adaptive` learns it.",
         unit="m, rad",
         low=-1e8,
         high=1e8,
@@ -105,59 +112,67 @@ class SensorSettings:
     ignore_status: bool = setting(False, "Use a GNSS fix whatever its status says.", live=True)
     density: float | None = setting(
         None,
-        "Of the water that a pressure sensor is in: 997 for fresh, 1025 for the sea. "
-        "Unset, it is in air.",
+        "Density of the water around a pressure sensor: 997 for fresh water, 1025 for the sea. "
+        "Unset, the sensor is a barometer in air.",
         unit="kg/m³",
         low=500.0,
         high=2000.0,
     )
     sigma: tuple[float, ...] = setting(
         (),
-        "Noise standard deviation: one value, or one for each component, in the order of `use`. "
-        "Replaces the message's covariance, and is not learned.",
+        "Standard deviation of the noise: one value, or one for each component in the order of "
+        "`use`. It replaces the message's covariance, and the noise is then not learned.",
         low=1e-9,
         live=True,
     )
     delay: float = setting(
         0.0,
-        "Subtracted from each stamp. At 0, `adaptive` learns a short one where motion shows it.",
+        "How late the sensor's stamps are. It is subtracted from each. At 0, `adaptive` learns a "
+        "short delay where the motion shows it.",
         unit="s",
         low=-60.0,
         high=60.0,
     )
     gate: float = setting(
-        0.999, "Share of good samples the gate lets in; 1 opens it.", low=0.5, high=1.0, live=True
+        0.999,
+        "Share of good samples that pass the test for outliers. At 1, no sample is rejected.",
+        low=0.5,
+        high=1.0,
+        live=True,
     )
     offset: float | None = setting(
-        None, "Pins a range's offset (m) or a gyro's bias (rad/s). `adaptive` learns it when unset."
+        None,
+        "A range's offset (m), or the bias of a gyro's yaw rate (rad/s). Unset, `adaptive` learns "
+        "it.",
     )
     scale: float | None = setting(
         None,
-        "Pins the ratio of reading to truth for a speed, a range or a pose. It is negative for "
-        "wheels that read backwards. `adaptive` learns it when unset.",
+        "The reading over the true value, for a speed, a range or a pose: 1.02 for wheels that "
+        "read 2 % high, -1 for wheels that read backwards. Unset, `adaptive` learns it.",
         low=-100.0,
         high=100.0,
     )
     turn_scale: float | None = setting(
         None,
-        "Pins the same for the wheels' turn rate, in `adaptive`.",
+        "The wheels' turn rate over the true one, for `adaptive`. Unset, it is learned.",
         low=-100.0,
         high=100.0,
     )
     yaw_offset: float | None = setting(
-        None, "Pins an IMU's yaw minus the true yaw. `adaptive` learns it when unset.", unit="rad"
+        None, "An IMU's yaw minus the true yaw. Unset, `adaptive` learns it.", unit="rad"
     )
     wander: float | None = setting(
         None,
-        "Pins the standard deviation of a position's slowly changing error. "
-        "`adaptive` learns it when unset.",
+        "Standard deviation of a position's slowly changing error, such as a GNSS receiver's. "
+        "Unset, `adaptive` learns it.",
         unit="m",
         low=0.0,
         live=True,
     )
     trust: float | None = setting(
         None,
-        "Pins the weight of a source's sensor. `adaptive` learns it when unset.",
+        "Weight that the primary gives a source's sensor: 0 leaves it out, and 1 uses it in full. "
+        "Unset, `adaptive` learns it.",
         low=0.0,
         high=1.0,
         live=True,
@@ -168,11 +183,16 @@ class SensorSettings:
 class TransferSettings:
     """How knowledge travels and is used."""
 
-    rule: str = setting("increment", "What sources share, and how it is pooled.", choices=RULES)
+    rule: str = setting(
+        "increment",
+        "What the sources send, and how the primary fuses it. See [Transfer](transfer.md).",
+        choices=RULES,
+    )
     rate: float | None = setting(
         None,
-        "Most knowledge messages a source sends; increments wait for the next one, and `summary` "
-        "makes one Gaussian of each period. Unset, it sends one for each measurement.",
+        "Highest rate at which a source sends knowledge. Increments wait for the next message, "
+        "and `summary` makes one Gaussian of each period. Unset, a source sends a message for "
+        "each measurement.",
         unit="Hz",
         low=0.01,
     )
@@ -182,19 +202,27 @@ class TransferSettings:
 class Config:
     """Everything a run needs."""
 
-    primary: tuple[str, ...] = setting((), "Sensors that the primary node reads itself.")
-    sources: tuple[str, ...] = setting((), "Sources: each is a sensor or a group.")
+    primary: tuple[str, ...] = setting(
+        (), "Names of the sensors that the primary node reads itself."
+    )
+    sources: tuple[str, ...] = setting(
+        (),
+        "Names of the sensors or groups that each get a source node, which sends its knowledge to "
+        "the primary.",
+    )
     sensors: dict[str, SensorSettings] = field(default_factory=dict)
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    estimator: str = setting("adaptive", "Estimator of every node.", choices=ESTIMATORS)
-    rate: float = setting(20.0, "Output rate.", unit="Hz", low=0.01, high=1000.0)
+    estimator: str = setting("adaptive", "The estimator that every node runs.", choices=ESTIMATORS)
+    rate: float = setting(
+        20.0, "How often the estimate is published.", unit="Hz", low=0.01, high=1000.0
+    )
     history: float = setting(
         2.0, "How late a measurement may come and still be used.", unit="s", low=0.0, high=600.0
     )
     two_d_mode: bool = setting(
         False,
-        "Leave height, tilt, their rates and forces out of every sensor, so that the estimate "
-        "stays in the plane.",
+        "Keep the estimate in the plane: height, roll, pitch, their rates and all accelerations "
+        "are left out of every sensor.",
     )
     datum: tuple[float, ...] = setting(
         (),
@@ -214,7 +242,7 @@ class Config:
     horizon: HorizonSettings = field(default_factory=HorizonSettings)
     memory: str = setting(
         "",
-        "A file of what earlier runs learned, for `adaptive` to start from. "
+        "Path of a [file of what earlier runs learned](memory.md), for `adaptive` to start from. "
         "The nodes keep it up to date.",
     )
     shed_load: bool = setting(

@@ -19,8 +19,8 @@ class UfirSettings:
     )
     forgetting: float = setting(
         0.95,
-        "Share of past evidence that each sample keeps: τ of `ufir_transfer`, "
-        "and the memory of `fusion`'s weights.",
+        "Forgetting factor: the share of past evidence that is kept at each sample. It is τ in "
+        "`ufir_transfer`, and also applies to the weights of `fusion`.",
         low=0.5,
         high=1.0,
         live=True,
@@ -34,9 +34,14 @@ class UfirSettings:
 class HorizonSettings:
     """Moving-horizon estimation and its transfer."""
 
-    length: int = setting(10, "Steps in the window, which holds one sample more.", low=2, high=100)
+    length: int = setting(
+        10, "Steps in the window. The window holds one more sample than this.", low=2, high=100
+    )
     prior_weight: float = setting(
-        0.001, "Weight μ of the prior at the window's start; a sample has 1.", low=1e-9, high=1e9
+        0.001,
+        "Weight μ of the prior at the window's start. Each sample has the weight 1.",
+        low=1e-9,
+        high=1e9,
     )
     lower: tuple[float, ...] = setting(
         (), "Least value of each state, in the model's order; -1e9 for none."
@@ -46,26 +51,28 @@ class HorizonSettings:
     )
     transition_change: tuple[float, ...] = setting(
         (),
-        "δA: the source system's A minus `model.transition`, row by row. Several matrices in a "
-        "row apply step by step from the first sample, and repeat.",
+        "δA: the source system's A minus `model.transition`, row by row. Several matrices in one "
+        "list apply to successive steps from the first sample, and then repeat.",
     )
     observation_change: tuple[float, ...] = setting(
         (), "δC: the source system's C minus `model.observation`, given like `transition_change`."
     )
     disturbance: tuple[float, ...] = setting(
         (),
-        "Greatest lengths of the target's plant and sensor disturbances. Turns on the error bound.",
+        "Bounds on the norms of the target system's process disturbance and measurement "
+        "disturbance. Setting them turns on the error bound.",
         low=0.0,
         lengths=(2,),
     )
     source_disturbance: tuple[float, ...] = setting(
-        (), "The same two for the source system.", low=0.0, lengths=(2,)
+        (), "The same two bounds as `disturbance`, for the source system.", low=0.0, lengths=(2,)
     )
     initial_error: float | None = setting(
         None,
-        "Greatest distance of the target's first state from `model.initial_state`, or from zero.",
+        "Bound on the distance of the target's first state from `model.initial_state`, or from "
+        "zero if that is unset.",
         low=0.0,
     )
     initial_gap: float | None = setting(
-        None, "Greatest distance between the source's first state and the target's.", low=0.0
+        None, "Bound on the distance between the source's first state and the target's.", low=0.0
     )

@@ -15,7 +15,7 @@ from transfer_estimation.stations.primary import PrimaryStation
 def serve_controls(
     node: StationNode[PrimaryStation], set_pose: Callable[[Any], None], enable: Callable[[], None]
 ) -> None:
-    """Two of them need that package's types, and are left out without it."""
+    """Create the services. `set_pose` and `toggle` need that package's types."""
 
     def on_enable(_request: Any, response: Any) -> Any:
         enable()

@@ -15,6 +15,8 @@ EKF_NODE = "ekf_filter_node"
 
 
 class EkfNode(PrimaryNode):
+    """Leaves latitude and longitude to `navsat_transform_node`, as robot_localization's does."""
+
     pose_topics = ("set_pose",)
     knows_the_earth = False
 
@@ -40,6 +42,6 @@ class EkfNode(PrimaryNode):
         return config
 
     def _topic(self, topic: str) -> str:
-        """As it is remapped."""
+        """The full name of a topic, after remapping."""
         validate_topic_name(topic)
         return str(self.resolve_topic_name(topic))

@@ -1,4 +1,4 @@
-"""The primary's lesser outputs. Each is made only while someone listens."""
+"""The primary's optional outputs. Each is made only while someone subscribes to it."""
 
 from __future__ import annotations
 
@@ -17,12 +17,14 @@ from transfer_estimation.values import SECOND, Estimate
 
 LOCAL, ACCELERATION, PATH = "odometry/local", "accel/filtered", "path"
 _ACCELERATION_TYPE = "geometry_msgs/msg/AccelWithCovarianceStamped"
-_DIFFERENCED = SECOND // 5  # the least time over which the twist's change is taken
-_MOST_POSES = 500
-_POSES_APART = 0.05, SECOND // 5  # m, and ns
+_LEAST_SPAN = SECOND // 5  # the least time over which the twist's change is taken
+_MOST_POSES = 500  # the whole path is sent each second
+_POSES_APART = 0.05, SECOND // 5  # the least m and ns between two poses of the path
 
 
 class Extras:
+    """Publishes the odometry in odom, the acceleration and the path."""
+
     def __init__(self, outputs: Publishers, station: PrimaryStation) -> None:
         self._outputs, self._station = outputs, station
         self._recent: deque[Estimate] = deque()
@@ -39,13 +41,13 @@ class Extras:
         outputs, station = self._outputs, self._station
         if outputs.is_heard(LOCAL) and (fields := station.local_odometry(estimate)):
             outputs.send([Outgoing(LOCAL, kinds.ODOMETRY, fields)])
-        is_anew, self._restarts = station.restarts != self._restarts, station.restarts
+        has_restarted, self._restarts = station.restarts != self._restarts, station.restarts
         has_time = not station.economy.sheds_work
-        if is_anew or not (has_time and outputs.is_heard(ACCELERATION)):
+        if has_restarted or not (has_time and outputs.is_heard(ACCELERATION)):
             self._recent.clear()
         else:
             self._send_acceleration(estimate)
-        if is_anew or not outputs.is_heard(PATH):
+        if has_restarted or not outputs.is_heard(PATH):
             self._poses.clear()
             self._last_pose = None
         elif has_time:
@@ -54,9 +56,9 @@ class Extras:
     def _send_acceleration(self, estimate: Estimate) -> None:
         recent = self._recent
         recent.append(estimate)
-        while len(recent) > 2 and estimate.stamp - recent[1].stamp >= _DIFFERENCED:
+        while len(recent) > 2 and estimate.stamp - recent[1].stamp >= _LEAST_SPAN:
             recent.popleft()
-        if estimate.stamp - recent[0].stamp >= _DIFFERENCED:
+        if estimate.stamp - recent[0].stamp >= _LEAST_SPAN:
             fields = outgoing.acceleration(recent[0], estimate, self._station.world.base)
             self._outputs.send([Outgoing(ACCELERATION, _ACCELERATION_TYPE, fields)])
 

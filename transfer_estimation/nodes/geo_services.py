@@ -29,7 +29,7 @@ class GeoServices:
             node.create_service(self._types.SetDatum, "datum", self._set_datum)
 
     def look_around(self) -> None:
-        """Call it once a second."""
+        """Create the converting services once there is a datum. Call it regularly."""
         if not self._waiting or self._station.datum is None:
             return
         self._waiting = False

@@ -16,6 +16,7 @@ class Manageable(LifecycleNodeMixin):
     _bond: Any = None
 
     def become_managed(self) -> None:
+        """Create the lifecycle's services, and start as ``unconfigured``."""
         LifecycleNodeMixin.__init__(self)
         self._enter("unconfigured")
 
@@ -46,9 +47,8 @@ class Manageable(LifecycleNodeMixin):
         before, self.phase = self.phase, phase
         if self._bond is not None and phase != "active":
             self._bond.break_bond()
-            self._bond.node.destroy_subscription(
-                self._bond.sub
-            )  # or it would quarrel with the next one
+            # A broken bond still listens, and would disturb the one of the next activation.
+            self._bond.node.destroy_subscription(self._bond.sub)
             self._bond = None
         self.on_phase(before)
         return TransitionCallbackReturn.SUCCESS

@@ -13,36 +13,38 @@ from transfer_estimation.nodes.spinning import BaseNode
 from transfer_estimation.tracking.tracker import Tracker
 from transfer_estimation.transfer.memory import Memory
 
-PERIOD = 10.0  # s
+PERIOD = 10.0  # s between two writes, and so the most that a power cut loses
 
 
 class MemoryKeeper:
-    """A slow disk holds up a thread of its own, and not the estimate."""
+    """Writes in a thread of its own, so that a slow disk does not hold up the estimate."""
 
     def __init__(self, node: BaseNode, tracker: Tracker, report: Callable[[str], None]) -> None:
-        """``report`` is told after each attempt what went wrong, or nothing."""
+        """``report`` is called after each attempt with what went wrong, or with empty text."""
         self._tracker, self._report = tracker, report
         self._writer = node.resources.enter_context(ThreadPoolExecutor(1))
         self._writing: Future[str] | None = None
-        node.resources.callback(self._finish)
-        node.create_wall_timer(PERIOD, self._begin)
+        node.resources.callback(self._write_and_wait)
+        node.create_wall_timer(PERIOD, self._write_in_background)
         report(self._write(None))
 
-    def _begin(self) -> None:
+    def _write_in_background(self) -> None:
         if self._writing and not self._writing.done():
             return
         ended, self._writing = self._writing, self._submitted()
         if ended:
             self._report(ended.result())
 
-    def _finish(self) -> None:
+    def _write_and_wait(self) -> None:
         self._report(self._submitted().result())
 
     def _submitted(self) -> Future[str]:
         return self._writer.submit(self._write, self._tracker.recollection())
 
     def _write(self, learned: Memory | None) -> str:
-        """Gives what went wrong. With nothing learned, it only finds that out."""
+        """Merge into the file, and return what went wrong. With None, only check that it can be
+        done.
+        """
         config = self._tracker.config
         path = memory_file.path_of(config)
         if _is_read_only(path):

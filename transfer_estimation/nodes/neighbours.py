@@ -44,6 +44,6 @@ def stray_clients(node: Node) -> list[str]:
 
 
 def _drivers(node: Node, topic: str) -> list[Any]:
-    """Who publishes a TF topic or its static twin, leaving out the primaries of all robots."""
+    """The publishers of a TF topic or of its ``_static`` topic, except any robot's primary."""
     publishers = (node.get_publishers_info_by_topic(name) for name in (topic, f"{topic}_static"))
     return [each for found in publishers for each in found if each.node_name != node.get_name()]

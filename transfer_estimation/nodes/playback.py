@@ -19,10 +19,10 @@ from transfer_estimation.values import SECOND
 #: Time in ns, topic, and a message or its CDR bytes.
 Timed = tuple[int, str, Any]
 
-_TICK = 0.01
-_LONGEST_STEP = 0.1  # of wall time: after a stall, simulated time goes on from where it was
-_LONGEST_WAIT = 30.0
-_SETTLE = 0.5  # subscribers need a moment to match publishers that have matched them
+_TICK = 0.01  # s between two rounds of publishing
+_LONGEST_STEP = 0.1  # s of wall time: after a stall, simulated time goes on from where it was
+_LONGEST_WAIT = 30.0  # s for the subscribers, before it starts without them
+_SETTLE = 0.5  # s. Subscribers need a moment to match publishers that have matched them
 
 
 def option(name: str, default: Any, description: str, **about: Any) -> Field:
@@ -48,7 +48,7 @@ class PlaybackNode(BaseNode):
         self._playing = False
         self._next: Timed | None = None
         self._time = 0
-        self._told: int | None = None
+        self._last_clock: int | None = None
         self._wall = 0.0
 
     def messages(self) -> Iterator[Timed]:
@@ -80,21 +80,23 @@ class PlaybackNode(BaseNode):
             self._time = self.get_clock().now().nanoseconds
         while self._next is not None and self._next[0] <= self._time:
             (stamp, topic, message), self._next = self._next, next(self._stream, None)
-            self._tell_time(stamp)
+            self._publish_clock(stamp)
             self._outputs.by_topic[topic].publish(message)
-        self._tell_time(self._time)
+        self._publish_clock(self._time)
         if self._next is None and self.loop:
             self._start_lap()
         elif self._next is None:
             self._finish()
 
     def _wait(self, wall: float) -> None:
-        missing = [topic for topic, count in self._wanted.items() if self._readers(topic) < count]
+        missing = [
+            topic for topic, count in self._wanted.items() if self._subscribers(topic) < count
+        ]
         if not missing:
             self._start_at = min(self._start_at, wall + _SETTLE)
         if wall < self._start_at:
-            self._told = None  # again and again, for the nodes that are still starting
-            self._tell_time(self._time)
+            self._last_clock = None  # again and again, for the nodes that are still starting
+            self._publish_clock(self._time)
             return
         if missing:
             self.get_logger().warning(f"starting without subscribers to {', '.join(missing)}")
@@ -105,24 +107,27 @@ class PlaybackNode(BaseNode):
         self._stream = self.messages()
         self._next = next(self._stream, None)
         self._time = self._next[0] if self._next else 0
-        self._told = None
+        self._last_clock = None
         self._wall = time.monotonic()
 
-    def _readers(self, topic: str) -> int:
+    def _subscribers(self, topic: str) -> int:
         for publisher in self._outputs.by_topic.values():
             if publisher.topic_name == topic:
                 return int(publisher.get_subscription_count())
         return int(self.count_subscribers(topic))
 
-    def _tell_time(self, stamp: int) -> None:
+    def _publish_clock(self, stamp: int) -> None:
         """Publish ``/clock``, in steps no finer than a tick: each one wakes every node."""
         if self._clock_publisher is None:
             return
-        if self._told is None or not 0 <= stamp - self._told < _TICK * min(self._rate, 1) * SECOND:
+        if (
+            self._last_clock is None
+            or not 0 <= stamp - self._last_clock < _TICK * min(self._rate, 1) * SECOND
+        ):
             message = Clock()
             message.clock.sec, message.clock.nanosec = divmod(stamp, SECOND)
             self._clock_publisher.publish(message)
-            self._told = stamp
+            self._last_clock = stamp
 
     def _finish(self) -> None:
         deadline = time.monotonic() + 5.0

@@ -25,6 +25,7 @@ class Metadata(NamedTuple):
 
 
 def read_metadata(bag: Path) -> Metadata:
+    """From a bag folder's metadata.yaml; empty if that is missing or cannot be read."""
     try:
         about = yaml.safe_load((bag / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
         held = (each for each in about["topics_with_message_count"] if each["message_count"])
@@ -35,7 +36,7 @@ def read_metadata(bag: Path) -> Metadata:
 
 
 def can_play(bag: Path, packages: Collection[str]) -> bool:
-    """``packages`` are the ROS packages that are installed."""
+    """Whether the installed ROS ``packages`` can read the bag's storage and compression."""
     storage, compression, _ = read_metadata(bag)
     return (
         "ros2bag" in packages
@@ -45,7 +46,10 @@ def can_play(bag: Path, packages: Collection[str]) -> bool:
 
 
 def play_command(options: Mapping[str, Any]) -> list[str]:
-    """The command for `player_node`'s parameters. It cannot wait, so it starts late."""
+    """The command that does what `player_node` would with these parameters.
+
+    It cannot wait for subscribers, so it starts 5 s late.
+    """
     command = ["ros2", "bag", "play", options["bag"], "--clock", "100", "--delay", "5"]
     command += ["--rate", str(options.get("rate", 1.0)), "--disable-keyboard-controls"]
     return [*command, *["--loop"] * options.get("loop", False), "--topics", *options["topics"]]

@@ -1,4 +1,4 @@
-"""The pose that is published where the world is odom, or fixed to it: it never steps (REP 105)."""
+"""The published pose where the world is odom, or fixed to it. It never jumps (REP 105)."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from transfer_estimation.values import SECOND, ZERO, Array, Estimate, Gaussian, 
 CLOSING_SPEED = 0.4  # m/s, in the plane and in height
 CLOSING_TURN = 0.3  # rad/s
 PARKED_SHARE = 0.05
-"""Of those rates, while a robot that only dead reckons stands. Its rest shows the gyro's bias, and
-that moves the whole track."""
+"""The share of those rates while a robot with no position sensor stands still. At rest the gyro's
+bias is learned, and that moves the estimate of the whole track."""
 
 
 class Follower:
@@ -34,17 +34,18 @@ class Follower:
         self._last: Motion | None = None
         self._position = ZERO
         self.gap = ZERO
-        """From the estimate's position to the published one."""
+        """From the estimate's position to the published one, in m along the world's axes."""
         self.turn = 0.0
-        """The same for the yaw."""
+        """The same for the yaw, in rad."""
 
     def follow(
         self, estimate: Estimate, along_base: bool, closes: float = 1.0, hurried: bool = False
     ) -> Estimate:
         """What to publish for the next estimate.
 
-        While the yaws differ, the velocity is kept ``along_base``, or else along the world's axes.
-        It ``closes`` the gap at that share of the rates.
+        While the yaws differ, the velocity is kept along the base's axes if ``along_base``, and
+        else along the world's. ``closes`` is a factor on the closing rates. ``hurried`` is as in
+        `crossing`.
         """
         if self._last is None or self._last.stamp < self._until:
             self._last, self._position = motion_of(estimate), _position(estimate)
@@ -61,15 +62,15 @@ class Follower:
         seconds = (own.stamp - last.stamp) / SECOND
         allowed = max(seconds, 0.0) * closes
         turn = last.turn_from(own, seconds)
-        self.turn = turn * _left(abs(turn), CLOSING_TURN * allowed)
+        self.turn = turn * _remaining(abs(turn), CLOSING_TURN * allowed)
         motion = own.turned(self.turn) if self.turn else own
         if not along_base:
             motion = motion._replace(velocity=own.velocity)
         x, y, z = _position(estimate)
         dx, dy, dz = last.carried(self._position, motion, seconds)
         dx, dy, dz, reach = dx - x, dy - y, dz - z, CLOSING_SPEED * allowed
-        share = _left(hypot(dx, dy), reach)
-        self.gap = dx, dy, dz = share * dx, share * dy, _left(abs(dz), reach) * dz
+        share = _remaining(hypot(dx, dy), reach)
+        self.gap = dx, dy, dz = share * dx, share * dy, _remaining(abs(dz), reach) * dz
         self._position = x + dx, y + dy, z + dz
         return motion
 
@@ -79,13 +80,13 @@ def _position(estimate: Estimate) -> Point:
     return x, y, z
 
 
-def _left(gap: float, reach: float) -> float:
+def _remaining(gap: float, reach: float) -> float:
     """The share of a gap that cannot be closed."""
     return 1.0 - reach / gap if gap > reach else 0.0
 
 
 def _displaced(estimate: Estimate, gap: Point, turn: float, along_base: bool) -> Estimate:
-    """Moved by ``gap`` and turned about z. Its covariance has that as one more error."""
+    """The estimate moved by ``gap`` and turned about z. Its covariance covers that change."""
     about = about_z(turn)
     spin = np.array(about)
     mean, covariance = estimate.mean.copy(), estimate.covariance

@@ -64,7 +64,7 @@ class NavsatStation:
         position, q = xyz(message.pose.pose.position), message.pose.pose.orientation
         rotation = from_quaternion(q.x, q.y, q.z, q.w)
         if rotation is None or not all(map(isfinite, position)):
-            self.notices.say(f"{POSES}: a pose that is not finite, or no rotation, was ignored.")
+            self.notices.say(f"{POSES}: a pose with NaN or an invalid quaternion was ignored.")
             return []
         self._take_frames(frame_name(message.header.frame_id), frame_name(message.child_frame_id))
         self._pose = Transform(rotation, position)
@@ -114,6 +114,7 @@ class NavsatStation:
         return fix, place
 
     def _may_start(self, now: int, unmounted: bool) -> bool:
+        """Whether the first fix can be used. It waits a while for the filter's pose and for TF."""
         if self.datum is None and self._settings.wait_for_datum:
             self.notices.say("wait_for_datum is set: no fix is used until `datum` is called.")
             return False
@@ -129,6 +130,7 @@ class NavsatStation:
         return True
 
     def _take_frames(self, world: str, base: str) -> None:
+        """Use the frames that the filter's odometry names."""
         old = self.world
         world, base = world or old.name, base or old.base
         if (world, base) != (old.name, old.base):

@@ -21,8 +21,8 @@ from transfer_estimation.messages.geometry import (
 from transfer_estimation.values import SECOND, ZERO, Estimate, Point
 
 _STEP = SECOND // 10  # a twist is taken to hold for about this long
-_MOST_STEPS = 100
-_HURRIED_STEP, _HURRIED_STEPS = 3 * _STEP, 2
+_MOST_STEPS = 100  # in one gap, to bound the work after a stall
+_HURRIED_STEP, _HURRIED_STEPS = 3 * _STEP, 2  # the same two for a node that is short of time
 
 Recall = Callable[[int], Estimate | None]
 """Gives the estimate at a past stamp, if that is still known."""
@@ -34,9 +34,9 @@ class Motion(NamedTuple):
     stamp: int
     rotation: Rotation
     velocity: Point
-    """Along the frame's axes."""
+    """m/s along the frame's axes."""
     rates: Point
-    """About the base's axes."""
+    """rad/s about the base's axes."""
 
     def turned(self, yaw: float) -> Motion:
         """With the attitude and the velocity turned about z."""
@@ -45,7 +45,7 @@ class Motion(NamedTuple):
         return Motion(self.stamp, rotation, velocity, self.rates)
 
     def turn_from(self, later: Motion, seconds: float) -> float:
-        """The turn about z from a later attitude to this one, carried on by their mean rates."""
+        """The turn about z from a later attitude to this one, once this is propagated to then."""
         p, q, r = _travel(ZERO, self.rates, later.rates, seconds)
         rotation = self.rotation
         if angle := hypot(p, q, r):
@@ -60,12 +60,13 @@ class Motion(NamedTuple):
 
 
 def _travel(start: Point, first: Point, last: Point, seconds: float) -> Point:
+    """``start`` plus the integral of a rate that goes from ``first`` to ``last``."""
     (x, y, z), (a, b, c), (d, e, f), half = start, first, last, seconds / 2
     return x + (a + d) * half, y + (b + e) * half, z + (c + f) * half
 
 
 def motion_of(estimate: Estimate) -> Motion:
-    """In the world."""
+    """An estimate's attitude and twist, in the world."""
     yaw, vx, vy, vz, yaw_rate = estimate.mean[3:].tolist()
     if (spatial := estimate.spatial) is None:
         return Motion(estimate.stamp, about_z(yaw), (vx, vy, vz), (0.0, 0.0, yaw_rate))
@@ -74,14 +75,17 @@ def motion_of(estimate: Estimate) -> Motion:
 
 
 def is_finite(estimate: Estimate) -> bool:
-    """One that is not would stay in whatever sums it."""
+    """Whether it is safe to integrate: one NaN would stay in the sum for good."""
     return isfinite(sum(estimate.mean.tolist()))
 
 
 def crossing(
     recall: Recall, since: int, estimate: Estimate, hurried: bool
 ) -> tuple[list[Estimate], float]:
-    """The estimates that are known on the way to this one, itself last, and a step in seconds."""
+    """The estimates to integrate from ``since`` up to this one, and the seconds between two.
+
+    A long gap is filled with recalled estimates; with fewer, if the node is ``hurried``.
+    """
     gap = estimate.stamp - since
     steps = max(
         min(round(gap / _HURRIED_STEP), _HURRIED_STEPS) if hurried else round(gap / _STEP), 1
@@ -93,7 +97,7 @@ def crossing(
 
 
 class Reckoning:
-    """The estimated twist, integrated. No correction of the place or the heading reaches it.
+    """The estimated twist, integrated. No correction of the position or the heading reaches it.
 
     Roll and pitch are the estimate's, so that z stays up however long it runs.
     """
@@ -103,7 +107,7 @@ class Reckoning:
         self.forget()
 
     def forget(self) -> None:
-        """Time has started anew."""
+        """Start again at the origin, as when time has jumped back."""
         self._position = ZERO
         self._last: Motion | None = None
 
@@ -113,7 +117,7 @@ class Reckoning:
         return Transform(self._last.rotation if self._last else UNTURNED, self._position)
 
     def advance(self, estimate: Estimate, hurried: bool = False) -> None:
-        """A gap, as after a stall, is crossed in steps. Where no twist is known, it stands."""
+        """Integrate up to this estimate. For any time whose twist is not known, the pose stands."""
         last = self._last or Motion(estimate.stamp, UNTURNED, ZERO, ZERO)
         estimates, seconds = crossing(self._recall, last.stamp, estimate, hurried)
         for own in map(motion_of, estimates):

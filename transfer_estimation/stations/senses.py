@@ -16,36 +16,38 @@ _READINGS = ("measurement", "increment", "summary")
 
 def locates(measurement: Measurement) -> bool:
     """Whether it says anything of where the robot is in the plane."""
-    return _locate(measurement.components)
+    return _has_position(measurement.components)
 
 
 @lru_cache(maxsize=256)
-def _locate(components: tuple[str, ...]) -> bool:
+def _has_position(components: tuple[str, ...]) -> bool:
     return any(name in _PLACING or kinds.is_output(name) for name in components)
 
 
 class Senses:
-    """Sets of sensor names, the sources' among them."""
+    """The sensors' names, sorted into sets by what they give. The sources' sensors count too."""
 
     def __init__(self, config: Config) -> None:
-        self._climbs: dict[str, bool] = {}  # for each body velocity; it outlasts a restart
+        self._has_vertical: dict[str, bool] = {}  # by sensor of body velocity; outlasts a restart
         self.forget(config)
 
     @property
     def has_wheels(self) -> bool:
         """Whether a body velocity is read that has never had a vertical part."""
-        return not all(self._climbs.values())
+        return not all(self._has_vertical.values())
 
     @property
     def has_body_velocity(self) -> bool:
         """Whether a velocity along the base's axes is read."""
-        return bool(self._climbs)
+        return bool(self._has_vertical)
 
     def forget(self, config: Config) -> None:
-        """The track has started anew."""
+        """Empty the sets, since the track has started anew."""
         relayed = (sensor for source in config.sources for sensor in config.members(source))
         self.silent = {s for s in (*config.primary, *relayed) if config.sensor(s).enabled}
+        """Those that have not been heard yet."""
         self.locating: set[str] = set()
+        """Those that give a position in the plane."""
         self.pacing: set[str] = set()
         """Those that give a speed over the ground, along the base's axes or the world's."""
 
@@ -63,7 +65,7 @@ class Senses:
         if "vx" in names or "v_east" in names:
             self.pacing.add(sensor)
         if "vx" in names and reading.kind != "gnss":
-            self._climbs[sensor] = self._climbs.get(sensor) or "vz" in names
+            self._has_vertical[sensor] = self._has_vertical.get(sensor) or "vz" in names
 
     def hear_bad_fix(self, sensor: str) -> None:
         """Note a receiver that is running, and may soon have a fix."""

@@ -18,7 +18,7 @@ from transfer_estimation.stations.clock import FAR
 from transfer_estimation.stations.station import Station
 from transfer_estimation.values import Point
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # a quaternion with no more x and y than this is level
 
 
 class Truth(NamedTuple):
@@ -67,14 +67,17 @@ class TruthReader:
         return Truth(stamp, position, multiply(frame.rotation, turn))
 
     def _stamp(self, stamp: int | None, now: int) -> int:
-        """Its own, unless that is missing or a clock that the station has set aside."""
+        """A message's stamp on the estimate's time base; the receive time if it has none.
+
+        A stamp from another clock is shifted as the station shifts that clock.
+        """
         present = now - (self._clock.offset or 0)
         if stamp is None or (stamp == 0 and abs(present) > FAR):
             return present
         if abs(present - stamp) <= FAR:
             return stamp
-        shifts = [0, self._clock.offset or 0, *(stream.shift for stream in self._clock.streams)]
-        shifts[1] = -shifts[1]  # stamped by the receive clock
+        by_receive_clock = -(self._clock.offset or 0)
+        shifts = [0, by_receive_clock, *(stream.shift for stream in self._clock.streams)]
         shift = min(shifts, key=lambda shift: abs(present - stamp - shift))
         return stamp + shift if abs(present - stamp - shift) <= FAR else stamp
 

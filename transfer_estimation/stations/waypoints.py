@@ -32,12 +32,15 @@ class Located(Protocol):
 
 
 def move_datum(station: Located, place: Point, heading: float) -> bool:
-    """Put the world's origin at a place, if it is one. ``heading`` is asked of its x axis."""
+    """Put the world's origin at a latitude, longitude and altitude. False if they are invalid.
+
+    ``heading`` is the one that was asked for the x axis, in rad. Any but east gets a notice.
+    """
     if not is_place(*place):
         latitude, longitude, altitude = place
         station.notices.say(
-            f"The datum ({latitude:g}, {longitude:g}, {altitude:g}) is ignored: it is no place. "
-            "Give a latitude and a longitude in degrees, and an altitude in metres."
+            f"The datum ({latitude:g}, {longitude:g}, {altitude:g}) is ignored, since it is out "
+            "of range. Give a latitude and a longitude in degrees, and an altitude in metres."
         )
         return False
     if not abs(heading) < _EAST:
@@ -50,14 +53,17 @@ def move_datum(station: Located, place: Point, heading: float) -> bool:
 
 
 def to_world(station: Located, place: Point) -> Point:
-    """Latitude, longitude and altitude as a point; `NOWHERE` if they are none.
+    """Latitude, longitude and altitude as a point in the world; `NOWHERE` if they are invalid.
 
-    Where TF is planar, the point is on the robot's ground. Waypoints often have an altitude of 0,
-    and the verticals part by 16 cm for each kilometre of distance and of height.
+    Where TF is planar, the point is at the robot's altitude. Waypoints often have an altitude of 0,
+    and that would move them by 16 cm for each kilometre of distance and of height.
     """
     datum, (latitude, longitude, altitude) = station.datum, place
     if datum is None or not is_place(latitude, longitude):
-        station.notices.say(f"fromLL gave NaN for ({latitude:g}, {longitude:g}): it is no place.")
+        station.notices.say(
+            f"fromLL gave NaN for ({latitude:g}, {longitude:g}): that is not a latitude and a "
+            "longitude in degrees."
+        )
         return NOWHERE
     if station.is_planar or not is_place(0.0, 0.0, altitude):
         altitude = to_geodetic(_robot(station), datum)[2]

@@ -29,10 +29,11 @@ NO_FILTER = (
     "has no filter of robot_localization: no odom0, pose0, twist0 or imu0 stands under a node's "
     f"name and '{MARKER}:'. If navsat_transform has a file of its own, join it to the filters'"
 )
-_MOST_NODES = 64
+_MOST_NODES = 64  # each is compared with every other
 
 
 def has_filter(entries: list[Entry]) -> bool:
+    """Whether any node has a sensor such as ``odom0``."""
     return any(_is_of_a_filter(dotted_key(entry)) for entry in entries if is_inside(entry))
 
 
@@ -58,12 +59,12 @@ def translate_file(path: Path, entries: list[Entry], namespace: str = "") -> Tra
         raise InputError(f"{path} {NO_FILTER}")
     filters = []
     for name in names:
-        with _blaming(path, name):
+        with _naming_in_errors(path, name):
             filters.append(read_filter(_parameters(sections, name, notes), notes))
     filter = _merged(path, names, filters, notes)
     receivers = _nodes(path, sections, namespace, _is_navsat)
     for name in receivers[:1]:
-        with _blaming(path, name):
+        with _naming_in_errors(path, name):
             given = _parameters(sections, name, notes, shared=_is_for_navsat, taken=names)
             filter = merging.with_receiver(filter, navsat.read_for_primary(given, notes), notes)
     for name in receivers[1:]:
@@ -73,7 +74,7 @@ def translate_file(path: Path, entries: list[Entry], namespace: str = "") -> Tra
         if not is_inside(entry):
             reason = f"outside '{MARKER}', where ROS refuses it"
             notes.unhonoured.add(f"line {entry.line}, {'.'.join(entry.keys)}", reason)
-    with _blaming(path, names[-1]):
+    with _naming_in_errors(path, names[-1]):
         translation = finished(filter, notes)
     translation.nodes = list(dict.fromkeys([*names, *receivers[:1]]))
     return translation
@@ -123,7 +124,7 @@ def _filter_names(path: Path, sections: Sections, namespace: str) -> list[str]:
 def _nodes(
     path: Path, sections: Sections, namespace: str, fits: Callable[[str, list[str]], bool]
 ) -> list[str]:
-    """The sections that fit, less the wildcards that only add to another of them."""
+    """The sections that fit, without the wildcards that only add to another of them."""
     names = [name for name, own in sections.items() if fits(name, list(map(dotted_key, own)))]
     _limit(path, names)
     names = [
@@ -147,7 +148,10 @@ def _parameters(
     shared: Callable[[str], bool] = bool,
     taken: Iterable[str] = (),
 ) -> dict[str, object]:
-    """What ROS gives the node. Of sections that also reach those ``taken``, only the ``shared``."""
+    """What ROS gives the node.
+
+    From a section that also reaches one of the nodes ``taken``, only the keys that are ``shared``.
+    """
     flat: dict[str, object] = {}
     for name, entries in sections.items():
         if not matches(name, node):
@@ -159,12 +163,15 @@ def _parameters(
             if entry.value is None or (is_shared and not shared(key)):
                 continue
             if key in lines:
-                notes.unhonoured.add(f"{key} on line {lines[key]}", "set again below, which holds")
+                notes.unhonoured.add(
+                    f"{key} on line {lines[key]}", "set again below, and the later value is used"
+                )
             flat[key], lines[key] = value_of(key, entry.value), entry.line
     return flat
 
 
 def _merged(path: Path, names: list[str], filters: list[Filter], notes: Notes) -> Filter:
+    """The one filter, or a filter in odom and one in map as one. Raises `InputError` otherwise."""
     if len(filters) == 1:
         return filters[0]
     above, local, *more = sorted(filters, key=lambda filter: filter.is_local)
@@ -192,7 +199,7 @@ def _note_topics(filter: Filter, notes: Notes) -> None:
 
 
 @contextmanager
-def _blaming(path: Path, node: str) -> Iterator[None]:
+def _naming_in_errors(path: Path, node: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

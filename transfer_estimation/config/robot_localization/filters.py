@@ -49,17 +49,21 @@ _SWITCHES = {
 
 @dataclass
 class Filter:
+    """One filter's parameters, in our terms."""
+
     settings: dict[str, Any]
-    """Ours, but for the sensors."""
+    """Our settings by dotted key, except the sensors'."""
     sensors: dict[str, Sensor]
     start: dict[str, float]
     """What is not zero in ``initial_state``."""
     own: dict[str, Any]
     """Our own settings that stood among its parameters."""
     of_ros: dict[str, Any]
+    """The parameters of ROS itself, such as ``use_sim_time``."""
 
     @property
     def is_local(self) -> bool:
+        """Whether its world is odom."""
         return bool(self.settings["frames.world"] == self.settings["frames.odom"])
 
 
@@ -70,6 +74,7 @@ def translate(parameters: Mapping[str, object]) -> tuple[Config, Notes]:
 
 
 def read_filter(parameters: Mapping[str, object], notes: Notes) -> Filter:
+    """Raises `InputError` for a value of the wrong kind."""
     given = Given(parameters, notes)
     settings = _frames(given)
     settings |= _timing(given, is_local=settings["frames.world"] == settings["frames.odom"])
@@ -167,6 +172,7 @@ def _timing(given: Given, is_local: bool) -> dict[str, Any]:
 
 
 def _own_settings(given: Given) -> dict[str, Any]:
+    """Take our own settings, which may stand among robot_localization's."""
     own = {key: given.left.pop(key) for key in list(given.left) if lookup(key)}
     sections = {key.partition(".")[0] for key in table() if "." in key}
     for key in [key for key in given.left if key.partition(".")[0] in sections]:

@@ -13,6 +13,8 @@ from transfer_estimation.config.setting import About
 
 
 class Given:
+    """``left`` holds the parameters that are not yet taken, and ``of_ros`` those of ROS itself."""
+
     def __init__(self, parameters: Mapping[str, object], notes: Notes) -> None:
         self.notes = notes
         self.left = dict(parameters)
@@ -21,18 +23,19 @@ class Given:
             for key in parameters
             if key.partition(".")[0] in NODE_PARAMETERS and key != "source"
         }
-        self._asked: list[str] = []
+        self._known: list[str] = []
 
     def take(self, key: str, default: Any, **about: Any) -> Any:
         """The value, of the default's type. Raises `InputError` if it cannot be that."""
         return self._take(key, type(default), False, default, About("", **about))
 
     def take_list(self, key: str, kind: type) -> tuple[Any, ...]:
+        """A list of that kind, empty if it is not given. Raises `InputError`."""
         return tuple(self._take(key, kind, True, (), About("")))
 
     def discard(self, key: str) -> bool:
-        """Whether it was given, with whatever value."""
-        self._asked.append(key)
+        """Take a parameter without reading it. Returns whether it was given."""
+        self._known.append(key)
         was_given = key in self.left
         self.left.pop(key, None)
         return was_given
@@ -49,7 +52,8 @@ class Given:
                 self.notes.unhonoured.add(key, reason)
 
     def name_the_rest(self, also_known: Iterable[str] = ()) -> None:
-        known = [*self._asked, *also_known, "use_sim_time"]
+        """Note each parameter that is left as unknown, with the known name that is most like it."""
+        known = [*self._known, *also_known, "use_sim_time"]
         for key in self.left:
             close = nearest(key, known)
             hint = f"; did you mean {shorten(close)}?" if close and close != key else ""

@@ -20,7 +20,7 @@ STATE = POSE + TWIST + FORCE
 
 
 class Mask:
-    """The components that are still in. Each that goes is noted, with the reason."""
+    """A sensor's ``_config``. ``names`` are the components still in; each that goes is noted."""
 
     def __init__(self, given: Given, key: str) -> None:
         self._key, self._notes = key, given.notes
@@ -31,33 +31,35 @@ class Mask:
         self.names = tuple(name for name, flag in zip(STATE, flags, strict=False) if flag)
 
     def among(self, names: Collection[str]) -> tuple[str, ...]:
+        """Those of ``names`` that are still in."""
         return tuple(name for name in self.names if name in names)
 
     def refuse(self, names: Collection[str], reason: str) -> None:
+        """Leave out components that cannot be used, and note them as not honoured."""
         if gone := self.among(names):
             self._notes.unhonoured.add(f"{self._key} ({', '.join(gone)})", reason)
             self._remove(gone)
 
     def spare(self, names: Collection[str], reason: str) -> None:
-        """Leave out what would add nothing."""
+        """Leave out components that would add nothing, and note them as not needed."""
         if gone := self.among(names):
             self._notes.learned.add(f"{self._key} ({', '.join(gone)})", reason)
             self._remove(gone)
 
     def keep_to_the_plane(self) -> None:
-        """As two_d_mode does. The readers see to velocities, whose axes a mount may turn."""
+        """Apply two_d_mode. The readers do so for velocities, whose axes a mount may turn."""
         self._remove(("z", *TILT, "az"))
         self.refuse(FORCE, "a planar estimate uses no accelerometer")
 
     def keep_whole_groups(self) -> None:
-        """The estimator takes tilt as a pair, and an accelerometer only to navigate by it."""
+        """Refuse a lone roll or pitch, and accelerations without all six axes of an IMU."""
         if len(self.among(TILT)) == 1:
             self.refuse(TILT, "roll and pitch are used only together")
         if len(self.among(TURN_RATES + FORCE)) < len(TURN_RATES + FORCE):
             self.refuse(FORCE, "accelerations are used only all three, with all three turn rates")
 
     def differentiate(self, is_imu: bool) -> bool:
-        """Take the pose for its rates. False if the message's own rates serve for those."""
+        """Replace the pose by its rates. False if the mask has the message's own rates."""
         self.refuse(TILT, "differential is for x, y, z and yaw only")
         rates = set(as_rates(self.among(POSE)))
         if rates <= set(self.names):

@@ -15,7 +15,13 @@ FIX_TOPIC = "gps/fix"
 _RECEIVER, _FIX = "gps", "sensor_msgs/msg/NavSatFix"
 _FILTERED = ("odometry/filtered", "odometry/local")
 #: The filter in odom may differ in these without effect.
-_OF_THE_MAP = ("frames.world", "frames.publish_odom", "frames.transform_tolerance", "frames.planar")
+_FROM_THE_MAP_FILTER = (
+    "frames.world",
+    "frames.publish_odom",
+    "frames.transform_tolerance",
+    "frames.planar",
+)
+_DIFFER = "the two filters differ, and the value of the filter in map is used"
 _THEIR_NAMES = {
     "rate": "frequency",
     "history": "history_length",
@@ -26,7 +32,7 @@ _THEIR_NAMES = {
 }
 
 
-def is_filtered(sensor: Sensor) -> bool:
+def _is_filter_output(sensor: Sensor) -> bool:
     """Whether its topic has a name that a filter's output is usually given."""
     return any(name in sensor.topic for name in _FILTERED)
 
@@ -34,12 +40,11 @@ def is_filtered(sensor: Sensor) -> bool:
 def with_local(above: Filter, local: Filter, notes: Notes) -> Filter:
     """The filter in map, which also takes over odom and the sensors that only ``local`` reads."""
     for key, value in local.settings.items():
-        if key not in _OF_THE_MAP and value != above.settings[key]:
-            reason = "the two filters differ, and that of the map holds"
-            notes.unhonoured.add(_THEIR_NAMES.get(key, key), reason)
+        if key not in _FROM_THE_MAP_FILTER and value != above.settings[key]:
+            notes.unhonoured.add(_THEIR_NAMES.get(key, key), _DIFFER)
     if local.start != above.start and local.start:
-        notes.unhonoured.add("initial_state", "the two filters differ, and that of the map holds")
-    sensors = {name: each for name, each in above.sensors.items() if not is_filtered(each)}
+        notes.unhonoured.add("initial_state", _DIFFER)
+    sensors = {name: each for name, each in above.sensors.items() if not _is_filter_output(each)}
     for name in [name for name in above.sensors if name not in sensors]:
         reason = "is the output of the filter in odom, whose sensors are read in its place"
         notes.assumed.add(name, f"{above.sensors[name].topic} {reason}")
@@ -52,13 +57,13 @@ def with_local(above: Filter, local: Filter, notes: Notes) -> Filter:
         if not same:
             sensors[ours] = _as_motion(sensor, name, notes)
         elif lost := [n for n in sensor.use if not any(n in read[s].use for s in same)]:
-            reason = "only the filter in odom uses it, and the mask of the filter in map holds"
+            reason = "only the filter in odom uses it, and the mask of the filter in map is used"
             notes.unhonoured.add(f"{name}_config ({', '.join(lost)})", reason)
     return Filter(
         {**above.settings, "frames.publish_odom": True},
         {name: sensor for name, sensor in sensors.items() if sensor.use},
         above.start,
-        {**_own_but(local, *local.sensors), **own, **above.own},
+        {**_own_without(local, *local.sensors), **own, **above.own},
         {**local.of_ros, **above.of_ros},
     )
 
@@ -88,7 +93,7 @@ def with_receiver(filter: Filter, navsat: NavsatSettings, notes: Notes) -> Filte
         filter,
         settings={**filter.settings, "datum": navsat.datum[:2] if navsat.datum else ()},
         sensors=sensors,
-        own={**_own_but(filter, name), **_own_of(filter, name, _RECEIVER)},
+        own={**_own_without(filter, name), **_own_of(filter, name, _RECEIVER)},
     )
 
 
@@ -99,6 +104,7 @@ def _is_converted_fix(sensor: Sensor) -> bool:
 
 
 def _receiver(converted: Sensor, name: str, navsat: NavsatSettings, notes: Notes) -> Sensor:
+    """The sensor that reads the fixes, in place of the one that read navsat's odometry."""
     use = converted.use
     if converted.differential:
         use = tuple(a for a, b in zip(POSITION, VELOCITY, strict=True) if b in use)
@@ -122,6 +128,7 @@ def _as_motion(sensor: Sensor, name: str, notes: Notes) -> Sensor:
 
 
 def _own_of(filter: Filter, sensor: str, renamed: str) -> dict[str, object]:
+    """Our own settings for one sensor, under its new name."""
     prefix = f"sensors.{sensor}."
     return {
         f"sensors.{renamed}.{key.removeprefix(prefix)}": value
@@ -130,6 +137,7 @@ def _own_of(filter: Filter, sensor: str, renamed: str) -> dict[str, object]:
     }
 
 
-def _own_but(filter: Filter, *sensors: str) -> dict[str, object]:
+def _own_without(filter: Filter, *sensors: str) -> dict[str, object]:
+    """Our own settings, without those of these sensors."""
     prefixes = tuple(f"sensors.{sensor}." for sensor in sensors)
     return {key: value for key, value in filter.own.items() if not key.startswith(prefixes)}

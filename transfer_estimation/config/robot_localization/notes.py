@@ -30,6 +30,8 @@ class Sentences:
 
 @dataclass
 class Notes:
+    """Three lists for the user, of the parameters that have no setting of ours."""
+
     learned: Sentences = field(default_factory=Sentences)
     """What is learned, or done in any case."""
     unhonoured: Sentences = field(default_factory=Sentences)
@@ -51,6 +53,8 @@ class Notes:
 
 @dataclass
 class Translation:
+    """Our settings for a file of robot_localization, and the notes on them."""
+
     settings: dict[str, Any]
     """Ours, by dotted key."""
     notes: Notes

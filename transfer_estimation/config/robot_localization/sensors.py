@@ -33,7 +33,7 @@ _NEEDLESS = {
 
 
 class Sensor(NamedTuple):
-    """The fields are settings of ours."""
+    """One of a filter's inputs. Each field is one of our sensor settings."""
 
     topic: str
     type: str
@@ -55,6 +55,7 @@ class Sensor(NamedTuple):
         return self.is_imu and "yaw" in self.use and not self.relative
 
     def settings(self) -> dict[str, Any]:
+        """The fields that are set, by their keys below ``sensors.<name>``."""
         chosen = {key: value for key, value in self._asdict().items() if value}
         if not self.differential and not set(self.use).isdisjoint(TWIST):
             chosen["axes"] = "sensor"
@@ -62,7 +63,7 @@ class Sensor(NamedTuple):
 
 
 def read_sensors(given: Given, planar: bool) -> dict[str, Sensor]:
-    """By name, those that have anything to give."""
+    """The sensors whose masks leave anything to use, by name."""
     sensors: dict[str, Sensor] = {}
     read: list[str] = []
     for kind in _TYPES:

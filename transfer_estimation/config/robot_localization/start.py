@@ -11,11 +11,11 @@ from transfer_estimation.config.robot_localization.sensors import Sensor
 
 _KEY = "initial_state"
 _GIVEN = ("x", "y", "yaw")  # the model unicycle has these, then the speed and the yaw rate
-_EXACT, _ANY_YAW = 1e-6, 4.0  # variances
+_EXACT, _ANY_YAW = 1e-6, 4.0  # variances: of a given number, and of a yaw that a sensor is to give
 
 
 def read_start(given: Given) -> dict[str, float]:
-    """What is not zero in it."""
+    """The components of ``initial_state`` that are not zero."""
     values = given.take_list(_KEY, float)
     if len(values) not in (0, len(masks.STATE)):
         reason = f"{len(values)} entries, not 15; robot_localization too leaves it out"
@@ -27,7 +27,10 @@ def read_start(given: Given) -> dict[str, float]:
 def start_settings(
     start: dict[str, float], sensors: dict[str, Sensor], notes: Notes
 ) -> dict[str, Any]:
-    """None are needed to start at the origin, unless no sensor would ever start a track."""
+    """The ``model`` settings that start the track at ``start``.
+
+    None are needed if a sensor gives positions, or if a speed starts the track at the origin.
+    """
     if locating := [name for name, sensor in sensors.items() if sensor.locates]:
         if start:
             notes.unhonoured.add(_KEY, f"the first position of {locating[0]} places the robot")
