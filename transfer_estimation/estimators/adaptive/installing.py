@@ -29,10 +29,11 @@ def compare_ways(state: State, key: ChannelKey, position: Measurement, seconds: 
 def refit(state: State) -> None:
     """Apply any new correction that the survey is sure of, and forget what it outdates."""
     bank, aids, survey = state.bank, state.aids, state.survey
-    if not survey.wheels:
+    names = survey.imu, survey.wheels
+    if not survey.wheels or (survey.recalled == names and survey.suspects_nothing):
         return
     correction, stretch = refitting.verdict(bank, aids, survey)
-    if survey.recalled != (names := (survey.imu, survey.wheels)):
+    if survey.recalled != names:
         state.survey = survey = survey._replace(recalled=names)
         correction = refitting.recalled(bank, survey, state.remembered.memory, correction)
     if correction == survey.in_force and stretch == 1:

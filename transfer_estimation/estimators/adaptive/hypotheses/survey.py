@@ -211,6 +211,18 @@ class Survey(NamedTuple):
         return abs(felt.value * 1j**quarters - driven.value / scale) * _QUICK
 
     @property
+    def suspects_nothing(self) -> bool:
+        """A quick test for the usual case: no correction is in force, and no sum points to one."""
+        both, ratios = self.forces.both, self.ratios
+        return (
+            self.in_force == _NO_CORRECTION
+            and ratios.wrong < _GROSS_LASTS
+            and ratios.opposed <= _FACING_LASTS
+            and self.travel >= -_BACKWARDS
+            and both.real >= abs(both.imag)  # the IMU faces within 45° of the wheels
+        )
+
+    @property
     def quarters(self) -> int | None:
         """The IMU's quarter turns, if the wheels read forwards; None until they are sure."""
         if (ratio := self.forces.ratio) is None:
