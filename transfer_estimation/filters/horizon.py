@@ -30,11 +30,12 @@ class Sample(NamedTuple):
 
     transition: Array
     process_noise: Array
+    """Both ``(n, n)``."""
     output: Array
-    """``(m, n)``."""
+    """``(m, n)``, from the state to the reading."""
     reading: Gaussian
     """``(..., m)``, with one noise covariance for the whole batch."""
-    spread: float = 1.0
+    relative_variance: float = 1.0
     """Samples count in inverse proportion to this; the paper has them all alike."""
 
 
@@ -50,8 +51,8 @@ class Fit(NamedTuple):
 
     start: Gaussian
     end: Gaussian
-    reach: Array
-    """The transition from the one to the other."""
+    transition: Array
+    """``(n, n)``, from the start to the end."""
     moved: Array
     """How far the limits moved the start, ``(...)``."""
 
@@ -68,8 +69,9 @@ def slide(window: Window, last: Fit | None, sample: Sample, length: int) -> Wind
 def responses(transitions: Sequence[Array], outputs: Sequence[Array]) -> tuple[Array, Array]:
     """How a window depends on its first state and on each disturbance after it.
 
-    Gives the readings' matrix, which is ``[F_N, H_N]`` of equation 7, and the states'
-    ``(samples, n, samples * n)``. The first transition, which leads into the window, is not used.
+    Gives two Jacobians: that of all the readings, which is ``[F_N, H_N]`` of equation 7, and that
+    of each state, ``(samples, n, samples * n)``. The first transition leads into the window, and is
+    not used.
     """
     count, n = len(outputs), outputs[0].shape[1]
     states = np.eye(count * n).reshape(count, n, count * n)
@@ -83,29 +85,33 @@ def fit(window: Window, design: Design, weights: Array | None = None) -> Fit:
     prior, samples = window
     n, sizes = prior.mean.shape[-1], [len(sample.output) for sample in samples]
     rows, states = responses([s.transition for s in samples], [s.output for s in samples])
-    spreads = np.repeat([sample.spread for sample in samples], sizes)
-    weighted = rows[:, :n].T * (spreads.min() / spreads)
+    variances = np.repeat([sample.relative_variance for sample in samples], sizes)
+    weighted = rows[:, :n].T * (variances.min() / variances)
     hessian = design.prior_weight * identity(n) + weighted @ rows[:, :n]
     gain = np.linalg.solve(hessian, weighted)
     q = np.ones(len(rows)) if weights is None else np.repeat(weights, sizes)
     values = np.concatenate([sample.reading.mean for sample in samples], axis=-1)
-    free = prior.mean + (q * values - prior.mean @ rows[:, :n].T) @ gain.T
+    unlimited = prior.mean + (q * values - prior.mean @ rows[:, :n].T) @ gain.T
 
-    start, reach = free, states[-1, :, :n]
+    start, transition = unlimited, states[-1, :, :n]
     if design.limits is not None:
-        start = constrain(free, hessian, states[:, :, :n], design.limits)
-    sensed = (gain * q) @ _blocks([s.reading.covariance for s in samples]) @ (gain * q).T
-    causes = _blocks([prior.covariance, *(sample.process_noise for sample in samples[1:])])
-    first, last = gain @ rows - states[0], reach @ gain @ rows - states[-1]
+        start = constrain(unlimited, hessian, states[:, :, :n], design.limits)
+    noise = _block_diagonal([sample.reading.covariance for sample in samples])
+    from_sensor = (gain * q) @ noise @ (gain * q).T
+    causes = _block_diagonal([prior.covariance, *(sample.process_noise for sample in samples[1:])])
+    first, last = gain @ rows - states[0], transition @ gain @ rows - states[-1]
     return Fit(
-        Gaussian(start, symmetric(first @ causes @ first.T + sensed)),
-        Gaussian(start @ reach.T, symmetric(last @ causes @ last.T + reach @ sensed @ reach.T)),
-        reach,
-        np.linalg.norm(start - free, axis=-1),
+        Gaussian(start, symmetric(first @ causes @ first.T + from_sensor)),
+        Gaussian(
+            start @ transition.T,
+            symmetric(last @ causes @ last.T + transition @ from_sensor @ transition.T),
+        ),
+        transition,
+        np.linalg.norm(start - unlimited, axis=-1),
     )
 
 
-def _blocks(matrices: Sequence[Array]) -> Array:
+def _block_diagonal(matrices: Sequence[Array]) -> Array:
     """The block-diagonal matrix, at a tenth of the cost of SciPy's for small blocks."""
     size, at = sum(map(len, matrices)), 0
     whole = np.zeros((size, size))

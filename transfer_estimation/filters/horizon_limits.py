@@ -16,27 +16,27 @@ class Limits(NamedTuple):
     upper: Array
 
 
-def constrain(free: Array, hessian: Array, reaches: Array, limits: Limits) -> Array:
+def constrain(unlimited: Array, hessian: Array, transitions: Array, limits: Limits) -> Array:
     """The cheapest first state ``(..., n)`` whose whole trajectory keeps within the limits.
 
-    ``free`` minimises a quadratic cost with this ``hessian``, and ``reaches`` ``(samples, n, n)``
-    lead from the first state to each one. Where no noise-free trajectory fits in the box, only the
-    window's end is held to it.
+    ``unlimited`` minimises a quadratic cost with this ``hessian``. ``transitions`` has the shape
+    ``(samples, n, n)``, and leads from the first state to each one. Where no noise-free trajectory
+    fits in the box, only the window's end is held to it.
     """
-    if free.ndim > 1:
-        return np.array([constrain(one, hessian, reaches, limits) for one in free])
-    for held in (reaches, reaches[-1:]):
-        rows = np.concatenate((held, -held), axis=1).reshape(-1, len(free))
-        least = np.tile(np.concatenate((limits.lower, -limits.upper)), len(held))
+    if unlimited.ndim > 1:
+        return np.array([constrain(one, hessian, transitions, limits) for one in unlimited])
+    for checked in (transitions, transitions[-1:]):
+        rows = np.concatenate((checked, -checked), axis=1).reshape(-1, len(unlimited))
+        least = np.tile(np.concatenate((limits.lower, -limits.upper)), len(checked))
         finite = np.isfinite(least)
-        shortfall = least[finite] - rows[finite] @ free
+        shortfall = least[finite] - rows[finite] @ unlimited
         if not (shortfall > 0).any():
-            return free
+            return unlimited
         root = np.linalg.inv(np.linalg.cholesky(hessian)).T
         step = _shortest(rows[finite] @ root, shortfall)
         if step is not None:
-            return free + root @ step
-    return free
+            return unlimited + root @ step
+    return unlimited
 
 
 def _shortest(rows: Array, least: Array) -> Array | None:

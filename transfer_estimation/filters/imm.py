@@ -1,4 +1,7 @@
-"""The interacting multiple-model filter. Equation numbers are those of Gao and others.
+"""The interacting multiple-model filter: one Kalman filter for each of M modes of motion.
+
+Numbers in brackets are the equations of Gao, Luan, Zhao and Liu. ``dt`` is in seconds, and
+``angles`` are the places of the angles in the state.
 
 The modes are one more batch axis of the Kalman filter. Nonlinear modes move by sigma points: to
 first order, an uncertain turn rate costs no distance, and fast turns are then lost.
@@ -31,7 +34,7 @@ class Mixture(NamedTuple):
 
 
 class _SigmaPointModes(MotionModel):
-    """Moves ``(..., M, points, n)``, where `Modes` wants the modes next to last."""
+    """Lets `Modes`, which takes ``(..., M, n)``, move sigma points ``(..., M, points, n)``."""
 
     def __init__(self, modes: Modes) -> None:
         self._modes, self.reckons = modes, modes.reckons

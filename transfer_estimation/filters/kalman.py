@@ -24,15 +24,15 @@ from transfer_estimation.values import Array, Gaussian
 def predict(belief: Gaussian, model: MotionModel, dt: float) -> Gaussian:
     """The belief ``dt`` seconds later: ``F x`` and ``F P F' + Q``."""
     mean, transition = model.linearise(belief.mean, dt)
-    times = product(transition, belief.covariance)
-    spread = times(times(transition, belief.covariance), transposed(transition))
-    return Gaussian(mean, spread + model.noise(belief.mean, dt))
+    matmul = product(transition, belief.covariance)
+    moved = matmul(matmul(transition, belief.covariance), transposed(transition))
+    return Gaussian(mean, moved + model.noise(belief.mean, dt))
 
 
 def propagate(belief: Gaussian, transition: Array, noise: Array) -> Gaussian:
     """The prediction from plain matrices ``(n, n)``."""
-    spread = symmetric(transition @ belief.covariance @ transition.T)
-    return Gaussian(belief.mean @ transition.T, spread + noise)
+    moved = symmetric(transition @ belief.covariance @ transition.T)
+    return Gaussian(belief.mean @ transition.T, moved + noise)
 
 
 def cross(belief: Gaussian, model: MotionModel, dt: float) -> Array:
@@ -41,7 +41,7 @@ def cross(belief: Gaussian, model: MotionModel, dt: float) -> Array:
 
 
 def expect(belief: Gaussian, sensor: Observation, noise: Array) -> Gaussian:
-    """The moments of a reading: ``H x`` and ``H P H' + R``."""
+    """The mean and covariance of a reading: ``H x`` and ``H P H' + R``."""
     mean, jacobian = sensor.linearise(belief.mean)
     return Gaussian(mean, symmetric(jacobian @ belief.covariance @ transposed(jacobian)) + noise)
 
@@ -56,15 +56,18 @@ def update(belief: Gaussian, sensor: Observation, reading: Gaussian) -> tuple[Ga
 def correct(
     belief: Gaussian, residual: Array, jacobian: Array, noise: Array
 ) -> tuple[Gaussian, Innovation]:
-    """The update from plain matrices, in Joseph's form, which survives a tiny ``noise``."""
+    """The update from plain matrices, in Joseph's form, which survives a tiny ``noise``.
+
+    ``residual`` is ``(..., m)``, ``jacobian`` ``(..., m, n)`` and ``noise`` ``(..., m, m)``.
+    """
     mean, covariance = belief
-    times = product(covariance, jacobian, noise)
-    shared = times(covariance, transposed(jacobian))
-    spread = times(jacobian, shared) + noise
-    precision = inverse(spread)
-    gain = times(shared, precision)
-    kept = identity(mean.shape[-1]) - times(gain, jacobian)
-    covariance = times(times(kept, covariance), transposed(kept))
-    covariance += times(times(gain, noise), transposed(gain))
+    matmul = product(covariance, jacobian, noise)
+    cross_covariance = matmul(covariance, transposed(jacobian))
+    innovation_covariance = matmul(jacobian, cross_covariance) + noise
+    precision = inverse(innovation_covariance)
+    gain = matmul(cross_covariance, precision)
+    i_minus_kh = identity(mean.shape[-1]) - matmul(gain, jacobian)
+    covariance = matmul(matmul(i_minus_kh, covariance), transposed(i_minus_kh))
+    covariance += matmul(matmul(gain, noise), transposed(gain))
     posterior = Gaussian(mean + apply(gain, residual), symmetric(covariance))
-    return posterior, Innovation(residual, spread, precision)
+    return posterior, Innovation(residual, innovation_covariance, precision)

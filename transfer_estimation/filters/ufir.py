@@ -1,4 +1,6 @@
-"""The unbiased FIR filter: least squares over the last N samples, with no noise statistics.
+"""The unbiased finite impulse response (UFIR) filter: least squares over the last N samples.
+
+N is the *horizon*. Noise statistics only serve to say how large the error is.
 
 This is the iterative form, equations 11 to 14 of Gao, Luan, Huang, Zhao and Liu. A new recursion
 starts at every sample and all run side by side, so one step gives every horizon up to the longest.
@@ -29,8 +31,8 @@ class Bank(NamedTuple):
 
     def belief(self, horizon: int, scales: tuple[float, float] = (1.0, 1.0)) -> Gaussian:
         """One horizon's estimate; ``scales`` multiply the measurement and the process noise."""
-        _, sensed, drifted = self.moments[:, horizon - 1]
-        covariance = symmetric(scales[0] * sensed + scales[1] * drifted)
+        _, from_sensor, from_process = self.moments[:, horizon - 1]
+        covariance = symmetric(scales[0] * from_sensor + scales[1] * from_process)
         return Gaussian(self.means[..., horizon - 1, :], covariance)
 
     def determined(self) -> Array:
@@ -54,20 +56,20 @@ def predict(bank: Bank, transition: Array, process_noise: Array) -> Bank:
     return Bank(bank.means @ transition.T, moments)
 
 
-def update(bank: Bank, output: Array, reading: Gaussian, spread: float = 1.0) -> Bank:
+def update(bank: Bank, output: Array, reading: Gaussian, relative_variance: float = 1.0) -> Bank:
     """Equations 12 to 14 for a reading ``(..., m)`` of ``output`` ``(m, n)`` times the state.
 
-    The sample's weight is ``1 / spread``; the paper weights all alike.
+    The sample's weight is ``1 / relative_variance``; the paper weights all alike.
     """
     n = output.shape[1]
     means = np.concatenate((bank.means[..., -1:, :], bank.means[..., :-1, :]), axis=-2)
-    newest = _no_knowledge(n, reading.covariance[0, 0] / spread)
+    newest = _no_knowledge(n, reading.covariance[0, 0] / relative_variance)
     moments = np.concatenate((newest, bank.moments[:, :-1]), axis=1)
-    shared = moments[0] @ output.T
-    gain = shared @ inverse(output @ shared + spread * identity(len(output)))
-    kept = identity(n) - gain @ output
-    moments = kept @ moments @ transposed(kept)
-    moments[0] = symmetric(moments[0]) + spread * gain @ transposed(gain)
+    cross = moments[0] @ output.T
+    gain = cross @ inverse(output @ cross + relative_variance * identity(len(output)))
+    i_minus_kh = identity(n) - gain @ output
+    moments = i_minus_kh @ moments @ transposed(i_minus_kh)
+    moments[0] = symmetric(moments[0]) + relative_variance * gain @ transposed(gain)
     moments[1] += gain @ reading.covariance @ transposed(gain)
     residuals = reading.mean[..., None, :] - means @ output.T
     return Bank(means + np.einsum("hnm,...hm->...hn", gain, residuals), moments)

@@ -20,15 +20,15 @@ MEMORY = 400
 
 _OUTLIER = 10.0  # a squared residual counts for at most this many times the mean
 _LEAST_SCALE = 1e-12
-_GAPS = 3  # the longest steps in a window may be outages
-_LEAST_SPAN = 0.3  # of the time that so many samples usually take
+_GAPS = 3  # so many of a window's longest steps are taken for outages
+_LEAST_SPAN = 0.3  # a horizon must span this share of the time that its samples usually take
 
 
 class Record(NamedTuple):
     """Running means of each horizon's squared prediction residual."""
 
     seen: Array
-    """``(..., horizons)``."""
+    """``(..., horizons)``: what was observed."""
     expected: Array
     """``(2, horizons)``: what the stated measurement noise and process noise would give."""
     samples: int = 0
@@ -40,11 +40,15 @@ def blank(longest: int) -> Record:
 
 
 def note(
-    record: Record, predicted: Bank, output: Array, reading: Gaussian, spread: float = 1.0
+    record: Record,
+    predicted: Bank,
+    output: Array,
+    reading: Gaussian,
+    relative_variance: float = 1.0,
 ) -> Record:
-    """Add one sample, as `ufir.update` takes it, before the bank does."""
+    """Add one sample's residuals. Call it before `ufir.update`, with the same arguments."""
     residuals = reading.mean[..., None, :] - predicted.means @ output.T
-    seen = (residuals**2).sum(-1) / spread
+    seen = (residuals**2).sum(-1) / relative_variance
     expected = np.einsum("khij,ij->kh", predicted.moments[1:], output.T @ output)
     expected[0] += reading.covariance.trace()
     if record.samples > 10:  # else one spike or gap would decide the horizon for long
@@ -53,7 +57,7 @@ def note(
     rate = 1 / min(record.samples + 1, MEMORY)
     return Record(
         record.seen + rate * (seen - record.seen),
-        record.expected + rate * (expected / spread - record.expected),
+        record.expected + rate * (expected / relative_variance - record.expected),
         record.samples + 1,
     )
 
@@ -65,9 +69,10 @@ def best_horizon(record: Record, allowed: Array) -> Array:
 
 
 def spread_out(steps: Array, longest: int) -> Array:
-    """For each horizon, whether its samples span enough time; ``steps`` are newest first.
+    """For each horizon, whether its samples span enough time.
 
-    Stamps taken on arrival come in bursts, and a horizon inside one would see a wild velocity.
+    ``steps`` are the seconds between samples, newest first. Stamps taken on arrival come in bursts,
+    and a horizon inside one would see a wild velocity.
     """
     usual = np.sort(steps)[:-_GAPS]
     allowed = np.ones(longest, bool)
@@ -85,10 +90,10 @@ def noise_scales(record: Record, horizon: int, noise_is_known: bool) -> tuple[fl
     """
     long = min(2 * horizon, len(record.seen))
     pair = [max(long // 2, min(horizon, 3)) - 1, long - 1]
-    seen, (sensed, drifted) = record.seen[pair], record.expected[:, pair]
-    determinant = sensed[0] * drifted[1] - sensed[1] * drifted[0]
-    if record.samples < 5 or not determinant > 1e-9 * sensed[0] * drifted[1]:
+    seen, (from_sensor, from_process) = record.seen[pair], record.expected[:, pair]
+    determinant = from_sensor[0] * from_process[1] - from_sensor[1] * from_process[0]
+    if record.samples < 5 or not determinant > 1e-9 * from_sensor[0] * from_process[1]:
         return 1.0, 1.0
-    process = max((sensed[0] * seen[1] - sensed[1] * seen[0]) / determinant, _LEAST_SCALE)
-    level = max(seen[0] - process * drifted[0], 0.1 * seen[0]) / sensed[0]
+    process = max((from_sensor[0] * seen[1] - from_sensor[1] * seen[0]) / determinant, _LEAST_SCALE)
+    level = max(seen[0] - process * from_process[0], 0.1 * seen[0]) / from_sensor[0]
     return 1.0 if noise_is_known else float(max(level, _LEAST_SCALE)), float(process)

@@ -36,7 +36,7 @@ class _Rule(NamedTuple):
 
     points: Array
     weights: Array
-    spread: Array
+    to_deviations: Array
     """Takes ``2n + 1`` values to their offsets from the mean, each times the root of its weight.
 
     Such *deviations* ``D`` have the covariance ``D' D``.
@@ -47,8 +47,8 @@ class _Rule(NamedTuple):
 def _rule(n: int) -> _Rule:
     axes = np.sqrt(n + KAPPA) * np.eye(n)
     weights = np.array([KAPPA] + [0.5] * 2 * n) / (n + KAPPA)
-    spread = np.sqrt(weights)[:, None] * (np.eye(2 * n + 1) - weights)
-    return _Rule(np.vstack([np.zeros(n), axes, -axes]), weights, spread)
+    to_deviations = np.sqrt(weights)[:, None] * (np.eye(2 * n + 1) - weights)
+    return _Rule(np.vstack([np.zeros(n), axes, -axes]), weights, to_deviations)
 
 
 def _draw(belief: Gaussian) -> tuple[_Rule, Array, Callable[[Array, Array], Array]]:
@@ -64,26 +64,26 @@ def predict(belief: Gaussian, model: MotionModel, dt: float) -> Gaussian:
     """The belief ``dt`` seconds later (11, 12)."""
     if isinstance(model, LinearMotion):
         return kalman.predict(belief, model, dt)
-    rule, points, times = _draw(belief)
+    rule, points, matmul = _draw(belief)
     moved = model.move(points, dt)
-    covariance = gram(times(rule.spread, moved)) + model.noise(belief.mean, dt)
-    return Gaussian(moved[..., 0, :] if model.reckons else times(rule.weights, moved), covariance)
+    covariance = gram(matmul(rule.to_deviations, moved)) + model.noise(belief.mean, dt)
+    return Gaussian(moved[..., 0, :] if model.reckons else matmul(rule.weights, moved), covariance)
 
 
 def cross(belief: Gaussian, model: MotionModel, dt: float) -> Array:
     """The covariance of the state now with the state ``dt`` later."""
     rule, points, _ = _draw(belief)
-    return transposed(rule.spread @ points) @ (rule.spread @ model.move(points, dt))
+    return transposed(rule.to_deviations @ points) @ (rule.to_deviations @ model.move(points, dt))
 
 
 def expect(belief: Gaussian, sensor: Observation, noise: Array) -> Gaussian:
-    """The moments of a reading (20, 21)."""
+    """The mean and covariance of a reading with this ``noise`` covariance (20, 21)."""
     if isinstance(sensor, LinearObservation):
         return kalman.expect(belief, sensor, noise)
-    rule, points, times = _draw(belief)
+    rule, points, matmul = _draw(belief)
     readings = unwrapped(sensor.read(points), sensor.angles)
-    seen = times(rule.spread, readings)
-    return Gaussian(times(rule.weights, readings), gram(seen) + noise)
+    reading_deviations = matmul(rule.to_deviations, readings)
+    return Gaussian(matmul(rule.weights, readings), gram(reading_deviations) + noise)
 
 
 def update(belief: Gaussian, sensor: Observation, reading: Gaussian) -> tuple[Gaussian, Innovation]:
@@ -93,15 +93,16 @@ def update(belief: Gaussian, sensor: Observation, reading: Gaussian) -> tuple[Ga
     """
     if isinstance(sensor, LinearObservation):
         return kalman.update(belief, sensor, reading)
-    rule, points, times = _draw(belief)
+    rule, points, matmul = _draw(belief)
     readings = unwrapped(sensor.read(points), sensor.angles)
-    residual = difference(reading.mean, times(rule.weights, readings), sensor.angles)
-    deviations, seen = times(rule.spread, points), times(rule.spread, readings)
-    spread = gram(seen) + reading.covariance
-    precision = inverse(spread)
-    gain_rows = times(precision, times(transposed(seen), deviations))
+    residual = difference(reading.mean, matmul(rule.weights, readings), sensor.angles)
+    deviations = matmul(rule.to_deviations, points)
+    reading_deviations = matmul(rule.to_deviations, readings)
+    innovation_covariance = gram(reading_deviations) + reading.covariance
+    precision = inverse(innovation_covariance)
+    gain_rows = matmul(precision, matmul(transposed(reading_deviations), deviations))
     gain = transposed(gain_rows)
-    left = deviations - times(seen, gain_rows)
-    covariance = gram(left) + times(times(gain, reading.covariance), gain_rows)
+    remaining = deviations - matmul(reading_deviations, gain_rows)
+    covariance = gram(remaining) + matmul(matmul(gain, reading.covariance), gain_rows)
     posterior = Gaussian(belief.mean + apply(gain, residual), covariance)
-    return posterior, Innovation(residual, spread, precision)
+    return posterior, Innovation(residual, innovation_covariance, precision)

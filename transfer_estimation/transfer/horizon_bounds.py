@@ -20,7 +20,9 @@ class Radii(NamedTuple):
     """Assumption 1: the greatest Euclidean lengths of what is unknown."""
 
     plant: float
+    """Of the target's disturbance w in one step."""
     sensor: float
+    """Of the target's measurement error v."""
     source_plant: float = 0.0
     source_sensor: float = 0.0
     first_state: float = 0.0
@@ -33,8 +35,11 @@ class _Source(NamedTuple):
     """The constants of Theorem 2, each the worst over all windows."""
 
     a_p: float
+    """``‖A + δA‖``."""
     a_delta: float
+    """``‖δA‖``."""
     gamma: float
+    """The norm of the source's weighted observability matrix minus the target's."""
     noise: float
     """``q_max² (‖H‖² N² r_w² + (N + 1)² r_v²)``, all of the source."""
 
@@ -113,7 +118,7 @@ class Guarantee:
         return float((plant + 4 * misfit) / self._curvature)
 
     def _misfit(self, step: int | None) -> float:
-        """The bound in equation 17 on what the weighted outputs miss; its limit for None."""
+        """Equation 17's bound on the weighted outputs' squared error; for None, its limit."""
         source, radii = self._source, self._radii
         assert source is not None
         # The lengths of the source's state and of the gap obey this recursion; c0 to c3 of

@@ -1,4 +1,8 @@
-"""Estimating one linear system from the outputs of a similar one (Xie and Huang)."""
+"""Estimating one linear system from the outputs of a similar one (Xie and Huang).
+
+The *target* is the system that is estimated, and the *source* is the similar one, its twin. Shapes
+count ``n`` states and ``p`` outputs.
+"""
 
 from __future__ import annotations
 
@@ -28,10 +32,10 @@ class SimilarSystem(NamedTuple):
     def transition(self, step: int, count: int = 1) -> Array:
         """The transition over ``count`` steps from ``step``."""
         period = len(self.transitions)
-        laps, rest = divmod(count, period) if count > period else (0, count)
+        periods, rest = divmod(count, period) if count > period else (0, count)
         product = np.eye(self.transitions.shape[-1])
-        if laps:
-            product = np.linalg.matrix_power(self.transition(step, period), laps)
+        if periods:
+            product = np.linalg.matrix_power(self.transition(step, period), periods)
         for k in range(step, step + rest):
             product = self.transitions[k % period] @ product
         return product
@@ -41,8 +45,9 @@ class Twin(NamedTuple):
     """The source system's matrices at one sample."""
 
     transition: Array
+    """``(n, n)``, since the sample before."""
     output: Array | None
-    """None where the sample is the target's own."""
+    """``(m, n)``; None where the sample is the target's own."""
 
 
 class Borrowing(NamedTuple):
@@ -52,6 +57,7 @@ class Borrowing(NamedTuple):
     gap: Gaussian
     """The target's state minus the source's, at the window's start."""
     twins: tuple[Twin, ...] = ()
+    """One for each of the window's samples."""
     fit: Fit | None = None
     """Its covariances leave the gap out; `beliefs` adds it."""
 
@@ -72,17 +78,17 @@ def borrow(state: Borrowing, sample: Sample, twin: Twin, design: Design) -> Borr
 def beliefs(state: Borrowing) -> tuple[Gaussian, Gaussian]:
     """The target's state at the window's start and end.
 
-    The source's samples say nothing of how far the two systems have parted, so the covariances
-    grow by that, as far as the window rests on such samples.
+    The source's samples cannot show the gap between the two systems' states. So the gap is added
+    to the covariances, scaled by the share of the window's samples that are the source's.
     """
     assert state.fit is not None
-    start, end, reach, _ = state.fit
+    start, end, transition, _ = state.fit
     share = sum(twin.output is not None for twin in state.twins) / len(state.twins)
     drift = state.gap.mean
-    parted = share**2 * (state.gap.covariance + drift[..., :, None] * drift[..., None, :])
+    gap_moment = share**2 * (state.gap.covariance + drift[..., :, None] * drift[..., None, :])
     return (
-        Gaussian(start.mean, start.covariance + parted),
-        Gaussian(end.mean, end.covariance + reach @ parted @ reach.T),
+        Gaussian(start.mean, start.covariance + gap_moment),
+        Gaussian(end.mean, end.covariance + transition @ gap_moment @ transition.T),
     )
 
 

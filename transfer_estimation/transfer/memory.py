@@ -1,4 +1,4 @@
-"""What one run passes on to the next, or a robot to its twin."""
+"""What a memory can hold: the values that one run learns for the next. See docs/memory.md."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 SHARED = ""
-"""Owns what belongs to no one sensor."""
+"""The `Key.owner` of what belongs to no single sensor."""
 CALIBRATION, WHITE_NOISE, NOISE_LEVELS = "calibration", "white_noise", "noise_levels"
 QUARTER_TURNS = "quarter_turns"
-"""Left turns from the axes that an IMU is said to have, to its true ones."""
+"""The number of 90° left turns from an IMU's stated axes to its true ones."""
 GROSS_SCALES = "gross_scales"
-"""Of wheels' speed and turn rate. Their ``scale`` and ``turn_scale`` are what is left after it."""
+"""Large factors on the wheels' speed and turn rate, which multiply ``scale`` and ``turn_scale``."""
 
 
 class Key(NamedTuple):
@@ -24,7 +24,7 @@ class Key(NamedTuple):
 
 
 class Known(NamedTuple):
-    """Its values and their standard deviations, as the run that learned them had them."""
+    """A remembered quantity's values and their standard deviations, in SI units or µT."""
 
     value: tuple[float, ...]
     sigma: tuple[float, ...]
@@ -47,7 +47,7 @@ Memory = Mapping[Key, Known]
 
 _FACTOR, _POSITIVE = Form(1, 0.1, 10.0), Form(1, 1e-15, 1e6)
 #: By section, all that is remembered. Whatever changes at each power-on is not here: a compass's
-#: or a barometer's zero, and wander. Nor is how briskly the body moved, which is the drive's.
+#: or a barometer's zero, and wander. Nor is the process noise, which depends on the drive.
 FORMS = {
     CALIBRATION: {
         **dict.fromkeys(("scale", "sideways_scale", "turn_scale"), _FACTOR),

@@ -1,7 +1,10 @@
-"""Transfer from a slow source into a multiple-model filter (Gao and others).
+"""Transfer from a slow source into a multiple-model filter (Gao, Luan, Zhao and Liu).
 
-A source's belief may cover only some of the target's components: ``places`` says which.
-Everything takes leading batch axes.
+Numbers in brackets are that paper's equations, and *target* is its word for the primary. A source's
+belief may cover only some of the target's components: ``places`` says which.
+
+Shapes count ``M`` modes, ``n`` states of the target, ``k`` of the source, and ``m`` components of a
+reading. Everything takes leading batch axes.
 """
 
 from __future__ import annotations
@@ -19,20 +22,20 @@ from transfer_estimation.models.observation import Observation
 from transfer_estimation.values import Array, Gaussian
 
 #: The weight of each new sample in a source's running influence.
-_ATTENTION = 0.1
+_NEWEST_WEIGHT = 0.1
 
 
 class Influence(NamedTuple):
     """How hard one source sample pulls at the target. Each field is ``(...)``.
 
-    The influence of equation 33 is linear in the transferred innovation. Its square over the
-    square that one of the target's own readings gives on average is the *ratio*. The transfer
-    weighs a sample like such a reading, which is justified only while the ratio averages under 1.
+    The transfer weighs a sample like one of the target's own readings. That is justified only while
+    the sample pulls no harder than such a reading does, that is, while `ratio` averages under 1.
     """
 
     value: Array
     """The length of equation 33, at the prediction and with its covariance in place of Q."""
     ratio: Array
+    """The squared influence, over its mean for the target's own readings."""
     stated: Array
     """The ratio to expect from the covariance that the source states."""
 
@@ -42,14 +45,14 @@ def smoothed_prediction(
 ) -> Array:
     """The source's means ``(..., M, k)`` smoothed back against ``last`` and moved on (13, 15).
 
-    ``last`` is the target's merged estimate ``dt`` earlier. The result is ``(..., M, n)``.
+    ``last`` is the target's merged estimate ``dt`` seconds earlier. The result is ``(..., M, n)``.
     """
     start = imm.uniform(last, model.count).modes
     predicted = kalman.predict(start, model, dt)
-    carried = predicted.covariance - model.noise(start.mean, dt)
+    without_noise = predicted.covariance - model.noise(start.mean, dt)
     apart = gap(source, predicted.mean, places, model.angles)
-    pull = solve(block(predicted.covariance, places), apart[..., None])[..., 0]
-    return predicted.mean + apply(carried[..., places], pull)
+    weighted_gap = solve(block(predicted.covariance, places), apart[..., None])[..., 0]
+    return predicted.mean + apply(without_noise[..., places], weighted_gap)
 
 
 def transfer(predicted: Mixture, sensor: Observation, knowledge: Gaussian) -> Mixture:
@@ -72,7 +75,7 @@ def update(
 def influence(
     predicted: Mixture, sensor: Observation, knowledge: Gaussian, stated: Array
 ) -> Influence:
-    """Of the arguments of `transfer`; ``stated`` is the source's covariance of that reading."""
+    """That of a `transfer` (33). ``stated`` is the source's covariance of its reading."""
     weights, (means, covariances) = predicted.weights[..., None], predicted.modes
     expected, jacobian = sensor.linearise(means)
     residual = (weights * difference(knowledge.mean, expected, sensor.angles)).sum(-2)
@@ -87,14 +90,14 @@ def influence(
     )
 
 
-def screen(level: Array | float, sample: Influence) -> tuple[Array, Array]:
+def screen(mean_ratio: Array | float, sample: Influence) -> tuple[Array, Array]:
     """A source's running ratio after a sample, and whether that sample may be transferred.
 
-    ``level`` is the running ratio so far: NaN before the first sample.
+    ``mean_ratio`` is the running ratio so far: NaN before the first sample.
     """
-    before = np.where(np.isnan(level), np.minimum(sample.stated, 1.0), level)
+    before = np.where(np.isnan(mean_ratio), np.minimum(sample.stated, 1.0), mean_ratio)
     # One spike shuts a source out for a few samples, not for minutes.
-    after = before + _ATTENTION * (np.minimum(sample.ratio, 1 / _ATTENTION) - before)
+    after = before + _NEWEST_WEIGHT * (np.minimum(sample.ratio, 1 / _NEWEST_WEIGHT) - before)
     return after, (after <= 1) & (sample.stated <= 1)
 
 

@@ -1,6 +1,7 @@
-"""The two baselines of Gao and others, who only cite them: this is our reading.
+"""The two baselines of Gao, Luan, Zhao and Liu, who only cite them: this is our reading.
 
-Both take the source's merged posterior over the target's components at ``places``.
+Both take the source's merged posterior ``(..., k)`` over the target's components at ``places``.
+``angles`` are the places of the target's angles.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from transfer_estimation.filters.numerics import (
 from transfer_estimation.transfer.multi_rate import block, gap
 from transfer_estimation.values import Array, Gaussian
 
-# The shares of the target that covariance intersection tries.
+# The weights of the target that covariance intersection tries. The most informative one is used.
 _SHARES = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999])
 
 

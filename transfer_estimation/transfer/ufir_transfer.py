@@ -1,4 +1,7 @@
-"""Two ways to combine a UFIR and a Kalman filter. Everything takes batch axes."""
+"""Two ways to combine a UFIR and a Kalman filter: the transfer, and its baseline ``fusion``.
+
+Equation numbers are those of Gao, Luan, Huang, Zhao and Liu. Everything takes leading batch axes.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,9 @@ class Factor(NamedTuple):
     """The inverse-gamma density of g, which scales the predicted covariance (equation 18)."""
 
     shape: float = 3.0
+    """The paper's α."""
     scale: Array = np.array(2.0)
+    """The paper's β, ``(...)``."""
 
     @property
     def mean(self) -> Array:
@@ -38,23 +43,24 @@ class Variational(NamedTuple):
 def transfer_update(
     prior: Gaussian, factor: Factor, output: Array, reading: Gaussian, tuning: Variational
 ) -> tuple[Gaussian, Factor]:
-    """Lines 3 to 8 of Algorithm 1 of Gao, Luan, Huang, Zhao and Liu.
+    """The posterior and the new factor: lines 3 to 8 of Algorithm 1.
 
     ``prior`` has the UFIR's predicted mean and the Kalman filter's predicted covariance.
+    ``output`` ``(m, n)`` takes a state to a reading ``(..., m)``.
     Equation 32 is used with the inverse of that covariance, as in the paper's appendix.
     """
     n = output.shape[1]
     residual = reading.mean - prior.mean @ output.T
-    seen = output @ prior.covariance @ output.T
+    projected = output @ prior.covariance @ output.T
     before = factor = Factor(tuning.forgetting * factor.shape, tuning.forgetting * factor.scale)
     for _ in range(tuning.iterations):
         # Equations 26 to 28 put into 32 leave only matrices of the reading's size to invert.
         g = factor.mean[..., None, None]
-        precision = inverse(g * seen + reading.covariance)
-        pull = apply(g * precision, residual)
-        moved = (apply(seen, pull) * pull).sum(-1)
-        left = g[..., 0, 0] * (n - (g * seen * precision).sum((-1, -2)))
-        factor = Factor(before.shape + n / 2, before.scale + (moved + left) / 2)
+        precision = inverse(g * projected + reading.covariance)
+        weighted = apply(g * precision, residual)
+        from_mean = (apply(projected, weighted) * weighted).sum(-1)
+        from_covariance = g[..., 0, 0] * (n - (g * projected * precision).sum((-1, -2)))
+        factor = Factor(before.shape + n / 2, before.scale + (from_mean + from_covariance) / 2)
     scaled = Gaussian(prior.mean, g * prior.covariance)
     posterior, _ = kalman.correct(scaled, residual, output, reading.covariance)
     return posterior, Factor(factor.shape, factor.mean * max(factor.shape - 1, 1e-9))
@@ -67,7 +73,10 @@ def weigh(log_odds: Array, first: Innovation, second: Innovation, forgetting: fl
 
 
 def fuse(first: Gaussian, second: Gaussian, log_odds: Array) -> Gaussian:
-    """The moments of the mixture of two beliefs: our reading of the paper's baseline."""
+    """Two beliefs mixed into one Gaussian; ``log_odds`` ``(...)`` favours the first.
+
+    The paper only cites its baseline, so this is our reading of it.
+    """
     weight = (1 / (1 + np.exp(-log_odds)))[..., None]
     apart = (first.mean - second.mean)[..., None]
     share = weight[..., None]

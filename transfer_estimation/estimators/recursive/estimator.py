@@ -14,7 +14,7 @@ from transfer_estimation.estimators.base import Estimator, Link
 from transfer_estimation.estimators.description import as_estimate
 from transfer_estimation.estimators.model_choice import build_model
 from transfer_estimation.estimators.priors import prior
-from transfer_estimation.estimators.recursive.starting import Footing, Starter, forgotten
+from transfer_estimation.estimators.recursive.starting import Starter, Startup, with_pose_unknown
 from transfer_estimation.models.motion import MotionModel
 from transfer_estimation.models.observation import Observation, has_heading, observable
 from transfer_estimation.transfer.multi_source import pooled_noise
@@ -22,7 +22,7 @@ from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Measur
 
 #: How long other sensors get to tell the position before it is reckoned from the origin.
 _WAIT_FOR_POSITION = SECOND
-_HOPELESS = 1e20
+_DIVERGED = 1e20  # a variance beyond which the filter starts again
 
 
 class Track(NamedTuple):
@@ -31,15 +31,18 @@ class Track(NamedTuple):
     stamp: int = 0
     belief: Any = None
     """In the filter's own form; None before the first measurement."""
-    footing: Footing = Footing()
+    startup: Startup = Startup()
     streaks: gating.Streaks = {}  # noqa: RUF012 - never changed in place
     began: int = 0
+    """The stamp of the first measurement."""
     repairs: int = 0
+    """How often rounding left a covariance that had to be made positive again."""
     recoveries: int = 0
+    """How often the filter gave way to a sensor that it kept rejecting."""
     unreferenced: frozenset[str] = frozenset()
-    """The IMUs whose yaw is left out."""
+    """The IMUs whose yaw is left out, because its offset from the world's is not set."""
     notes: Any = None
-    """For a subclass."""
+    """Whatever else a subclass keeps."""
 
 
 class RecursiveEstimator(Estimator[Track]):
@@ -65,19 +68,19 @@ class RecursiveEstimator(Estimator[Track]):
 
     @abstractmethod
     def _expect(self, belief: Gaussian, sensor: Observation, noise: Array) -> Gaussian:
-        """The moments of a reading."""
+        """The mean ``(m,)`` and covariance of the reading that the belief predicts."""
 
     @abstractmethod
     def _cross(self, belief: Any, model: Any, dt: float) -> Array:
-        """The covariance of the state now with the state ``dt`` later."""
+        """The covariance ``(n, n)`` of the state now with the state ``dt`` seconds later."""
 
     def _moments(self, track: Track) -> Gaussian:
         """The track's belief as one Gaussian."""
         return track.belief
 
-    def _with_moments(self, track: Track, footing: Footing, belief: Gaussian) -> Track:
+    def _with_moments(self, track: Track, startup: Startup, belief: Gaussian) -> Track:
         """The inverse of `_moments`."""
-        return track._replace(footing=footing, belief=belief)
+        return track._replace(startup=startup, belief=belief)
 
     def initial(self) -> Track:
         return Track()
@@ -97,13 +100,13 @@ class RecursiveEstimator(Estimator[Track]):
         return self._use(state, measurement)
 
     def _use(self, state: Track, measurement: Measurement) -> tuple[Track, Outcome]:
-        track = self._at(state, measurement.stamp)
-        if self._starter.concerns(track.footing, measurement):
-            start = self._starter.take(track.footing, self._moments(track), measurement)
-            state = track = self._with_moments(track, start.footing, start.belief)
+        track = self._predicted(state, measurement.stamp)
+        if self._starter.has_work_for(track.startup, measurement):
+            start = self._starter.take(track.startup, self._moments(track), measurement)
+            state = track = self._with_moments(track, start.startup, start.belief)
             if start.taken or start.dropped:
                 return track, Outcome(start.dropped)
-        model = self.model(track.footing.kind)
+        model = self.model(track.startup.kind)
         usable = readings.restricted(measurement, model)
         if usable is None:
             return state, Outcome("not_in_model")
@@ -113,85 +116,92 @@ class RecursiveEstimator(Estimator[Track]):
     def _gated(
         self, state: Track, updated: Track, measurement: Measurement, surprise: float
     ) -> tuple[Track, Outcome]:
-        """The updated track if the measurement passes its gate, and otherwise the old one."""
+        """The updated track if the measurement passes its gate, and otherwise the old one.
+
+        ``surprise`` is its squared Mahalanobis distance for each component. After too many
+        rejections, the filter takes itself to be wrong and follows the sensor.
+        """
         limit = gating.limit(state.streaks, measurement, self.config)
         if surprise <= limit:
             streaks = gating.after_accepting(state.streaks, measurement, surprise)
-            return self._reviewed(updated._replace(streaks=streaks)), Outcome("", surprise)
-        sensor, reading = readings.reading(measurement, self.model(state.footing.kind))
+            updated = self._with_heading_checked(updated._replace(streaks=streaks))
+            return updated, Outcome("", surprise)
+        sensor, reading = readings.reading(measurement, self.model(state.startup.kind))
         if gating.is_jolt(measurement, sensor.read(self._moments(state).mean), self.config):
             streaks = gating.after_accepting(state.streaks, measurement, limit)
             return updated._replace(streaks=streaks), Outcome("", surprise)
         streaks, lost = gating.after_rejecting(state.streaks, measurement, surprise / limit)
         if not lost:
             return state._replace(streaks=streaks), Outcome("gated", surprise)
-        track = self._at(state, measurement.stamp)
+        track = self._predicted(state, measurement.stamp)
         track = track._replace(streaks=gating.forgiven(streaks), recoveries=state.recoveries + 1)
         if not gating.POSITION.isdisjoint(measurement.components):
-            return self._use(track._replace(footing=forgotten(track.footing)), measurement)
+            return self._use(track._replace(startup=with_pose_unknown(track.startup)), measurement)
         belief = gating.widened(self._moments(track), sensor, reading.mean)
-        track = self._update(self._with_moments(track, track.footing, belief), sensor, reading)[0]
+        track = self._update(self._with_moments(track, track.startup, belief), sensor, reading)[0]
         return track, Outcome("", surprise)
 
-    def _reviewed(self, track: Track) -> Track:
-        footing = track.footing
-        if "vx" in footing.seen and footing.placed and "speed" in self.model(footing.kind).names:
-            changed = self._starter.review(footing, self._moments(track))
+    def _with_heading_checked(self, track: Track) -> Track:
+        startup = track.startup
+        if "vx" in startup.seen and startup.placed and "speed" in self.model(startup.kind).names:
+            changed = self._starter.check_heading(startup, self._moments(track))
             if changed is not None:
                 return self._with_moments(track, *changed)
         return track
 
-    def _at(self, track: Track, stamp: int) -> Track:
+    def _predicted(self, track: Track, stamp: int) -> Track:
         """The track predicted to a stamp; a new one if there is none yet."""
         if track.belief is None:
             track = track._replace(stamp=stamp, began=stamp)
             return self._with_moments(track, *self._starter.begin())
         if stamp <= track.stamp:
             return track
-        model, dt = self.model(track.footing.kind), (stamp - track.stamp) / SECOND
+        model, dt = self.model(track.startup.kind), (stamp - track.stamp) / SECOND
         if model.outputs is None:
             return Track(stamp, self._predict(track.belief, model, dt), *track[2:])
         # A user's system may be unstable, and outgrow every number during a long silence.
         with np.errstate(over="ignore", invalid="ignore"):
             track = track._replace(stamp=stamp, belief=self._predict(track.belief, model, dt))
-            if self._moments(track).covariance.max() < _HOPELESS:
+            if self._moments(track).covariance.max() < _DIVERGED:
                 return track
-        footing = forgotten(track.footing)._replace(epoch=track.footing.epoch + 1)
-        return self._with_moments(track, footing, prior(model))
+        startup = with_pose_unknown(track.startup)._replace(epoch=track.startup.epoch + 1)
+        return self._with_moments(track, startup, prior(model))
 
     def _has_estimate(self, track: Track, stamp: int) -> bool:
         if track.belief is None:
             return False
-        model = self.model(track.footing.kind)
-        if track.footing.placed or model.outputs is not None:
+        model = self.model(track.startup.kind)
+        if track.startup.placed or model.outputs is not None:
             return True
         alone = len(self.config.primary) + len(self.config.sources) <= 1
-        reckons = "speed" in model.names and "vx" in track.footing.seen
+        reckons = "speed" in model.names and "vx" in track.startup.seen
         return track.recoveries > 0 or (
             reckons and (alone or stamp - track.began >= _WAIT_FOR_POSITION)
         )
 
     def belief(self, state: Track, stamp: int) -> Gaussian | None:
         """The belief predicted to a stamp; None until there is one."""
-        return self._moments(self._at(state, stamp)) if self._has_estimate(state, stamp) else None
+        if not self._has_estimate(state, stamp):
+            return None
+        return self._moments(self._predicted(state, stamp))
 
     def estimate(self, state: Track, stamp: int) -> Estimate | None:
         belief = self.belief(state, stamp)
         return None if belief is None else self.describe(state, belief, stamp)
 
     def describe(self, state: Track, belief: Gaussian, stamp: int) -> Estimate:
-        return as_estimate(self.model(state.footing.kind), belief, stamp)
+        return as_estimate(self.model(state.startup.kind), belief, stamp)
 
     def place(self, state: Track, pose: Measurement) -> Track:
-        track = self._at(state, pose.stamp)
+        track = self._predicted(state, pose.stamp)
         pose = readings.calibrated(pose, self.config)
-        if track.footing.placed and not has_heading(self.model(track.footing.kind).names):
+        if track.startup.placed and not has_heading(self.model(track.startup.kind).names):
             pose = readings.without(pose, "yaw") or pose  # no sensor would keep a heading up
-        start = self._starter.take(forgotten(track.footing), self._moments(track), pose)
-        return self._with_moments(track._replace(streaks={}), start.footing, start.belief)
+        start = self._starter.take(with_pose_unknown(track.startup), self._moments(track), pose)
+        return self._with_moments(track._replace(streaks={}), start.startup, start.belief)
 
     def share(self, state: Track, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
-        model = self.model(state.footing.kind)
+        model = self.model(state.startup.kind)
         used: Measurement | None = readings.calibrated(last, self.config)
         if used and readings.has_unreferenced_yaw(used, self.config):
             used = readings.without(used, "yaw")
@@ -199,13 +209,14 @@ class RecursiveEstimator(Estimator[Track]):
         if used is None:
             return ()
         sensor, reading = readings.reading(used, model)
-        mean, covariance = self._expect(self._moments(self._at(state, ahead)), sensor, reading[1])
+        later = self._moments(self._predicted(state, ahead))
+        mean, covariance = self._expect(later, sensor, reading.covariance)
         prediction = used._replace(
             stamp=ahead, value=mean, covariance=covariance, role="prediction"
         )
-        return (prediction, *self._revealed(state, used))
+        return (prediction, *self._extra_parts(state, used))
 
-    def _revealed(self, state: Track, used: Measurement) -> tuple[Measurement, ...]:
+    def _extra_parts(self, state: Track, used: Measurement) -> tuple[Measurement, ...]:
         """What leaves a source besides its prediction.
 
         The factor that an update multiplies into a belief is the calibrated reading with its
@@ -218,20 +229,20 @@ class RecursiveEstimator(Estimator[Track]):
     def link(self, state: Track, stamp: int, later: int) -> Link | None:
         if not self._has_estimate(state, stamp):
             return None
-        model, now = self.model(state.footing.kind), self._at(state, stamp)
+        model, now = self.model(state.startup.kind), self._predicted(state, stamp)
         cross = self._cross(now.belief, model, (later - stamp) / SECOND)
-        beliefs = self._moments(now), self._moments(self._at(now, later))
-        return Link(model.names, *beliefs, cross, state.footing.epoch)
+        beliefs = self._moments(now), self._moments(self._predicted(now, later))
+        return Link(model.names, *beliefs, cross, state.startup.epoch)
 
     def learned(self, state: Track) -> dict[str, dict[str, float | str]]:
         values: dict[str, float | str] = {"repairs": state.repairs, "recoveries": state.recoveries}
         if state.belief is not None:
-            footing, seen = state.footing, tuple(sorted(state.footing.seen))
-            used = {seen[place] for place in observable(self.model(footing.kind), seen)}
-            values["model"] = footing.kind.removeprefix("lost_")
-            if footing.kind == "lost_unicycle":
+            startup, seen = state.startup, tuple(sorted(state.startup.seen))
+            used = {seen[place] for place in observable(self.model(startup.kind), seen)}
+            values["model"] = startup.kind.removeprefix("lost_")
+            if startup.kind == "lost_unicycle":
                 values["heading"] = "unknown until the body has moved"
-            if unused := sorted(footing.seen - used):
+            if unused := sorted(startup.seen - used):
                 values["unused_components"] = ", ".join(unused)
         learned = {"": values, **gating.findings(state.streaks)}
         for sensor in state.unreferenced:

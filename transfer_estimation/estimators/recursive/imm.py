@@ -1,4 +1,4 @@
-"""``imm``: a bank of motion modes that takes knowledge by the rule in the config."""
+"""``imm``: one filter for each kind of motion, mixed by their probabilities."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.estimators.model_choice import build_model
 from transfer_estimation.estimators.recursive.estimator import RecursiveEstimator, Track
-from transfer_estimation.estimators.recursive.starting import Footing
+from transfer_estimation.estimators.recursive.starting import Startup
 from transfer_estimation.filters import imm, kalman
 from transfer_estimation.filters.imm import Mixture
 from transfer_estimation.filters.numerics import Innovation, repair
@@ -17,7 +17,7 @@ from transfer_estimation.models.observation import Observation
 from transfer_estimation.transfer.track_fusion import with_added_modes
 from transfer_estimation.values import Array, Gaussian
 
-#: Cruising, steering and jolts.
+#: Factors on the process noise, for cruising, steering and jolts.
 DEFAULT_NOISE_SCALES = (0.01, 0.3, 10.0)
 MODE_MODELS = ("constant_velocity", "constant_acceleration", "coordinated_turn")
 MOST_MODES = 16
@@ -41,8 +41,8 @@ def build_modes(config: Config, kind: str = "") -> Modes:
         raise InputError(f"imm.models takes {', '.join(MODE_MODELS)}, with model.type left at auto")
     models = [build_model(replace(config.model, type=name)) for name in settings.models]
     models = models or [build_model(config.model, kind)] * count
-    free = settings.models or config.model.type not in ("auto", "unicycle")
-    if settings.accelerations and not (free and {"x", "vx"} <= set(models[0].names)):
+    has_fixed_model = settings.models or config.model.type not in ("auto", "unicycle")
+    if settings.accelerations and not (has_fixed_model and {"x", "vx"} <= set(models[0].names)):
         raise InputError("imm.accelerations needs a model.type with x and vx: constant_velocity")
     scales = settings.noise_scales or ((1.0,) * count if max(lengths) else DEFAULT_NOISE_SCALES)
     accelerations = settings.accelerations or (0.0,) * count
@@ -56,7 +56,7 @@ class ImmEstimator(RecursiveEstimator):
         return build_modes(self.config, kind)
 
     def _modes(self, track: Track) -> Modes:
-        model = self.model(track.footing.kind)
+        model = self.model(track.startup.kind)
         assert isinstance(model, Modes)
         return model
 
@@ -73,7 +73,7 @@ class ImmEstimator(RecursiveEstimator):
     def _updated(
         self, track: Track, belief: Mixture, innovation: Innovation
     ) -> tuple[Track, float]:
-        """A reading is as far away as the modes that explain it find it."""
+        """The new track, and the modes' squared distances weighted by their probabilities."""
         covariance, repairs = repair(belief.modes.covariance)
         belief = Mixture(Gaussian(belief.modes.mean, covariance), belief.weights)
         track = track._replace(belief=belief, repairs=track.repairs + repairs)
@@ -88,8 +88,8 @@ class ImmEstimator(RecursiveEstimator):
     def _moments(self, track: Track) -> Gaussian:
         return imm.merge(track.belief, self._modes(track).angles)
 
-    def _with_moments(self, track: Track, footing: Footing, belief: Gaussian) -> Track:
-        track = track._replace(footing=footing)
+    def _with_moments(self, track: Track, startup: Startup, belief: Gaussian) -> Track:
+        track = track._replace(startup=startup)
         return track._replace(belief=imm.uniform(belief, self._modes(track).count))
 
     def learned(self, state: Track) -> dict[str, dict[str, float | str]]:

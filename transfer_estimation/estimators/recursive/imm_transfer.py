@@ -1,6 +1,7 @@
 """``imm_transfer`` and its baselines, ``imm_fusion`` and ``variable_structure``.
 
-Their sources send their posterior in each mode.
+Their sources send their posterior in each mode. *Target* is the paper's word for the primary.
+Equation numbers are those of Gao, Luan, Zhao and Liu.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.estimators import readings
 from transfer_estimation.estimators.recursive.estimator import Track
 from transfer_estimation.estimators.recursive.imm import ImmEstimator
-from transfer_estimation.estimators.recursive.starting import POSE, Footing
+from transfer_estimation.estimators.recursive.starting import POSE, Startup
 from transfer_estimation.filters import imm, kalman
 from transfer_estimation.filters.imm import Mixture
 from transfer_estimation.models.modes import Modes
@@ -24,7 +25,7 @@ from transfer_estimation.transfer import multi_rate, track_fusion
 from transfer_estimation.values import SECOND, USED, Gaussian, Measurement, Outcome
 
 #: After this long without a position of its own, a target has no noise to weigh a source by.
-_OWN_FIX_AGE = 10 * SECOND
+_OLDEST_OWN_FIX = 10 * SECOND
 
 
 class _Notes(NamedTuple):
@@ -37,7 +38,7 @@ class _Notes(NamedTuple):
     before: tuple[int, Mixture] | None = None
     """A stamp, and the prediction for it without transfer."""
     influence: Mapping[str, tuple[float, float]] = {}
-    """By sensor, the last value and the running ratio. Never changed in place."""
+    """By sensor, the last influence and its ratio's running mean. Never changed in place."""
 
 
 class _Sample(NamedTuple):
@@ -51,7 +52,7 @@ class _Sample(NamedTuple):
 
 
 class ModeTransferEstimator(ImmEstimator):
-    """A sample is one part for each mode; the outcome of the last is that of the sample."""
+    """A source's sample comes as one part for each mode, and is used when the last has come."""
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -65,20 +66,20 @@ class ModeTransferEstimator(ImmEstimator):
             return self._collect(state, measurement)
         track, outcome = super().step(state, measurement)
         if not outcome.dropped and _locates(measurement):
-            track = _noted(track, own_fix=readings.calibrated(measurement, self.config))
+            track = _with_notes(track, own_fix=readings.calibrated(measurement, self.config))
         return track, outcome
 
     def _collect(self, state: Track, part: Measurement) -> tuple[Track, Outcome]:
         earlier = (each for each in state.notes.waiting if each[:3] == part[:3])
         parts = (*earlier, part)
-        track = state if state.belief is not None else self._at(state, part.stamp)
+        track = state if state.belief is not None else self._predicted(state, part.stamp)
         if len(parts) < self._modes(track).count:
-            return _noted(state, waiting=parts), USED
-        state = _noted(track, waiting=())
+            return _with_notes(state, waiting=parts), USED
+        state = _with_notes(track, waiting=())
         sample = self._sample(state, parts)
         if sample is None:
             return state, Outcome("not_in_model")
-        if not state.footing.known.issuperset(POSE.intersection(sample.fix.components)):
+        if not state.startup.known.issuperset(POSE.intersection(sample.fix.components)):
             return self._use(state, sample.fix)
         return self._take(state, sample)
 
@@ -99,12 +100,12 @@ class ModeTransferEstimator(ImmEstimator):
 
     def _take(self, state: Track, sample: _Sample) -> tuple[Track, Outcome]:
         """Gate a sample by its position, then use it as the estimator's name says."""
-        track, model, fix = self._at(state, sample.fix.stamp), self._modes(state), sample.fix
+        track, model, fix = self._predicted(state, sample.fix.stamp), self._modes(state), sample.fix
         innovation = kalman.update(self._moments(track), *readings.reading(fix, model))[1]
         surprise = float(innovation.distance()) / len(fix.components)
         if self.config.estimator == "imm_transfer":
             track, screened = self._transfer(state, track, sample)
-            state = _noted(state, influence=track.notes.influence)
+            state = _with_notes(state, influence=track.notes.influence)
             if screened:
                 return state, Outcome("influence_too_large", surprise)
         else:
@@ -115,29 +116,31 @@ class ModeTransferEstimator(ImmEstimator):
         return self._gated(state, track, fix, surprise)
 
     def _transfer(self, state: Track, track: Track, sample: _Sample) -> tuple[Track, bool]:
-        """The track after the transfer (13 to 21), and whether the screen objects to it."""
+        """The track after the transfer (13 to 21), and whether screening rejects the sample."""
         model, notes, name = self._modes(track), track.notes, sample.fix.sensor
-        like = _comparable(notes.own_fix, sample.fix)
-        sensor, (_, noise) = readings.reading(like or sample.fix, model)
+        own = _comparable(notes.own_fix, sample.fix)
+        sensor, (_, noise) = readings.reading(own or sample.fix, model)
         dt = (track.stamp - state.stamp) / SECOND
         moved = multi_rate.smoothed_prediction(
             self._moments(state), sample.mixture.modes.mean, sample.places, model, dt
         )
         knowledge = Gaussian(sensor.read(moved), noise)
-        slope = sensor.linearise(moved[0])[1][:, sample.places]
-        stated = slope @ sample.merged.covariance @ slope.T
-        pull = multi_rate.influence(track.belief, sensor, knowledge, stated)
-        if like and like.sensor in track.streaks:  # too small a noise inflates its own pull alike
-            pull = pull._replace(ratio=pull.ratio / track.streaks[like.sensor].slack)
-        level, allowed = multi_rate.screen(notes.influence.get(name, (0.0, np.nan))[1], pull)
+        jacobian = sensor.linearise(moved[0])[1][:, sample.places]
+        stated = jacobian @ sample.merged.covariance @ jacobian.T
+        influence = multi_rate.influence(track.belief, sensor, knowledge, stated)
+        # If the target's noise is set too small, its own readings' influence is inflated alike.
+        if own and own.sensor in track.streaks:
+            influence = influence._replace(ratio=influence.ratio / track.streaks[own.sensor].slack)
+        _, mean_so_far = notes.influence.get(name, (0.0, np.nan))
+        mean_ratio, allowed = multi_rate.screen(mean_so_far, influence)
         first = notes.before is None or notes.before[0] != track.stamp
-        track = _noted(
+        track = _with_notes(
             track,
-            influence={**notes.influence, name: (float(pull.value), float(level))},
+            influence={**notes.influence, name: (float(influence.value), float(mean_ratio))},
             before=(track.stamp, track.belief) if first else notes.before,
         )
         belief = multi_rate.transfer(track.belief, sensor, knowledge)
-        screened = self.config.imm.screen and like is not None and not allowed
+        screened = self.config.imm.screen and own is not None and not allowed
         return track._replace(belief=belief), screened
 
     def _update(self, track: Track, sensor: Observation, reading: Gaussian) -> tuple[Track, float]:
@@ -145,17 +148,17 @@ class ModeTransferEstimator(ImmEstimator):
         if before is None or before[0] != track.stamp:
             return super()._update(track, sensor, reading)
         result = multi_rate.update(track.belief, before[1], sensor, reading)
-        return self._updated(_noted(track, before=None), *result)
+        return self._updated(_with_notes(track, before=None), *result)
 
-    def _with_moments(self, track: Track, footing: Footing, belief: Gaussian) -> Track:
-        return super()._with_moments(_noted(track, before=None), footing, belief)
+    def _with_moments(self, track: Track, startup: Startup, belief: Gaussian) -> Track:
+        return super()._with_moments(_with_notes(track, before=None), startup, belief)
 
-    def _revealed(self, state: Track, used: Measurement) -> tuple[Measurement, ...]:
+    def _extra_parts(self, state: Track, used: Measurement) -> tuple[Measurement, ...]:
         """Each mode's posterior, over the components that are tied to the world frame."""
-        model, footing = self._modes(state), state.footing
-        if not (footing.placed or model.output_names):
+        model, startup = self._modes(state), state.startup
+        if not (startup.placed or model.output_names):
             return ()
-        names, unknown = model.names, (POSE - footing.known) | {"cos", "sin"}
+        names, unknown = model.names, (POSE - startup.known) | {"cos", "sin"}
         places = [i for i, name in enumerate(names) if model.output_names or name not in unknown]
         (means, covariances), weights = state.belief
         shared = tuple(names[place] for place in places)
@@ -189,14 +192,14 @@ def _fix(state: Measurement, model: Modes) -> Measurement | None:
 
 
 def _comparable(own: Measurement | None, fix: Measurement) -> Measurement | None:
-    """The part of a recent reading of the target's that tells what a source's fix does too."""
-    if own is None or fix.stamp - own.stamp >= _OWN_FIX_AGE:
+    """The part of the target's own recent reading that measures the same as a source's fix."""
+    if own is None or fix.stamp - own.stamp >= _OLDEST_OWN_FIX:
         return None
-    told = {*fix.components, *(("range", "bearing") if fix.components == ("x", "y") else ())}
-    return readings.part(own, [place for place, name in enumerate(own.components) if name in told])
+    shared = {*fix.components, *(("range", "bearing") if fix.components == ("x", "y") else ())}
+    return readings.part(own, [i for i, name in enumerate(own.components) if name in shared])
 
 
-def _noted(track: Track, **changes: object) -> Track:
+def _with_notes(track: Track, **changes: object) -> Track:
     return track._replace(notes=track.notes._replace(**changes))
 
 

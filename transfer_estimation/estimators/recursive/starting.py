@@ -1,7 +1,8 @@
 """Starting a filter from its first measurements, with nothing known.
 
 The first reading of a position or heading sets it. The model follows the components that the
-sensors have shown, and a vehicle's heading stays a vector until motion has revealed it.
+sensors have measured. A vehicle's heading is kept as its cosine and sine until motion has shown
+it, because a linearised filter cannot start from an angle that may be anything.
 """
 
 from __future__ import annotations
@@ -31,13 +32,13 @@ _RANGE_AGE = 3 * SECOND
 _MOST_RANGES = 16
 
 
-class Footing(NamedTuple):
-    """How far a filter has started."""
+class Startup(NamedTuple):
+    """What a filter has found out so far, and the model that it has chosen for that."""
 
     kind: str = ""
-    """Of the model, from `choose_model`; empty before the first measurement."""
+    """The model's kind, from `choose_model`; empty before the first measurement."""
     seen: frozenset[str] = frozenset()
-    """The components that sensors have shown."""
+    """The components that sensors have measured."""
     known: frozenset[str] = frozenset()
     """Those of `POSE` that are tied to the world frame."""
     ranges: tuple[Measurement, ...] = ()
@@ -47,18 +48,19 @@ class Footing(NamedTuple):
 
     @property
     def placed(self) -> bool:
-        """Whether the position is in the world frame, and not merely reckoned."""
+        """Whether the position is in the world frame, and not only dead reckoned."""
         return "x" in self.known or "y" in self.known
 
 
 class Start(NamedTuple):
     """What start-up made of a measurement."""
 
-    footing: Footing
+    startup: Startup
     belief: Gaussian
     taken: bool = False
     """The belief includes the measurement already."""
     dropped: str = ""
+    """The reason, if the measurement cannot be used yet."""
 
 
 class Starter:
@@ -70,79 +72,82 @@ class Starter:
         self._first_kind = choose_model(settings, frozenset(), settings.type == "unicycle")
         self._given = initial_belief(settings, model(self._first_kind))
 
-    def begin(self) -> tuple[Footing, Gaussian]:
+    def begin(self) -> tuple[Startup, Gaussian]:
         """The start that the config gives, or else the model's prior."""
         if self._given is None:
-            return Footing(self._first_kind), priors.prior(self._model(self._first_kind))
-        return Footing(self._first_kind, known=POSE), self._given
+            return Startup(self._first_kind), priors.prior(self._model(self._first_kind))
+        return Startup(self._first_kind, known=POSE), self._given
 
-    def concerns(self, footing: Footing, measurement: Measurement) -> bool:
+    def has_work_for(self, startup: Startup, measurement: Measurement) -> bool:
         """False when `take` would change nothing, as it is for nearly every measurement."""
         components = measurement.components
         return (
-            not footing.seen.issuperset(components)
-            or not footing.known.issuperset(POSE.intersection(components))
-            or not (footing.placed or _POLAR.isdisjoint(components))
+            not startup.seen.issuperset(components)
+            or not startup.known.issuperset(POSE.intersection(components))
+            or not (startup.placed or _POLAR.isdisjoint(components))
         )
 
-    def take(self, footing: Footing, belief: Gaussian, measurement: Measurement) -> Start:
-        """Suit the model to a measurement, and set what that is the first to tell."""
-        footing = footing._replace(seen=footing.seen.union(measurement.components))
+    def take(self, startup: Startup, belief: Gaussian, measurement: Measurement) -> Start:
+        """Choose a model that fits a measurement, and set any part of the pose that is new."""
+        startup = startup._replace(seen=startup.seen.union(measurement.components))
         polar = _POLAR.intersection(measurement.components)
-        if polar and not footing.placed and polar != _POLAR:
-            footing, fix = _trilaterate(footing, measurement)
+        if polar and not startup.placed and polar != _POLAR:
+            startup, fix = _trilaterate(startup, measurement)
             if fix is None:
-                return Start(*self._refit(footing, belief), dropped="waiting_for_start")
+                return Start(*self._switch_model(startup, belief), dropped="waiting_for_start")
             measurement = fix
-        guess = _first_guess(footing, measurement)
-        footing, belief = self._refit(footing._replace(known=footing.known.union(guess)), belief)
-        model = self._model(footing.kind)
+        guess = _first_guess(startup, measurement)
+        startup, belief = self._switch_model(
+            startup._replace(known=startup.known.union(guess)), belief
+        )
+        model = self._model(startup.kind)
         usable = restricted(measurement, model)
         if usable is None or not guess.keys() & set(model.names):
-            return Start(footing, belief)
+            return Start(startup, belief)
         moments = {name: (value, priors.DIFFUSE) for name, value in guess.items()}
         if model.outputs is None and guess.keys() & {"x", "y"}:
             moments.update(_first_motion(usable, by_ranges=polar == {"range"}))
         belief = priors.replaced(belief, model.names, moments)
         belief = kalman.update(belief, *reading(usable, model))[0]
-        return Start(footing._replace(epoch=footing.epoch + 1), belief, taken=True)
+        return Start(startup._replace(epoch=startup.epoch + 1), belief, taken=True)
 
-    def review(self, footing: Footing, belief: Gaussian) -> tuple[Footing, Gaussian] | None:
-        """A vehicle's footing and belief if its heading has just been found or lost."""
-        variance = priors.heading_variance(belief, self._model(footing.kind).names)
-        if "yaw" not in footing.known and variance < HEADING_FOUND:
-            return self._refit(footing._replace(known=footing.known | {"yaw"}), belief)
-        if "yaw" in footing.known and variance > HEADING_LOST:
-            return self._refit(footing._replace(known=footing.known - {"yaw"}), belief)
+    def check_heading(self, startup: Startup, belief: Gaussian) -> tuple[Startup, Gaussian] | None:
+        """A vehicle's new model and belief if its heading has just been found or lost."""
+        variance = priors.heading_variance(belief, self._model(startup.kind).names)
+        if "yaw" not in startup.known and variance < HEADING_FOUND:
+            return self._switch_model(startup._replace(known=startup.known | {"yaw"}), belief)
+        if "yaw" in startup.known and variance > HEADING_LOST:
+            return self._switch_model(startup._replace(known=startup.known - {"yaw"}), belief)
         return None
 
-    def _refit(self, footing: Footing, belief: Gaussian) -> tuple[Footing, Gaussian]:
-        reckoned = not footing.placed and "vx" in footing.seen
-        kind = choose_model(self._settings, footing.seen, reckoned or "yaw" in footing.known)
-        if kind == footing.kind:
-            return footing, belief
-        belief = priors.converted(belief, self._model(footing.kind).names, self._model(kind))
-        return footing._replace(kind=kind), belief
+    def _switch_model(self, startup: Startup, belief: Gaussian) -> tuple[Startup, Gaussian]:
+        reckoned = not startup.placed and "vx" in startup.seen
+        kind = choose_model(self._settings, startup.seen, reckoned or "yaw" in startup.known)
+        if kind == startup.kind:
+            return startup, belief
+        belief = priors.converted(belief, self._model(startup.kind).names, self._model(kind))
+        return startup._replace(kind=kind), belief
 
 
-def forgotten(footing: Footing) -> Footing:
-    """The footing of a filter whose next position and heading are to set it afresh."""
-    return footing._replace(known=frozenset(), ranges=())
+def with_pose_unknown(startup: Startup) -> Startup:
+    """So that the next position and heading set the pose afresh."""
+    return startup._replace(known=frozenset(), ranges=())
 
 
-def _first_guess(footing: Footing, measurement: Measurement) -> dict[str, float]:
-    """Rough values of the parts of the pose that this measurement is the first to tell."""
+def _first_guess(startup: Startup, measurement: Measurement) -> dict[str, float]:
+    """Rough values of the parts of the pose that no earlier measurement gave."""
     values = dict(zip(measurement.components, measurement.value.tolist(), strict=True))
     if _POLAR.issubset(values):
         values["x"] = measurement.origin[0] + values["range"] * cos(values["bearing"])
         values["y"] = measurement.origin[1] + values["range"] * sin(values["bearing"])
-    return {name: values[name] for name in POSE - footing.known if name in values}
+    return {name: values[name] for name in POSE - startup.known if name in values}
 
 
 def _first_motion(fix: Measurement, by_ranges: bool) -> dict[str, tuple[float, float]]:
-    """Priors of the motion at a first fix. Coarse sensors are those that follow fast things.
+    """The mean and variance of each rate at a first fix, in SI units.
 
-    Ranges are too nonlinear for a wide prior, and beacons serve slow bodies.
+    A noisy fix gets a wide prior, since such sensors track fast things, as a radar does. Ranges get
+    a narrow one: they are too nonlinear for a wide prior, and beacons serve slow bodies.
     """
     speed_variance = 4.0 if by_ranges else max(400.0, 100 * float(fix.covariance.max()))
     turn_variance = min(0.25, 100.0 / speed_variance)  # about 1 g sideways
@@ -150,13 +155,13 @@ def _first_motion(fix: Measurement, by_ranges: bool) -> dict[str, tuple[float, f
     return moments | dict.fromkeys(("cos", "sin"), (0.0, 0.5)) | {"yaw_rate": (0.0, turn_variance)}
 
 
-def _trilaterate(footing: Footing, measurement: Measurement) -> tuple[Footing, Measurement | None]:
+def _trilaterate(startup: Startup, measurement: Measurement) -> tuple[Startup, Measurement | None]:
     """Remember a range, and give a position once the recent ones fix it."""
     if measurement.components != ("range",):
-        return footing, None
+        return startup, None
     recent = [
         older
-        for older in footing.ranges[-_MOST_RANGES:]
+        for older in startup.ranges[-_MOST_RANGES:]
         if older.origin != measurement.origin and measurement.stamp - older.stamp <= _RANGE_AGE
     ]
     recent.append(measurement)
@@ -164,6 +169,6 @@ def _trilaterate(footing: Footing, measurement: Measurement) -> tuple[Footing, M
     sigma = max(each.covariance[0, 0] for each in recent) ** 0.5
     found = locate(origins, np.array([each.value[0] for each in recent]), sigma)
     if found is None:
-        return footing._replace(ranges=tuple(recent)), None
+        return startup._replace(ranges=tuple(recent)), None
     fix = measurement._replace(components=("x", "y"), value=found[0], covariance=found[1])
-    return footing._replace(ranges=()), fix
+    return startup._replace(ranges=()), fix

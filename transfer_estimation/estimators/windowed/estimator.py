@@ -23,12 +23,12 @@ from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Measur
 
 #: A window lags in a manoeuvre, so it rejects only this many samples in a row.
 MOST_SPIKES = 2
-_HOPELESS = 1e100
+_DIVERGED = 1e100  # a variance beyond which there is no belief
 
 Values = dict[str, float | str]
 
 
-class Held(NamedTuple):
+class WindowTrack(NamedTuple):
     """The state of a `WindowEstimator`."""
 
     window: Any = None
@@ -36,10 +36,11 @@ class Held(NamedTuple):
     belief: Gaussian | None = None
     """From the last window that fixed the whole state."""
     stamp: int = 0
-    """Of the belief."""
+    """The belief's."""
     scales: tuple[float, float] | None = None
     """Factors on the stated measurement and process noise; None keeps the gate open."""
     began: int | None = None
+    """The stamp of the first measurement."""
     streaks: gating.Streaks = {}  # noqa: RUF012 - never changed in place
     recoveries: int = 0
 
@@ -49,21 +50,24 @@ class Reading(NamedTuple):
 
     measurement: Measurement
     output: Array
+    """The matrix ``(m, n)`` from the state to the reading."""
     value: Gaussian
+    """The reading ``(m,)`` less any lever arm, and its noise covariance."""
     noise_is_stated: bool
+    """Whether the driver or the config gave that noise, and not a default."""
 
     def expected(self, belief: Gaussian, noise_scale: float = 1.0) -> Gaussian:
-        """Its moments under a belief."""
-        spread = symmetric(self.output @ belief.covariance @ self.output.T)
-        return Gaussian(self.output @ belief.mean, spread + noise_scale * self.value.covariance)
+        """The mean and covariance that a belief predicts for it."""
+        covariance = symmetric(self.output @ belief.covariance @ self.output.T)
+        return Gaussian(self.output @ belief.mean, covariance + noise_scale * self.value.covariance)
 
-    def against(self, belief: Gaussian, noise_scale: float = 1.0) -> Innovation:
+    def innovation(self, belief: Gaussian, noise_scale: float = 1.0) -> Innovation:
         """Its innovation under a belief."""
         mean, covariance = self.expected(belief, noise_scale)
         return innovation(self.value.mean - mean, covariance)
 
 
-class WindowEstimator(Estimator[Held]):
+class WindowEstimator(Estimator[WindowTrack]):
     """An estimator whose belief comes from its last few samples."""
 
     def __init__(self, config: Config, source: str = "") -> None:
@@ -81,19 +85,19 @@ class WindowEstimator(Estimator[Held]):
         names = config.members(source) if source else config.sensors
         self._sensors = [config.sensor(name) for name in names]
         # One topic's samples count alike, as in the papers; several topics count by their noise.
-        self._weighs = len({sensor.topic for sensor in self._sensors}) > 1
+        self._weights_by_noise = len({sensor.topic for sensor in self._sensors}) > 1
         self._check_sensors()
 
     @abstractmethod
-    def _add(self, state: Held, reading: Reading) -> Held:
+    def _add(self, state: WindowTrack, reading: Reading) -> WindowTrack:
         """The state with one more sample in its window."""
 
     @abstractmethod
-    def _findings(self, state: Held) -> Values:
+    def _findings(self, state: WindowTrack) -> Values:
         """What the filter adds to `learned`."""
 
-    def initial(self) -> Held:
-        return Held()
+    def initial(self) -> WindowTrack:
+        return WindowTrack()
 
     def read(self, measurement: Measurement) -> Reading | None:
         """None for a measurement that has nothing linear in it."""
@@ -109,7 +113,7 @@ class WindowEstimator(Estimator[Held]):
             linear, output, Gaussian(value.mean - offset, value.covariance), bool(stated)
         )
 
-    def step(self, state: Held, measurement: Measurement) -> tuple[Held, Outcome]:
+    def step(self, state: WindowTrack, measurement: Measurement) -> tuple[WindowTrack, Outcome]:
         reading = self.read(measurement)
         if reading is None:
             return state, Outcome("not_in_model")
@@ -123,7 +127,7 @@ class WindowEstimator(Estimator[Held]):
         except LinAlgError:  # the window spans a gap too long for its arithmetic
             return self._add(_restarted(state), reading), outcome
 
-    def _through_gate(self, state: Held, reading: Reading) -> tuple[Held, Outcome]:
+    def _through_gate(self, state: WindowTrack, reading: Reading) -> tuple[WindowTrack, Outcome]:
         measurement = reading.measurement
         belief = self.belief(state, measurement.stamp)
         if belief is None and state.belief is not None:
@@ -131,7 +135,7 @@ class WindowEstimator(Estimator[Held]):
         if belief is None or state.scales is None:
             return state, Outcome()
         # Learned noise only widens the gate: real errors have heavier tails than their mean shows.
-        distance = float(reading.against(belief, max(state.scales[0], 1.0)).distance())
+        distance = float(reading.innovation(belief, max(state.scales[0], 1.0)).distance())
         surprise = distance / len(reading.output)
         outcome = Outcome("", surprise)
         limit = gating.limit(state.streaks, measurement, self.config)
@@ -145,7 +149,7 @@ class WindowEstimator(Estimator[Held]):
             outcome = outcome._replace(dropped="gated")
         return state._replace(streaks=streaks), outcome
 
-    def belief(self, state: Held, stamp: int) -> Gaussian | None:
+    def belief(self, state: WindowTrack, stamp: int) -> Gaussian | None:
         """The belief predicted to a stamp; None until there is one, or once it has blown up."""
         if state.belief is None or stamp <= state.stamp:
             return state.belief
@@ -153,20 +157,20 @@ class WindowEstimator(Estimator[Held]):
         with np.errstate(over="ignore", invalid="ignore"):  # a user's system may be unstable
             transition, noise = self.model.matrices((stamp - state.stamp) / SECOND)
             belief = propagate(state.belief, transition, scale * noise)
-        return belief if belief.covariance.max() < _HOPELESS else None
+        return belief if belief.covariance.max() < _DIVERGED else None
 
-    def estimate(self, state: Held, stamp: int) -> Estimate | None:
+    def estimate(self, state: WindowTrack, stamp: int) -> Estimate | None:
         belief = self.belief(state, stamp)
         return None if belief is None else as_estimate(self.model, belief, stamp)
 
-    def place(self, state: Held, pose: Measurement) -> Held:
+    def place(self, state: WindowTrack, pose: Measurement) -> WindowTrack:
         pose = readings.calibrated(pose, self.config)
         moments = zip(pose.value.tolist(), pose.covariance.diagonal().tolist(), strict=True)
         given = dict(zip(pose.components, moments, strict=True))
         belief = priors.replaced(priors.prior(self.model), self.model.names, given)
-        return Held(None, belief, pose.stamp, began=state.began, recoveries=state.recoveries)
+        return WindowTrack(None, belief, pose.stamp, began=state.began, recoveries=state.recoveries)
 
-    def learned(self, state: Held) -> dict[str, Values]:
+    def learned(self, state: WindowTrack) -> dict[str, Values]:
         values: Values = {"recoveries": state.recoveries}
         return {"": values | self._findings(state), **gating.findings(state.streaks)}
 
@@ -187,7 +191,7 @@ class WindowEstimator(Estimator[Held]):
         if config.sources and config.transfer.rule != "increment" and "state" not in self.roles:
             raise InputError(
                 f"estimator '{config.estimator}' needs its sources' measurements, which "
-                f"transfer.rule '{config.transfer.rule}' keeps back; use the rule increment, "
+                f"transfer.rule '{config.transfer.rule}' does not send; use the rule increment, "
                 "or the estimator adaptive, kalman, unscented, imm or ufir_transfer"
             )
         for name, sensor in config.sensors.items():
@@ -208,6 +212,6 @@ def linear_settings(config: Config) -> ModelSettings:
     return replace(model, type=kind)
 
 
-def _restarted(state: Held) -> Held:
+def _restarted(state: WindowTrack) -> WindowTrack:
     """With an empty window. The old belief is published until the new window gives one."""
     return state._replace(window=None, scales=None, streaks={}, recoveries=state.recoveries + 1)

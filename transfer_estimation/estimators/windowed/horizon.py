@@ -1,4 +1,8 @@
-"""``horizon`` and ``horizon_transfer``: moving-horizon estimation, which needs no target data."""
+"""``horizon`` and ``horizon_transfer``: moving-horizon estimation, after Xie and Huang.
+
+The *target* is the system that is estimated. ``horizon_transfer`` fits its model to the outputs of
+a similar system, so the target needs no sensor.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +15,10 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.estimators.model_choice import initial_belief
 from transfer_estimation.estimators.windowed import horizon_setup
 from transfer_estimation.estimators.windowed.estimator import (
-    Held,
     Reading,
     Values,
     WindowEstimator,
+    WindowTrack,
     linear_settings,
 )
 from transfer_estimation.filters.horizon import Sample, Window, responses
@@ -22,11 +26,11 @@ from transfer_estimation.filters.kalman import propagate
 from transfer_estimation.transfer.horizon_transfer import Borrowing, Twin, beliefs, borrow
 from transfer_estimation.values import SECOND, Array, Gaussian, Measurement
 
-_OPEN_VARIANCE = 400.0
+_WIDE_VARIANCE = 400.0  # of each state, where no prior is given
 
 
-class Moving(NamedTuple):
-    """A window, and where it stands."""
+class HorizonWindow(NamedTuple):
+    """The window's samples and fit, with the time and the sensor of its newest sample."""
 
     borrowing: Borrowing
     stamp: int
@@ -34,10 +38,11 @@ class Moving(NamedTuple):
     """A linear system's steps since the first sample."""
     sensor: str = ""
     determined: bool = False
+    """Whether the samples so far fix the whole state."""
     regular: int = 0
     """How many of the newest samples are as the theorems need: one sensor's, one each step."""
     bound: float | None = None
-    """On the squared error at the window's start."""
+    """The bound on the squared error at the window's start."""
 
 
 class HorizonEstimator(WindowEstimator):
@@ -61,9 +66,9 @@ class HorizonEstimator(WindowEstimator):
     def roles(self) -> tuple[str, ...]:
         return ("output",) if self.config.estimator == "horizon_transfer" else ("increment",)
 
-    def _add(self, state: Held, reading: Reading) -> Held:
+    def _add(self, state: WindowTrack, reading: Reading) -> WindowTrack:
         measurement = reading.measurement
-        before: Moving = state.window or self._empty(state, reading)
+        before: HorizonWindow = state.window or self._empty(state, reading)
         steps = self._steps(before, measurement.stamp, measurement.sensor)
         sample, twin = self._sample(before, reading, steps)
         borrowing = borrow(before.borrowing, sample, twin, self._design)
@@ -72,7 +77,7 @@ class HorizonEstimator(WindowEstimator):
         )
         in_step = steps == 1 and measurement.sensor == before.sensor
         covered = whole and (twin.output is None) == (self._similar is None)
-        window = Moving(
+        window = HorizonWindow(
             borrowing,
             measurement.stamp,
             before.step + steps,
@@ -87,18 +92,23 @@ class HorizonEstimator(WindowEstimator):
         belief, scales = beliefs(borrowing)[1], (1.0, 1.0) if gated else None
         return state._replace(window=window, belief=belief, stamp=window.stamp, scales=scales)
 
-    def _steps(self, window: Moving, stamp: int, sensor: str) -> int:
-        """Arrays are stamped on arrival, so one sensor's samples are at least a step apart."""
+    def _steps(self, window: HorizonWindow, stamp: int, sensor: str) -> int:
+        """Whole steps since the last sample.
+
+        Arrays are stamped on arrival, so two from one sensor count as at least a step apart.
+        """
         if self._period is None:
             return 0
         return max(round((stamp - window.stamp) / SECOND / self._period), sensor == window.sensor)
 
-    def _sample(self, before: Moving, reading: Reading, steps: int) -> tuple[Sample, Twin]:
+    def _sample(self, before: HorizonWindow, reading: Reading, steps: int) -> tuple[Sample, Twin]:
         measurement = reading.measurement
         dt = steps * self._period if self._period else (measurement.stamp - before.stamp) / SECOND
         transition, noise = self.model.matrices(dt)
-        spread = float(reading.value.covariance.diagonal().mean()) if self._weighs else 1.0
-        sample = Sample(transition, noise, reading.output, reading.value, spread)
+        relative_variance = (
+            float(reading.value.covariance.diagonal().mean()) if self._weights_by_noise else 1.0
+        )
+        sample = Sample(transition, noise, reading.output, reading.value, relative_variance)
         if self._similar is None:
             return sample, Twin(transition, None)
         theirs, output = self._source_matrices(before.step, steps, reading)
@@ -116,27 +126,27 @@ class HorizonEstimator(WindowEstimator):
         ]
         return self._similar.transition(step, steps), np.array(rows)
 
-    def _empty(self, state: Held, reading: Reading) -> Moving:
+    def _empty(self, state: WindowTrack, reading: Reading) -> HorizonWindow:
         settings, stamp, n = self.config.horizon, reading.measurement.stamp, len(self.model.names)
         elapsed = stamp - (stamp if state.began is None else state.began)
         prior = None if elapsed else self._given
         determined = prior is not None
         if prior is None:
             guess = np.linalg.pinv(reading.output) @ reading.value.mean
-            prior = Gaussian(guess, _OPEN_VARIANCE * np.eye(n))
+            prior = Gaussian(guess, _WIDE_VARIANCE * np.eye(n))
             if self._period and not elapsed:  # the paper's prior, for which the bounds are given
                 size = settings.initial_error or 1 + float(np.linalg.norm(guess))
                 prior = Gaussian(np.zeros(n), size**2 / n * np.eye(n))
         gap = Gaussian(np.zeros(n), (settings.initial_gap or 0.0) ** 2 / n * np.eye(n))
         step = round(elapsed / SECOND / self._period) if self._period else 0
-        return Moving(Borrowing(Window(prior), gap), stamp, step, determined=determined)
+        return HorizonWindow(Borrowing(Window(prior), gap), stamp, step, determined=determined)
 
     def _is_determined(self, window: Window) -> bool:
         samples, n = window.samples, len(self.model.names)
         rows, _ = responses([s.transition for s in samples], [s.output for s in samples])
         return len(samples) > self._design.length or np.linalg.matrix_rank(rows[:, :n]) == n
 
-    def _bound(self, window: Moving, before: float | None) -> float | None:
+    def _bound(self, window: HorizonWindow, before: float | None) -> float | None:
         guarantee, first = self._guarantee, window.step - self._design.length
         if isinstance(guarantee, str) or window.regular <= self._design.length:
             return None
@@ -151,13 +161,13 @@ class HorizonEstimator(WindowEstimator):
         # The theorems are for the free minimum; limits move the estimate by a known distance.
         return (sqrt(bound) + float(window.borrowing.fit.moved)) ** 2 if isfinite(bound) else None
 
-    def belief(self, state: Held, stamp: int) -> Gaussian | None:
+    def belief(self, state: WindowTrack, stamp: int) -> Gaussian | None:
         belief, limits = super().belief(state, stamp), self._design.limits
         if belief is None or limits is None:
             return belief
         return Gaussian(np.clip(belief.mean, *limits), belief.covariance)
 
-    def share(self, state: Held, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
+    def share(self, state: WindowTrack, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
         """From the first sample on, so that the primary's window misses none."""
         window, reading = state.window, self.read(last)
         assert reading is not None
@@ -168,7 +178,7 @@ class HorizonEstimator(WindowEstimator):
         prediction, increment = self._parts(last, expected, ahead)
         return prediction, increment._replace(role=self.roles[0])
 
-    def _findings(self, state: Held) -> Values:
+    def _findings(self, state: WindowTrack) -> Values:
         guarantee, transfer = self._guarantee, self._similar is not None
         if isinstance(guarantee, str):
             return {"bound_assumptions": guarantee}

@@ -13,7 +13,7 @@ from transfer_estimation.transfer.horizon_bounds import Guarantee, Radii
 from transfer_estimation.transfer.horizon_transfer import SimilarSystem
 from transfer_estimation.values import Array
 
-_NO_LIMIT = 1e9
+_NO_LIMIT = 1e9  # in `horizon.lower` and `upper`, this stands for infinity
 #: The cost of a step grows with the cube of the states in a window.
 MOST_WINDOW_STATES = 1000
 

@@ -13,7 +13,7 @@ from transfer_estimation.estimators.base import AnyEstimator, Estimator
 from transfer_estimation.estimators.description import as_estimate
 from transfer_estimation.estimators.recursive.estimator import Track
 from transfer_estimation.estimators.recursive.gaussian import GaussianEstimator
-from transfer_estimation.estimators.windowed.estimator import Held, linear_settings
+from transfer_estimation.estimators.windowed.estimator import WindowTrack, linear_settings
 from transfer_estimation.estimators.windowed.ufir import UfirEstimator
 from transfer_estimation.estimators.windowed.ufir_target import TransferKalman
 from transfer_estimation.transfer import ufir_transfer
@@ -24,7 +24,7 @@ class Pair(NamedTuple):
     """The states of two filters that read the same measurements."""
 
     track: Track
-    held: Held
+    windowed: WindowTrack
     log_odds: Array | None = None
     """For ``fusion``, of the Kalman filter against the UFIR filter, once both have predicted."""
 
@@ -43,14 +43,14 @@ class _Paired(Estimator[Pair]):
         return self._kalman.estimate(state.track, stamp)
 
     def place(self, state: Pair, pose: Measurement) -> Pair:
-        return Pair(self._kalman.place(state.track, pose), self._ufir.place(state.held, pose))
+        return Pair(self._kalman.place(state.track, pose), self._ufir.place(state.windowed, pose))
 
     def share(self, state: Pair, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
-        return self._ufir.share(state.held, last, ahead)
+        return self._ufir.share(state.windowed, last, ahead)
 
     def learned(self, state: Pair) -> dict[str, dict[str, float | str]]:
         values = self._kalman.learned(state.track)
-        values[""] = self._ufir.learned(state.held)[""] | values[""]
+        values[""] = self._ufir.learned(state.windowed)[""] | values[""]
         if state.log_odds is not None:
             values[""]["kalman_weight"] = float(1 / (1 + np.exp(-state.log_odds)))
         return values
@@ -61,19 +61,20 @@ class LocalTransfer(_Paired):
 
     def step(self, state: Pair, measurement: Measurement) -> tuple[Pair, Outcome]:
         track = state.track
-        if (offer := self._ufir.offer(state.held, measurement)) is not None:
-            track, _ = self._kalman.step(track, offer)
-        track, outcome = self._kalman.step(track, self._with_learned_noise(state.held, measurement))
-        return Pair(track, self._ufir.step(state.held, measurement)[0]), outcome
+        if (predicted := self._ufir.predicted_state(state.windowed, measurement)) is not None:
+            track, _ = self._kalman.step(track, predicted)
+        with_noise = self._with_learned_noise(state.windowed, measurement)
+        track, outcome = self._kalman.step(track, with_noise)
+        return Pair(track, self._ufir.step(state.windowed, measurement)[0]), outcome
 
-    def _with_learned_noise(self, held: Held, measurement: Measurement) -> Measurement:
+    def _with_learned_noise(self, windowed: WindowTrack, measurement: Measurement) -> Measurement:
         """A sensor that states no noise gets the noise that the UFIR filter has found."""
         reading = self._ufir.read(measurement)
-        if reading is None or reading.noise_is_stated or held.scales is None:
+        if reading is None or reading.noise_is_stated or windowed.scales is None:
             return measurement
         covariance = measurement.covariance.copy()
         places = [measurement.components.index(name) for name in reading.measurement.components]
-        covariance[np.ix_(places, places)] = held.scales[0] * reading.measurement.covariance
+        covariance[np.ix_(places, places)] = windowed.scales[0] * reading.measurement.covariance
         return measurement._replace(covariance=covariance)
 
 
@@ -85,26 +86,27 @@ class Fusion(_Paired):
 
     def step(self, state: Pair, measurement: Measurement) -> tuple[Pair, Outcome]:
         track, outcome = self._kalman.step(state.track, measurement)
-        held, other = self._ufir.step(state.held, measurement)
+        windowed, other = self._ufir.step(state.windowed, measurement)
         if outcome.dropped and other.dropped:
-            return Pair(track, held, state.log_odds), outcome
-        return Pair(track, held, self._weighed(state, measurement)), Outcome("", outcome.surprise)
+            return Pair(track, windowed, state.log_odds), outcome
+        log_odds = self._next_log_odds(state, measurement)
+        return Pair(track, windowed, log_odds), Outcome("", outcome.surprise)
 
-    def _weighed(self, state: Pair, measurement: Measurement) -> Array | None:
+    def _next_log_odds(self, state: Pair, measurement: Measurement) -> Array | None:
         beliefs, reading = self._beliefs(state, measurement.stamp), self._ufir.read(measurement)
         if beliefs is None or reading is None:
             return state.log_odds
-        scale = state.held.scales[0] if state.held.scales else 1.0
-        both = reading.against(beliefs[0]), reading.against(beliefs[1], scale)
+        scale = state.windowed.scales[0] if state.windowed.scales else 1.0
+        both = reading.innovation(beliefs[0]), reading.innovation(beliefs[1], scale)
         log_odds = np.zeros(()) if state.log_odds is None else state.log_odds
         return ufir_transfer.weigh(log_odds, *both, self.config.ufir.forgetting)
 
     def _beliefs(self, state: Pair, stamp: int) -> tuple[Gaussian, Gaussian] | None:
         plain, window = (
             self._kalman.belief(state.track, stamp),
-            self._ufir.belief(state.held, stamp),
+            self._ufir.belief(state.windowed, stamp),
         )
-        if plain is None or window is None or not self._ufir.is_full(state.held):
+        if plain is None or window is None or not self._ufir.is_full(state.windowed):
             return None
         return plain, window
 
@@ -117,7 +119,7 @@ class Fusion(_Paired):
 
 def build(config: Config, source: str = "") -> AnyEstimator:
     """Raises `InputError` for a model or a sensor that is not linear."""
-    window = UfirEstimator(config, source)  # also where unused, for what it refuses
+    window = UfirEstimator(config, source)  # built in any case, since it checks the settings
     if source:
         return window
     if config.estimator == "fusion":

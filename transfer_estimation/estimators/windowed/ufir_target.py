@@ -20,24 +20,24 @@ from transfer_estimation.transfer import ufir_transfer
 from transfer_estimation.values import SECOND, Gaussian, Measurement, Outcome
 
 
-class Borrowed(NamedTuple):
+class TransferNotes(NamedTuple):
     """What `TransferKalman` keeps beside its track."""
 
     factor: ufir_transfer.Factor = ufir_transfer.Factor()
-    offers: Mapping[str, Measurement] = {}
+    predictions: Mapping[str, Measurement] = {}
     """By source, the predicted state that waits for the next measurement."""
     stamp: int | None = None
-    """Of the last transfer."""
-    pace: float = 0.0
+    """The last transfer's."""
+    interval: float = 0.0
     """The running mean of the time between transfers, in nanoseconds."""
 
-    def spent(self) -> Borrowed:
-        """With no offer waiting."""
-        return self._replace(offers={})
+    def emptied(self) -> TransferNotes:
+        """With no predicted state waiting."""
+        return self._replace(predictions={})
 
 
 class TransferKalman(GaussianEstimator):
-    """The target of ``ufir_transfer``. While no source offers a state, it is a Kalman filter."""
+    """The target of ``ufir_transfer``. While no source sends a state, it is a Kalman filter."""
 
     smooths = False
 
@@ -52,36 +52,37 @@ class TransferKalman(GaussianEstimator):
         return ("state",)
 
     def initial(self) -> Track:
-        return Track(notes=Borrowed())
+        return Track(notes=TransferNotes())
 
     def step(self, state: Track, measurement: Measurement) -> tuple[Track, Outcome]:
         if measurement.role == "state":
-            return self._offered(state, measurement)
+            return self._on_prediction(state, measurement)
         track, outcome = super().step(state, measurement)
-        if outcome.dropped == "gated" and state.notes.offers:  # it may be the source that is wrong
-            return super().step(state._replace(notes=state.notes.spent()), measurement)
+        if outcome.dropped == "gated" and state.notes.predictions:
+            # It may be the source that is wrong, so try again without it.
+            return super().step(state._replace(notes=state.notes.emptied()), measurement)
         return track, outcome
 
-    def _offered(self, state: Track, measurement: Measurement) -> tuple[Track, Outcome]:
+    def _on_prediction(self, state: Track, measurement: Measurement) -> tuple[Track, Outcome]:
         if measurement.components != self._motion.names:
             return state, Outcome("other_model")
-        offers = state.notes.offers
-        if measurement.source in offers:
+        predictions = state.notes.predictions
+        if measurement.source in predictions:
             # The primary has been silent for a whole period of the source: follow the source.
-            state = self._at(state, measurement.stamp)
+            state = self._predicted(state, measurement.stamp)
             belief = Gaussian(measurement.value, measurement.covariance)
-            state = self._with_moments(state, state.footing._replace(known=POSE), belief)
-        notes = state.notes._replace(offers={**offers, measurement.source: measurement})
+            state = self._with_moments(state, state.startup._replace(known=POSE), belief)
+        notes = state.notes._replace(predictions={**predictions, measurement.source: measurement})
         return state._replace(notes=notes), Outcome()
 
     def _update(self, track: Track, sensor: Observation, reading: Gaussian) -> tuple[Track, float]:
-        notes: Borrowed = track.notes
-        if not notes.offers or not isinstance(sensor, LinearObservation):
-            return super()._update(track._replace(notes=notes.spent()), sensor, reading)
-        offer = self._pooled(notes.offers, track.stamp)
-        prior, factor = Gaussian(offer.mean, track.belief.covariance), notes.factor
+        notes: TransferNotes = track.notes
+        if not notes.predictions or not isinstance(sensor, LinearObservation):
+            return super()._update(track._replace(notes=notes.emptied()), sensor, reading)
+        predicted = self._pooled(notes.predictions, track.stamp)
+        prior, factor = Gaussian(predicted.mean, track.belief.covariance), notes.factor
         waited = 0 if notes.stamp is None else track.stamp - notes.stamp
-        if waited < notes.pace / 2:
+        if waited < notes.interval / 2:
             # The factor is for a whole step. It would compound over samples that come in a burst.
             posterior = kalman.update(prior, sensor, reading)[0]
         else:
@@ -92,29 +93,31 @@ class TransferKalman(GaussianEstimator):
         track = track._replace(
             belief=Gaussian(posterior.mean, covariance),
             repairs=track.repairs + repairs,
-            notes=Borrowed(factor, {}, track.stamp, notes.pace + (waited - notes.pace) / 10),
+            notes=TransferNotes(
+                factor, {}, track.stamp, notes.interval + (waited - notes.interval) / 10
+            ),
         )
         # Only the gate sees the source's covariance.
-        doubt = Gaussian(offer.mean, prior.covariance + offer.covariance)
-        return track, float(kalman.update(doubt, sensor, reading)[1].distance())
+        with_source_error = Gaussian(predicted.mean, prior.covariance + predicted.covariance)
+        return track, float(kalman.update(with_source_error, sensor, reading)[1].distance())
 
-    def _pooled(self, offers: Mapping[str, Measurement], stamp: int) -> Gaussian:
+    def _pooled(self, predictions: Mapping[str, Measurement], stamp: int) -> Gaussian:
         """The sources' states at a stamp, each weighted by its information."""
         beliefs = [
             kalman.predict(
                 Gaussian(o.value, o.covariance), self._motion, (stamp - o.stamp) / SECOND
             )
-            for o in offers.values()
+            for o in predictions.values()
         ]
         if len(beliefs) == 1:
             return beliefs[0]
         information = np.array([inverse(belief.covariance) for belief in beliefs])
-        pulls = information @ np.array([belief.mean for belief in beliefs])[..., None]
+        weighted_means = information @ np.array([belief.mean for belief in beliefs])[..., None]
         total = information.sum(0)
-        return Gaussian(solve(total, pulls.sum(0))[:, 0], inverse(total))
+        return Gaussian(solve(total, weighted_means.sum(0))[:, 0], inverse(total))
 
     def place(self, state: Track, pose: Measurement) -> Track:
-        return super().place(state._replace(notes=Borrowed()), pose)
+        return super().place(state._replace(notes=TransferNotes()), pose)
 
     def learned(self, state: Track) -> dict[str, dict[str, float | str]]:
         values = super().learned(state)
