@@ -80,7 +80,7 @@ def advance(state: State, stamp: int) -> None:
         if not drive.windows:
             continue
         state.survey = state.survey.moved(drive.windows, dt)
-        state.log.feel(state.survey.unfelt, dt, end)
+        state.log.note_unfelt(state.survey.unfelt, dt, end)
         lag = step.travel / dt - step.state.body_velocity()
         for window in drive.windows:
             if not window.rates.form.inertial:
@@ -100,8 +100,8 @@ def correct(state: State, reading: Reading) -> weighing.Result:
     bank = state.bank
     before = bank.belief.state
     result, probes = weighing.update(bank, reading), bank.rows.probe_of
-    lever.turn_with(bank, before.rotation)
-    magnetic.turn_with(bank, before)
+    lever.after_update(bank, before.rotation)
+    magnetic.after_update(bank, before)
     if reading.own_levels is not None:
         probes = {key: probes[key] for key in reading.own_levels if key in probes}
     if reading.teaches and probes and result.weight > 1e-3:

@@ -16,14 +16,14 @@ _AGREED_FOR = 5.0  # s for which a pose must have kept pace with the wheels, to 
 _REFRAMED_AFTER = 3 * SECOND  # a pose in its own frame that is far off so long gets a new one
 
 
-def compare_ways(state: State, key: ChannelKey, position: Measurement, seconds: float) -> None:
+def compare_travel(state: State, key: ChannelKey, position: Measurement, seconds: float) -> None:
     """Compare the wheels' travel with a position's, which came ``seconds`` after its last.
 
     Call it after the plain filter has read that position.
     """
     state.survey = survey = state.survey.placed(state.plain, named(position).get("yaw"), seconds)
     if survey.shortfall and survey.ratios.right > _AGREED_FOR:
-        incidents.fall_short(state.bank, state.log, key, survey.shortfall * seconds)
+        incidents.note_shortfall(state.bank, state.log, key, survey.shortfall * seconds)
 
 
 def refit(state: State) -> None:
@@ -43,7 +43,7 @@ def refit(state: State) -> None:
         refitting.rescale_pose(bank, aids, stretch)
     state.levels, state.plain = Levels(), Plain()
     state.remembered = state.remembered.kept_only(GYRO_BIAS.name)
-    state.log.acquit({*names, *aids.frames} if len(aids.frames) == 1 else names)
+    state.log.drop_explained({*names, *aids.frames} if len(aids.frames) == 1 else names)
 
 
 def review_frame(state: State, key: ChannelKey) -> None:

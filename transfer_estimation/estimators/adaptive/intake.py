@@ -57,7 +57,7 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
     """Take a sample of turn rates, with velocities or specific forces."""
     bank, motion, (stamp, sensor) = state.bank, state.motion, measurement[:2]
     settings, last = bank.config.sensor(sensor), motion.rates.get(sensor)
-    if measurement.source and gathering.has_its_own(bank, motion, form, stamp):
+    if measurement.source and gathering.primary_has_such_rates(bank, motion, form, stamp):
         return Outcome("primary_has_own_odometry")
     correction = state.survey.correction_of(sensor)
     if not form.inertial:
@@ -119,7 +119,7 @@ def _has_begun_to_contradict_itself(state: State, measurement: Measurement) -> b
 def _use_at_once(state: State, window: Window, measurement: Measurement, resumed: bool) -> None:
     """A sample with no recent one before it is not part of any mean."""
     bank, motion, form = state.bank, state.motion, window.rates.form
-    if gathering.enrol(bank, window, measurement.source):
+    if gathering.add_sensor(bank, window, measurement.source):
         first_readings.of_rates(bank, motion, state.aids, window.rates)
     if not form.pushes or form.inertial or bank.stamp != measurement.stamp:
         return
@@ -269,7 +269,7 @@ def _is_beaten(
     before = state.plain
     state.plain = before.placed(channel.last, errors, _residual(bank, key, result), slack, pace)
     if state.plain is not before:
-        installing.compare_ways(state, key, measurement, min(before.seconds, 1.0))
+        installing.compare_travel(state, key, measurement, min(before.seconds, 1.0))
     return state.plain.leads
 
 

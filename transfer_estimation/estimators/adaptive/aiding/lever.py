@@ -97,7 +97,7 @@ def applied(bank: Bank, sample: Measurement, jacobian: Array) -> Array | float:
     return change
 
 
-def turn_with(bank: Bank, before: Array) -> None:
+def after_update(bank: Bank, before: Array) -> None:
     """Keep the covariance consistent after an update has corrected the attitude. In place.
 
     ``before`` is the earlier rotation, ``(b, 3, 3)``. The sensor has measured its own position, ``p

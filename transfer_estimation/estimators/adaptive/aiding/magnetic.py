@@ -9,7 +9,7 @@ from transfer_estimation.models.rotations import skew
 from transfer_estimation.models.sensors.magnetometer import FIELD, HARD_IRON
 
 
-def turn_with(bank: Bank, before: Nominal) -> None:
+def after_update(bank: Bank, before: Nominal) -> None:
     """Keep the covariance consistent after an update has corrected ``before``. In place.
 
     A magnetometer measures ``R' B + b``, with the Earth's field ``B`` and the hard iron ``b``.

@@ -109,7 +109,7 @@ class Log:
             for each in self.entries
         )
 
-    def feel(self, unfelt: float, seconds: float, stamp: int) -> None:
+    def note_unfelt(self, unfelt: float, seconds: float, stamp: int) -> None:
         """Keep the fading peak of `unfelt`. While a sensor is suspected, keep that of the onset."""
         if not self.suspicions:
             peak = self.unfelt * exp(-seconds / _UNFELT_LASTS) if self.unfelt < inf else 0.0
@@ -117,7 +117,7 @@ class Log:
         elif stamp - min(each.since for each in self.suspicions.values()) < _BLAME_AFTER:
             self.unfelt = max(unfelt, self.unfelt)
 
-    def acquit(self, sensors: Container[str]) -> None:
+    def drop_explained(self, sensors: Container[str]) -> None:
         """Drop all disputes and these sensors' faults, since an error of installation explains
         them.
         """
@@ -271,7 +271,7 @@ def follow(bank: Bank, log: Log, moved: complex) -> None:
             log.settle(key, JUMP, bank.stamp)
 
 
-def fall_short(bank: Bank, log: Log, pose: ChannelKey, short: float) -> None:
+def note_shortfall(bank: Bank, log: Log, pose: ChannelKey, short: float) -> None:
     """Log that a pose has moved ``short`` metres less than the wheels.
 
     If the accelerometer sides with the wheels, the pose is still followed. But a scan matcher that

@@ -51,7 +51,7 @@ def of_rates(bank: Bank, motion: Motion, aids: Aids, rates: Rates) -> None:
             free(bank, "climb", CLIMB_SPEED)
         if form.inertial and "tilt" not in bank.known:
             x, y, z = rates.value[3:]
-            resets.level(bank, atan2(y, z), atan2(-x, hypot(y, z)), FIRST_TILT)
+            resets.set_tilt(bank, atan2(y, z), atan2(-x, hypot(y, z)), FIRST_TILT)
     shown = {each.shows for each in bank.statuses.values()}
     if form.turns and shown >= {"gyro", "turn"}:
         blocks = bank.belief.state.layout.blocks.values()
@@ -83,15 +83,15 @@ def of_channel(
         _start_position(bank, motion, aids, channel, vague)
     elif model.shows == "tilt":
         roll, pitch = channel.last.value.tolist()
-        resets.level(bank, roll, pitch, FIRST_TILT)
+        resets.set_tilt(bank, roll, pitch, FIRST_TILT)
     elif model.shows in ("height", "heading"):
         miss = model.residual(bank.belief.state, measurement, calibration.values).value[:, 0]
         if status.zero:
             _start_offset(bank, motion, aids, channel, zero, miss)
         elif model.shows == "height":
-            resets.lift(bank, miss, vague)
+            resets.set_height(bank, miss, vague)
         elif channel.noise.variances[0] < UNKNOWN_ANGLE_VARIANCE:
-            resets.head(bank, miss.item(bank.leader), 1.0)
+            resets.set_heading(bank, miss.item(bank.leader), 1.0)
             bank.known |= {"north"}
     elif model.shows == "velocity":
         free(bank, "velocity", ANY_SPEED / 3)

@@ -36,7 +36,7 @@ def free(bank: Bank, motion: str, sigma: float) -> None:
         bank.belief = error_state.with_block(bank.belief, COUPLING)
 
 
-def level(bank: Bank, roll: float, pitch: float, sigma: float) -> None:
+def set_tilt(bank: Bank, roll: float, pitch: float, sigma: float) -> None:
     """Set roll and pitch, each with the standard deviation ``sigma`` in rad. The heading stays."""
     nominal, covariance = _without_covariance(bank.belief, (_ROLL, _PITCH))
     rotation = exp(yaw_of(nominal.rotation)[:, None] * UP) @ euler2mat(roll, pitch, 0.0)
@@ -44,7 +44,7 @@ def level(bank: Bank, roll: float, pitch: float, sigma: float) -> None:
     bank.belief, bank.known = widened(belief, (_ROLL, _PITCH), sigma**2), bank.known | {"tilt"}
 
 
-def head(bank: Bank, turn: float, sigma: float) -> None:
+def set_heading(bank: Bank, turn: float, sigma: float) -> None:
     """Keep only the leader, turn it by ``turn`` rad, and give its heading the error ``sigma``."""
     bank.collapse()
     free(bank, "turn", ANY_TURN)
@@ -53,7 +53,7 @@ def head(bank: Bank, turn: float, sigma: float) -> None:
     bank.epoch += 1
 
 
-def lift(bank: Bank, rise: Array, variance: float) -> None:
+def set_height(bank: Bank, rise: Array, variance: float) -> None:
     """Raise each row by ``rise`` ``(b,)`` metres, and give its height a new variance."""
     free(bank, "climb", CLIMB_SPEED)
     bank.belief = _shifted(bank.belief, Z, "height_offset", rise, variance)

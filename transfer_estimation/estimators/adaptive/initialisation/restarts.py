@@ -32,12 +32,12 @@ def at_pose(bank: Bank, motion: Motion, aids: Aids, pose: Measurement, speed: fl
     bank.collapse()
     bank.known -= {"position"}
     if "roll" in values and "pitch" in values:
-        resets.level(bank, values["roll"], values["pitch"], sqrt(variances["roll"]))
+        resets.set_tilt(bank, values["roll"], values["pitch"], sqrt(variances["roll"]))
     if "yaw" in values:
         turn = values["yaw"] - yaw_of(bank.belief.state.rotation).item()
-        resets.head(bank, turn, sqrt(variances["yaw"]))
+        resets.set_heading(bank, turn, sqrt(variances["yaw"]))
     if "z" in values:
-        resets.lift(bank, values["z"] - bank.belief.state.values[:, Z], variances["z"])
+        resets.set_height(bank, values["z"] - bank.belief.state.values[:, Z], variances["z"])
     if not motion.model and "velocity" in bank.known:
         bank.belief = resets.moved(bank.belief, (3, 4), np.zeros(2), ROBOT_SPEED**2)
     least = min(variances["x"], variances["y"])
@@ -74,7 +74,7 @@ def from_plain(bank: Bank, motion: Motion, plain: Plain) -> None:
             bank.belief = with_block(bank.belief, block)
     turn = wrap(yaw - yaw_of(bank.belief.state.rotation).item())
     if plain.speed is not None and abs(turn) > 2 * sqrt(variance + bank.covariance[YAW, YAW]):
-        resets.head(bank, turn, sqrt(min(4 * variance, 0.25)))
+        resets.set_heading(bank, turn, sqrt(min(4 * variance, 0.25)))
     spread = 4 * plain.covariance.item(0, 0).real
     bank.belief = resets.moved(bank.belief, (X, Y), np.array((place.real, place.imag)), spread)
     bank.belief = resets.moved(bank.belief, (3, 4), np.array((velocity.real, velocity.imag)), 0.1)

@@ -22,7 +22,7 @@ _DISTANCES = ("vx", "vy", "vz", "dx", "dy", "rest_x", "rest_y", "twist_vx", "twi
 _TURNS = ("yaw_rate", "dyaw", "rest_yaw", "twist_yaw_rate")
 
 
-def has_its_own(bank: Bank, motion: Motion, form: Form, stamp: int) -> bool:
+def primary_has_such_rates(bank: Bank, motion: Motion, form: Form, stamp: int) -> bool:
     """Whether one of the primary's own sensors gives rates of this form at the stamp."""
     return any(
         name in bank.config.primary
@@ -91,7 +91,7 @@ def with_remainder(rates: Rates, measurement: Measurement) -> Rates:
     return rates._replace(remainder=(0.0, 0.0, *sums, 0.0))
 
 
-def enrol(bank: Bank, window: Window, source: str) -> bool:
+def add_sensor(bank: Bank, window: Window, source: str) -> bool:
     """Give a new sensor of rates its channels and its calibration. False if it is not new."""
     form = window.rates.form
     channels = [window.turn_channel] * form.turns + [window.push_channel] * form.pushes
