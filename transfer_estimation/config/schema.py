@@ -185,7 +185,7 @@ class TransferSettings:
 
     rule: str = setting(
         "increment",
-        "What the sources send, and how the primary fuses it. See [Transfer](transfer.md).",
+        "What the sources send, and how the primary fuses it.",
         choices=RULES,
     )
     rate: float | None = setting(
