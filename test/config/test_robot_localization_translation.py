@@ -241,7 +241,7 @@ def test_convert_prints_or_writes_the_same_config_with_its_notes(tmp_path, capsy
     assert main(["check", str(out)]) == 0
     assert "warning" not in capsys.readouterr().out
     assert main(["convert", str(out)]) == 2
-    assert "ours already" in capsys.readouterr().err
+    assert "needs no converting" in capsys.readouterr().err
 
 
 def test_convert_replaces_neither_its_input_nor_another_file(tmp_path, capsys):
