@@ -90,7 +90,7 @@ def test_nmea_keeps_quality_noise_and_heading(tmp_path):
     ]
     variances = [m.position_covariance[::4].tolist() for m in found["/log"][::2]]
     assert variances == [pytest.approx([9e-4, 4e-4, 25e-4]), pytest.approx([4, 4, 16])]
-    assert found["/log/heading"][0].orientation.z == pytest.approx(0.5)  # 60° from east
+    assert headings(found) == {0: 30}
     assert "1 epochs before its first fix" in said
 
 
@@ -225,7 +225,7 @@ def test_rmcs_dead_reckoning_overrules_a_gga_that_claims_a_fix(tmp_path):
 def headings(found):
     """By second, in degrees from north."""
     yaws = ((m, 2 * np.arctan2(m.orientation.z, m.orientation.w)) for m in found["/log/heading"])
-    return {seconds(m) - NOON: round(90 - np.degrees(yaw)) for m, yaw in yaws}
+    return {seconds(m) - NOON: round(90 - np.degrees(yaw)) % 360 for m, yaw in yaws}
 
 
 @pytest.mark.parametrize("order", ["HGR", "GHR", "GRH", "HRG", "hHGR", "GRHh"])

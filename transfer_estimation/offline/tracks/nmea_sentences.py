@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import date, time
-from math import nan, pi, radians
+from math import nan, radians
 from typing import Any
 
 import pynmea2
@@ -55,7 +55,8 @@ def read_yaw(sentence: Any) -> float:
     """From east, in rad. NaN if it is empty, or marked as estimated, manual or not valid."""
     if sentence.sentence_type == "THS" and sentence.mode in ("E", "M", "V", "N", ""):
         return nan
-    return pi / 2 - radians(_number(sentence.heading))
+    # Due east is a whole turn, since the IMU's reader takes a yaw of exactly 0 for a placeholder.
+    return radians(450.0 - _number(sentence.heading))
 
 
 def read_values(sentence: Any) -> Values:
