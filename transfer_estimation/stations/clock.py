@@ -68,6 +68,8 @@ class Clock:
         if not stream.is_running(stamp, now):
             stamp = self._unstamped(stream, stamp, now)
         stream.was_zero = is_zero
+        if stamp is not None and self._base.offset is not None:
+            self._keep_pace(stream, stamp, now - self._base.offset)
         if self._base.offset is None or not self._place(stream, stamp, now, message):
             self._held.append(Held(stream, stamp, now, message))
             self._resolve(now)
@@ -92,6 +94,27 @@ class Clock:
             )
         return None
 
+    def _keep_pace(self, stream: Stream, stamp: int, time: int) -> None:
+        """No one shift suits a clock that runs at another speed, so each message gets its own."""
+        stream.pace.note(stamp, time)
+        if stream.shift and stream.pace.is_off:
+            stream.shift = time - stamp
+            self._name_pace(stream)
+
+    def _name_pace(self, stream: Stream) -> None:
+        if stream in self._named:
+            return
+        self._named.add(stream)
+        effect = (
+            "so receive time is used, and its speeds and turn rates may be wrong by that factor"
+            if stream.shift
+            else "so its messages fall ever further behind"
+        )
+        self._notices.say(
+            f"{stream.name}: its stamps run at {stream.pace.ratio:.2g} times the speed of the "
+            f"others', {effect}. In a simulation, set use_sim_time on every node."
+        )
+
     def _place(self, stream: Stream, stamp: int | None, now: int, message: Any) -> bool:
         """Deliver a message if it fits the time base; otherwise note the doubt."""
         base = self._base
@@ -109,7 +132,7 @@ class Clock:
             self._refuse(lambda held: held.stream is stream)
         is_overdue = lag > self._history and self._is_passed(stream, stamp)
         stream.overdue = stream.overdue + 1 if is_overdue else 0
-        if stream.overdue == _OVERDUE:
+        if stream.overdue >= _OVERDUE:
             self._name_lateness(stream, stamp, lag)
         stream.accept(stamp, lag, now)
         stream.deliver(message, stream.corrected(stamp))
@@ -123,9 +146,12 @@ class Clock:
         )
 
     def _name_lateness(self, stream: Stream, stamp: int, lag: int) -> None:
-        if stamp == stream.last:
+        """While its pace is in doubt, nothing is said: no `history` would cure a slow clock."""
+        if stamp == stream.last and stream.overdue == _OVERDUE:
             self._notices.say(f"{stream.name}: its stamps have stopped, though its messages go on.")
-        elif stream not in self._named:
+        elif stream.pace.is_off:
+            self._name_pace(stream)
+        elif stamp != stream.last and not stream.pace.odd_windows and stream not in self._named:
             self._named.add(stream)
             self._notices.say(
                 f"{stream.name}: its messages come {lag / SECOND:.1f} s after their stamps, later "
@@ -183,11 +209,13 @@ class Clock:
     def _absorb(self, stream: Stream, doubt: Doubt) -> None:
         ours = [held for held in self._held if held.stream is stream]
         offsets = [now - (self._base.offset or 0) - stamp for _, stamp, now, _ in ours if stamp]
+        was_shifted = bool(stream.shift)
         stream.shift = quickest(offsets or [doubt.lag + stream.shift - stream.delay])
         stream.last = None
-        self._notices.say(
-            f"{stream.name}: its clock is {_apart(stream.shift)} the others', so it is shifted."
-        )
+        if not (was_shifted and stream.pace.odd_windows):  # a fast clock needs this again and again
+            self._notices.say(
+                f"{stream.name}: its clock is {_apart(stream.shift)} the others', so it is shifted."
+            )
         self._release()
 
     def _open(self, offset: int | None) -> None:

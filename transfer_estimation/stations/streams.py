@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
 
+from transfer_estimation.stations.pace import Pace
 from transfer_estimation.values import SECOND
 
 HOLD = 3 * SECOND // 2
@@ -43,6 +44,7 @@ class Stream:
     """How old the last message was when it came."""
     shift: int = 0
     """What takes its stamps to the time base; not zero if it has a clock of its own."""
+    pace: Pace = field(default_factory=Pace)
     unstamped: bool = False
     was_zero: bool = False
     """Whether the last message's stamp was zero."""
@@ -102,7 +104,7 @@ class Stream:
         """Time has started anew."""
         self.last = self.doubt = self._first = None
         self.shift = self.step = 0
-        self.was_zero = False
+        self.was_zero, self.pace = False, Pace()
         self.least = self.least_before = inf
 
 
