@@ -13,7 +13,6 @@ from transfer_estimation.messages.wire import topic
 from transfer_estimation.stations.clock import Clock
 from transfer_estimation.stations.health import (
     ERROR,
-    NO_HEADING,
     OK,
     SILENCE,
     WARN,
@@ -31,7 +30,6 @@ from transfer_estimation.values import SECOND, Incident
 
 _REPORTS_COMPARED = 5
 _STILL_NEWS = 5 * SECOND  # for which an incident that was over at once is a warning
-_WARNINGS = ("warning", "tf_warning")  # the estimator's, and the broadcaster's
 
 Values = dict[str, float | str]
 
@@ -57,7 +55,7 @@ class Monitor:
         self.output: Values = {}
         """What the node says of its output."""
         self._tracker, self._notices = tracker, notices
-        self._health = Health(tracker, senses)
+        self.health = Health(tracker, senses)
         self._recent: dict[str, deque[_Counts]] = {}
         self._intervals: dict[str, float] = {}
         self._missed: set[str] = set()
@@ -73,7 +71,7 @@ class Monitor:
         """The estimate's status comes first. ``remarks`` are by sensor; ``""`` is the node's."""
         if not self._started or now < self._reported:  # sim time is 0 until the first /clock
             self._started = now
-            self._health.forget()
+            self.health.forget()
         self._reported = now
         learned = self._tracker.learned()
         for sensor in {each.sensor for each in incidents}:
@@ -98,7 +96,7 @@ class Monitor:
         config, present = self._tracker.config, clock.time(now)
         estimate = None if present is None else self._tracker.estimate(present)
         values: Values = {"estimator": config.estimator, **extra, **self.output}
-        if estimate is not None and not self._health.awaited():
+        if estimate is not None and self.health.knows_pose():
             values.update(spread(estimate))
         if clock.offset:
             values["receive_minus_stamp_s"] = f"{clock.offset / SECOND:.3f}"
@@ -107,11 +105,9 @@ class Monitor:
             for name, problem in self.problems.items()
             if problem[1] and name not in config.sensors and name not in config.sources
         ]
-        own = self._health.verdict(estimate, self._started, now)
-        warnings = [str(extra[key]) for key in _WARNINGS if extra.get(key)]
-        if own[1].startswith(NO_HEADING):
-            warnings = [text for text in warnings if not text.startswith(NO_HEADING)]
-        verdicts += [*((WARN, text) for text in warnings), own]
+        if extra.get("tf_warning"):
+            verdicts.append((WARN, str(extra["tf_warning"])))
+        verdicts.append(self.health.verdict(estimate, self._started, now))
         level = max(level for level, _ in verdicts)
         message = ". ".join(text for each, text in verdicts if each >= min(level, WARN))
         return self._status("estimate", "", (level, message), values)
@@ -125,7 +121,7 @@ class Monitor:
         rate = recent.messages * SECOND / recent.now if recent.now else 0.0
         if rate and stream.heard is not None and now - stream.heard < SECOND:
             self._intervals[label] = SECOND / rate
-        self._health.note(stream, self._intervals.get(label, 0.0))
+        self.health.note(stream, self._intervals.get(label, 0.0))
         values: Values = {"rate_hz": rate, "delay_s": stream.lag / SECOND, **_counts(account)}
         if stream.unstamped:
             values["stamps"] = "receive time"

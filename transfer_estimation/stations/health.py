@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from math import degrees, radians, sqrt
 from typing import NamedTuple
 
+from transfer_estimation.estimators.unknown_heading import LARGEST_SIGMA, heading_warning
 from transfer_estimation.stations.senses import Senses
 from transfer_estimation.stations.streams import Stream
 from transfer_estimation.tracking.tracker import Tracker
@@ -15,8 +16,7 @@ OK, WARN, ERROR = 0, 1, 2
 SILENCE = 3 * SECOND
 _USUAL_INTERVALS = 3  # a slow sensor is overdue only after this many
 _LOST = 10 / 3  # times the silence that is worth a warning
-_LOOSEST_HEADING = radians(30.0)  # beyond this sigma, a goal may well be driven away from
-NO_ESTIMATE, NO_HEADING = "no estimate yet", "the heading is unknown"
+NO_ESTIMATE = "no estimate yet"
 
 Verdict = tuple[int, str]
 
@@ -43,6 +43,8 @@ class Health:
     """Judges by the samples that were used, so a sensor that talks nonsense counts as dead."""
 
     def __init__(self, tracker: Tracker, senses: Senses) -> None:
+        self.has_place: Callable[[], bool] = lambda: False
+        """Whether the track has had a position, or was given a pose."""
         self._tracker, self._senses = tracker, senses
         self._uses: dict[str, _Use] = {}
 
@@ -72,11 +74,15 @@ class Health:
             return level, self._with_sigma(f"{what} has been used for {seconds:.0f} s", estimate)
         if estimate is None:
             return WARN, NO_ESTIMATE
-        doubt = "" if is_source else self._doubt(estimate, started, now)
+        doubt = "" if is_source else ". ".join(self._doubts(estimate, started, now))
         return (WARN, self._with_sigma(doubt, estimate)) if doubt else (OK, "tracking")
 
-    def awaited(self) -> Collection[str]:
-        """Until the primary has a place in the world, the sensors that may give it one."""
+    def knows_pose(self) -> bool:
+        """False while the sigmas are only those of dead reckoning from an unknown place."""
+        return self.has_place() or not self._awaited()
+
+    def _awaited(self) -> Collection[str]:
+        """Until the primary has used a position, the sensors that may give it one."""
         senses, frames = self._senses, self._tracker.config.frames
         if self._tracker.name or senses.locating & self._uses.keys():
             return ()
@@ -84,27 +90,29 @@ class Health:
         return senses.locating or (() if is_enough else senses.silent)
 
     def _with_sigma(self, cause: str, estimate: Estimate | None) -> str:
-        """Of whatever is known."""
+        """The cause, with the sigmas of the position and the heading where those are known."""
         if estimate is None:
             return f"{cause}; there is no estimate"
-        if self.awaited():
+        if not self.knows_pose():
             return cause
         metres, *heading = spread(estimate).values()
-        known = [f" and {each:.2g}°" for each in heading if radians(each) <= _LOOSEST_HEADING]
+        known = [f" and {each:.2g}°" for each in heading if radians(each) <= LARGEST_SIGMA]
         return f"{cause}; sigma is {metres:.3g} m{''.join(known)}"
 
-    def _doubt(self, estimate: Estimate, started: int, now: int) -> str:
+    def _doubts(self, estimate: Estimate, started: int, now: int) -> Iterator[str]:
         placing = self._senses.locating & self._uses.keys()
-        if not placing:
-            awaited = self.awaited()
-            return f"no position yet: waiting for {_names(awaited)}" if awaited else ""
-        seconds, overdue = self._unused(placing, started, now)
-        if overdue > 1:
-            return f"dead reckoning: no position from {_names(placing)} for {seconds:.0f} s"
-        is_a_robot = self._senses.pacing or self._tracker.config.estimator == "adaptive"
-        if is_a_robot and estimate.covariance[3, 3] > _LOOSEST_HEADING**2:
-            return f"{NO_HEADING}: driving shows it, or `initialpose` gives it"
-        return ""
+        if placing:
+            seconds, overdue = self._unused(placing, started, now)
+            if overdue > 1:
+                yield f"dead reckoning: no position from {_names(placing)} for {seconds:.0f} s"
+        elif awaited := self._awaited():
+            state = "dead reckoning from the given pose" if self.has_place() else "no position yet"
+            yield f"{state}: waiting for {_names(awaited)}"
+        has_speed = bool(self._senses.pacing)
+        needs_heading = has_speed or self._tracker.config.estimator == "adaptive"
+        sigma = sqrt(abs(estimate.covariance[3, 3]))
+        if placing and needs_heading and (warning := heading_warning(sigma, has_speed)):
+            yield warning
 
     def _unused(self, sensors: Collection[str], started: int, now: int) -> tuple[float, float]:
         """Seconds since any of these was used, and the least of their delays, in patiences."""

@@ -41,6 +41,7 @@ class PrimaryStation(Station):
         self.primary = Primary(config, may_lag=config.shed_load)
         super().__init__(self.primary, config.primary)
         self.monitor.knowledge = self.primary.knowledge
+        self.monitor.health.has_place = lambda: self._has_place
         self.opening = Opening(self.primary, self.world, self.senses)
         self._inbox = Inbox(self.primary, self.world, self.clock, self._receive)
         self._broadcaster = Broadcaster(self.primary, self._recall, self.world, self.senses)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from transfer_estimation.stations.health import NO_ESTIMATE, NO_HEADING, OK, WARN, Verdict
+from transfer_estimation.estimators.unknown_heading import NO_HEADING
+from transfer_estimation.stations.health import NO_ESTIMATE, OK, WARN, Verdict
 
 _CLEAR = 2  # statuses in a row
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from math import degrees, sqrt
+from math import sqrt
 
 from transfer_estimation.estimators.adaptive.aiding.channels import Aids, Channel
 from transfer_estimation.estimators.adaptive.aiding.linearisation import DELAY
@@ -13,6 +13,7 @@ from transfer_estimation.estimators.adaptive.initialisation.memory import Rememb
 from transfer_estimation.estimators.adaptive.noise.levels import Levels, shared
 from transfer_estimation.estimators.adaptive.propagation.motion import Motion
 from transfer_estimation.estimators.adaptive.propagation.rates import Rates
+from transfer_estimation.estimators.unknown_heading import heading_warning
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import SHARED, Key
 from transfer_estimation.models.sensors.position import SHIFT
@@ -22,7 +23,6 @@ Values = dict[str, float | str]
 
 _ORDER = ("position", "range", "velocity", "height", "heading", "tilt")
 _OF_A_FRAME = ("yaw_offset", "height_offset", "stretch")  # `installation` tells of these
-_UNSEEN_HEADING = 0.35  # rad. With a larger standard deviation, the heading is said to be unknown
 
 
 def of_sensors(
@@ -109,18 +109,15 @@ def _of_block(found: Values, bank: Bank, sensor: str, name: str, values: list[fl
 def of_model(bank: Bank, motion: Motion, levels: Levels, yaw_sigma: float) -> Values:
     """What moves the body, and how surely."""
     config, placed = bank.config, "position" in bank.known
-    unsure = "link" in bank.known and placed and yaw_sigma > _UNSEEN_HEADING
     wheeled = any(status.shows == "speed" for status in bank.statuses.values())
+    warning = heading_warning(yaw_sigma, wheeled) if "link" in bank.known and placed else ""
     found: Values = {
         "model": (motion.model or "constant velocity")
-        + ", heading unknown" * (unsure and bool(motion.model))
+        + ", heading unknown" * bool(warning and motion.model)
         + ", from the start pose" * (not placed)
     }
-    if unsure:
-        found["warning"] = (
-            f"the heading is unknown (±{min(degrees(yaw_sigma), 180):.0f}°); it shows once the "
-            f"robot {'drives' if wheeled else 'speeds up or turns'}"
-        )
+    if warning:
+        found["warning"] = warning
 
     def show(name: str, pinned: float | None, level: Key | None = None) -> None:
         found[name] = levels[level or shared(name)].value if pinned is None else pinned
