@@ -79,14 +79,15 @@ def load_config(
 
 
 def config_from_flags(
-    path: str | Path | None,
+    path: str | Path | ParameterFile | None,
     primary: Sequence[str] = (),
     sources: Sequence[str] = (),
     overrides: Mapping[str, object] = _NOTHING,
 ) -> Config:
     """The config of ``--config``, ``--primary``, ``--source`` and ``--set``; later ones win."""
-    flat = with_topics(read_parameters(path) if path else {}, primary, sources)
-    config = _validated(with_overrides(flat, overrides), path)
+    file = path if isinstance(path, ParameterFile) else ParameterFile(path) if path else None
+    flat = with_topics(file.settings() if file else {}, primary, sources)
+    config = _validated(with_overrides(flat, overrides), file.path if file else None)
     repeated = next(read_twice(config), None)
     if repeated and primary and sources and config.estimator not in SELF_TRANSFER:
         raise InputError(
