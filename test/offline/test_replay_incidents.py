@@ -98,8 +98,9 @@ def test_a_lag_that_does_not_help_is_not_printed(tmp_path, monkeypatch, capsys, 
     assert "delay: 0.7" not in (tmp_path / "out/config.yaml").read_text()
 
 
-def test_a_lag_that_the_estimator_has_learned_is_not_tried(tmp_path, monkeypatch):
-    seen = {"fix": SensorDelay(Delay(0.12, 0.01, ()), "odom", "speed")}
+@pytest.mark.parametrize("sigma", [0.01, 0.05])
+def test_a_lag_that_the_estimator_has_learned_is_not_tried(tmp_path, monkeypatch, sigma):
+    seen = {"fix": SensorDelay(Delay(0.12, sigma, ()), "odom", "speed")}
     monkeypatch.setattr(DelayFinder, "against_each_other", lambda _: seen)
     monkeypatch.setattr(Watcher, "learned", lambda _: {"fix": {"delay": 0.11}})
     monkeypatch.setattr(extra_runs, "play", lambda *_: pytest.fail("a trial was made"))

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from transfer_estimation.cli.arguments import add_input, seconds
 from transfer_estimation.cli.terminal import bullets, show
-from transfer_estimation.config.files import account
 from transfer_estimation.config.parameters import parse_override
 from transfer_estimation.offline.garbage import collecting_seldom
 from transfer_estimation.offline.recording import open_recording
@@ -61,10 +60,10 @@ def run(arguments: argparse.Namespace) -> int:
     request = Request(arguments.config, arguments.primary, arguments.source, overrides, truth)
     with open_recording(arguments.input, arguments.columns) as recording:
         config, file = resolve(request, recording)
-        if file != arguments.config:
-            show([f"Using the recording's own config, {file}"])
-        show(account(file) if file else ())
-        inputs = [file] if file else []
+        if file and not arguments.config:
+            show([f"Using the recording's own config, {file.path}"])
+        show(file.account() if file else ())
+        inputs = [file.path] if file else []
         options = Options(
             out,
             truth,
@@ -90,7 +89,7 @@ def _show(summary: Summary, out: Path) -> None:
         _list("Noticed", summary["notices"]),
         _list("Advice", summary["advice"]),
         _result(summary),
-        [*_comparison(summary), *offer_of_more(summary)],
+        [*_comparison(summary), *_failed_trials(summary), *offer_of_more(summary)],
         [f"Open {out / 'report.html'}; the track is in {out / 'estimate.csv'}."],
     )
 
@@ -133,6 +132,12 @@ def _result(summary: Summary) -> Iterator[str]:
     if "smoothed_position_rmse" in summary:
         more = f"; {errors}" if (errors := _spatial(summary, "smoothed_")) else ""
         yield f"Smoothed RMSE {metres(summary['smoothed_position_rmse'])}{more}."
+
+
+def _failed_trials(summary: Summary) -> Iterator[str]:
+    delays = [sensor.get("delay", {}) for sensor in summary["sensors"].values()]
+    if any("trial_ratio" in each for each in delays) and not any("suggested" in d for d in delays):
+        yield "In trials, no `delay` setting clearly helped."
 
 
 def _comparison(summary: Summary) -> Iterator[str]:

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from transfer_estimation.config.files import config_from_flags, read_parameters
+from transfer_estimation.config.files import ParameterFile, config_from_flags
 from transfer_estimation.config.roles import with_topics
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
@@ -31,20 +31,21 @@ class Request(NamedTuple):
     truth: str | None
 
 
-def resolve(request: Request, recording: Recording) -> tuple[Config, Path | None]:
+def resolve(request: Request, recording: Recording) -> tuple[Config, ParameterFile | None]:
     """The config, and the file that it came from.
 
     With no sensor named, a bag's own config is used, or else every track of a table. That config
     also serves named arrays, which mean nothing without their model.
     """
-    file, primary, sources, overrides, truth = request
+    path, primary, sources, overrides, truth = request
     recorded = _recorded_sources(recording, sources)
     sources = [topic for topic in sources if topic not in recorded]
     unnamed = not (primary or sources or recorded)
     needs_file = unnamed or _has_array(recording, [*primary, *sources])
-    if not file and needs_file and (recording.path / BAG_CONFIG).is_file():
-        file = recording.path / BAG_CONFIG
-    flat = read_parameters(file) if file else {}
+    if not path and needs_file and (recording.path / BAG_CONFIG).is_file():
+        path = recording.path / BAG_CONFIG
+    file = ParameterFile(path) if path else None
+    flat = file.settings() if file else {}
     named = not unnamed or any(key in {**flat, **overrides} for key in ("primary", "sources"))
     if not named and recording.is_table:
         primary = [topic for topic in recording.usable if topic[1:] != (truth or "").lstrip("/")]

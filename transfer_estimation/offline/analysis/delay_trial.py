@@ -40,13 +40,17 @@ class Trial(NamedTuple):
 
 
 def learned_delays(findings: Findings, learned: Learned) -> list[str]:
-    """The sensors whose clear lag the estimator has found by itself too."""
+    """The sensors whose lag the estimator has found by itself too.
+
+    The two are found in different ways, so when they agree two standard errors are enough.
+    """
     found = []
     for name, (lag, _, _) in findings.delays.items():
         own = learned.get(name, {}).get("delay")
-        near = max(SHORTEST, _LEARNED_WITHIN * abs(lag.seconds))
-        if lag.clear and isinstance(own, float):
-            found += [name] * (abs(own - lag.seconds) < near and own <= _LEARNED_WELL)
+        if isinstance(own, float) and SHORTEST < abs(own) <= _LEARNED_WELL:
+            agrees = abs(own - lag.seconds) < max(SHORTEST, _LEARNED_WITHIN * abs(lag.seconds))
+            if agrees and abs(lag.seconds) > max(2 * lag.sigma, SHORTEST):
+                found.append(name)
     return found
 
 
@@ -104,9 +108,8 @@ def confirmed(trials: Sequence[Trial], has_truth: bool) -> Trial | None:
 
 def _is_allowed(sensor: str, delay: float) -> bool:
     bounds = about(f"sensors.{sensor}.delay")
-    return (bounds.low is None or delay >= bounds.low) and (
-        bounds.high is None or delay <= bounds.high
-    )
+    too_low = bounds.low is not None and delay < bounds.low
+    return not too_low and (bounds.high is None or delay <= bounds.high)
 
 
 def _tolerance(one: Delay, other: Delay) -> float:

@@ -22,8 +22,8 @@ from transfer_estimation.values import SECOND
 #: The comparison runs unasked if it takes no more steps than this, and so do the trials. A step is
 #: a message or an output row, and takes 0.1 to 0.2 ms. No clock decides, so results repeat.
 FEW_STEPS = 15_000
-#: How many steps a message counts for, with the estimators that solve over a window each time.
-_SLOW_ESTIMATORS = {"ufir": 5, "ufir_transfer": 5, "horizon": 10, "horizon_transfer": 10}
+#: Steps for one message, with the estimators that solve over a whole window each time.
+_SLOW_ESTIMATORS = {"horizon": 10, "horizon_transfer": 10}
 
 
 @dataclass
