@@ -45,6 +45,8 @@ STEP = ("dx", "dy", "dyaw")
 OWN_TWIST = ("twist_vx", "twist_vy", "twist_yaw_rate")
 #: What its poses have moved beyond the sum of its twists. It stays within the primary.
 REST = ("rest_x", "rest_y", "rest_yaw")
+#: What an odometry's reader adds for the estimator. Users never set these, and are never told them.
+INTERNAL = frozenset(STEP + OWN_TWIST + REST)
 #: The components that only `adaptive` reads.
 SPATIAL = frozenset(TILT + TILT_RATES + FORCE + FIELD + WORLD_VELOCITY + STEP + OWN_TWIST)
 

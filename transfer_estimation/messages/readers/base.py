@@ -13,7 +13,7 @@ from transfer_estimation.config.schema import Config
 from transfer_estimation.messages.drops import Drop
 from transfer_estimation.messages.frames import Route, frame_name
 from transfer_estimation.messages.geometry import IDENTITY, Rotation, Transform, from_setting
-from transfer_estimation.messages.kinds import POSE_COMPONENTS, SPATIAL
+from transfer_estimation.messages.kinds import INTERNAL, POSE_COMPONENTS, SPATIAL
 from transfer_estimation.messages.readers.axes import in_the_plane, on_base_axes
 from transfer_estimation.messages.world import World
 from transfer_estimation.values import ZERO, Array, Measurement, Point
@@ -210,6 +210,7 @@ def _unnamed(count: int, components: tuple[str, ...]) -> tuple[str, ...]:
 
     Unless there is one for each, they leave out tilt and forces, whose noise is then learned.
     """
+    components = tuple(name for name in components if name not in INTERNAL)
     if count != len(components):
         components = tuple(name for name in components if name not in SPATIAL) or components
     if count == len(components) - 1 and "vz" in components:
