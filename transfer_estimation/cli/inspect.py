@@ -17,7 +17,7 @@ from transfer_estimation.offline.bags.codec import typestore
 from transfer_estimation.offline.inspection.plan import Plan, make_plan, plan_of
 from transfer_estimation.offline.inspection.problems import problems
 from transfer_estimation.offline.inspection.starter import starter_text, write_starter
-from transfer_estimation.offline.inspection.survey import Survey, survey
+from transfer_estimation.offline.inspection.survey import Survey, on_clock_of, survey
 from transfer_estimation.offline.recording import Recording, open_recording
 from transfer_estimation.offline.request import BAG_CONFIG
 from transfer_estimation.offline.wording import number
@@ -35,7 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     with open_recording(arguments.input, arguments.columns) as recording:
         found = survey(recording)
-    config, plan = _own_config(recording, found), make_plan(found.tallies)
+        plan = make_plan(found.tallies)
+        found = on_clock_of(plan.primary + plan.sources, recording, found)
+    config = _own_config(recording, found)
     if config:
         plan, flags = plan_of(config, found.tallies), ["--config", str(recording.path / BAG_CONFIG)]
     elif plan.primary:

@@ -17,6 +17,8 @@ ESTIMATE = _words(
 )
 COMMAND = _words("cmd|command|goal|setpoint|desired|target|initialpose|clicked")
 VELOCITY = _words("(?<!angular_)(?<!ang_)(vel|velocity|speed)")
+#: What the GPX reader calls a track that overlaps the first in time.
+OTHER_TRACK = re.compile(r"./track_\d+$")
 #: As the last part of a name, since `/accel_test/pose` is a pose.
 INERTIAL = re.compile(
     r"[/_](acc|accel|acceleration|accelerometer|gyro|gyroscope|mag|magnetometer|gravity|rpy|euler)"

@@ -130,6 +130,8 @@ def _doubts() -> Iterator[tuple[str, Callable[[Tally], object], Callable[[Tally]
     yield own, lambda t: t.is_estimate and _is_imu(t), _is_imu
     yield output, lambda t: not _is_imu(t) and names.ESTIMATE.search(t.topic), _tracks
     yield output, lambda t: _is_imu(t) and names.ESTIMATE.search(t.topic), _is_imu
+    stranger = "it is another track of the same time, perhaps of someone else"
+    yield stranger, lambda t: t.type == kinds.FIX and names.OTHER_TRACK.search(t.topic), _tracks
     yield "it has too few usable messages", lambda t: t.readable < _FEWEST, _tracks
     yield "its position is fixed, like a beacon's", lambda t: t.stands_still, lambda t: t.locates
     yield "its poses are dead reckoning", lambda t: t.locates and t.drifts, _tracks

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 from transfer_estimation.config.limits import MOST_SENSORS
@@ -45,7 +46,7 @@ class _Surveyor(PrimaryStation):
         self.finder.add(measurement)
 
 
-def survey(recording: Recording) -> Survey:
+def survey(recording: Recording, only: Container[str] | None = None) -> Survey:
     """What each usable topic holds, and what the readers say of it."""
     if (count := len(recording.usable)) > MOST_SENSORS:
         raise InputError(f"{recording.path} has {count} usable topics; the limit is {MOST_SENSORS}")
@@ -54,10 +55,12 @@ def survey(recording: Recording) -> Survey:
         name = sensor_name(topic, tallies)
         tallies[name] = Tally(topic, recording.topics[topic].type, name)
         tallies[name].is_estimate = topic in recording.estimates
+    tallies = {name: each for name, each in tallies.items() if only is None or each.topic in only}
     station = _Surveyor(tallies)
     _feed(recording, station, {tally.topic: tally for tally in tallies.values()})
     for name, tally in tallies.items():
         tally.dropped = station.primary.ledger[name].dropped
+        tally.is_shifted = any(each.shift for each in station.clock.streams if each.name == name)
         tally.drifts = station.world.is_odom(tally.frame)
         if tally.drifts or tally.locates:
             tally.has_map_pose = ()
@@ -71,6 +74,19 @@ def survey(recording: Recording) -> Survey:
     delays = station.finder.against_each_other()
     clear = {name: found for name, found in delays.items() if found.delay.clear}
     return Survey(list(tallies.values()), general, clear)
+
+
+def on_clock_of(used: list[str], recording: Recording, found: Survey) -> Survey:
+    """If only topics that are not ``used`` set the time base, the others are surveyed without them.
+
+    Such is a filter that runs on the wall clock beside a simulation.
+    """
+    shifted = {tally.topic for tally in found.tallies if tally.is_shifted}
+    if not (used and shifted.issuperset(used)):
+        return found
+    again = survey(recording, shifted)
+    new = {tally.topic: tally for tally in again.tallies}
+    return again._replace(tallies=[new.get(tally.topic, tally) for tally in found.tallies])
 
 
 def _pose_components(pose: Any) -> tuple[str, ...]:

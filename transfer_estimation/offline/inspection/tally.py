@@ -38,6 +38,8 @@ class Tally:
     """Whether the format of the recording shows it to be an autopilot's own estimate."""
     has_map_pose: tuple[str, ...] = ()
     """Of an odometry whose pose moves in a frame that does not drift, that pose's components."""
+    is_shifted: bool = False
+    """Whether its clock is another than that of the topics that set the time base."""
     readable: int = 0
     """Messages that gave a measurement."""
     components: Counter[str] = field(default_factory=Counter)
@@ -55,6 +57,7 @@ class Tally:
     _places: set[tuple[float, ...]] = field(default_factory=set)
     _opening: tuple[int, int] | None = None
     _stamp: int = 0
+    _taken: int = 0
 
     def hear(self, now: int) -> None:
         """Note that a message came."""
@@ -69,7 +72,7 @@ class Tally:
         self.readable += 1
         self._lags[_bin(max(lag, 1))] += 1
         self._opening = self._opening or (self.last, measurement.stamp)
-        self._stamp = measurement.stamp
+        self._taken, self._stamp = self.last, measurement.stamp
         if len(self._places) <= _FEW_PLACES:
             self._places.add(tuple(measurement.value[:2].round(3).tolist()))
         values = dict(zip(measurement.components, measurement.value.tolist(), strict=True))
@@ -80,7 +83,7 @@ class Tally:
             self._position = {name: values[name] for name in kinds.POSITION if name in values}
         variances = measurement.covariance.diagonal().tolist()
         for name, variance in zip(measurement.components, variances, strict=True):
-            if name in kinds.REST:  # the primary's own bookkeeping
+            if name in kinds.INTERNAL:
                 continue
             self.components[name] += 1
             self.without_noise[name] += not (variance or name in _WITH_A_GYRO)
@@ -120,9 +123,9 @@ class Tally:
     @property
     def pace(self) -> float:
         """How fast its stamps run against the receive clock; 1 if there is too little to tell."""
-        if not self._opening or self.last - self._opening[0] < 10 * SECOND:
+        if not self._opening or self._taken - self._opening[0] < 10 * SECOND:
             return 1.0
-        return (self._stamp - self._opening[1]) / (self.last - self._opening[0])
+        return (self._stamp - self._opening[1]) / (self._taken - self._opening[0])
 
     @property
     def shortest_gap(self) -> float:
