@@ -127,6 +127,7 @@ def _doubts() -> Iterator[tuple[str, Callable[[Tally], object], Callable[[Tally]
     yield reference, lambda t: names.MOTION_CAPTURE.search(t.topic), _tracks
     own = "it is the autopilot's own estimate"
     yield own, lambda t: t.is_estimate and not _is_imu(t), _tracks
+    yield own, lambda t: t.is_estimate and t.locates and t.type not in kinds.FIXES, _tracks
     yield own, lambda t: t.is_estimate and _is_imu(t), _is_imu
     yield output, lambda t: not _is_imu(t) and names.ESTIMATE.search(t.topic), _tracks
     yield output, lambda t: _is_imu(t) and names.ESTIMATE.search(t.topic), _is_imu
