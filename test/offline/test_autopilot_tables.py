@@ -252,3 +252,23 @@ def test_any_table_of_north_east_and_down_is_turned(tmp_path, header, rows):
     content = table(f"t,north,east,down,{header}", [(t, 1, 2, -3, r) for t, r in enumerate(rows)])
     pose = first_topic(save(tmp_path, "ins.csv", content))[0].pose.pose
     assert xyz(pose.position) == (2, 1, 3) and is_turned_as(pose.orientation, ROS_ANGLES)
+
+
+@pytest.mark.parametrize("epoch", [0, NOON - 3600])
+def test_telemetry_is_stamped_when_it_was_measured_not_when_it_came(tmp_path, epoch):
+    fields = "time_usec fix_type lat lon alt eph cog"
+    header = ",".join(["timestamp", *(f"GPS_RAW_INT.{field}" for field in fields.split())])
+    sent = [(epoch + 50 + t) * 10**6 for t in range(4)] + [0, 10**6]  # then stale, and restarted
+    arrivals = (0.5, 1, 3.9, 4, 5, 6)
+    rows = [(NOON + t, own, 3, 48e7, 11e7, 0, 99, 0) for t, own in zip(arrivals, sent, strict=True)]
+    messages = first_topic(save(tmp_path, "radio.csv", table(header, rows)))
+    stamps = [seconds(fix) - NOON for fix in messages]
+    assert stamps == pytest.approx([0, 1, 2, 3, 5, 6], abs=1e-5)
+
+
+def test_only_one_of_an_autopilots_estimates_is_suggested(tmp_path, capsys):
+    times, log = range(20), tmp_path / "log"
+    px4(log, "vehicle_global_position_0", "lat,lon", *("{},{}".format(*place(t)) for t in times))
+    px4(log, "vehicle_local_position_0", "x,y,z", *("{1},{0},0".format(*circle(t)) for t in times))
+    said, words = suggestion(capsys, log)
+    assert words[2:-2] == ["--primary", "/vehicle_global_position_0"] and "own estimate." in said

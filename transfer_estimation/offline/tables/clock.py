@@ -62,7 +62,8 @@ class Clock:
         title = re.sub(r"[\[(].*|[^a-z]", "", self.column.title.lower())
         self.week = columns.get("week") if _IN_WEEK.fullmatch(title) else None
         self._numbers, self._remark = numbers, remark
-        self._scale = int(self.column.scale or SECOND)
+        self.scale = int(self.column.scale or SECOND)
+        """Nanoseconds in one unit of the column."""
         self._packing = 0
         self._morning: int | None = None
 
@@ -97,7 +98,7 @@ class Clock:
         unit = guess_unit(finite, self.column.title, pace) if finite else "s"
         if unit != "s":
             self._remark(f"has no unit for '{self.column.title}'; by its size it is read as {unit}")
-        self._scale = TIME_UNITS[unit]
+        self.scale = TIME_UNITS[unit]
 
     def _settle_week(self, preview: Preview, week: Column) -> None:
         """The week is used only if it is filled in, and the times are numbers within one week."""
@@ -105,7 +106,7 @@ class Clock:
         latest = times.max(initial=0.0) * (1 if self.column.scale else SECOND)
         if not self.column.scale and WEEK < latest <= 1000 * WEEK:
             self._remark(f"has no unit for '{self.column.title}'; by its size it is read as ms")
-            self.column, self._scale = self.column._replace(scale=1e6), TIME_UNITS["ms"]
+            self.column, self.scale = self.column._replace(scale=1e6), TIME_UNITS["ms"]
             latest /= 1000
         if not weeks.any() or latest > WEEK:
             self.week = None
@@ -134,7 +135,7 @@ class Clock:
         elif date := read_date(cell):
             stamp = Decimal(self._zoned(*date))
         else:
-            stamp = Decimal(self._numbers.plain(cell)) * self._scale
+            stamp = Decimal(self._numbers.plain(cell)) * self.scale
         if self.week:
             stamp = self._in_utc(stamp, cells[self.week.place])
         if not (stamp.is_finite() and 0 <= nanoseconds < 1e9 and 0 <= stamp <= LAST_STAMP):

@@ -63,25 +63,25 @@ _RECORDS = (
     Record("LOCAL_POSITION_NED", "time_boot_ms x y z", _local_position, POSE, True),
     Record("ATTITUDE", "time_boot_ms roll pitch yaw", _attitude, ATTITUDE, True),
 )
-#: In order of preference. ``timestamp`` is the ground station's clock, which all messages share.
-_TIMES = {"timestamp": None, "time_boot_ms": 1e6, "time_usec": 1e3}
+#: The fields with the autopilot's own time, and their scales to ns.
+OWN_TIMES = {"time_boot_ms": 1e6, "time_usec": 1e3}
 _TITLE = re.compile(r"([A-Z][A-Z\d_]+)\.(\w+)")
 
 
 def find_export(titles: list[str]) -> Export | None:
     """None if it is not MAVLink's. A file of one message may have only the fields as its titles."""
     places = places_of(titles)
-    if not (title := next((title for title in _TIMES if title in places), "")):
+    if not (title := next((title for title in ("timestamp", *OWN_TIMES) if title in places), "")):
         return None
-    time = Column(places[title], title, _TIMES[title])
+    time = Column(places[title], title, OWN_TIMES.get(title))
     messages: dict[str, dict[str, int]] = {}
     for place, name in enumerate(map(_TITLE.fullmatch, titles)):
         if name:
             messages.setdefault(name[1], {})[name[2]] = place
-    if any(fields.keys() & {"time_boot_ms", "time_usec"} for fields in messages.values()):
+    if any(fields.keys() & OWN_TIMES for fields in messages.values()):
         found = [(r, messages.pop(r.name)) for r in _RECORDS if r.fits(messages.get(r.name, {}))]
         return Export("MAVLink", time, found, tuple(messages))
-    if "time_boot_ms" not in places and "time_usec" not in places:
+    if not places.keys() & OWN_TIMES:
         return None
     if {"time_boot_ms", "lat"} <= places.keys() and "relative_alt" not in places:
         return None  # a script's own mix of messages, in units of its own choice

@@ -11,6 +11,7 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
 from transfer_estimation.offline.tables.autopilot_csv import ardupilot, mavlink, px4
 from transfer_estimation.offline.tables.autopilot_csv.record import Export, Fields
+from transfer_estimation.offline.tables.autopilot_csv.telemetry_clock import TelemetryClock
 from transfer_estimation.offline.tables.clock import Clock, Pace
 from transfer_estimation.offline.tables.layout import Layout, NoTable, rows
 from transfer_estimation.offline.tables.log import Sample
@@ -59,13 +60,18 @@ class AutopilotTable(Table):
         self._types: dict[str, str] = {}
         self._parts: set[str] = set()
         for record, _ in export.records:
-            whose = "own estimate " * record.is_estimate
+            whose = "own estimate " * (record.is_estimate and "groundtruth" not in record.name)
             self.remark(f"holds {export.origin}'s {whose}{record.name}, read as {record.gives}")
         if export.unread:
             self.remark(f"also holds {unread}, which is not read")
         self.clock = Clock({"t": export.time}, self.numbers, self.remark)
+        self._telemetry: TelemetryClock | None = None
         if not export.time.scale:
-            self.clock.find_unit(Preview(rows(path, layout)), Pace())
+            preview = Preview(rows(path, layout))
+            self.clock.find_unit(preview, Pace())
+            if export.origin == "MAVLink":
+                received = export.time._replace(scale=self.clock.scale)
+                self._telemetry = TelemetryClock(export, received, preview)
         self.survey()
         if list(self._types.values()) == [kinds.IMU] and not self.estimates:
             self.imu_parts = self._parts
@@ -81,7 +87,7 @@ class AutopilotTable(Table):
     def row_reader(self) -> RowReader:
         first: dict[str, int] = {}
 
-        def read(stamp: int, cells: list[str]) -> Iterator[Sample]:
+        def read(time: int, cells: list[str]) -> Iterator[Sample]:
             for record, places in self._records:
                 topic = self._topic
                 if not any(cells[place] for place in places.values()):
@@ -89,6 +95,7 @@ class AutopilotTable(Table):
                 if len(self._records) > 1:
                     topic += "/" + record.name.lower()
                 fields = Fields(places, cells, self.numbers)
+                stamp = self._telemetry.stamp(time, places, fields) if self._telemetry else time
                 instance = _instance(fields, record.instance)
                 if not record.is_estimate:
                     topic += f"/instance_{instance}" * bool(instance)
