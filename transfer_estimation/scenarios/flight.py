@@ -14,7 +14,7 @@ from transforms3d.axangles import axangle2mat
 from transforms3d.euler import mat2euler
 
 from transfer_estimation.messages import kinds
-from transfer_estimation.scenarios.scenario import TRUTH, Scenario
+from transfer_estimation.scenarios.scenario import TRUTH, Scenario, reading
 from transfer_estimation.values import SECOND, Array, Measurement
 
 DATUM = (48.1, 11.6, 520.0)
@@ -104,28 +104,22 @@ def _world(rng: np.random.Generator) -> Iterator[tuple[int, Measurement]]:
         readings, bias = rng.normal(flight.imu(t) + biases, _IMU_NOISE), biases[-1]
         stamps = range(second * SECOND, (second + 1) * SECOND, SECOND // _RATE)
         for k, now in enumerate(stamps):
-            yield now, _reading(now, "imu", _RATES + kinds.FORCE, readings[k], _IMU_NOISE)
+            yield now, reading(now, "imu", _RATES + kinds.FORCE, readings[k], _IMU_NOISE)
             if k % _TRUTH_EVERY == 0:
                 state = np.array((*places[k], *mat2euler(rotations[k]), *twists[k]))
-                yield now, _reading(now, TRUTH, _POSE + kinds.VELOCITY + _RATES, state, 0 * state)
+                yield now, reading(now, TRUTH, _POSE + kinds.VELOCITY + _RATES, state, 0 * state)
             if k % _FIX_EVERY == 0:
                 fix = rng.normal(places[k] + rotations[k] @ ANTENNA, _FIX_NOISE)
-                yield now, _reading(now, "gnss", kinds.POSITION, fix, _FIX_NOISE)
+                yield now, reading(now, "gnss", kinds.POSITION, fix, _FIX_NOISE)
             if k % _POSE_EVERY == _POSE_LATENCY:
                 then = k - _POSE_LATENCY
                 pose = _blurred(places[then], rotations[then], rng.normal(0.0, _POSE_NOISE))
-                yield now, _reading(stamps[then], "camera", _POSE, pose, _POSE_NOISE)
+                yield now, reading(stamps[then], "camera", _POSE, pose, _POSE_NOISE)
 
 
 def _blurred(place: Array, rotation: Array, error: Array) -> Array:
     turn = axangle2mat(error[3:], np.linalg.norm(error[3:]))
     return np.array((*(place + error[:3]), *mat2euler(turn @ rotation)))
-
-
-def _reading(
-    stamp: int, sensor: str, components: tuple[str, ...], value: Array, sigma: Array
-) -> Measurement:
-    return Measurement(stamp, sensor, components, value, np.diag(sigma**2))
 
 
 SCENARIO = Scenario(
@@ -144,5 +138,6 @@ SCENARIO = Scenario(
     duration=60.0,
     types={"imu": kinds.IMU, "gnss": kinds.FIX, "camera": kinds.POSE_WITH_COVARIANCE},
     world=_world,
+    compared=("IMU and GNSS", "plus the camera"),
     frames={"imu": "imu_link", "gnss": "antenna"},
 )

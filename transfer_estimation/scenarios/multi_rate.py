@@ -50,8 +50,8 @@ def _world(rng: np.random.Generator) -> Iterator[tuple[int, Measurement]]:
 
 
 SCENARIO = Scenario(
-    "A manoeuvring target; a slow, late, accurate sensor helps a fast, noisy one.",
-    {
+    description="A manoeuvring target; a slow, late, accurate sensor helps a fast, noisy one.",
+    parameters={
         "primary": ["fast"],
         "sources": ["slow"],
         "sensors.fast.topic": "/fast/pose",
@@ -65,7 +65,8 @@ SCENARIO = Scenario(
         "imm.accelerations": list(MODES.accelerations),
         "imm.stay": MODES.stay,
     },
-    100.0,
-    dict.fromkeys(("fast", "slow"), "geometry_msgs/msg/PoseWithCovarianceStamped"),
-    _world,
+    duration=100.0,
+    types=dict.fromkeys(("fast", "slow"), "geometry_msgs/msg/PoseWithCovarianceStamped"),
+    world=_world,
+    compared=("the fast sensor", "plus the slow one"),
 )

@@ -52,9 +52,10 @@ def _parameters() -> dict[str, object]:
 
 
 SCENARIO = Scenario(
-    "An aircraft in a turn; three good radars help a poor one.",
-    _parameters(),
-    100.0,
-    dict.fromkeys(_INTENSITIES, "geometry_msgs/msg/PointStamped"),
-    _world,
+    description="An aircraft in a turn; three good radars help a poor one.",
+    parameters=_parameters(),
+    duration=100.0,
+    types=dict.fromkeys(_INTENSITIES, "geometry_msgs/msg/PointStamped"),
+    world=_world,
+    compared=("the poor radar", "plus the good ones"),
 )

@@ -12,7 +12,14 @@ if TYPE_CHECKING:
     from transfer_estimation.scenarios.studies.study import Study
 
 #: Each is a module of this package with a ``SCENARIO``.
-SCENARIOS = ("turning_robot", "multi_rate", "multi_source", "similar_system", "flight")
+SCENARIOS = (
+    "ground_robot",
+    "turning_robot",
+    "multi_rate",
+    "multi_source",
+    "similar_system",
+    "flight",
+)
 #: Each is a module of ``studies`` with a ``STUDY``.
 STUDIES = (
     "uncertain_noise",

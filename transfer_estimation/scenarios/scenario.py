@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from transfer_estimation.config.parameters import from_parameters
 from transfer_estimation.config.schema import Config
 from transfer_estimation.errors import InputError
 from transfer_estimation.estimators.registry import build_estimator
+from transfer_estimation.messages import kinds
 from transfer_estimation.messages.outgoing import Outgoing, from_measurement
 from transfer_estimation.values import SECOND, Array, Measurement, Point
 
@@ -25,6 +26,23 @@ START = 1_700_000_000 * SECOND
 
 World = Callable[[np.random.Generator], Iterator[tuple[int, Measurement]]]
 """Gives ``(receive time, measurement)`` without end, by receive time. Times count from zero."""
+
+
+class Fault(NamedTuple):
+    """What goes wrong in a scenario, and when, in seconds from its start. Only plots read it."""
+
+    start: float
+    end: float
+    what: str
+
+
+class Outcome(NamedTuple):
+    """What one primary made of a scenario, live or offline."""
+
+    rows: list[tuple[float, ...]]
+    """The track: a stamp in seconds, x, y, and their covariance as xx, xy, yy."""
+    faults: dict[str, str]
+    """By topic, what it last found wrong with that sensor."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +61,9 @@ class Scenario:
     """The changes to `parameters` that give the baseline."""
     frames: Mapping[str, str] = field(default_factory=dict)
     """By sensor name, the frame of its messages where that is not the world."""
+    compared: tuple[str, str] = ("the primary alone", "plus its sources")
+    """What the track rests on without transfer and with it, in a few words for a legend."""
+    fault: Fault | None = None
 
     def baseline(self, estimator: str = "") -> Config:
         """The config of a primary alone. It leaves TF to the other primary.
@@ -68,7 +89,7 @@ class Scenario:
     @property
     def topics(self) -> dict[str, str]:
         """Message type by topic, the truth included."""
-        types = {**self.types, TRUTH: "nav_msgs/msg/Odometry"}
+        types = {**self.types, TRUTH: kinds.ODOMETRY}
         return {self.topic(sensor): kind for sensor, kind in types.items()}
 
     def measurements(
@@ -87,11 +108,14 @@ class Scenario:
         """The same as `measurements`, as ROS messages."""
         topics = self.topics
         world = str(self.parameters.get("frames.world", "map"))
+        base = str(self.parameters.get("frames.base", "base_link"))
         datum = _datum(self.parameters)
         for received, measurement in self.measurements(seed, duration, start):
             topic = self.topic(measurement.sensor)
             frame = self.frames.get(measurement.sensor, world)
             fields = from_measurement(measurement, topics[topic], frame, datum)
+            if topics[topic] == kinds.ODOMETRY:
+                fields["child_frame_id"] = base
             yield received, Outgoing(topic, topics[topic], fields)
 
 
@@ -100,6 +124,13 @@ def _datum(parameters: Mapping[str, object]) -> Point | None:
         return None
     latitude, longitude, altitude = (*from_parameters(parameters).datum, 0.0)[:3]
     return latitude, longitude, altitude
+
+
+def reading(
+    stamp: int, sensor: str, components: tuple[str, ...], value: Array, sigma: Array
+) -> Measurement:
+    """A measurement whose components have independent errors, of standard deviation ``sigma``."""
+    return Measurement(stamp, sensor, components, value, np.diag(sigma**2))
 
 
 def truth(stamp: int, position: Array, velocity: Array) -> Measurement:

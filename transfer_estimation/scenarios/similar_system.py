@@ -96,5 +96,6 @@ SCENARIO = Scenario(
         "similar_point": "geometry_msgs/msg/PointStamped",
     },
     world=_world,
+    compared=("as if the same system", "allowing for the difference"),
     without_transfer={"estimator": "horizon", "primary": ["similar"], "sources": []},
 )

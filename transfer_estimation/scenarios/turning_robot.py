@@ -74,5 +74,6 @@ SCENARIO = Scenario(
     duration=100.0,
     types={"position": "geometry_msgs/msg/PoseWithCovarianceStamped"},
     world=_world,
+    compared=("Kalman filter", "plus UFIR"),
     without_transfer={"estimator": "kalman", "sources": []},
 )
