@@ -1,4 +1,4 @@
-"""`demo` over DDS. Its offline form is tested on the installed wheel, where rclpy is absent."""
+"""`demo` over DDS. Its offline form is tested in cli/test_demo_offline.py."""
 
 import json
 import signal
@@ -15,15 +15,17 @@ DEMO = [sys.executable, "-m", "transfer_estimation", "demo"]
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_every_scenario_runs_live_and_prints_both_errors(domain, tmp_path, name):
-    duration = "12" if name == "multi_source" else "3"
+    duration = {"ground_robot": "40", "multi_source": "12"}.get(name, "3")
     command = [*DEMO, name, "--duration", duration, "--out", tmp_path / "out"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     assert "over DDS" in done.stdout
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     for key in ("with_transfer", "without_transfer"):
         assert f"{summary[key]['position_rmse']:.4g} m" in done.stdout
-    if name == "multi_source":  # the others need a longer run to show their gain
+    assert done.stdout.endswith(f"{tmp_path / 'out' / 'demo.png'}\n")
+    assert ("found a fault in /odom" in done.stdout) == (name == "ground_robot")
+    if duration != "3":  # the others need a longer run to show their gain
         with_transfer, without = (errors["position_rmse"] for errors in summary.values())
         assert with_transfer < without
 

@@ -1,16 +1,18 @@
-"""A scenario's real nodes, with a second primary that gets no knowledge, and their tracks."""
+"""Runs a scenario's nodes for `demo`, beside a second primary that has no source."""
 
 from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
@@ -21,9 +23,10 @@ from transfer_estimation.messages.frames import stamp_of
 from transfer_estimation.nodes import plan
 from transfer_estimation.nodes.processes import running
 from transfer_estimation.nodes.scorer import row_of
+from transfer_estimation.nodes.subscribing import DEPTH
 from transfer_estimation.offline.progress import Progress
-from transfer_estimation.offline.scoring.comparison import Row
-from transfer_estimation.scenarios.scenario import START
+from transfer_estimation.scenarios.scenario import START, Outcome
+from transfer_estimation.stations.incidents import BLAMELESS
 from transfer_estimation.values import SECOND
 
 _WALL_SECONDS = 15.0
@@ -36,7 +39,7 @@ def speed(duration: float) -> float:
 
 
 def keep_to_this_machine(logs: Path) -> str:
-    """Set up this process and its children, and give their ROS domain."""
+    """Keep the DDS traffic of this process and its children local; give their ROS domain."""
     os.environ["ROS_LOG_DIR"] = str(logs)
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.pop("ROS_STATIC_PEERS", None)
@@ -47,50 +50,72 @@ def keep_to_this_machine(logs: Path) -> str:
 
 def run_live(
     scenario: str, configs: Mapping[str, Config], duration: float, log: Path
-) -> dict[str, list[Row]]:
-    """Each config's track. The first runs in the root namespace, the others in their key's."""
+) -> dict[str, Outcome]:
+    """Run each config's nodes. The first runs in the root namespace, the others in their key's."""
     spaces = {key: key if place else "" for place, key in enumerate(configs)}
     outputs = {key: f"{space}/odometry/filtered".lstrip("/") for key, space in spaces.items()}
     commands, wait_for = [], list(outputs.values())
     for key, config in configs.items():
-        commands += [node.command(spaces[key]) for node in plan.estimator_nodes(config, True)]
+        # On a slow computer the simulator waits, so that no node need skip any work.
+        specs = plan.estimator_nodes(replace(config, shed_load=False), use_sim_time=True)
+        commands += [spec.command(spaces[key]) for spec in specs]
         wait_for += plan.subscriptions(config)
     simulator = plan.simulator_node(
-        scenario, wait_for, duration=duration, rate=speed(duration), use_sim_time=True
+        scenario,
+        wait_for,
+        duration=duration,
+        rate=speed(duration),
+        use_sim_time=True,
+        pace_by=list(outputs.values()),
     )
-    tracks: dict[str, list[Row]] = {key: [] for key in configs}
+    outcomes = {key: Outcome([], {}) for key in configs}
     with ExitStack() as stack:
         nodes = [stack.enter_context(running(c, log)) for c in (*commands, simulator.command())]
         progress = stack.enter_context(Progress(START, START + round(duration * SECOND)))
-        keepers = {outputs[key]: partial(_keep, tracks[key], progress) for key in configs}
-        executor = stack.enter_context(_listening(keepers))
+        listener, executor = stack.enter_context(_listening())
+        for key, outcome in outcomes.items():
+            keep_row = partial(_keep_row, outcome, progress)
+            keep_faults = partial(_keep_faults, outcome, spaces[key])
+            listener.create_subscription(Odometry, outputs[key], keep_row, DEPTH)
+            listener.create_subscription(DiagnosticArray, "/diagnostics", keep_faults, DEPTH)
         while all(node.poll() is None for node in nodes):
             executor.spin_once(timeout_sec=0.2)
         if nodes[-1].poll() != 0:
-            said = log.read_text(encoding="utf-8", errors="replace")
+            logged = log.read_text(encoding="utf-8", errors="replace")
             status = next(node.returncode for node in nodes if node.poll() is not None)
-            how = f"was killed by signal {-status}" if status < 0 else f"had the status {status}"
-            raise InputError(
-                f"a node ended before the scenario did: it {how}. The nodes said:\n{said}"
+            how = (
+                f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
             )
-    return tracks
+            raise InputError(
+                f"a node ended before the scenario did: it {how}. The nodes said:\n{logged}"
+            )
+    return outcomes
 
 
-def _keep(track: list[Row], progress: Progress, message: Any) -> None:
-    track.append(row_of(message))
-    progress.reach(stamp_of(message.header))
+def _keep_row(outcome: Outcome, progress: Progress, odometry: Any) -> None:
+    outcome.rows.append(row_of(odometry))
+    progress.reach(stamp_of(odometry.header))
+
+
+def _keep_faults(outcome: Outcome, namespace: str, diagnostics: Any) -> None:
+    """Note each sensor that the primary in that namespace blames."""
+    primary = f"{namespace}/primary".lstrip("/")
+    for status in diagnostics.status:
+        values = {each.key: each.value for each in status.values}
+        blamed = "incident" in values and values["incident_kind"] not in BLAMELESS
+        if blamed and status.name.startswith(f"transfer_estimation {primary}:"):
+            outcome.faults[status.hardware_id] = values["incident"]
 
 
 @contextmanager
-def _listening(callbacks: Mapping[str, Callable[[Any], None]]) -> Iterator[Any]:
+def _listening() -> Iterator[tuple[Any, Any]]:
+    """A node in this process, and its executor."""
     with ExitStack() as stack:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
         node = rclpy.create_node("demo")
         stack.callback(node.destroy_node)
-        for topic, callback in callbacks.items():
-            node.create_subscription(Odometry, topic, callback, 1000)
         executor = SingleThreadedExecutor()
         stack.callback(executor.shutdown)
         executor.add_node(node)
-        yield executor
+        yield node, executor
