@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from transfer_estimation.config.parameters import from_parameters
 from transfer_estimation.scenarios.ground_robot import SCENARIO, STUCK
 from transfer_estimation.scenarios.scenario import TRUTH
 from transfer_estimation.values import SECOND
@@ -38,4 +39,5 @@ def test_the_wheels_spin_on_while_the_imu_and_the_fixes_show_the_stop(world):
 
 def test_its_config_has_nothing_but_topics_and_the_truth_s_origin():
     settings = {key.rpartition(".")[2] for key in SCENARIO.parameters}
-    assert settings == {"primary", "sources", "topic", "datum"}
+    assert settings == {"estimator", "primary", "sources", "topic", "datum"}
+    assert SCENARIO.parameters["estimator"] == from_parameters({}).estimator

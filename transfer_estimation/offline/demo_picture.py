@@ -31,7 +31,7 @@ def draw(
     """Write a PNG. The rows of ``truth`` and ``tracks`` begin with a stamp in seconds, x and y."""
     on_a_line = not truth[:, 2].any()
     width = _WIDEST * scores[WITHOUT].rmse
-    close_up = not on_a_line and np.ptp(truth[:, 1:3], axis=0).max() > 2 * width > 0
+    close_up = not on_a_line and np.ptp(truth[:, 1:3], axis=0).max() > 1.5 * width > 0
     picture = Figure(figsize=(13 if close_up else 10, 4.8))
     picture.suptitle(scenario.description, fontweight="bold")
     whole, *middle, errors = picture.subplots(1, 3 if close_up else 2)
@@ -72,6 +72,7 @@ def _plot_tracks(
 def _plot_from_above(panel: Any, truth: Array, tracks: Mapping[str, Array]) -> None:
     _plot_tracks(panel, truth, tracks)
     panel.plot(*truth[0, 1:3], "ko")
+    panel.margins(0.1)
     panel.annotate("start", truth[0, 1:3], xytext=(0, 8), textcoords="offset points", ha="center")
     panel.set(title="Seen from above", xlabel="x (m)", ylabel="y (m)")
     panel.set_aspect("equal", adjustable="datalim")
@@ -82,9 +83,9 @@ def _plot_close_up(
 ) -> None:
     """The last ``width`` metres of the path, with their outline on the ``whole`` path."""
     far = np.flatnonzero(np.hypot(*(truth[:, 1:3] - truth[-1, 1:3]).T) > width)
-    since = truth[far[-1], 0]
-    last = {key: track[track[:, 0] >= since] for key, track in tracks.items()}
-    _plot_tracks(panel, truth[far[-1] :], last)
+    first = far.max(initial=0)
+    last = {key: track[track[:, 0] >= truth[first, 0]] for key, track in tracks.items()}
+    _plot_tracks(panel, truth[first:], last)
     panel.set(title="Close-up of the end", xlabel="x (m)", ylabel="y (m)")
     panel.set_aspect("equal", adjustable="datalim")
     panel.locator_params(nbins=5)

@@ -36,7 +36,7 @@ _WHEEL_SCALE = 0.02
 #: A receiver's error is mostly a slow wander, in metres east, north and up.
 _FIX_NOISE = np.array((0.2, 0.2, 0.4))
 _FIX_WANDER = np.array((0.4, 0.4, 0.8))
-_WANDER_TIME = 60.0  # s
+_WANDER_TIME = 10.0  # s; short, so that the score of one lap is more than one draw of the wander
 
 _IMU = (*kinds.TILT_RATES, "yaw_rate", *kinds.FORCE)
 _STATE = ("x", "y", "yaw", "vx", "vy", "yaw_rate")
@@ -100,6 +100,7 @@ def _world(rng: np.random.Generator) -> Iterator[tuple[int, Measurement]]:
 SCENARIO = Scenario(
     description="A robot with wheels and an IMU gets stuck; a GNSS source keeps its track true.",
     parameters={
+        "estimator": "adaptive",
         "primary": ["wheels", "imu"],
         "sources": ["gnss"],
         "datum": list(DATUM),  # so that the track and the truth have the same origin

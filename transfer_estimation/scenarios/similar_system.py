@@ -96,6 +96,6 @@ SCENARIO = Scenario(
         "similar_point": "geometry_msgs/msg/PointStamped",
     },
     world=_world,
-    compared=("as if the same system", "allowing for the difference"),
+    compared=("taken as the same", "known to differ"),
     without_transfer={"estimator": "horizon", "primary": ["similar"], "sources": []},
 )
