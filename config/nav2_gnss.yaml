@@ -6,8 +6,7 @@
 # The wheel driver may publish odom to base_link. If it does not, the primary does.
 /**:
   ros__parameters:
-    primary: [wheels, imu]
-    sources: [gnss]
+    primary: [wheels, imu, gnss]
 
     # With no leading /, these follow `namespace:=`.
     sensors:

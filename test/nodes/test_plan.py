@@ -41,13 +41,10 @@ def test_every_node_gets_the_whole_config(name):
         assert from_parameters({key: yaml.safe_load(text) for key, text in pairs}) == config
 
 
-@pytest.mark.parametrize(
-    ("example", "sources"),
-    [("robot", ["source_gnss"]), ("nav2_gnss", ["source_gnss"]), ("nav2_amcl", [])],
-)
-def test_an_example_config_starts_its_nodes_and_suits_ros_as_it_stands(example, sources):
+@pytest.mark.parametrize("example", ["robot", "nav2_gnss", "nav2_amcl"])
+def test_an_example_config_starts_its_nodes_and_suits_ros_as_it_stands(example):
     path = CONFIGS / f"{example}.yaml"
-    assert [node.name for node in plan.nodes_of_file(path, {})] == ["primary_node", *sources]
+    assert [node.name for node in plan.nodes_of_file(path, {})] == ["primary_node"]
     assert ros_problems(path) == []
 
 
