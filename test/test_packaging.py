@@ -83,13 +83,16 @@ def test_without_a_compiler_it_installs_and_runs_all_the_same(installed, tmp_pat
     program = (
         f"import sys; sys.path.insert(0, {str(tmp_path)!r});"
         "from transfer_estimation import kernels; from transfer_estimation.cli.main import main;"
-        "assert not kernels.COMPILED; sys.exit(main(['demo', '--duration', '5']))"
+        "assert not kernels.COMPILED;"
+        f"sys.exit(main(['demo', '--duration', '5', '--out', {str(tmp_path / 'demo')!r}]))"
     )
     assert "transfer:" in run([installed / "bin/python", "-c", program])
 
 
-def test_without_ros_the_demo_runs_offline_and_transfer_helps(installed):
-    said = run([installed / "bin/transfer-estimation", "demo", "--duration", "40"])
+def test_without_ros_the_demo_runs_offline_and_transfer_helps(installed, tmp_path):
+    said = run(
+        [installed / "bin/transfer-estimation", "demo", "--duration", "40", "--out", tmp_path]
+    )
     assert "rclpy is not installed" in said
     without, with_transfer = map(float, re.findall(r"transfer: +(\S+) m", said))
     assert with_transfer < without / 2
