@@ -11,6 +11,8 @@ from transfer_estimation.errors import InputError
 
 #: Each is imported by the name that pip knows it by.
 FOR_RECORDINGS = ("gpxpy", "lz4", "mcap", "pynmea2", "rosbags", "zstandard")
+#: These are optional: each serves one autopilot's logs.
+FOR_AUTOPILOTS = {"pyulog": "PX4", "pymavlink": "ArduPilot"}
 _FOLDER = "~/.venvs/transfer_estimation"
 
 
@@ -21,11 +23,13 @@ def explaining_missing() -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         library = (error.name or "").partition(".")[0]
-        missing = [name for name in FOR_RECORDINGS if find_spec(name) is None]
+        optional = [library] if library in FOR_AUTOPILOTS else []
+        missing = [name for name in (*FOR_RECORDINGS, *optional) if find_spec(name) is None]
         if library not in missing:
             raise
+        inputs = f"{FOR_AUTOPILOTS[library]} logs" if optional else "recordings"
         raise InputError(
-            f"recordings need the Python library {library}, which is not installed. Run:\n  "
+            f"{inputs} need the Python library {library}, which is not installed. Run:\n  "
             + "\n  ".join(_commands(" ".join(missing)))
         ) from None
 

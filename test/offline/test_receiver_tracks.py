@@ -172,7 +172,6 @@ def test_gps_time_has_the_leap_seconds_of_its_day(utc, ahead):
         ("a", '<!DOCTYPE gpx [<!ENTITY a "b">]><gpx >&a;</gpx>', "DOCTYPE"),
         ("a", '<!DOCTYPE gpx [<!ATTLIST a b CDATA "c">]><gpx ><a/></gpx>', "DOCTYPE"),
         ("a", gpx().replace('lat="48.', 'lat="48,').replace('lat="47.', 'lat="47,'), "lat and lon"),
-        ("a", b"ULog\x01\x12\x35\x01" + bytes(40), "PX4 ULog.*ulog2csv"),
         ("a", b"\xb5\x62\x01\x07\x5c\x00" * 9, "u-blox UBX"),
         ("a", b"\x1f\x8b\x08\x00", "an archive"),
         ("a", b"#ROSBAG V1.2\n", "before 2.0"),

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from transfer_estimation.errors import InputError
+from transfer_estimation.offline.autopilots.opening import log_format, open_flight_log
 from transfer_estimation.offline.bags.folder import (
     BAG_SUFFIXES,
     Listing,
@@ -18,6 +20,7 @@ from transfer_estimation.offline.bags.storage import Storage
 from transfer_estimation.offline.recording.contents import Contents
 
 LOG_SUFFIXES = (".csv", ".tsv", ".tum", ".txt", ".nmea", ".nma", ".log", ".gpx", ".pos", ".llh")
+_MOST_NAMED = 12
 
 
 def discover(path: Path, scratch: Callable[[], Path], columns: Sequence[str] = ()) -> Contents:
@@ -30,12 +33,16 @@ def discover(path: Path, scratch: Callable[[], Path], columns: Sequence[str] = (
                 raise InputError(f"{path} is a bag, and --columns is for tables")
             listing = list_bag(path) if path.is_dir() else Listing([path], 0, [], [])
             return _bag(path, listing, scratch)
-        if files := _log_files(path):
-            from transfer_estimation.offline.recording.logs import open_logs
-            from transfer_estimation.offline.tables.naming import read_flag
-
-            return open_logs(path, files, [read_flag(text) for text in columns])
-        formats = ".mcap, .db3, .bag, .csv, .tum, .nmea, .gpx or .pos"
+        flights = _flight_logs(path)
+        if files := [file for file in _log_files(path) if file not in flights]:
+            try:
+                return _tables(path, files, columns, flights)
+            except InputError:
+                if columns or not flights:
+                    raise
+        if flights:
+            return _flight(path, flights, columns)
+        formats = ".mcap, .db3, .bag, .ulg, .csv, .tum, .nmea, .gpx or .pos"
         raise InputError(f"{path} holds no {formats} file{_advice(path)}")
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
@@ -51,11 +58,39 @@ def _log_files(path: Path) -> list[Path]:
     return list_files(path, LOG_SUFFIXES) + [file for file in nested if file.is_file()]
 
 
+def _flight_logs(path: Path) -> list[Path]:
+    """The autopilots' logs among a folder's files, or the file itself if it is one."""
+    files = list_files(path, ("",)) if path.is_dir() else [path]
+    return [file for file in files if os.access(file, os.R_OK) and log_format(file)]
+
+
+def _tables(path: Path, files: list[Path], columns: Sequence[str], flights: list[Path]) -> Contents:
+    from transfer_estimation.offline.recording.logs import open_logs
+    from transfer_estimation.offline.tables.naming import read_flag
+
+    contents = open_logs(path, files, [read_flag(text) for text in columns])
+    for file in flights[:_MOST_NAMED]:
+        contents.notices.append(f"{file.name} is an autopilot's log; to read it, give it by itself")
+    return contents
+
+
+def _flight(path: Path, flights: list[Path], columns: Sequence[str]) -> Contents:
+    if columns:
+        raise InputError(f"{path} is an autopilot's log, and --columns is for tables")
+    if len(flights) > 1:
+        names = ", ".join(file.name for file in flights[:_MOST_NAMED])
+        raise InputError(f"{path} holds several autopilots' logs; give one of them: {names}")
+    try:
+        return Contents({flights[0].name: open_flight_log(flights[0])}, [], [])
+    except InputError as error:
+        raise InputError(f"cannot read {flights[0]}: {error}") from error
+
+
 def _advice(folder: Path) -> str:
     if (folder / "metadata.yaml").exists():
         return "; copy the storage files that its metadata.yaml names into it"
     inner = sorted(path.parent.name for path in folder.glob("*/metadata.yaml"))
-    return f"; give one of the bags in it: {', '.join(inner[:12])}" if inner else ""
+    return f"; give one of the bags in it: {', '.join(inner[:_MOST_NAMED])}" if inner else ""
 
 
 def _bag(path: Path, listing: Listing, scratch: Callable[[], Path]) -> Contents:

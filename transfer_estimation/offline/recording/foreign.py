@@ -12,8 +12,6 @@ _SOLVE = "compute a solution with RTKLIB, and give its .pos file"
 
 #: How a file starts, what it is, and the way out.
 _BY_BYTES = (
-    (rb"ULog\x01\x12\x35", "a PX4 ULog", "export it with `ulog2csv`"),
-    (rb"\xa3\x95\x80", "an ArduPilot log", "export it with `mavlogdump.py --format csv`"),
     (rb"(?s).{8}\.FIT", "a Garmin FIT file", _AS_GPX),
     (rb"\x89HDF", "an HDF5 file", _AS_CSV),
     (rb"MATLAB \d", "a MATLAB file", _AS_CSV),
@@ -36,7 +34,6 @@ _BY_TEXT = (
     (r"(?s)\s*\{.*\"(Feature|LineString)", "GeoJSON", _AS_GPX),
     (r"\s*(\[\s*)?\{\s*\"", "JSON", _AS_CSV),
     (r"A\w{3}.*\s+H[FOP]", "an IGC flight log", _AS_GPX),
-    (r"FMT, ?128", "an ArduPilot text log", "export it with `mavlogdump.py --format csv`"),
     (r"header: *\n +(seq|stamp):", "the YAML that `echo` prints", "echo with -p or --csv instead"),
     (r"(?s).*# ?(Raw|Fix),(utcTime|Elapsed|Provider)", "a log of Android's GnssLogger", "log NMEA"),
 )
@@ -46,7 +43,11 @@ _BY_FRAMES = (
     (rb"\xaa\x44[\x12\x13]", "a NovAtel binary log", "let the receiver log NMEA, or " + _SOLVE),
 )
 _BY_SUFFIX = {
-    ".tlog": ("a MAVLink telemetry log", "export it with `mavlogdump.py --format csv`"),
+    ".tlog": (
+        "a MAVLink telemetry log",
+        "give the .ulg or .bin from the autopilot's own card, or for the GNSS track alone run "
+        "pymavlink's `mavtogpx.py` on it and give the .gpx",
+    ),
     ".sbf": ("a Septentrio binary log", _SOLVE),
     ".rtcm3": ("RTCM, which holds raw GNSS observations", _SOLVE),
 }
