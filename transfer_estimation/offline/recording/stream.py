@@ -43,6 +43,7 @@ class Recording:
     def __init__(self, path: Path, contents: Contents) -> None:
         self.path = path
         self._contents = contents
+        self.datum = contents.datum
         self._shortfalls: dict[str, str] = {}
         self.topics: dict[str, Topic] = {}
         for storage in contents.files.values():

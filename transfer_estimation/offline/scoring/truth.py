@@ -8,6 +8,8 @@ import numpy as np
 
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
+from transfer_estimation.messages.geodesy import between
+from transfer_estimation.messages.geometry import multiply
 from transfer_estimation.offline.output.track_writer import tum_lines
 from transfer_estimation.offline.recording import Recording
 from transfer_estimation.offline.spool import Spool
@@ -58,8 +60,13 @@ class Truth:
                 "estimate on the Earth; set 'datum', or give a truth in metres"
             )
         reader = TruthReader(station)
+        datum = None if self._kind == kinds.FIX else self.recording.datum
+        frame = between(station.datum, datum) if station.datum and datum else None
         for _, _, now, message in self.recording.messages([self._topic]):
             if now >= since and (truth := reader.read(self._kind, message, now)):
+                if frame:  # the run may have another datum than the recording's poses
+                    turn = truth.rotation and multiply(frame.rotation, truth.rotation)
+                    truth = truth._replace(position=frame.apply(truth.position), rotation=turn)
                 first, second, third = truth.rotation or _NO_ROTATION
                 self.rows.append((truth.stamp / SECOND, *truth.position, *first, *second, *third))
         self.gives = reader.gives
