@@ -6,7 +6,6 @@ may loop for ever, end the process, or print a line for each bad byte.
 
 from __future__ import annotations
 
-import re
 import struct
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -56,19 +55,23 @@ def read_text(data: mmap, names: Collection[str]) -> Tables:
     titles: dict[str, list[str]] = {}
     rows: defaultdict[str, bytearray] = defaultdict(bytearray)
     places = skipped = 0
-    wanted = "|".join(["FMT", "PARM", *names]).encode()
-    for found in re.finditer(rb"(?m)^(%b),(.{0,%d})\n" % (wanted, _LONGEST_LINE), data):
-        name, cells = found[1].decode(), found[2].decode("latin-1").replace(",", " ").split()
+    for line in iter(data.readline, b""):
+        name, _, rest = line[:_LONGEST_LINE].decode("utf-8-sig", "replace").partition(",")
+        cells = rest.replace(",", " ").split()
         try:
+            if not line.endswith(b"\n") or line.isspace():
+                continue
             if name == "FMT":
                 titles.setdefault(cells[2], cells[4:])
             elif name == "PARM":
                 row = dict(zip(titles[name], cells, strict=False))
                 tables.parameters.setdefault(row["Name"], float(row["Value"]))
-            else:
+            elif name in names:
                 rows[name] += struct.pack(f"{len(titles[name])}d", *map(float, cells))
+            elif name not in titles or b"\0" in line:
+                raise ValueError(name)
         except (LookupError, ValueError, struct.error):
-            places, skipped = places + 1, skipped + len(found[0])
+            places, skipped = places + 1, skipped + len(line)
     tables.note_skipped(places, skipped, is_cut=data[-1:] != b"\n")
     for name, body in rows.items():
         if body:

@@ -68,7 +68,9 @@ class Tables:
         return ZERO
 
     def note_bad_format(self, name: str) -> None:
-        if (what := f"has a damaged or unknown format for {name}; it is skipped") not in self.damage:
+        if (
+            what := f"has a damaged or unknown format for {name}; it is skipped"
+        ) not in self.damage:
             self.damage.append(what)
 
     def note_skipped(self, places: int, size: int, is_cut: bool) -> None:

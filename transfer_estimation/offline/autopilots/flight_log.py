@@ -17,6 +17,7 @@ from transfer_estimation.offline.autopilots.flight import FIX_3D, Flight, Series
 from transfer_estimation.offline.autopilots.ros_messages import BASE, KINDS, mounts
 from transfer_estimation.offline.bags.building import to_message
 from transfer_estimation.offline.bags.storage import Record, Storage, Topic
+from transfer_estimation.values import Point
 
 _MOUNTS = "/tf_static"
 _FEWEST = 2
@@ -27,7 +28,8 @@ class FlightLog(Storage):
 
     def __init__(self, path: Path, flight: Flight) -> None:
         super().__init__(path)
-        self.datum = None
+        self.datum: Point | None = None
+        """Its first fix, from which its poses count."""
         self.damage, self.remarks = list(dict.fromkeys(flight.damage)), flight.remarks
         found = self._usable(flight)
         self._series = {_topic(each): each for each in found if each.kind in KINDS}

@@ -11,7 +11,7 @@ import numpy as np
 from transfer_estimation.config.text import read_head
 from transfer_estimation.errors import InputError
 from transfer_estimation.libraries import explaining_missing
-from transfer_estimation.offline.bags.storage import Storage
+from transfer_estimation.offline.autopilots.flight_log import FlightLog
 
 MOST_BYTES = 1 << 30
 _STARTS = {
@@ -27,10 +27,8 @@ def log_format(path: Path) -> str:
     return next((name for name, start in _STARTS.items() if re.match(start, head)), "")
 
 
-def open_flight_log(path: Path) -> Storage:
+def open_flight_log(path: Path) -> FlightLog:
     """Reads the sensors into memory. The `InputError` gives the cause without the file's name."""
-    from transfer_estimation.offline.autopilots.flight_log import FlightLog
-
     if path.stat().st_size > MOST_BYTES:
         raise InputError(
             f"it is larger than {MOST_BYTES >> 30} GiB; to read its start, copy that with "

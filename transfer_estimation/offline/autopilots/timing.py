@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from transfer_estimation.values import Array
 
@@ -16,6 +15,8 @@ _LAST = 2**31 * 1e6  # the end of ROS's time
 
 def fitting(micros: Array, middle: float) -> Array:
     """A mask of the rows whose time fits that of the rows around them, and the log's ``middle``."""
+    from scipy.ndimage import median_filter  # slow to import, and every replay imports this file
+
     fits = (micros >= 0.0) & (micros < _LAST) & (np.abs(micros - middle) < _LONGEST)
     times = micros[fits]
     if len(times):

@@ -81,9 +81,10 @@ def _flight(path: Path, flights: list[Path], columns: Sequence[str]) -> Contents
         names = ", ".join(file.name for file in flights[:_MOST_NAMED])
         raise InputError(f"{path} holds several autopilots' logs; give one of them: {names}")
     try:
-        return Contents({flights[0].name: open_flight_log(flights[0])}, [], [])
+        log = open_flight_log(flights[0])
     except InputError as error:
         raise InputError(f"cannot read {flights[0]}: {error}") from error
+    return Contents({flights[0].name: log}, [], [], datum=log.datum)
 
 
 def _advice(folder: Path) -> str:

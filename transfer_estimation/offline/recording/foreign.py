@@ -45,8 +45,8 @@ _BY_FRAMES = (
 _BY_SUFFIX = {
     ".tlog": (
         "a MAVLink telemetry log",
-        "give the .ulg or .bin from the autopilot's own card, or for the GNSS track alone run "
-        "pymavlink's `mavtogpx.py` on it and give the .gpx",
+        "give the .ulg or .bin from the autopilot's own card, or export the GNSS track with "
+        "pymavlink's `mavlogdump.py --format csv --types GPS_RAW_INT FILE > gnss.csv`",
     ),
     ".sbf": ("a Septentrio binary log", _SOLVE),
     ".rtcm3": ("RTCM, which holds raw GNSS observations", _SOLVE),
