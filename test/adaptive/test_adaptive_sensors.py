@@ -218,3 +218,16 @@ def test_a_world_velocity_that_turns_away_from_the_wheels_and_the_fixes_is_named
     result = run(robot, robot.odometry() + robot.gyro() + fixes + course[::2])
     assert {sensor for sensor, kind in blamed(result) if kind != "dispute"} == {"course"}
     assert result.rmse(ONSET) < 0.2
+
+
+@pytest.mark.parametrize(("altitude", "first"), [(190.0, 0), (190.0, 20), (-25.0, 0), (0.0, 0)])
+def test_an_altitude_that_the_ranges_rule_out_counts_from_its_own_zero(altitude, first):
+    robot = Robot(12)
+    level = np.full((len(robot.times), 1), altitude)
+    heights = robot.stream("altimeter", ("z",), level, 0.1, keep=slice(first, None))
+    result = run(robot, robot.ranges() + heights)
+    assert result.rmse(5) < 0.2
+    assert abs(result.means[-1, 2]) < 1.5
+    assert result.ledger["altimeter"].used > 0.9 * len(heights)
+    offset = result.learned["altimeter"].get("height_offset")
+    assert offset == (pytest.approx(altitude, abs=1.5) if altitude else None)

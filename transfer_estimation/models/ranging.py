@@ -9,6 +9,7 @@ from transfer_estimation.values import Array, Gaussian
 _HEIGHT_SIGMA = 1.0  # m: the tag is taken to be about this close to z = 0
 _STARTS = 8
 _ITERATIONS = 25
+_SETTLED = 1e-6  # m
 
 
 def locate(origins: Array, ranges: Array, sigma: float) -> Gaussian | None:
@@ -35,6 +36,8 @@ def locate(origins: Array, ranges: Array, sigma: float) -> Gaussian | None:
         steps = np.linalg.solve(information, pull[..., None])[..., 0]
         reach = 0.5 * ranges.mean() + sigma
         points += steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / reach, 1.0)
+        if np.abs(steps).max() < _SETTLED:
+            break
     best = int(costs.argmin())
     covariance = np.linalg.inv(information[best])[:2, :2]
     apart = points[:, :2] - points[best, :2]

@@ -188,7 +188,7 @@ def _fuse(
         advance(state, measurement.stamp)
     if (framed := frames.framed(bank, aids, measurement)) is None:
         return Outcome("waiting_for_start")
-    measurement = framed
+    measurement = first_readings.with_its_zero(bank, aids, framed)
     channels = [hear(bank, motion, aids, measurement, part, mean) for part in parts]
     for channel in channels:
         first_readings.of_channel(bank, motion, aids, channel, measurement)

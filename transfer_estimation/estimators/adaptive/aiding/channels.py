@@ -106,6 +106,8 @@ class Aids:
 
     channels: dict[ChannelKey, Channel] = field(default_factory=dict)
     frames: dict[str, Frame] = field(default_factory=dict)
+    altimeters: frozenset[str] = frozenset()
+    """The sensors of height that have proved to count from a zero of their own."""
     pools: dict[str, Pool] = field(default_factory=dict)
     pooled_until: int | None = None
     """When the pools close, if any has samples."""

@@ -23,7 +23,7 @@ from transfer_estimation.estimators.adaptive.propagation.process_noise import CO
 from transfer_estimation.estimators.adaptive.propagation.rates import Rates
 from transfer_estimation.filters.error_state import widened, with_block, without_block
 from transfer_estimation.models.angles import UNKNOWN_ANGLE_VARIANCE
-from transfer_estimation.models.blocks import YAW, Key, X, Y, Z
+from transfer_estimation.models.blocks import YAW, ChannelKey, Key, X, Y, Z
 from transfer_estimation.models.ranging import locate
 from transfer_estimation.models.sensors import magnetometer
 from transfer_estimation.models.sensors.rates import TURN_SCALE
@@ -128,20 +128,39 @@ def _start_position(bank: Bank, motion: Motion, aids: Aids, channel: Channel, va
             vague *= 1 + sample.value.item(sample.components.index("range")) ** 2
         whole = len(sample.components) > 1
         place(bank, motion, aids, point, min(vague, 1e10) if whole else 1e6, ANY_SPEED)
-    elif (found := _from_ranges(bank, aids)) is not None:
+    elif (found := _from_ranges(bank, aids, bank.values.item(Z))) is not None:
         if "height" not in bank.known:
             free(bank, "climb", _TAG_CLIMB)
             bank.belief = widened(bank.belief, (Z,), _TAG_HEIGHT**2)
         place(bank, motion, aids, found.mean.tolist(), found.covariance.trace(), ROBOT_SPEED)
 
 
-def _from_ranges(bank: Bank, aids: Aids) -> Gaussian | None:
-    """The position in the plane that the last range to each beacon gives, if they fix one."""
+def with_its_zero(bank: Bank, aids: Aids, sample: Measurement) -> Measurement:
+    """A height, as a barometer's if the ranges have shown that it counts from another zero.
+
+    An altitude above the sea would otherwise put the body out of every beacon's reach. This is
+    decided at the start alone, so that a later outlier cannot change it.
+    """
+    if sample.components != ("z",) or sample.kind:
+        return sample
+    sensor, height = sample.sensor, sample.value.item()
+    is_new = ChannelKey(sensor, "height") not in bank.statuses
+    if sensor not in aids.altimeters and (is_new or "position" not in bank.known):
+        usual = bank.values.item(Z) * is_new
+        if not _from_ranges(bank, aids, height) and _from_ranges(bank, aids, usual):
+            aids.altimeters |= {sensor}
+            if not is_new:  # it has set the height
+                bank.belief = resets.moved(bank.belief, (Z,), np.zeros(1), 0.0)
+                bank.known -= {"height"}
+    return sample._replace(kind="barometer") if sensor in aids.altimeters else sample
+
+
+def _from_ranges(bank: Bank, aids: Aids, height: float) -> Gaussian | None:
+    """The position in the plane that the last range to each beacon gives near a height, if any."""
     pings = [each.last for each in aids.channels.values() if each.is_ranging]
     pings = [ping for ping in pings if bank.stamp - ping.stamp < _RANGES_LAST]
     if len(pings) < 3:
         return None
-    height = bank.values.item(Z)
     origins = np.array([(*p.origin[:2], p.origin[2] - p.lever[2] - height) for p in pings])
     age = (bank.stamp - min(ping.stamp for ping in pings)) / SECOND
     variance = max(ping.covariance.item() for ping in pings)
