@@ -69,6 +69,11 @@ class Estimator(ABC, Generic[State]):
         rule = self.config.transfer.rule
         return (rule,) if rule in ("increment", "summary") else ("prediction",)
 
+    @property
+    def relays(self) -> bool:
+        """Whether, as a source, it leaves the judging of every sample to the primary."""
+        return False
+
     @abstractmethod
     def initial(self) -> State:
         """The state before any measurement."""

@@ -18,6 +18,10 @@ from transfer_estimation.values import SECOND, Measurement
 
 #: Increments that may wait for one message before it is sent regardless of ``transfer.rate``.
 MOST_WAITING = 100
+#: A source that relays its samples tracks only to predict, and for that one pose in this long will
+#: do. Rates must all be summed, and ranges may each be to another beacon.
+_TRACKING_PERIOD = SECOND // 2
+_THINNED = frozenset(("x", "y", "z", "roll", "pitch", "yaw", "v_east", "v_north", "v_up"))
 
 
 class Source(Tracker):
@@ -30,7 +34,9 @@ class Source(Tracker):
         self.knots: Counter[str] = Counter()
         """By sensor, the readings that its summaries hold."""
         self._summarises = "summary" in self.timeline.estimator.roles
-        if self._summarises:  # its estimator gets the knots, and `ledger` counts the samples
+        self.relays = self.timeline.estimator.relays
+        """Whether it sends every sample on, for the primary to judge."""
+        if self._summarises or self.relays:  # `ledger` counts samples, not its own filter's steps
             self.timeline.ledger = Ledger()
         self._begin_run()
 
@@ -42,10 +48,11 @@ class Source(Tracker):
         self._sent: int | None = None
         self._waiting: list[Measurement] = []
         self._stamps: dict[str, deque[int]] = {}
+        self._tracked: dict[str, int] = {}  # by sensor, the stamp that its own filter last took
 
     def add(self, measurement: Measurement) -> Knowledge | None:
         """Take a measurement; give the knowledge that is due, if any."""
-        if self._summarises:
+        if self._summarises or self.relays:
             return self._gather(measurement)
         place = self.timeline.insert(measurement)
         if place is None:
@@ -77,9 +84,12 @@ class Source(Tracker):
         """Whatever is waiting, due or not."""
         if self._summariser.waiting:
             self._summarise()
-        newest = self._newest if self._summarises else self.timeline.newest
+        newest = self.timeline.newest if self._newest is None else self._newest
         if not self._waiting or newest is None:
             return None
+        if self.relays:
+            last = self._waiting.pop()
+            self._waiting += self._share(last, last.stamp)
         parts, self._waiting = tuple(self._waiting), []
         self._sequence += 1
         return Knowledge(
@@ -102,8 +112,27 @@ class Source(Tracker):
             self.ledger.count(sample.sensor, "too_late")
             return None
         self._note(sample)
-        self._summariser.add(sample, self.config)
+        if self.relays:
+            self._relay(sample)
+        else:
+            self._summariser.add(sample, self.config)
         return self.due(sample.stamp)
+
+    def _relay(self, sample: Measurement) -> None:
+        stamp, sensor = sample[:2]
+        self.ledger.count(sensor)
+        self.shared[sensor] += 1
+        self._waiting.append(sample._replace(source=self.name, role="increment"))
+        is_due = stamp - self._tracked.get(sensor, -inf) >= _TRACKING_PERIOD
+        if is_due or not _THINNED.issuperset(sample.components):
+            self._tracked[sensor] = stamp
+            self.timeline.insert(sample)
+
+    def _share(self, last: Measurement, since: int) -> list[Measurement]:
+        """The newest state's parts, with a prediction for the sample that is due after a stamp."""
+        ahead = since + self._interval(last.sensor)
+        parts = self.timeline.estimator.share(self.timeline.state(), last, ahead)
+        return [part._replace(source=self.name) for part in parts]
 
     def _summarise(self) -> None:
         """End the period. The source's own track follows the summaries, for its prediction."""
@@ -115,10 +144,8 @@ class Source(Tracker):
             for knot in knots:
                 place = self.timeline.insert(knot)
         if place is not None and self._newest is not None:
-            last, state = summaries[-1].knots[-1], self.timeline.state()
-            ahead = self._newest + self._interval(last.sensor)
-            for part in self.timeline.estimator.share(state, last, ahead):
-                self._waiting.append(part._replace(source=self.name, weight=1.0, white=None))
+            for part in self._share(summaries[-1].knots[-1], self._newest):
+                self._waiting.append(part._replace(weight=1.0, white=None))
 
     def _note(self, measurement: Measurement) -> None:
         self._stamps.setdefault(measurement.sensor, deque(maxlen=8)).append(measurement.stamp)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 from math import sqrt
 from typing import Any
@@ -57,17 +57,19 @@ class Adaptive(Estimator[State]):
         super().__init__(config, source)
         self._start = restarts.given_start(config)
 
+    @cached_property
+    def relays(self) -> bool:
+        """The primary knows more than a source, and judges each increment anyway."""
+        return bool(self.source) and self.config.transfer.rule == "increment"
+
     def initial(self) -> State:
         return State(Bank(self.config), memory.Remembered({}))
 
     def step(self, state: State, measurement: Measurement) -> tuple[State, Outcome]:
         try:
-            state, outcome = self._step(state, measurement)
+            return self._step(state, measurement)
         except (LinAlgError, ArithmeticError):
             return self._recovered(state), Outcome("numerical_failure")
-        if self.source and sharing.is_for_the_primary(state.bank, state.aids, outcome):
-            return state, outcome._replace(dropped="")
-        return state, outcome
 
     def _step(self, before: State, measurement: Measurement) -> tuple[State, Outcome]:
         form = form_of(measurement.components, measurement.kind)
@@ -94,7 +96,7 @@ class Adaptive(Estimator[State]):
         """A copy to work on, under the present config."""
         state = before.copy()
         bank, bank.config, bank.lean = state.bank, self.config, self.lean
-        state.motion.period = COARSE_PERIOD if self.coarse else PERIOD
+        state.motion.period = COARSE_PERIOD if self.coarse or self.relays else PERIOD
         if bank.stamp == NEVER:
             bank.stamp = state.motion.aided = state.mixed = stamp
             state.remembered = memory.Remembered(self.memory)

@@ -21,8 +21,11 @@ class Watcher:
         self._restarts = 0
         timeline = playback.primary.primary.timeline
         timeline.outcome_observers.append(self._in_primary)
-        for station in playback.sources:
-            station.source.timeline.outcome_observers.append(self._in_source)
+        sources = [station.source for station in playback.sources]
+        self._relaying = {source.name for source in sources if source.relays}
+        for source in sources:
+            if not source.relays:
+                source.timeline.outcome_observers.append(self._in_source)
 
     def tick(self, now: int, estimate: Estimate | None) -> bool:
         """Whether ``estimate`` is the first of a later lap."""
@@ -62,6 +65,8 @@ class Watcher:
 
     def _in_primary(self, measurement: Measurement, outcome: Outcome) -> None:
         self._current.in_primary(measurement, outcome)
+        if measurement.source in self._relaying:
+            self._current.in_source(measurement)
 
     def _in_source(self, measurement: Measurement, outcome: Outcome) -> None:
         self._current.in_source(measurement, outcome.dropped)

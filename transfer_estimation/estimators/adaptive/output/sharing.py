@@ -12,19 +12,7 @@ from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.output.extrapolation import Body
 from transfer_estimation.estimators.adaptive.propagation.motion import ROBOT_SPEED
 from transfer_estimation.models.blocks import ChannelKey
-from transfer_estimation.values import SECOND, Measurement, Outcome
-
-
-def is_for_the_primary(bank: Bank, aids: Aids, outcome: Outcome) -> bool:
-    """Whether to pass on a sample that the source cannot place, or that keeps surprising it.
-
-    The primary knows more, and judges every increment anyway.
-    """
-    if not outcome.dropped or bank.config.transfer.rule != "increment":
-        return False
-    # A pose that jumps has more likely closed a loop than glitched, and few may follow it.
-    lasts = any(bank.statuses[key].rejections > (not c.is_pose) for key, c in aids.channels.items())
-    return outcome.dropped == "waiting_for_start" or (outcome.dropped == "gated" and lasts)
+from transfer_estimation.values import SECOND, Measurement
 
 
 def shared(
