@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import NavSatFix
 
 from transfer_estimation.errors import InputError
@@ -11,7 +12,8 @@ from transfer_estimation.messages import kinds, wire
 from transfer_estimation.nodes.ownership import node_name
 from transfer_estimation.nodes.parameters import given_parameters
 from transfer_estimation.nodes.station_node import StationNode
-from transfer_estimation.stations.source import SourceStation
+from transfer_estimation.nodes.waiting import only_messages_came
+from transfer_estimation.stations.source import SourceStation, prediction_topic
 from transfer_estimation.transfer.knowledge import Knowledge
 
 
@@ -33,13 +35,22 @@ class SourceNode(StationNode[SourceStation]):
     def on_sensor(self, sensor: str, type_name: str, message: Any) -> None:
         self._send(self.station.on_message(sensor, type_name, message, self.now()))
 
+    def spin_once(self, executor: SingleThreadedExecutor) -> None:
+        if only_messages_came(self):
+            self.catch_up()
+        else:
+            executor.spin_once(timeout_sec=0)
+
     def _send_due(self) -> None:
         self.catch_up()
         self._send(self.station.due(self.now()))
 
     def _send(self, knowledge: Knowledge | None) -> None:
         if knowledge is not None:
-            self.outputs.send(self.station.outgoing(knowledge))
+            # The first pose advertises its topic. After that, it is made only for a subscriber.
+            topic = prediction_topic(knowledge.source)
+            with_pose = topic not in self.outputs.by_topic or self.outputs.is_heard(topic)
+            self.outputs.send(self.station.outgoing(knowledge, with_pose))
 
     def _source(self) -> str:
         """By parameter; else by a node name like ``rtk`` or ``source_rtk``; else the only one."""

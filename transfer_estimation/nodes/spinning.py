@@ -38,6 +38,10 @@ class BaseNode(Node):
         """
         return self.create_timer(period, callback, clock=self._steady)
 
+    def spin_once(self, executor: SingleThreadedExecutor) -> None:
+        """Wait for one piece of work, and do it."""
+        executor.spin_once()
+
     def on_failure(self, error: Exception) -> None:
         """Count an exception from a callback, and log the first of its kind."""
         kind = type(error).__name__
@@ -65,7 +69,7 @@ def spin(make_node: Callable[[], BaseNode], stopped: Callable[[], object]) -> No
         gc.freeze()  # or each full collection would hold up the output to search all the modules
         while not (stopped() or node.finished) and rclpy.ok():
             try:
-                executor.spin_once()
+                node.spin_once(executor)
             except ExternalShutdownException:
                 return
             except Exception as error:  # also a message that cannot be deserialised

@@ -71,7 +71,7 @@ class Arrival(NamedTuple):
     message: Any
 
 
-class _Gate(CallbackGroup):
+class Gate(CallbackGroup):
     """While it is shut, the executor does not wait for its subscription."""
 
     is_open = False
@@ -93,7 +93,7 @@ class Listener:
     def __init__(self, node: Node, wanted: Wanted, woken: Callable[[], None]) -> None:
         """``woken`` is called when a message has woken the node, and is `waiting`."""
         self._woken = woken
-        self._gate = _Gate()
+        self._gate = Gate()
         self._brought: list[Any] = []
         self.connected = False
         self._node = node

@@ -16,6 +16,11 @@ from transfer_estimation.transfer.knowledge import LASTING, Knowledge
 from transfer_estimation.values import Measurement, Point
 
 
+def prediction_topic(source: str) -> str:
+    """Where a source publishes its prediction as a pose, for RViz."""
+    return f"prediction/{source}"
+
+
 class SourceStation(Station):
     """One source, the same in its node and in replay. ``now`` is the receive time in ns."""
 
@@ -56,14 +61,14 @@ class SourceStation(Station):
         self._keep(self.source.flush())
         return self._collect()
 
-    def outgoing(self, knowledge: Knowledge) -> list[Outgoing]:
+    def outgoing(self, knowledge: Knowledge, with_pose: bool = True) -> list[Outgoing]:
         """The knowledge message, and its prediction as a pose if it has a place."""
         messages = [Outgoing(wire.topic(knowledge.source), kinds.ARRAY, wire.encode(knowledge))]
-        for part in reversed(knowledge.parts):
+        for part in reversed(knowledge.parts) if with_pose else ():
             names = set(part.components)
             if part.role in FORECASTS and (names >= {"x", "y"} or names >= set(kinds.POLAR)):
                 fields = from_measurement(part, kinds.POSE_WITH_COVARIANCE, knowledge.frame)
-                topic = f"prediction/{knowledge.source}"
+                topic = prediction_topic(knowledge.source)
                 return [*messages, Outgoing(topic, kinds.POSE_WITH_COVARIANCE, fields)]
         return messages
 
