@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 import subprocess
 import sys
 from math import inf
@@ -16,10 +17,10 @@ TRUTH = "/ground_truth"
 
 # The child reads its own peak memory: what the kernel tells a parent includes the parent's.
 _MEASURED = """
-import sys, time
+import os, sys, time
 from transfer_estimation.cli.main import main
 status = main(sys.argv[1:])
-seconds = time.process_time()
+seconds = time.process_time() + sum(os.times()[2:4])  # with its workers
 from benchmarks.measure import megabytes
 print(seconds, megabytes(peak=True))
 sys.exit(status)
@@ -56,7 +57,6 @@ CASES = {
     "field_blocked": Case(_anchors(3, 5, 9, 12), [], 0.44),
     "highway": Case(["/odom", "/imu", "/phone/fix"], ["/ublox/fix"], 1.3, settle=10.0),
 }
-UWB_FLIGHT = Case(["/imu", *_anchors(*range(8))], [])
 
 
 def recording(name: str) -> Path:
@@ -66,6 +66,15 @@ def recording(name: str) -> Path:
     if not path.exists():
         raise Skipped(f"there is no {path}; set TRANSFER_ESTIMATION_RECORDINGS")
     return path
+
+
+def suggested_flags(bag: Path) -> list[str]:
+    """Those of the command that ``inspect`` suggests, without its truth and its output."""
+    command = [sys.executable, "-m", "transfer_estimation", "inspect", str(bag)]
+    printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+    words = shlex.split(printed.partition("Try next:")[2].strip().splitlines()[0])[3:]
+    pairs = zip(words[::2], words[1::2], strict=True)
+    return [f"{flag}={value}" for flag, value in pairs if flag not in ("--truth", "--out")]
 
 
 def replay_cost(bag: Path, flags: list[str]) -> tuple[float, float]:

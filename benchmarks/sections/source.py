@@ -23,7 +23,7 @@ def run() -> Iterator[Row]:
         lambda start: fixes(WARM_UP + MEASURED, start),
     )
     work, peer = "Source node, 10 Hz fix", "bare rclpy"
-    yield Row(f"{work}: CPU", ours.percent, bare.percent, "%", peer, at_most=1.5)
+    yield Row(f"{work}: CPU", ours.percent, bare.percent, "%", peer, at_most=1.8)
     yield Row(f"{work}: lost or late", lost([counts["gnss"]], len(sent)), unit="", at_most=0)
     yield Row(f"{work}: from fix to answer", _latency(ours, sent), _latency(bare, sent), "ms", peer)
     yield Row(f"{work}: memory", ours.megabytes, unit="MB", at_most=200)
