@@ -6,7 +6,6 @@ Nothing ever writes into an array that one of these holds.
 
 from __future__ import annotations
 
-from math import cos, sin
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -131,10 +130,16 @@ class Estimate(_EstimateFields):
         if self.spatial is None:
             return Gaussian(np.zeros(2), np.zeros((2, 2)))
         roll, pitch, yaw = mat2euler(self.spatial.rotation)
-        c, s, steep = cos(yaw), sin(yaw), max(cos(pitch), 0.01)
-        slopes = np.array(((c / steep, s / steep), (-s, c)))
-        covariance = slopes.dot(self.spatial.pose_covariance[3:5, 3:5]).dot(slopes.T)
+        covariance = tilt_covariance(pitch, yaw, self.spatial.pose_covariance)
         return Gaussian(np.array((roll, pitch)) + 0.0, covariance)
+
+
+def tilt_covariance(pitch: Array | float, yaw: Array | float, pose_covariance: Array) -> Array:
+    """That of roll and pitch ``(..., 2, 2)``, from a `Spatial.pose_covariance` ``(..., 6, 6)``."""
+    c, s, steep = np.cos(yaw), np.sin(yaw), np.maximum(np.cos(pitch), 0.01)
+    slopes = np.array((c / steep, s / steep, -s, c)).T.reshape(*np.shape(yaw), 2, 2)
+    covariance: Array = slopes @ pose_covariance[..., 3:5, 3:5] @ slopes.swapaxes(-1, -2)
+    return covariance
 
 
 class Incident(NamedTuple):

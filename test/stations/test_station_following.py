@@ -62,14 +62,14 @@ def test_no_estimates_make_a_step_and_the_covariance_covers_the_gap(rows, in_3d,
         if in_3d:
             own = whole(k * PERIOD, (x, y, z), turn, [*velocity, 0, 0, rate / 10])
         sent.append(out := follower.follow(own, along_base))
-        gap, numbers = (out.mean - own.mean)[:3], np.array(odometry_numbers(out))
+        gap, numbers = (out.mean - own.mean)[:3], odometry_numbers([out])[0]
         spread = numbers[7:43].reshape(6, 6)[:3, :3]
         assert spread == pytest.approx(out.covariance[:3, :3])
         assert gap @ np.linalg.solve(spread, gap) < 1
         assert out.rotation @ numbers[43:46] == pytest.approx(out.mean[4:7], abs=1e-9)
         assert out.rotation[:2, 0] == pytest.approx((np.cos(out.mean[3]), np.sin(out.mean[3])))
         if along_base and in_3d:
-            assert numbers[43:] == pytest.approx(odometry_numbers(own)[43:])
+            assert numbers[43:] == pytest.approx(odometry_numbers([own])[0, 43:])
         reckoning.advance(own)
         ours = reckoning.pose
         moving = np.dot(ours.rotation, velocity)
@@ -107,8 +107,8 @@ def test_a_step_is_made_up_at_the_closing_rates_and_the_twist_stays_as_sure():
         assert out.mean[:4] == pytest.approx(expected)
         assert out.covariance[3, 3] == pytest.approx(1 + (1 - expected[3]) ** 2)
     own = level(t + PERIOD, 3, 4, -1, 2, 2, 1, 0, 0)
-    twists = (odometry_numbers(each)[43:] for each in (own, follower.follow(own, True)))
-    assert next(twists) == pytest.approx(next(twists))
+    twists = odometry_numbers([own, follower.follow(own, True)])[:, 43:].tolist()
+    assert twists[0] == pytest.approx(twists[1])
 
 
 @pytest.mark.parametrize("estimator", ["adaptive", "kalman"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import cos, sin
 from typing import Any, NamedTuple
 
@@ -68,7 +69,7 @@ def fix(stamp: int, frame: str, place: Point, covariance: list[float] | None = N
 
 def odometry(estimate: Estimate, world: str, base: str) -> Fields:
     """An Odometry: the pose in the world, and the twist along the base's axes."""
-    numbers = odometry_numbers(estimate)
+    numbers = odometry_numbers([estimate])[0].tolist()
     orientation = dict(zip("xyzw", numbers[3:7], strict=True))
     pose = {"position": _vector(*numbers[:3]), "orientation": orientation}
     twist = {"linear": _vector(*numbers[43:46]), "angular": _vector(*numbers[46:49])}
@@ -103,21 +104,29 @@ def acceleration(before: Estimate, after: Estimate, base: str) -> Fields:
     }
 
 
-def odometry_numbers(estimate: Estimate) -> list[float]:
-    """The 85 of an Odometry, in its order: the pose and the twist, each with its covariance."""
-    if estimate.spatial is None:
-        spread = np.zeros((6, 6))
-        spread[_LEVEL] = estimate.covariance[:4, :4]
-    else:
-        spread = estimate.spatial.pose_covariance
-    rates, moving = _body_twist(estimate)
-    speeds = _marked(moving)
-    for axis in (0, 1):  # a speed that is known exactly is not one that is left out
-        variance = moving.item(axis, axis)
-        if variance or estimate.covariance.item(4 + axis, 4 + axis):
-            speeds[7 * axis] = max(variance, _SUREST)
-    pose = *estimate.mean[:3].tolist(), *to_quaternion(estimate.rotation)
-    return [*pose, *_marked(spread), *rates.tolist(), *speeds]
+def odometry_numbers(estimates: Sequence[Estimate]) -> Array:
+    """For each, the 85 of an Odometry: the pose and the twist, each with its covariance."""
+    numbers = np.empty((len(estimates), 85))
+    rates, moving = zip(*map(_body_twist, estimates), strict=True)
+    numbers[:, :3] = np.array([each.mean for each in estimates])[:, :3]
+    numbers[:, 3:7] = [to_quaternion(each.rotation) for each in estimates]
+    numbers[:, 7:43] = np.array(list(map(_pose_covariance, estimates))).reshape(-1, 36)
+    numbers[:, 43:49], numbers[:, 49:] = rates, np.array(moving).reshape(-1, 36)
+    # A speed that is known exactly is not one that is left out.
+    speeds = numbers[:, 49:57:7]
+    in_the_world = np.array([each.covariance for each in estimates])[:, (4, 5), (4, 5)]
+    np.maximum(speeds, _SUREST, out=speeds, where=(speeds != 0) | (in_the_world != 0))
+    for variances in (numbers[:, 7:43:7], numbers[:, 49::7]):
+        variances[~(variances > 0)] = UNUSED
+    return numbers
+
+
+def _pose_covariance(estimate: Estimate) -> Array:
+    if estimate.spatial is not None:
+        return estimate.spatial.pose_covariance
+    covariance = np.zeros((6, 6))
+    covariance[_LEVEL] = estimate.covariance[:4, :4]
+    return covariance
 
 
 def from_measurement(

@@ -136,11 +136,15 @@ class Nominal(NamedTuple):
 
     def minus(self, other: Nominal) -> Array:
         """The error that `plus` would add to ``other``, to first order in the velocity."""
-        error = self.values - other.values
-        turn = self.rotation @ other.rotation.swapaxes(1, 2)
-        error[:, ATTITUDE] = log(turn)
-        error[:, VELOCITY] = self.values[:, VELOCITY] - rotated(turn, other.values[:, VELOCITY])
-        return error
+        return _difference(self.values, self.rotation, other.values, other.rotation)
+
+
+@row_kernel
+def _difference(values: Array, rotation: Array, other: Array, other_rotation: Array) -> Array:
+    error, turn = values - other, rotation @ other_rotation.swapaxes(1, 2)
+    error[:, ATTITUDE] = log(turn)
+    error[:, VELOCITY] = values[:, VELOCITY] - rotated(turn, other[:, VELOCITY])
+    return error
 
 
 @row_kernel

@@ -177,6 +177,8 @@ class _Replay:
                     track.add(estimate, station.datum)
                     if bag:
                         bag.add(now, estimate)
+            if bag:
+                bag.finish()
         for each in (*self._playback.sources, station):
             each.finish()
         track.finish()

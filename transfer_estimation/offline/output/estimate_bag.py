@@ -16,18 +16,18 @@ TF_PERIOD = SECOND // 2
 _TOPIC = "odometry/filtered"
 _STAMP = Struct("=iI")
 _STAMP_PLACE = 4  # after the CDR encapsulation header
-_NUMBERS = Struct("=85d")  # pose, covariance, twist, covariance: the end of every Odometry
+_BLOCK = 256
 
 
 class EstimateBag:
-    """Odometry for every estimate, and everything else once in `TF_PERIOD`."""
+    """Odometry for every estimate, and everything else once in `TF_PERIOD`. Call `finish` last."""
 
     def __init__(self, bag: BagWriter, station: PrimaryStation) -> None:
         self._bag = bag
         self._station = station
         self._beat: int | None = None
-        self._frames: tuple[str, str] | None = None
-        self._buffer = bytearray()
+        self._frames = ("", "")
+        self._waiting: list[tuple[int, Estimate, list[Outgoing]]] = []
 
     def add(self, now: int, estimate: Estimate) -> None:
         station = self._station
@@ -37,16 +37,28 @@ class EstimateBag:
         else:
             others = []
         frames = station.world.name, station.world.base
-        if frames != self._frames:
-            self._frames, fields = frames, odometry(estimate, *frames)
-            self._buffer = bytearray(serialise(Outgoing(_TOPIC, kinds.ODOMETRY, fields)))
-        self._bag.write_raw(now, _TOPIC, kinds.ODOMETRY, self._patched(estimate))
-        for outgoing in others:
-            self._bag.write(now, outgoing)
+        if frames != self._frames or len(self._waiting) == _BLOCK:
+            self.finish()
+            self._frames = frames
+        self._waiting.append((now, estimate, others))
 
-    def _patched(self, estimate: Estimate) -> bytes:
-        """The last message with new numbers, which is several times faster than a new one."""
-        buffer = self._buffer
-        _STAMP.pack_into(buffer, _STAMP_PLACE, *divmod(estimate.stamp, SECOND))
-        _NUMBERS.pack_into(buffer, len(buffer) - _NUMBERS.size, *odometry_numbers(estimate))
-        return bytes(buffer)
+    def finish(self) -> None:
+        """Write what is waiting.
+
+        Only the first Odometry is serialised. The others are copies with a new stamp and new
+        numbers, which end the message. That is several times faster.
+        """
+        waiting, self._waiting = self._waiting, []
+        if not waiting:
+            return
+        estimates = [estimate for _, estimate, _ in waiting]
+        first = serialise(Outgoing(_TOPIC, kinds.ODOMETRY, odometry(estimates[0], *self._frames)))
+        table = odometry_numbers(estimates)
+        start = bytes(first[:_STAMP_PLACE])
+        frames = bytes(first[_STAMP_PLACE + _STAMP.size : -table[0].nbytes])
+        for (now, estimate, others), numbers in zip(waiting, table, strict=True):
+            stamp = _STAMP.pack(*divmod(estimate.stamp, SECOND))
+            data = b"".join((start, stamp, frames, numbers.tobytes()))
+            self._bag.write_raw(now, _TOPIC, kinds.ODOMETRY, data)
+            for outgoing in others:
+                self._bag.write(now, outgoing)

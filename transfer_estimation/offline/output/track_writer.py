@@ -9,9 +9,16 @@ from tempfile import TemporaryFile
 import numpy as np
 
 from transfer_estimation.messages.geodesy import to_geodetic
-from transfer_estimation.messages.geometry import to_quaternion
+from transfer_estimation.messages.geometry import to_angles, to_quaternion
 from transfer_estimation.offline.spool import Spool
-from transfer_estimation.values import ESTIMATE_COMPONENTS, SECOND, Array, Estimate, Point
+from transfer_estimation.values import (
+    ESTIMATE_COMPONENTS,
+    SECOND,
+    Array,
+    Estimate,
+    Point,
+    tilt_covariance,
+)
 
 _SPREADS = {
     "var_x": (0, 0),
@@ -106,9 +113,8 @@ class TrackWriter:
         means = np.array([estimate.mean for estimate in estimates])
         rows, columns = zip(*_SPREADS.values(), strict=True)
         spreads = np.array([estimate.covariance for estimate in estimates])[:, rows, columns]
-        angles, errors = map(np.array, zip(*(e.tilt for e in estimates), strict=True))
-        tilts = np.hstack([angles, errors.diagonal(axis1=1, axis2=2)])
         rotations = np.array([estimate.rotation for estimate in estimates])
+        tilts = _tilts(estimates, rotations)
         plane = [np.array(stamps, float), means[:, :2], spreads[:, :3]]
         rest = [means[:, 2], spreads[:, 3:5], tilts, rotations.reshape(-1, 9)]
         self.rows.extend(np.column_stack(plane + rest))
@@ -129,6 +135,15 @@ class TrackWriter:
         if self._datum is None:
             return np.full((len(positions), 2), np.nan)
         return np.array([to_geodetic(position, self._datum)[:2] for position in positions.tolist()])
+
+
+def _tilts(estimates: list[Estimate], rotations: Array) -> Array:
+    """The columns `_TILT`, as `Estimate.tilt` gives them, for a whole block at once."""
+    roll, pitch, yaw = np.array(list(map(to_angles, rotations.tolist()))).T
+    level = np.zeros((6, 6))
+    poses = np.array([e.spatial.pose_covariance if e.spatial else level for e in estimates])
+    variances = tilt_covariance(pitch, yaw, poses).diagonal(axis1=1, axis2=2)
+    return np.column_stack([roll, pitch, variances]) + 0.0  # that turns -0.0 into 0.0
 
 
 def tum_lines(stamps: list[str], positions: Array, rotations: Array) -> str:

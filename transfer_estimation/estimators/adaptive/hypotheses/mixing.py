@@ -100,7 +100,7 @@ def _end_in_row_0(
     apart[:, FAULTS] = 0.0
     mean = weights.dot(apart)
     apart -= mean
-    mixed = np.tensordot(weights, before[rows.family], 1) + (apart.T * weights).dot(apart)
+    mixed = np.einsum("b,bij->ij", weights, before[rows.family]) + (apart.T * weights).dot(apart)
     mixed[FAULTS] = mixed[:, FAULTS] = 0.0
     covariance[0], covariance[rows.probes] = mixed, mixed + own * (before[rows.probes] - before[0])
     steps[0], steps[rows.probes] = mean, mean + (own - 1) * errors[rows.probes]

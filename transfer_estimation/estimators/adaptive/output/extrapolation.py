@@ -45,8 +45,14 @@ class Body(NamedTuple):
         """A moment on, at its present rates."""
         if not seconds:
             return self
-        rotation = self.rotation.dot(exp_one((self.rate * seconds).tolist()))
-        return self._replace(position=self.position + self.velocity * seconds, rotation=rotation)
+        position, rotation = _coasted(self[:4], seconds)
+        return Body(position, self.velocity, rotation, self.rate, self.covariance)
+
+
+@kernel
+def _coasted(body: tuple[Array, ...], seconds: float) -> tuple[Array, Array]:
+    position, velocity, rotation, rate = body
+    return position + velocity * seconds, rotation.dot(exp_one((rate * seconds).tolist()))
 
 
 def body_of(belief: Belief) -> Body:

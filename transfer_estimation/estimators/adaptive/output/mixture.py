@@ -91,7 +91,9 @@ def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
     if not (bank.leader or bank.rows.searching) and bank.probabilities.item(0) > 0.9:
         return leader, 0.0
     weights = counted(bank)
-    rows = np.flatnonzero(weights)
+    rows = weights.nonzero()[0]
+    if not bank.leader and len(rows) == 1:
+        return leader, 0.0
     some, weights, disputed = (
         bank.belief.rows(rows),
         weights[rows] / weights.sum(),
@@ -102,7 +104,7 @@ def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
     if bank.rows.searching:  # headings far apart have no useful mean, and nor have their velocities
         mean[POSITION.stop :] = 0.0
     errors -= mean
-    covariance = np.tensordot(weights, some.covariance, 1) + (errors.T * weights).dot(errors)
+    covariance = np.einsum("b,bij->ij", weights, some.covariance) + (errors.T * weights).dot(errors)
     for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
         each = bank.rows.hypothesis(row)
         placing = each and each.channel and each.channel.part == "position"
@@ -115,7 +117,7 @@ def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
 def _moving_the_mean(bank: Bank, rows: Array, weights: Array) -> Array:
     """A chance run of a poor witness's noise can put a sharp sensor in doubt for a moment. So the
     covariance covers such a doubt at once, but the mean waits until it is likely."""
-    doubting = np.isin(rows, bank.rows.witnessed)
+    doubting = np.array([row in bank.rows.witnessed for row in rows.tolist()])
     low, high = _LIKELY
     share = min(max((weights[doubting].sum() - low) / (high - low), 0.0), 1.0)
     kept = np.where(doubting, weights * share, weights)

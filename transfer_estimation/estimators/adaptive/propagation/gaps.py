@@ -6,7 +6,7 @@ in the gap then corrects that pose too, and the step across the gap starts from 
 
 from __future__ import annotations
 
-from math import atan2
+from math import atan2, remainder, tau
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from transfer_estimation.models.angles import wrap
 from transfer_estimation.models.blocks import VELOCITY, YAW, Block, Key, Nominal, X, Y
 from transfer_estimation.models.rotations import yaw_of
 from transfer_estimation.models.sensors.base import named
-from transfer_estimation.values import SECOND, Array, Measurement
+from transfer_estimation.values import SECOND, Array, Measurement, Point
 
 _POSE = [X, Y, YAW]
 _STEP_ERROR = 0.1  # share of a step, from slip and from the heading
@@ -35,8 +35,9 @@ def mark(bank: Bank, motion: Motion, window: Window, start: int, before: Nominal
     stamp, name = window.rates.stamp, _block_of(window.sensor)
     kept = name in bank.belief.state.layout.at
     if stamp >= start:
-        first, last = _pose(before, bank.leader), _pose(bank.belief.state, bank.leader)
-        pose = first + (stamp - start) / (bank.stamp - start) * _between(first, last)
+        (x, y, yaw), last = _pose(before, bank.leader), _pose(bank.belief.state, bank.leader)
+        share, turn = (stamp - start) / (bank.stamp - start), remainder(last[2] - yaw, tau)
+        pose = np.array((x + share * (last[0] - x), y + share * (last[1] - y), yaw + share * turn))
         motion.marks = {**motion.marks, window.sensor: Mark(stamp, pose)}
         bank.belief, kept = without_block(bank.belief, name) if kept else bank.belief, False
     overdue = bank.stamp - stamp > 2 * window.rates.interval * SECOND
@@ -103,9 +104,9 @@ def _poses(state: Nominal) -> Array:
     return np.column_stack([state.values[:, :2], yaw_of(state.rotation)])
 
 
-def _pose(state: Nominal, row: int) -> Array:
+def _pose(state: Nominal, row: int) -> Point:
     yaw = atan2(state.rotation.item(row, 1, 0), state.rotation.item(row, 0, 0))
-    return np.array((state.values.item(row, X), state.values.item(row, Y), yaw))
+    return state.values.item(row, X), state.values.item(row, Y), yaw
 
 
 def _between(first: Array, last: Array) -> Array:
