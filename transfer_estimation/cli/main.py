@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from transfer_estimation.errors import InputError
 from transfer_estimation.libraries import explaining_missing
+from transfer_estimation.offline.garbage import collecting_seldom
 from transfer_estimation.threads import default_to_one_thread
 
 PROGRAM = "transfer-estimation"
@@ -42,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     default_to_one_thread()
     with _interruptible() as signals:
         try:
-            with explaining_missing():
+            with explaining_missing(), collecting_seldom():
                 return _run(list(sys.argv[1:] if argv is None else argv))
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -84,7 +85,7 @@ def _explain(error: Exception) -> str:
 
 @contextmanager
 def _interruptible() -> Iterator[list[int]]:
-    """Make SIGINT and SIGTERM one `KeyboardInterrupt`; repeats leave the clean-up in peace."""
+    """Make SIGINT and SIGTERM one `KeyboardInterrupt`; repeats do not interrupt the clean-up."""
     received: list[int] = []
     quiet_until = 0.0
 

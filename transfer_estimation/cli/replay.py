@@ -9,21 +9,20 @@ from pathlib import Path
 from transfer_estimation.cli.arguments import add_input, seconds
 from transfer_estimation.cli.terminal import bullets, show
 from transfer_estimation.config.parameters import parse_override
-from transfer_estimation.offline.garbage import collecting_seldom
 from transfer_estimation.offline.recording import open_recording
 from transfer_estimation.offline.replay import Options, ReplayError, replay_recording
 from transfer_estimation.offline.request import Request, resolve
 from transfer_estimation.offline.scoring.score import DEFAULT_SETTLE
 from transfer_estimation.offline.wording import (
     Summary,
+    compare_hint,
     drops,
     metres,
     number,
-    offer_of_more,
     percent,
+    run_name,
     spatial_errors,
     times,
-    variant,
 )
 
 
@@ -31,14 +30,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input(parser)
     add = parser.add_argument
     add("--out", required=True, type=Path, metavar="DIR", help="folder for the results")
-    add("--config", type=Path, metavar="FILE", help="ours, or robot_localization's; flags win")
+    add(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help="a config, or robot_localization's parameter file; flags override it",
+    )
     for flag, metavar, text in (
         ("--primary", "TOPIC", "a sensor of the robot itself"),
         ("--source", "TOPIC[,TOPIC...]", "a source; topics joined by commas form one"),
         ("--set", "KEY=VALUE", "a setting, such as sensors.fix.delay=0.1"),
     ):
         add(flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)")
-    add("--truth", metavar="TOPIC", help="true positions, or a file of them; only for scoring")
+    add(
+        "--truth",
+        metavar="TOPIC",
+        help="a topic or a file of true positions, used only for scoring",
+    )
     add("--smooth", action="store_true", help="also write smoothed.csv, from the whole recording")
     add(
         "--compare",
@@ -74,8 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.columns,
         )
         try:
-            with collecting_seldom():
-                summary = replay_recording(recording, config, options)
+            summary = replay_recording(recording, config, options)
         except ReplayError as error:
             _show(error.summary, out)
             raise
@@ -89,7 +96,7 @@ def _show(summary: Summary, out: Path) -> None:
         _list("Noticed", summary["notices"]),
         _list("Advice", summary["advice"]),
         _result(summary),
-        [*_comparison(summary), *_failed_trials(summary), *offer_of_more(summary)],
+        [*_comparison(summary), *_failed_trials(summary), *compare_hint(summary)],
         [f"Open {out / 'report.html'}; the track is in {out / 'estimate.csv'}."],
     )
 
@@ -149,4 +156,4 @@ def _comparison(summary: Summary) -> Iterator[str]:
         change = times(run["error_ratio"]) if is_scored else metres(run["distance_from_full_run"])
         share = run["available"]
         part = f" (an estimate {percent(share)} of the time)" * (0 < share < 0.99)
-        yield f"  {change if share else 'no estimate':>11}  {variant(run['without'])}{part}"
+        yield f"  {change if share else 'no estimate':>11}  {run_name(run['without'])}{part}"

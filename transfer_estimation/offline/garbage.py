@@ -11,7 +11,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 @contextmanager
 def collecting_seldom() -> Iterator[None]:
-    """A run makes millions of short-lived objects and few cycles, so looking for those is waste."""
+    """Imports and runs make millions of objects and few cycles, so frequent searches are waste."""
     usual = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:

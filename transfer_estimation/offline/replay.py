@@ -64,7 +64,7 @@ class Options(NamedTuple):
 
 
 class ReplayError(InputError):
-    """The run ended with no estimate or no score. Its outputs are written, to show why."""
+    """There is no estimate or no score, or an extra run failed. The outputs are written anyway."""
 
     def __init__(self, message: str, summary: Summary | None = None) -> None:
         super().__init__(message)
@@ -128,8 +128,12 @@ class _Replay:
             smoothed,
         )
         learned, options = self._watcher.learned(), self._options
+        extra = ExtraRuns()
         if track.count:
             self._assess(findings)
+        else:
+            findings.failures.append(f"{self._playback.recording.path} {_NO_ESTIMATE}")
+        if not findings.failures:
             extra = make_extra_runs(
                 self._playback,
                 findings,
@@ -138,9 +142,6 @@ class _Replay:
                 asked=options.compare,
                 with_comparison=options.compare or options.out is not None,
             )
-        else:
-            findings.failures.append(f"{self._playback.recording.path} {_NO_ESTIMATE}")
-            extra = ExtraRuns()
         summary = summarise(self._playback, findings, learned, extra)
         if self._outputs:
             self._write(self._outputs, summary, findings, extra)

@@ -18,6 +18,7 @@ from transfer_estimation.offline.recording import Recording
 #: A config of this name inside a bag's folder is used when no sensor is named.
 BAG_CONFIG = "config.yaml"
 
+#: How many messages of a knowledge topic are read to find its sensors.
 _PEEKED = 1000
 
 
@@ -34,8 +35,8 @@ class Request(NamedTuple):
 def resolve(request: Request, recording: Recording) -> tuple[Config, ParameterFile | None]:
     """The config, and the file that it came from.
 
-    With no sensor named, a bag's own config is used, or else every track of a table. That config
-    also serves named arrays, which mean nothing without their model.
+    With no sensor named, a bag's own config is used, or else every track of a table. A bag's
+    config is also used when an array topic is named, since an array needs its model.
     """
     path, primary, sources, overrides, truth = request
     recorded = _recorded_sources(recording, sources)
@@ -65,7 +66,7 @@ def resolve(request: Request, recording: Recording) -> tuple[Config, ParameterFi
 
 
 def _require_topics(config: Config, recording: Recording) -> None:
-    """A file's topics are often remapped on the robot, so the error has the flags that cure it."""
+    """A file's topics are often remapped on the robot, so the error suggests flags for that."""
     sensors = {name: config.sensor(name) for name in config.primary if config.sensor(name).enabled}
     topics = {name: "/" + sensor.topic.lstrip("~/") for name, sensor in sensors.items()}
     missing = [name for name in sensors if topics[name] not in recording.topics]

@@ -54,7 +54,7 @@ def drops(dropped: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {reason}" for reason, count in ordered)
 
 
-def variant(without: Sequence[str]) -> str:
+def run_name(without: Sequence[str]) -> str:
     """The name of a run of the comparison."""
     return f"without {without[0] if len(without) == 1 else 'any source'}"
 
@@ -67,7 +67,7 @@ def lag(seconds: float) -> str:
     return f"{abs(seconds):.2f} s {'late' if seconds > 0 else 'early'}"
 
 
-def offer_of_more(summary: Summary) -> list[str]:
+def compare_hint(summary: Summary) -> list[str]:
     """The sentence that names the flag for the runs that were skipped, if any were."""
     skipped = summary["skipped_runs"]
     if not skipped:

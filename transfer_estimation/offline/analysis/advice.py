@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import hypot
 
-from transfer_estimation.offline.analysis.incidents import faults_of, told
+from transfer_estimation.offline.analysis.incidents import describe_incidents, faults_of
 from transfer_estimation.offline.wording import (
     Summary,
     drops,
@@ -13,16 +13,16 @@ from transfer_estimation.offline.wording import (
     metres,
     number,
     percent,
-    variant,
+    run_name,
 )
 
 _MANY_DROPS = 0.1
 _LOW_TRUST = 0.5
 _OVERCONFIDENT = 3.0  # NEES
 _CONSTANT = 0.9  # share of the error that an offset must make up
-_HARMFUL = 0.9
+_HARMFUL = 0.9  # a source does harm if a run without it has less than this share of the error
 #: Drops that the sentence on a sensor's incidents accounts for.
-_JUDGED = ("gated", "distrusted", "frozen", "pose_jumped")
+_DROPS_OF_INCIDENTS = ("gated", "distrusted", "frozen", "pose_jumped")
 _REMEDIES = {
     "too_late": "Raise `history`, or correct `sensors.{name}.delay`.",
     "gated": "They were too far from the track.",
@@ -40,30 +40,32 @@ def advise(summary: Summary) -> list[str]:
     """The most serious first."""
     sensors = summary["sensors"].items()
     return [
-        *told(summary),
-        *(text for topic, sensor in sensors for text in _use(topic, sensor)),
-        *_timing(summary),
+        *describe_incidents(summary),
+        *(text for topic, sensor in sensors for text in _many_drops(topic, sensor)),
+        *_confirmed_delays(summary),
         *_score(summary),
         *(
             text
             for topic, sensor in sensors
-            if not _is_told(sensor)
+            if not _has_open_incident(sensor)
             for text in _health(topic, sensor["learned"])
         ),
         *_health("The estimator", summary["model"]),
-        *_sources(summary),
+        *_harmful_sources(summary),
     ]
 
 
-def _is_told(sensor: Summary) -> bool:
-    """Whether an incident that lasts says how it ended."""
+def _has_open_incident(sensor: Summary) -> bool:
+    """If so, the sentence on that incident says all that a warning would."""
     return any(each["end"] is None for each in sensor["incidents"])
 
 
-def _use(topic: str, sensor: Summary) -> Iterator[str]:
+def _many_drops(topic: str, sensor: Summary) -> Iterator[str]:
     dropped, received = sensor["dropped"], sensor["received"]
     lost = received - sensor["used"]
-    explained = sum(dropped.get(reason, 0) for reason in _JUDGED) if faults_of(sensor) else 0
+    explained = (
+        sum(dropped.get(reason, 0) for reason in _DROPS_OF_INCIDENTS) if faults_of(sensor) else 0
+    )
     if "disabled" in dropped or lost - explained <= _MANY_DROPS * received:
         return
     share = percent(lost / received) if sensor["used"] else "All"
@@ -95,7 +97,7 @@ def _score(summary: Summary) -> Iterator[str]:
         )
 
 
-def _timing(summary: Summary) -> Iterator[str]:
+def _confirmed_delays(summary: Summary) -> Iterator[str]:
     findings, flags, references, ratio = [], [], set(), 1.0
     for topic, sensor in summary["sensors"].items():
         delay = sensor.get("delay", {})
@@ -124,9 +126,9 @@ def _health(name: str, learned: Summary) -> Iterator[str]:
         )
 
 
-def _sources(summary: Summary) -> Iterator[str]:
+def _harmful_sources(summary: Summary) -> Iterator[str]:
     if "position_rmse" not in summary or not (summary["comparison"] or {}).get("complete"):
         return
     for run in summary["comparison"]["runs"]:
         if (ratio := run["error_ratio"]) and ratio < _HARMFUL and run["available"] == 1:
-            yield f"The error is {percent(1 - ratio)} lower {variant(run['without'])}."
+            yield f"The error is {percent(1 - ratio)} lower {run_name(run['without'])}."

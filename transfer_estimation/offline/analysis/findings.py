@@ -29,7 +29,7 @@ class Findings:
 
     track: Spool
     estimates: int
-    """In all laps; `track` has those of the last."""
+    """In the whole recording; `track` has only those since the estimator last started anew."""
     history: History
     settle: float
     rate: float
@@ -62,8 +62,8 @@ class Findings:
         else:
             end = min(end, self.truth.rows.span()[1])
             self._score(self.truth, scoring_window(start, end, settle))
-            opening = self.truth.opening(history.first - 2 * LONGEST, SPACING / 2)
-            self.delays = history.delays.against_truth(opening)
+            positions = self.truth.first_positions(history.first - 2 * LONGEST, SPACING / 2)
+            self.delays = history.delays.against_truth(positions)
 
     def _score(self, truth: Truth, window: Window) -> None:
         largest_gap = self.largest_gap

@@ -1,4 +1,4 @@
-"""A run's incidents, as summary.json lists them and as the advice tells them."""
+"""A run's incidents, as summary.json lists them and as the advice describes them."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from transfer_estimation.offline.wording import Summary
 from transfer_estimation.stations.incidents import BLAMELESS, LEFT_OUT
 from transfer_estimation.values import SECOND, Incident
 
-_MOST_TOLD = 3  # spans, and causes, in one sentence
-_MOMENT = 1.0  # s; anything shorter is told as a time, and nearer spans are told as one
+_MOST_LISTED = 3  # spans, and causes, in one sentence
+_MOMENT = 1.0  # s; a shorter span is given as one time, and nearer spans are joined
 
 
 def incidents_by_sensor(playback: Playback) -> dict[str, list[Summary]]:
@@ -32,12 +32,12 @@ def incidents_by_sensor(playback: Playback) -> dict[str, list[Summary]]:
     }
 
 
-def told(summary: Summary) -> Iterator[str]:
+def describe_incidents(summary: Summary) -> Iterator[str]:
     """One sentence for each sensor that was wrong; then disputes, and jumps that were followed."""
     sensors, origin = summary["sensors"], summary["start"]
     for topic, sensor in sensors.items():
         if faults := faults_of(sensor):
-            yield _blame(topic, faults, origin)
+            yield _fault_sentence(topic, faults, origin)
     yield from _disputes(summary)
     for topic, sensor in sensors.items():
         if jumps := [each for each in sensor["incidents"] if each["kind"] == "jump"]:
@@ -67,12 +67,12 @@ def _same(one: Summary, other: Summary) -> bool:
     return alike and one["start"] <= _end(other) and other["start"] <= _end(one)
 
 
-def _blame(topic: str, faults: Sequence[Summary], origin: float | None) -> str:
-    """The longest incident of each part speaks for it."""
+def _fault_sentence(topic: str, faults: Sequence[Summary], origin: float | None) -> str:
+    """For each part of the sensor, the cause given is that of its longest incident."""
     longest: dict[str, Summary] = {}
     for each in sorted(faults, key=lambda each: each["start"] - _end(each)):
         longest.setdefault(each["part"], each)
-    causes = list(longest.values())[:_MOST_TOLD]
+    causes = list(longest.values())[:_MOST_LISTED]
     what = "; ".join(each["what"] for each in causes)
     cure = " ".join(dict.fromkeys(each["cure"] for each in causes))
     done = " Those readings were left out." * all(each["kind"] in LEFT_OUT for each in causes)
@@ -80,7 +80,7 @@ def _blame(topic: str, faults: Sequence[Summary], origin: float | None) -> str:
 
 
 def _disputes(summary: Summary) -> Iterator[str]:
-    """The parties to one dispute leave it at the same time."""
+    """Incidents that end at the same time belong to one dispute."""
     parties: defaultdict[float, dict[str, Summary]] = defaultdict(dict)
     for topic, sensor in summary["sensors"].items():
         for each in sensor["incidents"]:
@@ -109,7 +109,7 @@ def _when(entries: Sequence[Summary], origin: float | None) -> str:
         else:
             spans.append([start, end])
     texts = [_span(*span) for span in spans]
-    if len(spans) > _MOST_TOLD:
+    if len(spans) > _MOST_LISTED:
         texts = [f"{len(spans)} times {_span(spans[0][0], spans[-1][1])}"]
     earlier = ["before the estimator started anew"] * any(e["before_reset"] for e in entries)
     return " and ".join(earlier + texts)

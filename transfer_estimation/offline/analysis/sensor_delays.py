@@ -41,7 +41,7 @@ class _Readings:
         self.kind = ""
         self.origin: Point = ZERO
         self.beacons: set[Point] = set()
-        self.on_lever = False
+        self.is_off_centre = False
         self._rows = array("d")
         self._newest = -np.inf
 
@@ -57,8 +57,8 @@ class _Readings:
         kind, first, second = _reading(measurement)
         if not self.kind:
             self.kind, self.origin = kind, measurement.origin
-            self.on_lever = hypot(*measurement.lever[:2]) > _LONGEST_LEVER
-            self.on_lever |= measurement.unmounted
+            self.is_off_centre = hypot(*measurement.lever[:2]) > _LONGEST_LEVER
+            self.is_off_centre |= measurement.unmounted
         if kind and kind == self.kind and (kind != "range" or measurement.origin == self.origin):
             self._rows.extend((time, first, second))
             self._newest = time
@@ -113,11 +113,11 @@ class DelayFinder:
         """``truth`` has rows of ``t, x, y, z``."""
         found = {}
         for name, readings in self._sensors.items():
-            if readings.kind == "range" and not readings.on_lever:
+            if readings.kind == "range" and not readings.is_off_centre:
                 distances = np.linalg.norm(truth[:, 1:] - readings.origin, axis=1)
                 reference = np.column_stack([truth[:, 0], distances])
                 by, delay = "range", estimate_delay(readings.signal(), reference)
-            elif readings.kind == "position" and not readings.on_lever:
+            elif readings.kind == "position" and not readings.is_off_centre:
                 by, delay = "position", estimate_delay(readings.signal(), truth[:, :3])
             elif readings.kind in ("position", "speed"):
                 by, delay = "speed", estimate_delay(readings.speed(), speed_of(truth[:, :3]))
@@ -128,32 +128,37 @@ class DelayFinder:
         return found
 
     def against_each_other(self) -> dict[str, SensorDelay]:
-        """Delays behind the earliest sensor, since none is known to be on time."""
+        """Delays behind the earliest sensor, since none is known to be on time.
+
+        Each is set against one central sensor: that with the most positions, or else speeds.
+        """
         usable = {n: r for n, r in self._sensors.items() if r.kind in ("position", "speed")}
         if len(usable) < 2:
             return {}
-        hub = max(usable, key=lambda name: (usable[name].kind == "position", len(usable[name])))
-        reference = usable.pop(hub)
+        central = max(usable, key=lambda name: (usable[name].kind == "position", len(usable[name])))
+        reference = usable.pop(central)
         signal, speed = reference.signal(), reference.speed()
         found = {}
         for name, readings in usable.items():
-            if readings.kind == "position" and not (readings.on_lever or reference.on_lever):
+            if readings.kind == "position" and not (
+                readings.is_off_centre or reference.is_off_centre
+            ):
                 by, delay = "position", estimate_delay(readings.signal(), signal)
             else:
                 by, delay = "speed", estimate_delay(readings.speed(), speed)
             early = delay and (readings if delay.seconds < 0 else reference)
-            if delay and not (early and early.on_lever and speed[:, 1].max() < _SLOW):
-                found[name] = SensorDelay(delay, hub, by)
-        return _behind_earliest(found, hub)
+            if delay and not (early and early.is_off_centre and speed[:, 1].max() < _SLOW):
+                found[name] = SensorDelay(delay, central, by)
+        return _behind_earliest(found, central)
 
 
-def _behind_earliest(found: dict[str, SensorDelay], hub: str) -> dict[str, SensorDelay]:
+def _behind_earliest(found: dict[str, SensorDelay], central: str) -> dict[str, SensorDelay]:
     early = [name for name, (delay, _, _) in found.items() if delay.clear and delay.seconds < 0]
     if not early:
         return found
     earliest = min(early, key=lambda name: found[name].delay.seconds)
     lead, _, by = found.pop(earliest)
-    found[hub] = SensorDelay(Delay(0.0, 0.0, ()), hub, by)
+    found[central] = SensorDelay(Delay(0.0, 0.0, ()), central, by)
     return {
         name: SensorDelay(
             Delay(delay.seconds - lead.seconds, hypot(delay.sigma, lead.sigma), ()), earliest, by

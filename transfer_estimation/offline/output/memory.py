@@ -9,7 +9,7 @@ from transfer_estimation.offline.playback import Playback
 
 
 def write_memory(playback: Playback, path: Path) -> None:
-    """The primary sees most, so it has the last word. Only `adaptive` learns anything."""
+    """What the primary learned overrides its sources. Only `adaptive` learns anything."""
     stored = playback.primary.primary.stored
     for station in (*playback.sources, playback.primary):
         stored = stored.updated(station.tracker.recollection(), playback.config)

@@ -16,26 +16,26 @@ from transfer_estimation.values import Array
 #: By quantity and then by sensor, rows of time and value.
 Traces = Mapping[str, Mapping[str, Array]]
 
-_OPENING = """The config of a replay. It repeats the run, and it runs on the robot:
+_HEADER = """The config of a replay. It repeats the run, and it runs on the robot:
   ros2 launch transfer_estimation robot.launch.py config:=config.yaml"""
-_INVITATION = """
+_PINS_HEADER = """
     # Typical of the run's second half. Uncomment a line to pin a value instead of learning it.
 """
 _MODEL_SECTIONS = ("model", "odometry")
 
 
 def config_text(config: Config, summary: Mapping[str, Any], traces: Traces) -> str:
-    """Pins are comments, since setting one would change the run. Each line stands by itself."""
+    """Pins are comments, since setting one would change the run. Any one can be uncommented."""
     current = to_parameters(config)
     pins = [
         f"    # {key}: {_number(value)}\n"
-        for key, value in dict(_found(summary, traces)).items()
+        for key, value in dict(_learned_settings(summary, traces)).items()
         if _fits(key, value) and current.get(key, _default(key)) == _default(key)
     ]
-    return dump_config(config, {"": _OPENING}) + (_INVITATION + "".join(pins) if pins else "")
+    return dump_config(config, {"": _HEADER}) + (_PINS_HEADER + "".join(pins) if pins else "")
 
 
-def _found(summary: Mapping[str, Any], traces: Traces) -> Iterator[tuple[str, float]]:
+def _learned_settings(summary: Mapping[str, Any], traces: Traces) -> Iterator[tuple[str, float]]:
     owners = [("", section, summary["model"]) for section in _MODEL_SECTIONS]
     owners += [
         (s["name"], f"sensors.{s['name']}", s["learned"]) for s in summary["sensors"].values()

@@ -39,7 +39,7 @@ def summarise(
     readers = {name: reader for each in stations for name, reader in each.readers.items()}
     installed = calibration.by_sensor(primary.calibration(), readers)
     start, end = findings.track.span() if len(findings.track) else (None, None)
-    summary: Summary = _plain(
+    summary: Summary = _for_json(
         {
             "format_version": FORMAT_VERSION,
             "input": str(recording.path),
@@ -63,18 +63,18 @@ def summarise(
             "skipped_runs": extra.skipped,
             "notices": [
                 *dict.fromkeys(_notices(playback, findings)),
-                *_unshown(playback, readers, installed),
+                *_unknown_mounts(playback, readers, installed),
                 *_learned_delays(playback, findings, extra),
             ],
         }
     )
-    amiss = [
+    misinstalled = [
         f"{playback.topics[name]}: {each.advice}"
         for name, found in installed.items()
         for each in found
         if each.advice
     ]
-    summary["advice"] = [*findings.failures, *amiss, *advise(summary)]
+    summary["advice"] = [*findings.failures, *misinstalled, *advise(summary)]
     return summary
 
 
@@ -152,7 +152,9 @@ def _learned_delays(playback: Playback, findings: Findings, extra: ExtraRuns) ->
         )
 
 
-def _unshown(playback: Playback, readers: dict[str, Reader], installed: Installed) -> Iterator[str]:
+def _unknown_mounts(
+    playback: Playback, readers: dict[str, Reader], installed: Installed
+) -> Iterator[str]:
     """The mounts that neither TF nor the drive gave."""
     for name, found in installed.items():
         guessed = name in readers and "mount" in readers[name].remarks
@@ -162,7 +164,7 @@ def _unshown(playback: Playback, readers: dict[str, Reader], installed: Installe
 
 
 def _comparison(playback: Playback, findings: Findings, extra: ExtraRuns) -> Summary | None:
-    """``share`` and ``averaging`` are released keys, and no longer vary."""
+    """``share`` and ``averaging`` are constant, and are kept for the scripts that read them."""
     if not extra.variants:
         return None
     runs = []
@@ -182,7 +184,7 @@ def _notices(playback: Playback, findings: Findings) -> Iterator[str]:
     if findings.truth:
         yield from findings.truth.recording.notices
         if findings.truth.name in playback.topics.values():
-            yield f"{findings.truth.name} is both a sensor and the truth, so the score flatters."
+            yield f"{findings.truth.name} is both a sensor and the truth, so the score is too good."
     for station in (playback.primary, *playback.sources):
         yield from station.notices
     for source, topic in playback.recorded.items():
@@ -208,11 +210,11 @@ def _notices(playback: Playback, findings: Findings) -> Iterator[str]:
         )
 
 
-def _plain(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _for_json(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [_for_json(each) for each in value]
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return _for_json(value.tolist())
     return None if isinstance(value, float) and not isfinite(value) else value

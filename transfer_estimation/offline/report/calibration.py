@@ -10,7 +10,7 @@ from transfer_estimation.offline.wording import Summary
 from transfer_estimation.stations.calibration import with_sigmas
 
 
-def installation(summary: Summary) -> Markup:
+def calibration_table(summary: Summary) -> Markup:
     """Nothing for an estimator that learns none of it."""
     rows = []
     for topic, sensor in summary["sensors"].items():
@@ -23,12 +23,12 @@ def installation(summary: Summary) -> Markup:
         "Calibration",
         "With standard deviations. A mount or an origin is x, y and z in m, then roll, pitch and "
         "yaw in rad. A scale is the reading over the truth. Hard iron is in µT.",
-        table(["Topic", "What", "Learned", "Not shown"], rows),
+        table(["Topic", "What", "Learned", "What this drive could not show"], rows),
     )
 
 
-def the_rest(learned: Mapping[str, Any]) -> dict[str, Any]:
-    """What was learned of a sensor, less all that `installation` shows."""
+def without_calibration(learned: Mapping[str, Any]) -> dict[str, Any]:
+    """What was learned of a sensor, apart from what `calibration_table` shows."""
     shown = {f"{name}{end}" for name in _names(learned) for end in ("", "_sigma", "_unknown")}
     return {key: value for key, value in learned.items() if key not in shown}
 

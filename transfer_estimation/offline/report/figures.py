@@ -10,16 +10,16 @@ import numpy as np
 from transfer_estimation.offline.analysis.comparison import Variant
 from transfer_estimation.offline.analysis.findings import Findings
 from transfer_estimation.offline.report.axes import Series, colour
-from transfer_estimation.offline.report.calibration import the_rest
+from transfer_estimation.offline.report.calibration import without_calibration
 from transfer_estimation.offline.report.charts import SMALL, Charts, track_map
+from transfer_estimation.offline.report.height_and_tilt import height_and_tilt
 from transfer_estimation.offline.report.html import Markup, section, table, tag
-from transfer_estimation.offline.report.posture import posture
 from transfer_estimation.offline.wording import (
     metres,
     number,
     percent,
+    run_name,
     times,
-    variant,
 )
 from transfer_estimation.values import Array
 
@@ -48,7 +48,7 @@ class Figures:
         self._colours = {name: colour(index) for index, name in enumerate(self._topics)}
 
     def sections(self) -> list[Markup]:
-        track = [self._track(), posture(self._findings, self._charts), self._error()]
+        track = [self._track(), height_and_tilt(self._findings, self._charts), self._error()]
         return [*track, self._sources(), self._innovations(), self._learned()]
 
     def _track(self) -> Markup:
@@ -114,7 +114,7 @@ class Figures:
             return Markup()
         rows = [
             [
-                variant(each.without),
+                run_name(each.without),
                 metres(each.rmse),
                 *([times(each.ratio)] if score else []),
                 metres(each.predicted_rmse),
@@ -123,7 +123,7 @@ class Figures:
             for each in variants
         ]
         series = [
-            Series(variant(each.without), each.over_time, self._variant_style(each.without))
+            Series(run_name(each.without), each.over_time, self._variant_style(each.without))
             for each in reversed(variants)
             if each.available
         ]
@@ -163,7 +163,8 @@ class Figures:
                 charts.append(tag("div", tag("h3", key), chart))
         final = {"motion": self._summary["model"]}
         final |= {
-            topic: the_rest(sensor["learned"]) for topic, sensor in self._summary["sensors"].items()
+            topic: without_calibration(sensor["learned"])
+            for topic, sensor in self._summary["sensors"].items()
         }
         rows = [
             [name, ", ".join(f"{key} {number(value)}" for key, value in values.items())]

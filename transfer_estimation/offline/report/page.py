@@ -9,16 +9,16 @@ from typing import Any
 
 from transfer_estimation.offline.analysis.comparison import Variant
 from transfer_estimation.offline.analysis.findings import Findings
-from transfer_estimation.offline.report.calibration import installation
+from transfer_estimation.offline.report.calibration import calibration_table
 from transfer_estimation.offline.report.figures import Figures
 from transfer_estimation.offline.report.health import health
 from transfer_estimation.offline.report.html import Markup, bar, section, sentences, table, tag
 from transfer_estimation.offline.wording import (
     Summary,
+    compare_hint,
     drops,
     metres,
     number,
-    offer_of_more,
     percent,
     spatial_errors,
 )
@@ -39,11 +39,11 @@ def render(summary: Summary, findings: Findings, variants: Sequence[Variant], co
         tag("h1", title),
         tag("p", _subtitle(summary)),
         _tiles(summary),
-        section("Advice", "", sentences([*advice, *offer_of_more(summary)])),
+        section("Advice", "", sentences([*advice, *compare_hint(summary)])),
         health(summary, findings) if len(findings.track) else "",
-        section("Noticed on the way", "", sentences(summary["notices"])),
+        section("Noticed", "", sentences(summary["notices"])),
         section("Sensors", "Every message is used, or dropped for a reason.", _sensors(summary)),
-        installation(summary),
+        calibration_table(summary),
         *figures,
         section(
             "Config",
@@ -73,14 +73,14 @@ def _no_advice(summary: Summary) -> str:
 def _tiles(summary: Summary) -> Markup:
     tiles = []
     if "position_rmse" in summary:
-        tiles.append((metres(summary["position_rmse"]), "RMS horizontal error, as live"))
+        tiles.append((metres(summary["position_rmse"]), "RMS horizontal error"))
     if "smoothed_position_rmse" in summary:
-        tiles.append((metres(summary["smoothed_position_rmse"]), "smoothed afterwards"))
+        tiles.append((metres(summary["smoothed_position_rmse"]), "the same, after smoothing"))
     if summary.get("nees") is not None:
         tiles.append((number(summary["nees"]), "NEES; 1 is an honest covariance"))
     tiles += [(size, f"RMS {name} error") for name, size in spatial_errors(summary)]
     if "position_rmse" not in summary and summary.get("predicted_rmse") is not None:
-        tiles.append((metres(summary["predicted_rmse"]), "position error by its own covariance"))
+        tiles.append((metres(summary["predicted_rmse"]), "RMS error that the covariance expects"))
     if not summary["estimates"]:
         tiles.append(("No estimate", "the advice says why"))
     sensors = summary["sensors"].values()

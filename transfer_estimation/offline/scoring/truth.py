@@ -73,8 +73,8 @@ class Truth:
         if not len(self.rows):
             raise InputError(f"the truth {self.name} has no valid position; choose another --truth")
 
-    def opening(self, start: float, spacing: float) -> Array:
-        """As many ``t, x, y, z`` from ``start`` on as memory should hold, ``spacing`` apart."""
+    def first_positions(self, start: float, spacing: float) -> Array:
+        """A bounded number of ``t, x, y, z`` from ``start`` on, at most one in ``spacing``."""
         kept, count = [np.empty((0, 4))], 0
         for block in self.rows.blocks(start):
             kept.append(block[np.unique(block[:, 0] // spacing, return_index=True)[1], :4])

@@ -30,7 +30,7 @@ _CHARTS = {
 }
 
 
-def posture(findings: Findings, charts: Charts) -> Markup:
+def height_and_tilt(findings: Findings, charts: Charts) -> Markup:
     """Empty for a track that is level and has no height."""
     rows, pictures = findings.track.sample(_POINTS), []
     truth = findings.truth if findings.score else None
