@@ -21,7 +21,7 @@ FOLDER = "<i id=folder>"
 SECTIONS = [
     "Advice",
     "Health over time",
-    "Noticed on the way",
+    "Noticed",
     "Sensors",
     "Calibration",
     "Track",
