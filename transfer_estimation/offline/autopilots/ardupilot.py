@@ -77,11 +77,13 @@ def _gnss(table: Table, tables: Tables, flight: Flight) -> Iterator[Series]:
     number = table.instance + 1
     mount = tables.vector(f"GPS{number}_POS_", f"GPS_POS{number}_")
     fixes = np.column_stack([place, stated("HAcc"), stated("VAcc"), status])
-    yield Series("fix", micros, fixes, mount=mount)
+    older = "GPS_DELAY_MS2" if table.instance else "GPS_DELAY_MS"
+    delay = tables.delay(f"GPS{number}_DELAY_MS", older, "EK2_GPS_DELAY")
+    yield Series("fix", micros, fixes, mount=mount, delay=delay)
     speed, course = table.column("Spd"), np.radians(table.column("GCrs"))
     down = np.where(stated("VV", 1.0) != 0.0, table.column("VZ", default=np.nan), np.nan)
     velocity = [speed * np.cos(course), speed * np.sin(course), down, stated("SAcc")]
-    yield Series("velocity", micros, np.column_stack(velocity), status >= FIX_3D)
+    yield Series("velocity", micros, np.column_stack(velocity), status >= FIX_3D, delay=delay)
 
 
 def _barometer(table: Table) -> Iterator[Series]:

@@ -24,7 +24,7 @@ _FEWEST = 2
 
 
 class FlightLog(Storage):
-    """The logs have no receive times, so each message is received at its stamp."""
+    """A message is received at its time in the log, and stamped earlier by any known delay."""
 
     def __init__(self, path: Path, flight: Flight) -> None:
         super().__init__(path)
@@ -45,6 +45,11 @@ class FlightLog(Storage):
         for topic, series in self._series.items():
             self.topics[topic] = Topic(KINDS[series.kind].type, len(series.micros))
             self.cover(_stamp(series.micros[0]), _stamp(series.micros[-1]))
+            if series.kind == "fix" and series.delay:
+                self.remarks.append(
+                    f"sets a delay of {series.delay:g} s for the receiver of {topic}; "
+                    "its stamps are that much earlier"
+                )
         self.topics[_MOUNTS] = Topic(kinds.TF, 1)
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
@@ -108,9 +113,9 @@ class FlightLog(Storage):
 def _records(series: Series) -> Iterator[Record]:
     kind, topic, frame = KINDS[series.kind], _topic(series), _frame(series)
     for micros, row in zip(series.micros, series.values, strict=True):
-        stamp = _stamp(micros)
+        stamp = _stamp(max(micros - series.delay * 1e6, 0.0))
         fields = {"header": header(stamp, frame), **kind.fields(row.tolist())}
-        yield stamp, topic, to_message(kind.type, fields)
+        yield _stamp(micros), topic, to_message(kind.type, fields)
 
 
 def _topic(series: Series) -> str:
@@ -122,4 +127,4 @@ def _frame(series: Series) -> str:
 
 
 def _stamp(micros: float) -> int:
-    return int(micros) * 1000
+    return round(micros) * 1000

@@ -20,10 +20,10 @@ from transfer_estimation.offline.autopilots.flight import Table, Tables
 
 _FILE_HEADER = 16
 _HEADER = struct.Struct("<HB")  # of each message: the size of the rest, and the type
-_DATA, _FORMAT, _SUBSCRIPTION, _PARAMETER, _DROPOUT, _FLAGS = b"DFAPOB"
+_DATA, _FORMAT, _SUBSCRIPTION, _PARAMETER, _DROPOUT, _FLAGS, _LONG_TEXT = b"DFAPOBM"
 _TYPES = frozenset(range(ord("A"), ord("Z") + 1))  # a reader must pass over those it does not know
 _KNOWN_TYPE = re.compile(b"[DFAPOIMQSLC]")
-_LONGEST = 10_000  # bytes; a longer message is damage, as it is to pyulog
+_LONGEST = 10_000  # bytes; only a text, such as a crash dump, is longer
 _MOST_INSTANCES = 10
 _MOST_FIELDS = 200
 _NUMBERS = re.compile(rb"(u?int(8|16|32|64)_t|float|double|bool|char)(\[\d\d?\])?")
@@ -137,7 +137,8 @@ class _Messages:
         if at + _HEADER.size > stop:
             return stop + 1
         size, kind = _HEADER.unpack_from(self._data, at)
-        return at + _HEADER.size + size if kind in _TYPES and 0 < size <= _LONGEST else 0
+        fits = kind in _TYPES and size > 0 and (size <= _LONGEST or kind == _LONG_TEXT)
+        return at + _HEADER.size + size if fits else 0
 
     def _next_sound(self, at: int, stop: int) -> int:
         while found := _KNOWN_TYPE.search(self._data, at + 2, stop):
