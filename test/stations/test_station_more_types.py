@@ -35,6 +35,17 @@ def test_a_gps_fix_with_no_covariance_takes_its_95_percent_errors():
     assert not read(**PLACE, err_horz=nan, err_vert=-1.0).covariance.any()
 
 
+@pytest.mark.parametrize("kind", kinds.FIXES)
+@pytest.mark.parametrize("marks", [[-1, 0, 0], [-1, -1, -1], [nan, nan, nan]])
+def test_a_fix_of_unknown_covariance_is_used_whatever_marks_that(kind, marks):
+    _, read = reader(kind)
+    fields = {**PLACE, "position_covariance": diagonal(marks, 3)}
+    found = read(**fields)
+    assert found.components == ("x", "y", "z") and not found.covariance.any()
+    with pytest.raises(Drop, match="bad_covariance"):
+        read(**fields, position_covariance_type=2)
+
+
 def test_a_vector_reads_as_a_twist():
     ours = reader(kinds.VECTOR)[1](vector=vector(0.0, -1.0))
     assert repr(ours) == repr(reader(kinds.TWIST)[1](twist={"linear": vector(0.0, -1.0)}))

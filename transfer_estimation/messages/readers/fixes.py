@@ -14,7 +14,8 @@ from transfer_estimation.messages.readers.base import Reader
 from transfer_estimation.messages.readers.selection import FIXES, packed, select
 from transfer_estimation.values import Measurement, Point
 
-_NO_FIX, _CORRECTED = -1, 2
+_NO_FIX, _CORRECTED = -1, 2  # of NavSatStatus
+_UNKNOWN = 0  # a type of covariance
 #: A datum further than this from the node's own first fix cannot be the same robot's.
 _FARTHEST_DATUM = 100e3
 
@@ -35,6 +36,10 @@ class FixReader(Reader):
             wanted = tuple(name for name in wanted if name != "z")
             altitude = self.world.datum[2] if self.world.datum else 0.0
         raw = packed(message.position_covariance) if self.trusts_marks else b""
+        if message.position_covariance_type == _UNKNOWN and not all(
+            variance >= 0.0 for variance in message.position_covariance[::4]
+        ):
+            raw = b""  # mavros sends −1 then. Sound variances stay: many drivers never set the type
         selection = select(raw, FIXES, wanted, UNTURNED, bool(self.settings.sigma))
         place = latitude, longitude, altitude
         if selection.components:

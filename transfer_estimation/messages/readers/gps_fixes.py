@@ -30,6 +30,7 @@ class GpsFixReader(FixReader):
             longitude=message.longitude,
             altitude=message.altitude,
             position_covariance=np.ravel(covariance),
+            position_covariance_type=message.position_covariance_type,
         )
         return super().read(fix, stamp)
 
