@@ -140,6 +140,8 @@ def velocity(
         slips[first:] = [levels.by_row(constraints.SIDESLIP_LEVEL, bank.rows)] * (3 - first)
         white[first:] = [0.0] * (3 - first)
         used.append(constraints.SIDESLIP_LEVEL)
+        if ChannelKey(sensor, "height") in bank.statuses:  # it measures its height, so it may climb
+            axes = [0, 1]
     rolling = activity(window.mean) if rates.samples > 2 else 1.0
     timing = np.atleast_2d(lag)[:1] * (2 * _WHEEL_TIMING / dt)  # times the acceleration
     noise = _velocity_noise(slips, white, timing, window.mean[3:], rolling)
