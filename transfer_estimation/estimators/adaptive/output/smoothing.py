@@ -67,7 +67,7 @@ def smoothed(
     row, placed = next(stamps, None), "position" in last.known
     lag = lag_of_rates(last)
     for link in links:
-        if link.end > stamp:  # time jumped back here
+        if row is None or link.end > stamp:  # nothing is left to do, or time jumped back here
             return
         if link.end < stamp:  # and here the track was restarted
             filtered = later = link.after
