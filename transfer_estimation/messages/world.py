@@ -8,7 +8,8 @@ from transfer_estimation.config.schema import Config, FrameSettings
 from transfer_estimation.messages.frames import FrameTree, Route, frame_name
 from transfer_estimation.messages.geometry import Transform
 from transfer_estimation.messages.notices import Notices
-from transfer_estimation.values import Point
+from transfer_estimation.messages.velocity_axes import AxesCheck
+from transfer_estimation.values import Measurement, Point
 
 
 class World:
@@ -32,12 +33,28 @@ class World:
         """Whether a velocity along the base's axes has been read."""
         self.has_tilt = False
         """Whether a pose has given the base's roll and pitch."""
+        self.has_height = False
+        """Whether a sensor has given a height."""
         self.antennas: set[str] = set()
         """The frames, other than the base, that fixes have come in."""
+        self.axes_checks: dict[str, AxesCheck] = {}
+        """By sensor, for the velocities that other sensors must vouch for. They outlast a reset."""
+        self.was_misread = False
+        """Set when a sensor turns out to have been misread so far. The primary clears it."""
+        self.air_pressure: float | None = None
+        """The last that a barometer gave in pascals."""
         self._offered_base = ""
         self._version = 0
         self._mounts: dict[str, Route | None] = {}
         self._places: dict[str, tuple[Route, str]] = {}
+
+    def hear(self, *measurements: Measurement) -> None:
+        """Take what any sensor or source has measured, for the other sensors' readers."""
+        for measurement in measurements:
+            if "z" in measurement.components:
+                self.has_height = True
+            for check in self.axes_checks.values():
+                check.hear(measurement)
 
     def add_transform(self, stamped: Any, static: bool) -> None:
         if not self.tree.add(stamped, static):

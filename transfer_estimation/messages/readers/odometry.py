@@ -3,24 +3,36 @@
 from __future__ import annotations
 
 from math import dist
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.drops import Drop
-from transfer_estimation.messages.geometry import Transform, xyz
+from transfer_estimation.messages.geometry import (
+    Rotation,
+    Transform,
+    about_z,
+    from_quaternion,
+    rotate,
+    transpose,
+    xyz,
+)
 from transfer_estimation.messages.readers.base import Reader, Reading, joined
 from transfer_estimation.messages.readers.differences import Differences
+from transfer_estimation.messages.readers.odometry_height import HeightCheck
 from transfer_estimation.messages.readers.poses import Poses
 from transfer_estimation.messages.readers.remainder import Remainder
 from transfer_estimation.messages.readers.selection import UNUSED_OTHER, UNUSED_POSITION
 from transfer_estimation.messages.readers.twist_check import TwistCheck
-from transfer_estimation.messages.readers.twists import Twists
+from transfer_estimation.messages.readers.twists import Twists, change_axes, is_speed
+from transfer_estimation.messages.velocity_axes import BODY, AxesCheck
 from transfer_estimation.models.components import as_rates
 from transfer_estimation.values import SECOND, Measurement
 
 _GAP = 0.2  # s beyond three intervals
+_FARTHEST = 1e9  # m
 _MOVED = 0.05  # m, or about 6° of a quaternion: further than a robot at rest seems to go
 
 
@@ -30,6 +42,8 @@ class OdometryReader(Reader):
     def start(self) -> None:
         self._twists, self._poses, self._differences = Twists(self), Poses(self), Differences(self)
         self._check, self._rest, self._interval = TwistCheck(), Remainder(), 0.0
+        self._axes, self._height = AxesCheck(), HeightCheck()
+        self._height_kind: str | None = None
         self._first: tuple[float, ...] | None = None
         self._has_moved = self._has_twist = False
         self._settled = self._mode_asked()
@@ -44,12 +58,12 @@ class OdometryReader(Reader):
             self.world.offer_base(message.child_frame_id)
         mode = self._settled or self._choose(message)
         mount = self.mount(message.child_frame_id, stamp)
-        pose, twist = message.pose, message.twist
+        pose = message.pose
         if mode == "differential":
             return self._differences.measure(pose.pose, message.header.frame_id, stamp, mount)
         self.align_use(mount.rotation)
         if mode != "pose":
-            reading = self._twists.read(twist.twist, twist.covariance, mount.rotation)
+            reading = self._twists.read(*self._along_the_body(message, stamp), mount.rotation)
         if mode == "twist" and self.spatial and "vx" in reading[0]:
             reading = self._beside_its_pose(reading, message, stamp, mount)
         if mode != "twist":
@@ -60,7 +74,50 @@ class OdometryReader(Reader):
                 frame = self.placement(message.header.frame_id, stamp)
             placed = self._poses.read(pose.pose, pose.covariance, frame, mount, scale or 1.0)
             reading = placed if mode == "pose" else joined(placed, reading)
-        return self.measurement(stamp, reading, mount.translation)
+        measurement = self.measurement(stamp, reading, mount.translation)
+        if mode == "twist" and self.spatial and not (self.settings.use or self.config.two_d_mode):
+            return self._with_height(measurement, message)
+        return measurement
+
+    def _along_the_body(self, message: Any, stamp: int) -> tuple[Any, Any]:
+        """The twist and its covariance. Some drivers give the velocity in the pose's frame."""
+        twist, covariance, check = message.twist.twist, message.twist.covariance, self._axes
+        if check.is_confirmed or self.settings.use or not (twist.linear.y or check.found):
+            return twist, covariance
+        pose, velocity = message.pose.pose, complex(twist.linear.x, twist.linear.y)
+        q, place = pose.orientation, complex(pose.position.x, pose.position.y)
+        turn = from_quaternion(q.x, q.y, q.z, q.w)
+        if turn and is_speed(velocity) and abs(place.real) + abs(place.imag) < _FARTHEST:
+            check.hear_pose(stamp, place, Transform(turn).yaw)
+            if check.judge(stamp, velocity, BODY, 1.0):
+                self._check, self._rest = TwistCheck(), Remainder()
+                change_axes(self, check.found, BODY, message.child_frame_id, "its poses show")
+        if not check.found:
+            return twist, covariance
+        if turn is None:
+            raise Drop("no_orientation", "a velocity along the world's axes needs an orientation.")
+        return _turned_back(twist, covariance, turn)
+
+    def _with_height(self, measurement: Measurement, message: Any) -> Measurement:
+        """With the pose's height, if that is measured."""
+        pose, stamp, names = message.pose, measurement.stamp, measurement.components
+        if not self._height.is_measured(pose, stamp, "vz" in names):
+            return measurement
+        if self._height_kind is None:
+            world, config = self.world, self.config
+            alone = world.heard >= set(config.primary) and not (world.has_height or config.sources)
+            self._height_kind = "" if alone else "barometer"  # whose zero is learned
+            self.say(
+                "its pose holds a measured height, which is used beside its twist. To leave it "
+                f"out, set {self.key('use')}."
+            )
+        if not abs(height := pose.pose.position.z) < _FARTHEST:
+            raise Drop("out_of_range")
+        twist = names, measurement.value.tolist(), measurement.covariance
+        names, values, covariance = joined(twist, (("z",), [height], pose.covariance[14]))
+        return measurement._replace(
+            components=names, value=np.array(values), covariance=covariance, kind=self._height_kind
+        )
 
     def _beside_its_pose(
         self, reading: Reading, message: Any, stamp: int, mount: Transform
@@ -139,3 +196,18 @@ class OdometryReader(Reader):
             self.remarks["reads"] = used
             self.say(f"{why}, so {used} is used. Set {self.key('use')} to choose.")
         return mode
+
+
+def _turned_back(twist: Any, covariance: Any, turn: Rotation) -> tuple[Any, Any]:
+    """A velocity along the axes of a pose's frame, onto those of the body that has ``turn``."""
+    matrix = np.reshape(covariance, (6, 6)).copy()
+    has_climb = bool(twist.linear.z) and matrix[2, 2] < UNUSED_OTHER
+    back = transpose(turn if has_climb else about_z(Transform(turn).yaw))
+    x, y, z = rotate(back, (twist.linear.x, twist.linear.y, twist.linear.z if has_climb else 0.0))
+    size = 2 + has_climb
+    variances = matrix.diagonal()[:size].copy()
+    matrix[:size], matrix[:, :size] = 0.0, 0.0
+    # The largest holds along any axis. A bad one stays bad, so that the message is dropped.
+    matrix[range(size), range(size)] = variances.max() if variances.min() >= 0 else -1.0
+    linear = SimpleNamespace(x=x, y=y, z=z)
+    return SimpleNamespace(linear=linear, angular=twist.angular), matrix.ravel()

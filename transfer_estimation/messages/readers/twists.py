@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cmath import rect
 from math import hypot
 from typing import Any
 
@@ -12,11 +13,13 @@ from transfer_estimation.messages.frames import frame_name
 from transfer_estimation.messages.geometry import IDENTITY, UNTURNED, Rotation, rotate, xyz
 from transfer_estimation.messages.readers.base import Reader, Reading, joined
 from transfer_estimation.messages.readers.selection import TWISTS, UNUSED_OTHER, packed, select
+from transfer_estimation.messages.velocity_axes import BODY, WORLD, AxesCheck
 from transfer_estimation.values import Measurement
 
 _ROUNDING = 1e-6
 _VAGUEST, _FASTEST = 1e6, 100.0  # a larger variance is a mark, and a larger value is junk
 _PLANAR = ("vx", "vy", "yaw_rate")
+_WORDS = {BODY: "the robot's", WORLD: "the world's"}
 
 
 class Twists:
@@ -92,37 +95,62 @@ class Twists:
 
 
 class TwistReader(Reader):
-    """A twist along the axes of the header's frame."""
+    """A twist along the axes of the header's frame, unless the other sensors show otherwise."""
 
     def start(self) -> None:
         self._twists = Twists(self)
         self._has_gone_sideways = self._has_climbed = False
+        if (check := self.world.axes_checks.get(self.sensor)) and check.found:
+            self.remarks["axes"] = _WORDS[check.found]
 
     def read(self, message: Any, stamp: int) -> Measurement:
         twist, covariance = message.twist, None
         if self.type == kinds.TWIST_WITH_COVARIANCE:
             twist, covariance = twist.twist, twist.covariance
         frame = message.header.frame_id
-        if self.spatial and self._is_along_the_world(frame):
-            return self._in_the_world(twist, covariance, frame, stamp)
-        if not self.settings.mount and frame_name(frame) == self.world.name:
+        stated = self._stated_axes(frame)
+        found = self._found_axes(twist, frame, stamp, stated)
+        if (found or stated) == WORLD:
+            if self.spatial:
+                return self._in_the_world(twist, covariance, frame, stamp)
             reading = self._twists.read(twist, covariance, IDENTITY.rotation)
             return self.measurement(stamp, self._as_speed(reading, twist))
-        mount = self.mount(frame, stamp)
+        is_unplaced = found and frame_name(frame) == self.world.name
+        mount = IDENTITY if is_unplaced else self.mount(frame, stamp)
         self.align_use(mount.rotation)
         reading = self._twists.read(twist, covariance, mount.rotation)
         return self.measurement(stamp, reading, mount.translation)
 
-    def _is_along_the_world(self, frame: str) -> bool:
-        """A receiver's driver stamps its east-north velocity with the antenna's frame."""
-        if use := self.settings.use:
-            return use[0] in kinds.WORLD_VELOCITY
-        name = frame_name(frame)
-        return name in self.world.antennas or (name == self.world.name and not self.settings.mount)
+    def _stated_axes(self, frame: str) -> str:
+        """By the settings, or else the frame. A receiver stamps east and north with its own."""
+        name, use = frame_name(frame), self.settings.use
+        if self.spatial and use:
+            return WORLD if use[0] in kinds.WORLD_VELOCITY else BODY
+        is_world = name == self.world.name and not self.settings.mount
+        return WORLD if is_world or (self.spatial and name in self.world.antennas) else BODY
+
+    def _found_axes(self, twist: Any, frame: str, stamp: int, stated: str) -> str:
+        """The axes that the data show, if they are not the stated ones and no setting is given."""
+        if self.settings.use or self.settings.mount:
+            return ""
+        velocity, turn = complex(twist.linear.x, twist.linear.y), twist.angular.z
+        check = self.world.axes_checks.get(self.sensor)
+        if check is None:
+            if stated == BODY and not velocity.imag:  # as from wheels
+                return ""
+            check = self.world.axes_checks[self.sensor] = AxesCheck()
+        if not check.is_confirmed and is_speed(velocity):
+            if 0.0 < abs(turn) < _FASTEST:
+                check.hear_turn(stamp, turn)
+            is_world = frame_name(frame) == self.world.name
+            mount = IDENTITY if is_world else self.known_mount(frame, stamp)
+            if check.judge(stamp, velocity, stated, rect(1.0, mount.yaw) if mount else None):
+                change_axes(self, check.found, stated, frame, "the other sensors show")
+        return check.found
 
     def _in_the_world(self, twist: Any, covariance: Any, frame: str, stamp: int) -> Measurement:
         use, linear = self.settings.use, xyz(twist.linear)
-        if not use and "reads" not in self.remarks:
+        if not (use or "reads" in self.remarks or "axes" in self.remarks):
             self.remarks["reads"] = "a velocity east, north and up"
             self.say(
                 f"its frame '{frame}' is the world's or a receiver's, so its velocity is read as "
@@ -155,3 +183,25 @@ class TwistReader(Reader):
         keep = [i for i, name in enumerate(components) if name != "vy"]
         names = tuple(components[i] for i in keep)
         return names, [values[i] for i in keep], covariance[keep][:, keep]
+
+
+def is_speed(velocity: complex) -> bool:
+    """False for a NaN, and for the junk that an unused axis may hold."""
+    return abs(velocity.real) + abs(velocity.imag) < 10 * _FASTEST
+
+
+def change_axes(reader: Reader, found: str, stated: str, frame: str, evidence: str) -> None:
+    """Say that a velocity is now read against its frame; or, with none ``found``, no longer."""
+    reader.world.was_misread = True
+    reader.remarks.pop("reads", None)
+    if not found:
+        reader.remarks.pop("axes", None)
+        reader.say(f"its velocity is along {_WORDS[stated]} axes after all, and is read that way.")
+        return
+    reader.remarks["axes"] = _WORDS[found]
+    use = "[vx, vy]" if stated == BODY else "[v_east, v_north]"
+    reader.say(
+        f"{evidence} that its velocity is along {_WORDS[found]} axes, although its frame is "
+        f"'{frame}'. It is read that way from here on. To overrule this, set "
+        f"{reader.key('use')} to {use}."
+    )

@@ -86,6 +86,8 @@ def _own(chosen: list[Tally]) -> tuple[list[Tally], dict[str, tuple[str, ...]]]:
 def _unfit(tally: Tally) -> str:
     if not is_topic(tally.topic):
         return "its name is no ROS topic name"
+    if tally.dropped["differential_pressure"] > tally.readable:
+        return "it is a differential pressure"
     if not tally.readable:
         return "none of its messages can be used as they are"
     if tally.type == kinds.VECTOR and not names.VELOCITY.search(tally.topic):
@@ -93,7 +95,7 @@ def _unfit(tally: Tally) -> str:
     if tally.type == kinds.POINT and names.INERTIAL.search(tally.topic):
         return "by its name it is an IMU's reading, and no position"
     if tally.type == kinds.PRESSURE and tally.dropped["out_of_range"] > tally.count / 10:
-        return "it may be under water"
+        return "it is often outside the range of air pressure"
     return "it needs a linear model in a config" if tally.type == kinds.ARRAY else ""
 
 
