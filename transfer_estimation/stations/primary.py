@@ -267,10 +267,24 @@ class PrimaryStation(Station):
         if self._is_paused:  # it was read all the same, so that no odometry's poses bridge the gap
             self.primary.ledger.count(measurement.sensor, _PAUSED)
             return
+        if self.world.was_misread:
+            self._unlearn()
         if self._initial_pose:
             self._place(measurement.stamp)
         self._hear(measurement.stamp, (measurement,))
         self.primary.add(measurement)
+
+    def _unlearn(self) -> None:
+        """Start anew from the next position, without what a misread sensor led to, blame included.
+
+        Dead reckoning goes on, since nothing could place it again.
+        """
+        self.world.was_misread = False
+        if self.senses.locating:
+            self.primary.reset()
+            self.opening.forget()
+            self._broadcaster.restart()
+            self.restarts += 1
 
     def _receive(self, knowledge: Knowledge) -> None:
         if self._is_paused:
@@ -278,6 +292,7 @@ class PrimaryStation(Station):
             return
         self._hear(knowledge.stamp, knowledge.parts, knowledge.datum is not None)
         self.world.has_tilt |= any("roll" in part.components for part in knowledge.parts)
+        self.world.hear(*knowledge.parts)
         self.primary.receive(knowledge)
 
     def _hear(

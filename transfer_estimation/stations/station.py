@@ -156,6 +156,7 @@ class Station(ABC):
         if datum is not self.world.datum and datum is not None:
             self.notices.say("The datum that a source chose is far from here: starting anew.")
             self.reset()
+        self.world.hear(measurement)
         self._add(measurement)
 
     @abstractmethod
