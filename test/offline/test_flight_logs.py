@@ -144,14 +144,6 @@ def test_instances_and_their_mounts(tmp_path):
         assert len(found["/imu2"]) == 99 and "1 of 100 readings of /imu2 as invalid" in notices
 
 
-def test_the_receivers_delay_is_taken_off_its_stamps(tmp_path):
-    for log in (px4(EKF2_GPS_DELAY=250), ardupilot(GPS1_DELAY_MS=250, EK2_GPS_DELAY=220)):
-        found, notices, _ = read(save(tmp_path, log))
-        stamps = [found[topic][0].header.stamp for topic in ("/gnss/fix", "/gnss/velocity", "/imu")]
-        assert [each.sec + each.nanosec / 1e9 for each in stamps] == [99.75, 99.75, 100.0]
-        assert "a delay of 0.25 s" in notices
-
-
 def test_dropouts_unknown_messages_and_appended_data_are_no_damage(tmp_path):
     log = px4()
     log.rows[50:50] = [Ulog.message("O", struct.pack("<H", 250)), Ulog.message("X", b"new")]

@@ -77,13 +77,11 @@ def _gnss(table: Table, tables: Tables, flight: Flight) -> Iterator[Series]:
     number = table.instance + 1
     mount = tables.vector(f"GPS{number}_POS_", f"GPS_POS{number}_")
     fixes = np.column_stack([place, stated("HAcc"), stated("VAcc"), status])
-    older = "GPS_DELAY_MS2" if table.instance else "GPS_DELAY_MS"
-    delay = tables.delay(f"GPS{number}_DELAY_MS", older, "EK2_GPS_DELAY")
-    yield Series("fix", micros, fixes, mount=mount, delay=delay)
+    yield Series("fix", micros, fixes, mount=mount)
     speed, course = table.column("Spd"), np.radians(table.column("GCrs"))
     down = np.where(stated("VV", 1.0) != 0.0, table.column("VZ", default=np.nan), np.nan)
     velocity = [speed * np.cos(course), speed * np.sin(course), down, stated("SAcc")]
-    yield Series("velocity", micros, np.column_stack(velocity), status >= FIX_3D, delay=delay)
+    yield Series("velocity", micros, np.column_stack(velocity), status >= FIX_3D)
 
 
 def _barometer(table: Table) -> Iterator[Series]:
@@ -105,7 +103,7 @@ def _position(table: Table) -> Iterator[Series]:
 def _attitude(table: Table) -> Iterator[Series]:
     angles = table.columns("Yaw", "Pitch", "Roll")
     turns = Rotation.from_euler("ZYX", np.nan_to_num(angles), degrees=True)
-    valid = np.isfinite(angles).all(axis=1)
+    valid = np.isfinite(angles.sum(axis=1))
     yield Series("attitude", _micros(table), np.roll(turns.as_quat(), 1, axis=1), valid)
 
 

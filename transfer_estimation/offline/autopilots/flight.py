@@ -12,7 +12,7 @@ from transfer_estimation.values import ZERO, Array, Point
 
 #: The least fix type that either autopilot navigates by.
 FIX_3D = 3
-_FURTHEST_MOUNT, _LONGEST_DELAY = 100.0, 1.0  # m and s; a parameter beyond them is damaged
+_FURTHEST_MOUNT = 100.0  # m
 
 
 class MissingField(Exception):
@@ -67,11 +67,6 @@ class Tables:
                 return (x, y, z) if abs(x) + abs(y) + abs(z) < _FURTHEST_MOUNT else ZERO
         return ZERO
 
-    def delay(self, *names: str) -> float:
-        """In seconds, the first of these parameters in ms that is set; else zero."""
-        values = (self.parameters.get(name, 0.0) / 1e3 for name in names)
-        return next((value for value in values if 0.0 < value < _LONGEST_DELAY), 0.0)
-
     def note_bad_format(self, name: str) -> None:
         if (
             what := f"has a damaged or unknown format for {name}; it is skipped"
@@ -110,8 +105,6 @@ class Series(NamedTuple):
     valid: Array | None = None
     """Zero where the autopilot marks the reading as invalid."""
     mount: Point = ZERO
-    delay: float = 0.0
-    """Seconds from a measurement to its time in the log, by the autopilot's parameters."""
     instance: int = 0
 
 

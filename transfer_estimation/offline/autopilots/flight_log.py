@@ -24,7 +24,7 @@ _FEWEST = 2
 
 
 class FlightLog(Storage):
-    """A message is received at its time in the log, and stamped earlier by any known delay."""
+    """The logs have no receive times, so each message is received at its stamp."""
 
     def __init__(self, path: Path, flight: Flight) -> None:
         super().__init__(path)
@@ -45,11 +45,6 @@ class FlightLog(Storage):
         for topic, series in self._series.items():
             self.topics[topic] = Topic(KINDS[series.kind].type, len(series.micros))
             self.cover(_stamp(series.micros[0]), _stamp(series.micros[-1]))
-            if series.kind == "fix" and series.delay:
-                self.remarks.append(
-                    f"sets a delay of {series.delay:g} s for the receiver of {topic}; "
-                    "its stamps are that much earlier"
-                )
         self.topics[_MOUNTS] = Topic(kinds.TF, 1)
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
@@ -68,7 +63,7 @@ class FlightLog(Storage):
         for series in flight.series:
             kept = timing.fitting(series.micros, middle)
             kept &= kept.sum() >= _FEWEST
-            mistimed += np.count_nonzero(~kept[1:])  # PX4 starts with the last one, however old
+            mistimed += int(np.sum(~kept[1:]))  # PX4 starts with the last one, however old
             if series.valid is not None:
                 if (invalid := np.count_nonzero(kept & ~series.valid)) and series.kind in KINDS:
                     self.remarks.append(
@@ -113,9 +108,9 @@ class FlightLog(Storage):
 def _records(series: Series) -> Iterator[Record]:
     kind, topic, frame = KINDS[series.kind], _topic(series), _frame(series)
     for micros, row in zip(series.micros, series.values, strict=True):
-        stamp = _stamp(max(micros - series.delay * 1e6, 0.0))
+        stamp = _stamp(micros)
         fields = {"header": header(stamp, frame), **kind.fields(row.tolist())}
-        yield _stamp(micros), topic, to_message(kind.type, fields)
+        yield stamp, topic, to_message(kind.type, fields)
 
 
 def _topic(series: Series) -> str:
@@ -127,4 +122,4 @@ def _frame(series: Series) -> str:
 
 
 def _stamp(micros: float) -> int:
-    return round(micros) * 1000
+    return int(micros) * 1000

@@ -73,11 +73,10 @@ def _gnss(table: Table, tables: Tables, flight: Flight) -> Iterator[Series]:
     fix_type = np.where(fix_type == _EXTRAPOLATED, 0.0, fix_type)
     fixes = np.column_stack([place, table.columns("eph", "epv"), fix_type])
     mount = tables.vector("EKF2_GPS_POS_", f"SENS_GPS{table.instance}_OFF")
-    delay = tables.delay("EKF2_GPS_DELAY")  # later versions take it off timestamp_sample
-    yield Series("fix", _micros(table), fixes, mount=mount, delay=delay)
+    yield Series("fix", _micros(table), fixes, mount=mount)
     velocity = np.column_stack([table.column(*names) for names in _VELOCITY])
     valid = (fix_type >= FIX_3D) & (table.column("vel_ned_valid", default=1.0) != 0.0)
-    yield Series("velocity", _micros(table), velocity, valid, delay=delay)
+    yield Series("velocity", _micros(table), velocity, valid)
 
 
 def _barometer(table: Table) -> Iterator[Series]:
