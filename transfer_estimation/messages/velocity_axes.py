@@ -170,8 +170,10 @@ class AxesCheck:
             when, places = when[usable], np.array(series.values)[usable]
             # A pose's own yaw is in the frame of its positions. Any other may have an offset.
             own = self._yaws.get(sensor)
-            is_tied = is_sure and own is not None and own.covers(when[0], when[-1])
-            headings = [own] if own and is_tied else [*self._yaws.values(), *self._turns.values()]
+            same_frame = is_sure and own is not None and own.covers(when[0], when[-1])
+            headings = (
+                [own] if own and same_frame else [*self._yaws.values(), *self._turns.values()]
+            )
             turned = [
                 steps * mount * np.exp(1j * heading.at(middles))
                 for heading in headings
@@ -181,12 +183,12 @@ class AxesCheck:
                 continue
             places -= places.mean()
             world, *bodies = (
-                _fit(np.interp(when, times, np.cumsum(np.append(0.0, each))), places, is_tied)
+                _fit(np.interp(when, times, np.cumsum(np.append(0.0, each))), places, same_frame)
                 for each in (steps, *turned)
             )
             body, extent = min(bodies, key=lambda fit: fit.miss), _rms(places)
             least = _LEAST_MISS_OF_FIXES if sensor in self._receivers else _LEAST_MISS
-            least = max(least, extent * (_OFF_COURSE if is_tied else _BENT))
+            least = max(least, extent * (_OFF_COURSE if same_frame else _BENT))
             for axes, right, wrong in ((WORLD, world, body), (BODY, body, world)):
                 if (
                     wrong.miss > max(least, _CLEARER * right.miss)
@@ -209,11 +211,11 @@ class AxesCheck:
                 yield WORLD
 
 
-def _fit(path: Array, places: Array, is_tied: bool) -> _Fit:
-    """``places`` have a mean of zero. A path that ``is_tied`` to their frame is not turned."""
+def _fit(path: Array, places: Array, same_frame: bool) -> _Fit:
+    """``places`` have a mean of zero. A path in the ``same_frame`` is not turned."""
     path = path - path.mean()
     factor = complex(np.vdot(path, places) / (np.vdot(path, path).real or 1.0))
-    factor = abs(factor) if is_tied else factor
+    factor = abs(factor) if same_frame else factor
     return _Fit(_rms(path * factor - places), factor)
 
 

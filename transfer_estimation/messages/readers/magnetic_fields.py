@@ -40,7 +40,7 @@ class MagneticFieldReader(Reader):
         if not all(0.0 <= each * unit**2 < np.inf for each in variances):
             raise Drop("bad_covariance")
         variance = sum(variances) / 3 * unit**2
-        variance *= variance < _EARTH**2  # as much as the whole field is no figure at all
+        variance *= variance < _EARTH**2  # one as large as the whole field counts as unknown
         self._unit, mount = unit, self.mount(message.header.frame_id, stamp)
         values = [each * unit for each in rotate(mount.rotation, field)]
         return self.measurement(stamp, (kinds.FIELD, values, variance * np.eye(3)))

@@ -68,7 +68,7 @@ class Poses:
         reader, position = self._reader, position_of(pose)
         wanted = reader.settings.use or self._real(pose, position, covariance, frame)
         if "x" in wanted and isnan(position[0]):
-            raise Drop("not_finite")  # the truer reason when the covariance is NaN as well
+            raise Drop("not_finite")  # rather than bad_covariance, if that is NaN as well
         facing = heading(pose, frame.rotation, mount.rotation) if "yaw" in wanted else None
         tilt = self._tilt(pose, covariance, frame, mount)
         if facing is None or not (reader.settings.use or tilt or abs(facing[1]) > _UPRIGHT):

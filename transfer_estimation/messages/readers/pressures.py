@@ -30,8 +30,8 @@ _DIFFERENTIAL = (
 class HectopascalCheck:
     """Tells a barometer in hectopascals from a pitot tube in pascals, which has the same values.
 
-    A pitot tube's start near zero, and as heights they leap about. Each such sign makes the
-    readings wait longer for their use.
+    A pitot tube's values start near zero, and leap about when read as heights. After each such
+    sign, the readings must stay steady for longer before they are used.
     """
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from transfer_estimation.config.consistency import is_topic
 from transfer_estimation.config.schema import Config
 from transfer_estimation.messages import kinds
-from transfer_estimation.offline.inspection import kinship, names
+from transfer_estimation.offline.inspection import comparison, names
 from transfer_estimation.offline.inspection.tally import Tally
 
 _FEWEST = 5
@@ -36,13 +36,13 @@ class Plan(NamedTuple):
 
 def make_plan(tallies: list[Tally]) -> Plan:
     """The robot's motion sensors, ranges and one GNSS are primary; other positions are sources."""
-    left_out = {tally.topic: reason for tally in tallies if (reason := _unfit(tally))}
+    left_out = {tally.topic: reason for tally in tallies if (reason := _unusable(tally))}
     chosen = sorted((t for t in tallies if t.topic not in left_out), key=lambda t: -t.readable)
     truth = _truth(chosen)
     if truth:
         chosen.remove(truth)
-    for sift in (_doubtful, _at_other_times, kinship.derived, _needless, _strangers):
-        left_out |= sift(chosen)
+    for find in (_doubtful, _at_other_times, comparison.copies, _redundant, _misfits):
+        left_out |= find(chosen)
         chosen = [tally for tally in chosen if tally.topic not in left_out]
     if not any(map(_tracks, chosen)):
         left_out |= {tally.topic: "it gives no position or speed" for tally in chosen}
@@ -83,7 +83,7 @@ def _own(chosen: list[Tally]) -> tuple[list[Tally], dict[str, tuple[str, ...]]]:
     return own, use
 
 
-def _unfit(tally: Tally) -> str:
+def _unusable(tally: Tally) -> str:
     if not is_topic(tally.topic):
         return "its name is no ROS topic name"
     if tally.dropped["differential_pressure"] > tally.readable:
@@ -155,7 +155,7 @@ def _at_other_times(tallies: list[Tally]) -> Reasons:
     return {t.topic: reason for t in tallies if t.first > end + slack or t.last < start - slack}
 
 
-def _needless(tallies: list[Tally]) -> Reasons:
+def _redundant(tallies: list[Tally]) -> Reasons:
     """A further IMU stays if it gives something new, or only a heading. One height is enough."""
     found: Reasons = {}
     imus = sorted(filter(_is_imu, tallies), key=lambda t: (-len(t.gives), len(t.topic), t.topic))
@@ -173,14 +173,14 @@ def _needless(tallies: list[Tally]) -> Reasons:
     return found
 
 
-def _strangers(tallies: list[Tally]) -> Reasons:
+def _misfits(tallies: list[Tally]) -> Reasons:
     """Of two that do not fit, a receiver stays, or else the busier; of odometries, the plainer."""
 
     def rank(tally: Tally) -> tuple[bool, int]:
         plain = len(tally.topic) if tally.main == "speed" else 0
         return tally.type not in kinds.FIXES or tally.readable < tally.count / 2, plain
 
-    return kinship.strangers(sorted(tallies, key=rank))
+    return comparison.misfits(sorted(tallies, key=rank))
 
 
 def _can_score(tally: Tally) -> bool:

@@ -10,6 +10,7 @@ from transfer_estimation.config.roles import sensor_name
 from transfer_estimation.config.schema import Config, SensorSettings
 from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
+from transfer_estimation.messages.readers.selection import UNUSED_POSITION
 from transfer_estimation.offline.analysis.sensor_delays import DelayFinder, SensorDelay
 from transfer_estimation.offline.inspection.tally import Tally
 from transfer_estimation.offline.progress import Progress
@@ -17,7 +18,6 @@ from transfer_estimation.offline.recording import Recording
 from transfer_estimation.stations.primary import PrimaryStation
 from transfer_estimation.values import Measurement
 
-_UNUSED = 9e4  # m²; a variance by which drivers mark a pose that holds nothing
 _ROUNDING = 1e-9
 
 
@@ -92,7 +92,7 @@ def on_clock_of(used: list[str], recording: Recording, found: Survey) -> Survey:
 def _pose_components(pose: Any) -> tuple[str, ...]:
     """Of an odometry's pose; none if it is at the origin, or marked as unused."""
     place, turn = pose.pose.position, pose.pose.orientation
-    if not (abs(place.x) + abs(place.y) > 0.0 and pose.covariance[0] < _UNUSED):
+    if not (abs(place.x) + abs(place.y) > 0.0 and pose.covariance[0] < UNUSED_POSITION):
         return ()
     tilt = kinds.TILT * (abs(turn.x) + abs(turn.y) > _ROUNDING)
     return ("x", "y", *("z",) * bool(place.z), *("yaw",) * bool(turn.z), *tilt)

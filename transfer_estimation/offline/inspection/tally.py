@@ -79,7 +79,7 @@ class Tally:
         # Topics are told apart by the twist that they send, even where their poses contradict it.
         values |= {n.removeprefix("twist_"): values[n] for n in kinds.OWN_TWIST if n in values}
         self._record(values)
-        if self.type != kinds.PRESSURE:  # whose zero is arbitrary
+        if measurement.kind != "barometer":  # whose zero is arbitrary
             self._position = {name: values[name] for name in kinds.POSITION if name in values}
         variances = measurement.covariance.diagonal().tolist()
         for name, variance in zip(measurement.components, variances, strict=True):

@@ -19,7 +19,7 @@ _SMOOTHED = 0.8
 _FEWEST = 10
 
 
-def derived(tallies: list[Tally]) -> dict[str, str]:
+def copies(tallies: list[Tally]) -> dict[str, str]:
     """With the reason, each topic whose readings are made from another's."""
     found: dict[str, str] = {}
     ranked = sorted(tallies[:_MOST_COMPARED], key=_originality)
@@ -60,7 +60,7 @@ def _derived(tally: Tally, other: Tally) -> dict[str, str]:
     return {}
 
 
-def strangers(tallies: list[Tally]) -> dict[str, str]:
+def misfits(tallies: list[Tally]) -> dict[str, str]:
     """With the reason, each topic that does not fit one before it."""
     found: dict[str, str] = {}
     tests: tuple[Callable[[Tally, Tally], str], ...] = (_far, _turned, _other_speed)
