@@ -39,7 +39,6 @@ setup(
         (f"share/{NAME}/config", glob("config/*")),
     ],
     install_requires=[
-        "gpxpy>=1.5",
         "lz4>=3.1",
         "matplotlib>=3.5",
         "mcap>=1.1",

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from transfer_estimation.errors import InputError
 
 #: Each is imported by the name that pip knows it by.
-FOR_RECORDINGS = ("gpxpy", "lz4", "mcap", "pynmea2", "rosbags", "zstandard")
+FOR_RECORDINGS = ("lz4", "mcap", "pynmea2", "rosbags", "zstandard")
 #: These are optional: each serves one autopilot's logs.
 FOR_AUTOPILOTS = {"pyulog": "PX4", "pymavlink": "ArduPilot"}
 _FOLDER = "~/.venvs/transfer_estimation"
