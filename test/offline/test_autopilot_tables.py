@@ -170,7 +170,7 @@ def test_a_record_that_is_not_read_is_refused_with_a_way_out(tmp_path, name, hea
 
 def test_a_users_own_table_is_not_taken_for_px4s(tmp_path):
     rows = [(NOON + 0.5, 1, 2, 3), (NOON + 1.5, 2, 3, 4)]
-    save(tmp_path, "a_vehicle_local_position_0.csv", table("timestamp,x,y,z", rows))
+    save(tmp_path, "a_home_position_0.csv", table("timestamp,x,y,z", rows))
     save(tmp_path, "sensor_data_1.csv", table("timestamp,x,y,z", [(NOON, 1, 2, 3)]))
     found, said = read(tmp_path)
     assert [xyz(each[0].point) for each in found.values()] == [(1, 2, 3)] * 2 and not said
@@ -272,3 +272,35 @@ def test_only_one_of_an_autopilots_estimates_is_suggested(tmp_path, capsys):
     px4(log, "vehicle_local_position_0", "x,y,z", *("{1},{0},0".format(*circle(t)) for t in times))
     said, words = suggestion(capsys, log)
     assert words[2:-2] == ["--primary", "/vehicle_global_position_0"] and "own estimate." in said
+
+
+@pytest.mark.parametrize("times", [(20_000_000, 20_250_000), (20.0, 20.25)])
+def test_px4s_file_is_still_known_after_pandas_has_saved_it(tmp_path, times):
+    rows = [(index, time, 1, 2, -3) for index, time in enumerate(times)]
+    path = save(tmp_path, "a_vehicle_local_position_0.csv", table(",timestamp,x,y,z", rows))
+    last = first_topic(path)[-1]
+    assert seconds(last) == 20.25 and xyz(last.pose.pose.position) == (2, 1, 3)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(
+    st.sampled_from(
+        [
+            "x,y,z,heading,eph,xy_valid,z_valid",
+            "lat,lon,alt,fix_type,s_variance_m_s,hdop,vel_n_m_s",
+            "TimeUS,C,Roll,Pitch,Yaw,PN,PE,PD",
+            "TimeUS,I,Status,NSats,Lat,Lng,Spd,GCrs",
+            "time_usec,fix_type,lat,lon,alt,eph,cog,vel",
+        ]
+    ),
+    st.lists(st.sampled_from(["", "0", "3", "-1", "nan", "inf", "1e300"]), min_size=8, max_size=8),
+)
+def test_odd_numbers_are_read_or_refused(tmp_path_factory, header, cells):
+    width = header.count(",") + 1
+    path = dump(
+        tmp_path_factory.mktemp("odd"), header, ",".join("5" * width), ",".join(cells[:width])
+    )
+    try:
+        assert first_topic(path)
+    except InputError as error:
+        assert "line 3" in str(error)

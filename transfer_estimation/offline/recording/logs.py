@@ -1,35 +1,25 @@
-"""Opening tables and receivers' tracks, alone or as a folder."""
+"""Opening a folder of tables and GNSS logs, or one of them, as one recording."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 from transfer_estimation.config.limits import MOST_SENSORS
 from transfer_estimation.config.roles import sensor_name
-from transfer_estimation.config.text import open_text, read_head
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.recording import foreign
 from transfer_estimation.offline.recording.contents import Contents
+from transfer_estimation.offline.recording.log_file import open_log
 from transfer_estimation.offline.recording.phones import with_imus_joined
 from transfer_estimation.offline.tables.autopilot_csv import px4
-from transfer_estimation.offline.tables.autopilot_csv.table import AutopilotTable, find_export
-from transfer_estimation.offline.tables.layout import Layout, NoTable, find_layout, misfit
+from transfer_estimation.offline.tables.layout import NoTable, why_no_match
 from transfer_estimation.offline.tables.log import Log
 from transfer_estimation.offline.tables.naming import Naming, is_for, namings_for
 from transfer_estimation.offline.tables.plain_table import PlainTable
-from transfer_estimation.offline.tables.ros_fields import find_messages
-from transfer_estimation.offline.tables.ros_table import RosTable
 from transfer_estimation.offline.tables.table import Table
 from transfer_estimation.offline.tracks.gps_time import WEEK
-from transfer_estimation.offline.tracks.rtklib import Rtklib
-from transfer_estimation.offline.tracks.rtklib_layout import solution_layout
 
-_HEAD = 1 << 16
-_NMEA = re.compile(r"\$[A-Z]{2}(GGA|RMC|GNS|GLL|GSV|GSA|VTG),")
-_NMEA_LINE = re.compile("^" + _NMEA.pattern, re.MULTILINE)
 _NO_GYRO = (
     "it holds an acceleration, which is no position, and no gyro goes with it; give a folder with "
     "the gyro's and the GNSS's files too. If x, y and z are a position, give --columns x=x,y=y,z=z"
@@ -37,7 +27,7 @@ _NO_GYRO = (
 
 
 def open_logs(root: Path, paths: list[Path], namings: Sequence[Naming]) -> Contents:
-    """The files ``paths`` of the folder ``root``, or ``root`` itself. One never spoils the rest."""
+    """The files ``paths`` of the folder ``root``, or ``root`` itself. A bad file is skipped."""
     if len(paths) > MOST_SENSORS:
         raise InputError(f"{root} holds {len(paths)} files; the limit is {MOST_SENSORS}")
     logs: dict[str, Log] = {}
@@ -51,11 +41,11 @@ def open_logs(root: Path, paths: list[Path], namings: Sequence[Naming]) -> Conte
         try:
             logs[name] = open_log(path, "/" + topics[name], namings_for(path, namings))
         except InputError as error:
-            refused[name] = error if path == root else type(error)(_aimed(str(error), name))
+            refused[name] = error if path == root else type(error)(_for_one_file(str(error), name))
         else:
             if path != root:
-                logs[name].remarks = [_aimed(remark, name) for remark in logs[name].remarks]
-    _require_use(namings, paths, logs, refused)
+                logs[name].remarks = [_for_one_file(remark, name) for remark in logs[name].remarks]
+    _require_namings_used(namings, paths, logs, refused)
     logs = _on_one_clock(logs, topics)
     logs = with_imus_joined(logs, topics, contents)
     for name, log in logs.items():
@@ -63,7 +53,7 @@ def open_logs(root: Path, paths: list[Path], namings: Sequence[Naming]) -> Conte
             refused[name] = NoTable(
                 _NO_GYRO
                 if len(paths) == 1
-                else "it holds an acceleration that no gyro's file needs"
+                else "it holds only an acceleration, and no gyro's file in the folder lacks one"
             )
         else:
             contents.files[name] = log
@@ -72,61 +62,9 @@ def open_logs(root: Path, paths: list[Path], namings: Sequence[Naming]) -> Conte
         raise InputError(_nothing_read(root, paths, refused))
     for name, cause in refused.items():
         said = contents.notices if isinstance(cause, NoTable) else contents.losses
-        said.append(f"{name} is skipped: {_briefly(cause)}")
+        said.append(f"{name} is skipped: {_without_cure(cause)}")
         contents.skipped["/" + topics[name]] = f"{name} is skipped: {cause}"
     return contents
-
-
-def open_log(path: Path, topic: str, namings: Sequence[Naming] = ()) -> Log:
-    """By its content. The `InputError` gives the cause without the file's name."""
-    head = read_head(path, _HEAD)
-    if refusal := foreign.by_signature(head):
-        raise NoTable(refusal)
-    with open_text(path) as file:
-        text = file.read(_HEAD)
-    if re.search(r"<gpx[\s>]", text):
-        from transfer_estimation.offline.tracks.gpx import Gpx
-
-        return Gpx(path, topic)
-    if (solution := solution_layout(text)) and (solution.clock or not namings):
-        return Rtklib(path, topic, solution)
-    if len(_NMEA_LINE.findall(text)) > 2 and not namings:
-        return _open_nmea(path, topic)
-    try:
-        return _open_table(path, topic, namings)
-    except InputError as error:
-        if isinstance(error, NoTable) and _NMEA.search(text):
-            return _open_nmea(path, topic)
-        if refusal := foreign.by_look(path, head, text):
-            raise NoTable(refusal) from None
-        raise
-
-
-def _open_nmea(path: Path, topic: str) -> Log:
-    from transfer_estimation.offline.tracks.nmea import Nmea
-
-    return Nmea(path, topic)
-
-
-def _open_table(path: Path, topic: str, namings: Sequence[Naming]) -> Table:
-    layout = find_layout(path, namings, partial(find_export, path))
-    if layout.named:
-        return _open_as_named(path, layout, topic)
-    if export := find_export(path, layout.titles):
-        return AutopilotTable(path, layout, topic, export)
-    if messages := find_messages(layout.titles):
-        return RosTable(path, layout, topic, messages)
-    return PlainTable(path, layout, topic)
-
-
-def _open_as_named(path: Path, layout: Layout, topic: str) -> Table:
-    table = PlainTable(path, layout, topic)
-    if layout.header and (export := find_export(path, layout.header)):
-        table.remark(
-            f"looks like {export.origin}'s, whose z axis points down. With --columns, its axes "
-            "are not turned to ROS's; without, they are"
-        )
-    return table
 
 
 def _without_spare_files(
@@ -153,12 +91,12 @@ def _on_one_clock(logs: dict[str, Log], topics: dict[str, str]) -> dict[str, Log
     if not any(table.overlaps(log) for table in again.values() for log in undated):
         return logs
     for name, table in again.items():
-        table.remarks = [_aimed(remark, name) for remark in table.remarks]
+        table.remarks = [_for_one_file(remark, name) for remark in table.remarks]
         table.remark("is timed in seconds of the GPS week, as another file gives no week")
     return logs | again
 
 
-def _require_use(
+def _require_namings_used(
     namings: Sequence[Naming],
     paths: list[Path],
     logs: dict[str, Log],
@@ -171,15 +109,15 @@ def _require_use(
         if naming.file and not any(is_for(naming, path) for path in paths):
             raise InputError(f"--columns names {naming.file}, which is not among the files read")
         if not (naming.file or named or failed):
-            raise InputError(f"--columns fits no file: {misfit(naming)}")
+            raise InputError(f"--columns fits no file: {why_no_match(naming)}")
 
 
-def _aimed(advice: str, name: str) -> str:
-    """With any ``--columns`` in it for this file only, as others may have the same titles."""
+def _for_one_file(advice: str, name: str) -> str:
+    """The advice, with its ``--columns`` limited to this file: others may have the same titles."""
     return re.sub(r"--columns '?(?=\w+[=,])", lambda flag: f"{flag[0]}{name}:", advice)
 
 
-def _briefly(cause: InputError) -> str:
+def _without_cure(cause: InputError) -> str:
     """Most files that hold no sensor are not meant to, so they need no cure."""
     return re.split(r", and the rows|; name the", str(cause))[0]
 

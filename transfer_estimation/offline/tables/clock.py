@@ -27,7 +27,9 @@ from transfer_estimation.offline.tables.vocabulary import TIME_OF_WEEK, TIME_UNI
 from transfer_estimation.offline.tracks.gps_time import GPS_EPOCH, WEEK, to_utc
 from transfer_estimation.values import SECOND, Array
 
-_SLOWEST = {"s": 86_400, "ms": 3600, "us": 5, "ns": 86_400}  # or it may be ns since a boot
+#: s. By unit, the longest step between rows at which large numbers are taken for dates. Dates in
+#: µs that are far apart could as well be ns since a boot.
+_SLOWEST = {"s": 86_400, "ms": 3600, "us": 5, "ns": 86_400}
 _DAY = 86_400 * SECOND
 #: The titles of a time that, beside a GPS week, counts from the start of that week.
 _IN_WEEK = re.compile(
@@ -35,18 +37,19 @@ _IN_WEEK = re.compile(
 )
 _WEEKS_IN_10_BITS = 1024
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d([.,:]\d+)?( ?(Z|UTC))?")
-#: ns. The longest usual step of a sensor of rates, and of any other; a thousandth is the shortest.
+#: ns. The longest usual step between rows, for an IMU or a speed and for any other sensor. The
+#: shortest usual step is a thousandth of that.
 _RATE_STEP, _USUAL_STEP = SECOND // 2, 2 * SECOND
 #: m/s. A track slower than the first is plausible, and one faster than the second is not.
 _PLAUSIBLE, _TOO_FAST = 50.0, 150.0
 
 
-class Pace(NamedTuple):
+class RateClues(NamedTuple):
     """What else a table shows of how far apart its rows are."""
 
     has_rates: bool = False
     """Whether it holds an IMU's readings or a speed, which nobody logs once in many seconds."""
-    stride: float | None = None
+    step_length: float | None = None
     """The usual distance from one position to the next, in metres."""
 
 
@@ -64,8 +67,8 @@ class Clock:
         self._numbers, self._remark = numbers, remark
         self.scale = int(self.column.scale or SECOND)
         """Nanoseconds in one unit of the column."""
-        self._packing = 0
-        self._morning: int | None = None
+        self._hhmmss_units = 0
+        self._first_time_of_day: int | None = None
 
     @property
     def places(self) -> set[int]:
@@ -78,15 +81,15 @@ class Clock:
             return False
         return all(_cell(cells, c).lower() not in MISSING for c in (self.column, self.week) if c)
 
-    def find_unit(self, preview: Preview, pace: Pace) -> None:
-        """Where the title gives none. Raises `InputError` if that leaves doubt."""
+    def find_unit(self, preview: Preview, clues: RateClues) -> None:
+        """Work out the unit if the title gives none. Raises `InputError` if it stays unclear."""
         if self.week:
             self._settle_week(preview, self.week)
         if self.column.scale or self._nanosec:
             return
-        if not self.week and (packing := _packing(preview.vectors([self.column])[:, 0])):
+        if not self.week and (units := _hhmmss_units(preview.vectors([self.column])[:, 0])):
             self._remark(f"has '{self.column.title}', which is read as hours, minutes and seconds")
-            self._packing = packing
+            self._hhmmss_units = units
             return
         values = []
         for cell in preview.cells(self.column)[:200]:
@@ -95,7 +98,7 @@ class Clock:
             except InputError:
                 continue  # a date, or a mistake that reading will name with its line
         finite = [value for value in values if value.is_finite()]
-        unit = guess_unit(finite, self.column.title, pace) if finite else "s"
+        unit = guess_unit(finite, self.column.title, clues) if finite else "s"
         if unit != "s":
             self._remark(f"has no unit for '{self.column.title}'; by its size it is read as {unit}")
         self.scale = TIME_UNITS[unit]
@@ -127,8 +130,8 @@ class Clock:
     def read(self, cells: list[str]) -> int:
         cell = cells[self.column.place]
         nanoseconds = self._numbers.read(cells[self._nanosec.place]) if self._nanosec else 0.0
-        if self._packing and cell.replace(".", "", 1).isdecimal():
-            minutes, seconds = divmod(Decimal(cell[:20]) / self._packing, 100)
+        if self._hhmmss_units and cell.replace(".", "", 1).isdecimal():
+            minutes, seconds = divmod(Decimal(cell[:20]) / self._hhmmss_units, 100)
             cell = f"{minutes // 100:.0f}:{minutes % 100:02.0f}:{seconds:012.9f}"
         if _TIME_OF_DAY.fullmatch(cell):
             stamp = Decimal(self._time_of_day(cell, cells[self._date.place] if self._date else ""))
@@ -158,16 +161,21 @@ class Clock:
         if dated:
             return self._zoned(stamp, has_zone)
         self._remark("gives no date as year, month and day; its times count from midnight")
-        self._morning = stamp if self._morning is None else self._morning
-        return stamp + _DAY * (stamp < self._morning - _DAY // 2)
+        self._first_time_of_day = (
+            stamp if self._first_time_of_day is None else self._first_time_of_day
+        )
+        return stamp + _DAY * (stamp < self._first_time_of_day - _DAY // 2)
 
 
 def _cell(cells: list[str], column: Column) -> str:
     return cells[column.place] if column.place < len(cells) else ""
 
 
-def _packing(numbers: Array) -> int:
-    """If these are hhmmss, since they skip from 59 to 100, their units in a second; else 0."""
+def _hhmmss_units(numbers: Array) -> int:
+    """How many of these numbers make a second if they are hhmmss; else 0.
+
+    Such numbers skip from 59 to 100.
+    """
     for units in (1, 100, 1000):
         minutes, seconds = np.divmod(numbers / units, 100)
         if len(np.unique(seconds // 1)) < 20 or not 1 <= minutes.min() < minutes.max() < 2400:
@@ -177,32 +185,34 @@ def _packing(numbers: Array) -> int:
     return 0
 
 
-def guess_unit(values: list[Decimal], title: str, pace: Pace) -> str:
+def guess_unit(values: list[Decimal], title: str, clues: RateClues) -> str:
     """The unit of a file's first stamps, where their size and spacing leave only one."""
     ordered = sorted(set(values))
     steps = [after - before for before, after in pairwise(ordered)]
     step = median_low(steps) if steps else Decimal(1)
-    for unit, scale in TIME_UNITS.items():  # a date of this century, at a sensor's pace
+    for unit, scale in TIME_UNITS.items():  # a date of this century, at a sensor's rate
         dated = ordered[0] * scale >= YEAR_2000 and ordered[-1] * scale <= LAST_STAMP
-        slowest = min(_SLOWEST[unit], 500) if pace.has_rates else _SLOWEST[unit]
+        slowest = min(_SLOWEST[unit], 500) if clues.has_rates else _SLOWEST[unit]
         if dated and (not steps or step * scale <= slowest * SECOND):
             return unit
     whole = all(value == value.to_integral_value() for value in ordered)
     fits_seconds = ordered[-1] * SECOND <= LAST_STAMP
-    in_ms = pace.has_rates and whole and step > 1 and not pace.stride
+    in_ms = clues.has_rates and whole and step > 1 and not clues.step_length
     if fits_seconds and Decimal("1e-4") <= step < 5 and not in_ms:
         return "s"
     if whole and step >= 5_000_000:
         return "ns"
-    longest = _RATE_STEP if pace.has_rates else _USUAL_STEP
+    longest = _RATE_STEP if clues.has_rates else _USUAL_STEP
     for (slower, coarse), (unit, scale) in pairwise(TIME_UNITS.items()):
         if not longest // 1000 < step * scale <= longest:
             continue
-        speed = None if pace.stride is None else pace.stride * SECOND / float(step * scale)
+        speed = (
+            None if clues.step_length is None else clues.step_length * SECOND / float(step * scale)
+        )
         may_be_slower = step * coarse <= 3600 * SECOND
         if may_be_slower and speed is not None and speed > _TOO_FAST:
             return slower
-        if pace.has_rates or not may_be_slower or (speed is not None and speed <= _PLAUSIBLE):
+        if clues.has_rates or not may_be_slower or (speed is not None and speed <= _PLAUSIBLE):
             return unit
     raise InputError(
         f"the unit of column '{title}' is unclear: it starts at {float(ordered[0]):g} and steps "

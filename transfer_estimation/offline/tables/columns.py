@@ -51,13 +51,13 @@ def read_header(
 
     Raises `InputError` for a unit or a repeat that leaves an essential column in doubt.
     """
-    rivals: dict[str, list[tuple[int, int, str]]] = {}
+    candidates_for: dict[str, list[tuple[int, int, str]]] = {}
     for place, title in enumerate(titles):
         if found := read_title(title):
             rank = -1 if place in named else found.rank
-            rivals.setdefault(found.meaning, []).append((rank, place, found.unit))
+            candidates_for.setdefault(found.meaning, []).append((rank, place, found.unit))
     columns = {}
-    for meaning, candidates in rivals.items():
+    for meaning, candidates in candidates_for.items():
         try:
             columns[meaning] = _chosen(meaning, sorted(candidates), titles)
         except InputError as error:
@@ -107,7 +107,7 @@ def read_title(title: str) -> Title | None:
 
 
 def _repaired(unit: str, written: str) -> str:
-    """The unit, where a legacy code page has cost it a sign."""
+    """The unit, with a °, ² or µ put back that a legacy code page has garbled."""
     lost = {"\ufffd": "deg", "\ufffd/s": "degs", "m/s\ufffd": "ms2", "\ufffds": "us"}
     return lost.get(written.strip(), unit)
 

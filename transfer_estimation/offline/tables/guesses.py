@@ -1,4 +1,4 @@
-"""What a table's numbers show of columns whose titles leave doubt."""
+"""Guesses from a table's numbers, for columns whose titles are ambiguous."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from transfer_estimation.offline.tables.vocabulary import GRAVITY
 from transfer_estimation.values import Array
 
 #: What a file's name says of its bare x, y and z, as the prefix of their meanings.
-_SUBJECTS = (
+_VECTOR_NAMES = (
     (r"pos(e|ition)|odom|traj|track|truth|estimate|path|location", ""),
     (r"gravity", "gravity_"),
     (r"accel|(?<![a-z])acce?(?![a-z])", "a"),
@@ -29,9 +29,9 @@ _FASTEST_TURN = 12.0
 
 
 @lru_cache(maxsize=1024)
-def subject_of(name: str) -> str:
+def vector_named_in(name: str) -> str:
     """Empty if the name says nothing, or says that the file holds positions."""
-    return next((prefix for words, prefix in _SUBJECTS if re.search(words, name.lower())), "")
+    return next((prefix for words, prefix in _VECTOR_NAMES if re.search(words, name.lower())), "")
 
 
 def is_vibration(vectors: Array) -> bool:
@@ -72,7 +72,7 @@ def is_one_path(local: Array, places: Array) -> bool:
     return bool(np.std(ours * turn - theirs) <= 0.02 * np.std(theirs) + 0.01)
 
 
-def stride(metres: Array) -> float | None:
+def step_length(metres: Array) -> float | None:
     """The usual distance between consecutive positions, if there are enough to tell."""
     steps = np.linalg.norm(np.diff(metres, axis=0), axis=1)
     steps = steps[np.isfinite(steps)]

@@ -8,8 +8,8 @@ from difflib import SequenceMatcher
 from operator import itemgetter
 
 from transfer_estimation.messages import kinds
-from transfer_estimation.offline.tables.holds import Gatherer
 from transfer_estimation.offline.tables.log import Log, Sample
+from transfer_estimation.offline.tables.mixed_rates import ImuAssembler
 from transfer_estimation.offline.tables.vocabulary import FORCE, GRAVITY_VECTOR, LINEAR
 
 
@@ -26,10 +26,10 @@ class JoinedImu(Log):
         return kinds.IMU
 
     def samples(self) -> Iterator[Sample]:
-        gatherer = Gatherer()
+        assembler = ImuAssembler()
         streams = (table.in_order(table.topics) for table in self._tables)
         for _, sample in heapq.merge(*streams, key=itemgetter(0)):
-            if values := gatherer.completed(sample.stamp, sample.values):
+            if values := assembler.completed(sample.stamp, sample.values):
                 for name in values.keys() & {*FORCE, *LINEAR, *GRAVITY_VECTOR}:
                     values[name] *= self._sign
                 yield Sample(sample.stamp, self._topic, values)

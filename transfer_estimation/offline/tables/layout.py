@@ -54,7 +54,7 @@ class Row(NamedTuple):
 
 
 class NoTable(InputError):
-    """The file holds nothing that we read, as opposed to a mistake in something that we do."""
+    """The file holds no sensor that can be read. Any other `InputError` is a mistake in one."""
 
 
 def find_layout(
@@ -81,7 +81,7 @@ def find_layout(
         if layout := _as_named(heads, filled, naming):
             return layout if naming.in_order else _with_units(path, layout)
     if namings and namings[0].file:
-        raise InputError(misfit(namings[0]))
+        raise InputError(why_no_match(namings[0]))
     for layout in heads:
         if is_known(layout.titles):
             return layout
@@ -94,7 +94,7 @@ def find_layout(
     raise NoTable(_why_not(heads, filled))
 
 
-def misfit(naming: Naming) -> str:
+def why_no_match(naming: Naming) -> str:
     """Why a naming found no table."""
     if naming.in_order:
         return f"no row of numbers has the {len(naming.in_order)} columns that --columns names"

@@ -19,7 +19,7 @@ from transfer_estimation.values import SECOND
 
 LONGEST_LINE = 1_000_000
 MOST_SORTED = 5_000_000
-_FAR = 60 * SECOND
+_STRAY = 60 * SECOND
 
 
 class Sample(NamedTuple):
@@ -55,8 +55,8 @@ class Log(Storage):
     def fields(self, sample: Sample) -> dict[str, Any]:
         return fields_of(self.topics[sample.topic].type, sample.stamp, sample.values)
 
-    def notice(self, sample: Sample) -> None:
-        """See a sample on opening."""
+    def on_survey(self, sample: Sample) -> None:
+        """Called with each sample while the file is opened."""
 
     def survey(self) -> None:
         """Fill in the topics and the times. Raises `InputError` for a mistake."""
@@ -69,7 +69,7 @@ class Log(Storage):
             self.cover(time, time)
             first, last = min(first, sample.stamp), max(last, sample.stamp)
             counts[sample.topic] += 1
-            self.notice(sample)
+            self.on_survey(sample)
         if not self._ordered:
             if counts.total() > MOST_SORTED:
                 raise InputError(
@@ -109,14 +109,15 @@ def lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _received(samples: Iterator[Sample]) -> Iterator[tuple[int, Sample]]:
-    """Each with its stamp; one that is far from two close neighbours, with the earlier one's.
+    """Each sample with a receive time, which a log lacks. That is the sample's own stamp.
 
-    A log has no receive times, so the order of its rows stands in.
+    A stray stamp, far from two close neighbours, gets the earlier neighbour's time instead. It
+    then stays in place, and the station drops and counts it.
     """
     before, sample = None, next(samples, None)
     while sample:
         after, time = next(samples, None), sample.stamp
-        if before is not None and after and 0 <= after.stamp - before < _FAR:
-            time = time if before - _FAR <= time <= after.stamp + _FAR else before
+        if before is not None and after and 0 <= after.stamp - before < _STRAY:
+            time = time if before - _STRAY <= time <= after.stamp + _STRAY else before
         yield time, sample
         before, sample = time, after

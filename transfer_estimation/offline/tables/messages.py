@@ -57,7 +57,7 @@ def _fix(values: Values) -> Fields:
     kind = _KNOWN if covariance.any() else _UNKNOWN
     if not covariance[0, 0] and values.get("hdop", 0.0) > 0.0:
         sigma = values["hdop"] * values.get("range_error", RANGE_ERROR)
-        covariance, kind = np.diag([1.0, 1.0, 4.0]) * (sigma * sigma), _APPROXIMATED
+        covariance, kind = np.diag([k * sigma * sigma for k in (1, 1, 4)]), _APPROXIMATED
     return {
         "status": {"status": int(status) if status in (-2, -1, 1, 2) else 0},
         "latitude": values.get("latitude", nan),

@@ -21,17 +21,17 @@ from transfer_estimation.offline.tables.vocabulary import (
 
 
 def find_motions(pool: Pool) -> None:
-    """A doubt about one of them never costs another."""
+    """Add each that the table holds. If one cannot be read, the others still are."""
     for find in (_twist, _imu, _velocity, _pressure):
         try:
             if sensor := find(pool):
                 pool.found.append(sensor)
         except InputError as error:
-            pool.doubts.append(str(error))
+            pool.refusals.append(str(error))
 
 
 def _twist(pool: Pool) -> Sensor | None:
-    """Beside a position, a plain speed is that position's own, and vx may be the world's."""
+    """Beside a position, a bare speed is mostly derived from it, and vx may be along the world."""
     turns = "yaw_rate" in pool.free and "gx" not in pool.free
     names = ("forward", "vx", "speed") if not pool.found else ("forward", "speed")[: 1 + turns]
     ahead = next((name for name in names if name in pool.free), None)
@@ -45,7 +45,7 @@ def _twist(pool: Pool) -> Sensor | None:
     pool.remark(f"has {pool.titles([ahead])}, which is taken for the speed straight ahead")
     columns = {"vx": pool.free.pop(ahead), **pool.take([*others, "frame"])}
     columns |= {"yaw_rate": pool.free.pop(rate)} if rate else {}
-    pool.pace = pool.pace._replace(has_rates=pool.pace.has_rates or not pool.found)
+    pool.clues = pool.clues._replace(has_rates=pool.clues.has_rates or not pool.found)
     return Sensor("twist", kinds.TWIST, columns, ("vx",))
 
 
@@ -71,7 +71,7 @@ def _imu(pool: Pool) -> Sensor | None:
         _radians(pool, gyro)
     columns = pool.take(gyro) | _accelerations(pool)
     if columns:
-        pool.pace = pool.pace._replace(has_rates=True)
+        pool.clues = pool.clues._replace(has_rates=True)
     yaw = pool.free.get("yaw")
     if yaw and not yaw.scale and guesses.may_be_degrees(pool.vectors(["yaw"])):
         pool.scale([name for name in EULER if name in pool.free], np.pi / 180, "degrees")
@@ -100,7 +100,7 @@ def _accelerations(pool: Pool) -> dict[str, Column]:
             pool.scale(meanings, 1.0, "m/s²")
             columns |= dict(zip(LINEAR, pool.take(meanings).values(), strict=True))
         else:
-            pool.doubts.append(
+            pool.refusals.append(
                 f"{pool.titles(meanings)} do not show gravity in any usual unit; "
                 "convert them to m/s²"
             )

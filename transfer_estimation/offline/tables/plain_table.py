@@ -17,10 +17,10 @@ from transfer_estimation.offline.tables import guesses, ned, validity
 from transfer_estimation.offline.tables.cells import MISSING
 from transfer_estimation.offline.tables.clock import Clock
 from transfer_estimation.offline.tables.columns import Column, read_header
-from transfer_estimation.offline.tables.holds import Gatherer, Repeats
 from transfer_estimation.offline.tables.layout import Layout, NoTable, rows
 from transfer_estimation.offline.tables.log import Sample
 from transfer_estimation.offline.tables.messages import Values, orientation
+from transfer_estimation.offline.tables.mixed_rates import ImuAssembler, Repeats
 from transfer_estimation.offline.tables.motions import find_motions
 from transfer_estimation.offline.tables.pool import Pool, Sensor
 from transfer_estimation.offline.tables.positions import find_position
@@ -29,22 +29,26 @@ from transfer_estimation.offline.tables.table import RowReader, Table
 from transfer_estimation.offline.tables.vocabulary import ESSENTIAL, LINEAR, QUATERNION
 from transfer_estimation.values import SECOND
 
-_TURN = ("roll", "pitch", "yaw", *QUATERNION)
+_ORIENTATION = ("roll", "pitch", "yaw", *QUATERNION)
 _NOISE = ("var_", "sigma", "accuracy")
+#: Rows that are closer than this may repeat a slower sensor.
 _LOGGER_STEP = SECOND // 2
 
 
 class PlainTable(Table):
-    """The first sensor is on ``topic``, or on those that a column names. Others are under it."""
+    """The first sensor is on ``topic``, or on the topics that a column names.
+
+    Further sensors are under it, as ``topic/imu``. Without ``use_week``, a GPS week is ignored.
+    """
 
     def __init__(self, path: Path, layout: Layout, topic: str, use_week: bool = True) -> None:
         super().__init__(path, layout)
         self._topic = topic
         self._names: dict[str, str] = {}
         self._sensor_of: dict[str, Sensor] = {}
-        self._facing: dict[str, tuple[float, ...]] = {}
+        self._first_orientation: dict[str, tuple[float, ...]] = {}
         self._turning: set[str] = set()
-        self._widest_yaw = 0.0
+        self._largest_yaw = 0.0
         columns = read_header(layout.titles, self.remarks, layout.named)
         if not columns.keys() & {"t", "date"}:
             raise InputError("no column is titled as a time; name it with --columns t=TITLE")
@@ -52,31 +56,31 @@ class PlainTable(Table):
             del columns["week"]
         preview = Preview(rows(path, layout))
         pool = Pool(columns, preview, self.remark, layout.named)
-        find_position(pool, guesses.subject_of(topic))
+        find_position(pool, guesses.vector_named_in(topic))
         find_motions(pool)
         self.sensors = pool.found
         if not self.sensors:
-            raise NoTable("; ".join(pool.doubts) or "it holds no position, speed or IMU reading")
-        self.remarks += [f"is read only in part: {doubt}" for doubt in pool.doubts]
+            raise NoTable("; ".join(pool.refusals) or "it holds no position, speed or IMU reading")
+        self.remarks += [f"is read only in part: {cause}" for cause in pool.refusals]
         self.clock = Clock(columns, self.numbers, self.remark)
-        self.clock.find_unit(preview, pool.pace)
+        self.clock.find_unit(preview, pool.clues)
         self._label, self._speed = self._label_column(columns, preview), columns.get("speed")
         self._has_bare_axes = pool.has_bare_axes and self.sensors[0].name == "pose"
-        self._held = {each.name for each in self.sensors if self._is_held(each, preview)}
-        self._gathers = any(_is_scattered(each, preview) for each in self.sensors)
+        self._repeated = {each.name for each in self.sensors if self._is_repeated(each, preview)}
+        self._assembles = any(_is_scattered(each, preview) for each in self.sensors)
         self._repeats = Repeats()
         used = [column for each in self.sensors for column in each.columns.values()]
         self.say_unused({column.place for column in (*used, self._label) if column})
         self.survey()
-        self._conclude()
+        self._check_whole_file()
         if len(self.sensors) == len(self.topics) == 1 and self.sensors[0].type == kinds.IMU:
             self.imu_parts = set(self.sensors[0].columns)
 
-    def notice(self, sample: Sample) -> None:
-        super().notice(sample)
-        self._widest_yaw = max(self._widest_yaw, abs(sample.values.get("yaw", 0.0)))
+    def on_survey(self, sample: Sample) -> None:
+        super().on_survey(sample)
+        self._largest_yaw = max(self._largest_yaw, abs(sample.values.get("yaw", 0.0)))
         now = () if sample.topic in self._turning else orientation(sample.values)
-        if now and self._facing.setdefault(sample.topic, now) != now:
+        if now and self._first_orientation.setdefault(sample.topic, now) != now:
             self._turning.add(sample.topic)
 
     def type_of(self, topic: str) -> str:
@@ -87,7 +91,9 @@ class PlainTable(Table):
 
     def fields(self, sample: Sample) -> dict[str, Any]:
         if sample.topic not in self._turning:
-            kept = {name: value for name, value in sample.values.items() if name not in _TURN}
+            kept = {
+                name: value for name, value in sample.values.items() if name not in _ORIENTATION
+            }
             sample = sample._replace(values=kept)
         elif self._sensor_of[sample.topic].is_ned:
             sample = sample._replace(values=ned.with_orientation_turned(sample.values))
@@ -95,7 +101,7 @@ class PlainTable(Table):
 
     def row_reader(self) -> RowReader:
         repeats = self._repeats = Repeats()
-        gatherer = Gatherer()
+        assembler = ImuAssembler()
 
         def read(stamp: int, cells: list[str]) -> Iterator[Sample]:
             for sensor in self.sensors:
@@ -103,33 +109,33 @@ class PlainTable(Table):
                 if len(self.sensors) > 1 and all(key.lower() in MISSING for key in keys):
                     continue
                 topic = self._topic_for(sensor, cells)
-                if self._has_bare_axes and sensor.name == "pose" and guesses.subject_of(topic):
+                if self._has_bare_axes and sensor.name == "pose" and guesses.vector_named_in(topic):
                     self.remark(f"has rows of {topic}, which is no position; they are skipped")
                     continue
-                if sensor.name in self._held:
+                if sensor.name in self._repeated:
                     speed = self._optional(self._speed, cells) if self._speed else 0.0
                     if not repeats.is_new(topic, stamp, keys, speed):
                         continue
                 values: Values | None = self._values(sensor, cells)
-                if values and self._gathers and sensor.type == kinds.IMU:
-                    values = gatherer.completed(stamp, values)
+                if values and self._assembles and sensor.type == kinds.IMU:
+                    values = assembler.completed(stamp, values)
                 if values:
                     self._sensor_of[topic] = sensor
                     yield Sample(stamp, topic, values)
 
         return read
 
-    def _conclude(self) -> None:
+    def _check_whole_file(self) -> None:
         for sensor in self.sensors:
             yaw = sensor.columns.get("yaw")
-            if yaw and not yaw.scale and guesses.may_be_degrees(np.array([self._widest_yaw])):
+            if yaw and not yaw.scale and guesses.may_be_degrees(np.array([self._largest_yaw])):
                 raise InputError(
-                    f"column '{yaw.title}' reaches {self._widest_yaw:g}, which may be degrees; "
+                    f"column '{yaw.title}' reaches {self._largest_yaw:g}, which may be degrees; "
                     f"title it yaw_deg or yaw_rad, or give --columns 'yaw_deg={yaw.title}'"
                 )
             if {"gz", LINEAR[0]} <= sensor.columns.keys() and "gravity_x" not in sensor.columns:
                 self.remark("has an acceleration with gravity taken out, which is not used")
-        if self._facing.keys() - self._turning:
+        if self._first_orientation.keys() - self._turning:
             self.remark("has an orientation that never changes, which is not used")
         if self._repeats.count:
             self.remark(
@@ -147,7 +153,7 @@ class PlainTable(Table):
         self.remark("has numbers under 'track', which are taken for the course, not for names")
         return None
 
-    def _is_held(self, sensor: Sensor, preview: Preview) -> bool:
+    def _is_repeated(self, sensor: Sensor, preview: Preview) -> bool:
         """Whether the logger writes many rows a second, and mostly repeats this sensor in them."""
         alone = len(self.sensors) == 1
         if sensor.name in ("imu", "twist") or (alone and sensor.type != kinds.FIX):

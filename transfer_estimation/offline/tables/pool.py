@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from transfer_estimation.offline.tables.clock import Pace
+from transfer_estimation.offline.tables.clock import RateClues
 from transfer_estimation.offline.tables.columns import Column
 from transfer_estimation.offline.tables.preview import Preview
 from transfer_estimation.offline.tables.vocabulary import (
@@ -15,25 +15,25 @@ from transfer_estimation.offline.tables.vocabulary import (
 from transfer_estimation.values import Array
 
 EULER = ("roll", "pitch", "yaw")
-_WORDED = ("status", "quality", "frame", "date")
+_MAY_BE_TEXT = ("status", "quality", "frame", "date")
 
 
 class Sensor(NamedTuple):
     """Columns that make one message."""
 
     name: str
-    """What its topic ends with, where the table holds a sensor before it."""
+    """The end of its topic, unless it is the table's first sensor."""
     type: str
     columns: dict[str, Column]
     keys: tuple[str, ...]
-    """The meanings of which a row must have one, in a table of several sensors."""
+    """In a table of several sensors, a row holds this one if it fills any of these."""
     frame: str = ""
     is_ned: bool = False
     """Whether its orientation is that of forward-right-down in north-east-down."""
 
 
 class Pool:
-    """Every guess that is made through it is said."""
+    """Each sensor takes its columns out of ``free``. Every guess is reported through ``remark``."""
 
     def __init__(
         self,
@@ -45,13 +45,13 @@ class Pool:
         self.free = {
             meaning: column
             for meaning, column in columns.items()
-            if meaning in ESSENTIAL or meaning in _WORDED or not preview.is_text(column)
+            if meaning in ESSENTIAL or meaning in _MAY_BE_TEXT or not preview.is_text(column)
         }
         self._preview, self.remark, self.named = preview, remark, named
-        self.pace = Pace()
+        self.clues = RateClues()
         self.has_bare_axes = False
-        self.doubts: list[str] = []
-        """Why a sensor that it may hold is not read."""
+        self.refusals: list[str] = []
+        """For each sensor that the table may hold but that is not read, the reason."""
         self.found: list[Sensor] = []
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from transfer_estimation.messages import kinds
 from transfer_estimation.offline.tables import guesses
-from transfer_estimation.offline.tables.clock import Pace
+from transfer_estimation.offline.tables.clock import RateClues
 from transfer_estimation.offline.tables.pool import Pool, Sensor
 from transfer_estimation.offline.tables.validity import VALIDITY, are_fix_types
 from transfer_estimation.offline.tables.vocabulary import POSITION, QUATERNION
@@ -16,14 +16,14 @@ _NOISE = (
 )
 
 
-def find_position(pool: Pool, subject: str) -> None:
-    """``subject`` is what the file's name says of a bare x, y and z."""
-    _place_bare_axes(pool, subject)
+def find_position(pool: Pool, vector: str) -> None:
+    """``vector`` is what the file's name says that a bare x, y and z are, such as ``g``."""
+    _place_bare_axes(pool, vector)
     if position := _position(pool):
         pool.found.append(position)
 
 
-def _place_bare_axes(pool: Pool, subject: str) -> None:
+def _place_bare_axes(pool: Pool, vector: str) -> None:
     """An x, y and z with no unit are a position only if nothing says otherwise."""
     if not pool.has(POSITION) or pool.has(QUATERNION) or "yaw" in pool.free:
         return
@@ -32,13 +32,15 @@ def _place_bare_axes(pool: Pool, subject: str) -> None:
         if not bare or column.place in pool.named:
             return
     pool.has_bare_axes = True
-    if subject:
+    if vector:
         others = f"; its positions are {pool.titles(PLACE)}" if pool.has(PLACE) else ""
-        pool.remark(f"has x, y and z, which by its name are no position{others}")
-        pool.free |= {subject + axis: column for axis, column in pool.take(POSITION).items()}
+        pool.remark(
+            f"has x, y and z, which are read as the sensor in its name, not as a position{others}"
+        )
+        pool.free |= {vector + axis: column for axis, column in pool.take(POSITION).items()}
     elif not pool.has(PLACE) and guesses.is_vibration(pool.vectors(POSITION)):
         pool.take(POSITION)
-        pool.doubts.append(
+        pool.refusals.append(
             "x, y and z have no unit, and jitter as an accelerometer's or a gyro's do; "
             "say what they are with --columns x=x,y=y,z=z for a position, "
             "ax=x,ay=y,az=z or gx=x,gy=y,gz=z"
@@ -63,7 +65,7 @@ def _position(pool: Pool) -> Sensor | None:
 
 
 def _pose(pool: Pool) -> Sensor:
-    pool.pace = Pace(stride=guesses.stride(pool.vectors("xy")))
+    pool.clues = RateClues(step_length=guesses.step_length(pool.vectors("xy")))
     turn = pool.orientation(prefer_angles=True)
     columns = pool.take((*POSITION, *_NOISE, "var_roll", "var_pitch", "var_yaw", "frame")) | turn
     down = pool.free.pop("down", None) if "z" not in columns else None
@@ -82,7 +84,7 @@ def _fix(pool: Pool) -> Sensor:
             pool.scale(PLACE, scale, unit)
             if "altitude" in pool.free and not pool.free["altitude"].scale:
                 del pool.free["altitude"]  # such loggers give mm or m, and nothing tells which
-    pool.pace = Pace(stride=guesses.stride(guesses.in_metres(pool.vectors(PLACE))))
+    pool.clues = RateClues(step_length=guesses.step_length(guesses.in_metres(pool.vectors(PLACE))))
     for meaning in ("quality", "status"):
         if meaning in pool.free and "fix_type" not in pool.free:
             _find_fix_type(pool, meaning)

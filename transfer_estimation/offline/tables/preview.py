@@ -1,4 +1,4 @@
-"""Rows from all over a table, from which its doubts are settled before it is read."""
+"""Rows from all over a table, from which units and meanings are guessed before it is read."""
 
 from __future__ import annotations
 

@@ -99,17 +99,17 @@ def find_messages(titles: list[str]) -> list[Message]:
     """Each topic with the type that explains most of its titles; none if they are not fields."""
     if not any(title.lower().startswith(("field.", "/", "header.")) for title in titles):
         return []
-    rivals: dict[tuple[str, str], list[Field]] = {}
+    candidates: dict[tuple[str, str], list[Field]] = {}
     for place, title in enumerate(titles):
         if not place and title.lower() == "time":
             continue  # the receive time, although GPSFix has a field of that name
         for topic, path, entry in _readings(title):
             for type_name in _types_with().get(path, ()):
                 field = Field(place, path, _leaves(type_name)[path][0], entry)
-                rivals.setdefault((topic, type_name), []).append(field)
+                candidates.setdefault((topic, type_name), []).append(field)
     found: list[Message] = []
     taken: set[int] = set()
-    for (topic, type_name), fields in sorted(rivals.items(), key=_preference):
+    for (topic, type_name), fields in sorted(candidates.items(), key=_preference):
         paths, places = {field.path for field in fields}, {field.place for field in fields}
         suffices = any(set(need.split()) <= paths for need in _NEEDS[type_name])
         if type_name == kinds.POSE and not topic.startswith("/"):
@@ -222,8 +222,8 @@ def _readings(title: str) -> Iterator[tuple[str, str, tuple[int, ...]]]:
         yield "/".join(names[:cut]), rest, entry
 
 
-def _preference(rival: tuple[tuple[str, str], list[Field]]) -> tuple[int, int, int]:
-    (topic, type_name), fields = rival
+def _preference(candidate: tuple[tuple[str, str], list[Field]]) -> tuple[int, int, int]:
+    (topic, type_name), fields = candidate
     by_name = type_name == kinds.ODOMETRY and "odom" in topic.lower()
     return -len(fields), len(topic), 0 if by_name else len(_leaves(type_name))
 

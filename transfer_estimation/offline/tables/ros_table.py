@@ -8,7 +8,7 @@ from typing import Any
 
 from transfer_estimation.config.limits import MOST_SENSORS
 from transfer_estimation.errors import InputError
-from transfer_estimation.offline.tables.clock import Clock, Pace
+from transfer_estimation.offline.tables.clock import Clock, RateClues
 from transfer_estimation.offline.tables.columns import Column, read_title
 from transfer_estimation.offline.tables.layout import Layout, rows
 from transfer_estimation.offline.tables.log import Sample
@@ -30,7 +30,7 @@ class RosTable(Table):
         used = {field.place for each in messages for field in each.fields}
         preview = Preview(rows(path, layout))
         self.clock = Clock(self._time_columns(used, preview), self.numbers, self.remark)
-        self.clock.find_unit(preview, Pace())
+        self.clock.find_unit(preview, RateClues())
         self.say_unused(used)
         self.survey()
 

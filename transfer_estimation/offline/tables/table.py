@@ -1,4 +1,4 @@
-"""A table's rows, for any way of making messages of them."""
+"""What all tables share: going through the rows, with their times and their mistakes."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Table(Log):
     def row_reader(self) -> RowReader:
         """A fresh one for each pass over the file."""
 
-    def notice(self, sample: Sample) -> None:
+    def on_survey(self, sample: Sample) -> None:
         self._no_height += bool(sample.values.get("no_height"))
 
     def survey(self) -> None:

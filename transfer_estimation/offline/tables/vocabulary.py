@@ -65,7 +65,7 @@ def _axes(name: str, units: Units, *stems: str) -> dict[str, Quantity]:
 
 
 def _also(quantities: dict[str, Quantity], **titles: str) -> dict[str, Quantity]:
-    """With a last title for some of them."""
+    """The quantities, with one more title for some of them. It ranks last."""
     return quantities | {
         name: quantities[name]._replace(titles=(*quantities[name].titles, title))
         for name, title in titles.items()

@@ -75,13 +75,14 @@ _BOOT_TIMES = {"TimeUS": 1e3, "TimeMS": 1e6}
 
 def find_export(titles: list[str]) -> Export | None:
     """None if it is not ArduPilot's. The converter's ``timestamp`` is preferred: it is UTC."""
-    places, is_dump = places_of(titles), titles[0] == "timestamp"
+    places, is_dump = places_of(titles), "timestamp" in titles
     boot = next((title for title in _BOOT_TIMES if title in places), "")
     if not boot:
         return None
-    time = Column(0, titles[0]) if is_dump else Column(places[boot], boot, _BOOT_TIMES[boot])
+    title = "timestamp" if is_dump else boot
+    time = Column(places[title], title, _BOOT_TIMES.get(title))
     found = [record for record in _RECORDS if record.fits(places)]
-    if titles[is_dump:] == _OLD_POSITION:
+    if titles[-len(_OLD_POSITION) :] == _OLD_POSITION:
         found = [record for record in _RECORDS if record.name == "POS"]
     if found:
         return Export("ArduPilot", time, [(found[0], places)])

@@ -25,15 +25,16 @@ from transfer_estimation.offline.tables.columns import Column
 from transfer_estimation.offline.tables.messages import NO_FIX, UNMEASURED, Values
 from transfer_estimation.offline.tables.validity import by_autopilot_fix_type
 
+_HEAD = 1 << 15
 _EXTRAPOLATED = 8  # a fix type
 _NO_SAMPLE = 0x7FFFFFFF  # as a relative timestamp
-_LOST = {"x": nan, "y": nan, "is_invalid": True}
+_INVALID = {"x": nan, "y": nan, "is_invalid": True}
 
 
 def _gnss(row: Fields) -> Readings:
     if "latitude_deg" in row:
-        place = row.several("latitude_deg", "longitude_deg")
-        fix = _place(row, *place, row["altitude_ellipsoid_m"], row["altitude_msl_m"])
+        heights = row["altitude_ellipsoid_m"], row["altitude_msl_m"]
+        fix = _place(row, row["latitude_deg"], row["longitude_deg"], *heights)
     else:  # before version 1.15
         heights = row["alt_ellipsoid"] / 1e3, row["alt"] / 1e3
         fix = _place(row, row["lat"] / 1e7, row["lon"] / 1e7, *heights)
@@ -68,7 +69,7 @@ def _local_position(row: Fields) -> Readings:
     pose["yaw"] = ned.yaw(row["heading" if "heading" in row else "yaw"])
     if row["z_valid"] == 0:
         pose |= {"z": 0.0, "var_z": UNMEASURED}
-    return {"pose": pose | _LOST if row["xy_valid"] == 0 else pose}
+    return {"pose": pose | _INVALID if row["xy_valid"] == 0 else pose}
 
 
 def _odometry(row: Fields) -> Readings:
@@ -79,11 +80,12 @@ def _odometry(row: Fields) -> Readings:
     else:  # before version 1.14. Until `velocity_frame` was added, frame 1 was east-north-up
         position = row.several("x", "y", "z")
         variances = row.several("pose_covariance[0]", "pose_covariance[6]", "pose_covariance[11]")
-        is_known = not row["local_frame"] > ("velocity_frame" in row)
+        known = (0, 1) if "velocity_frame" in row else (0,)
+        is_known = "local_frame" not in row or row["local_frame"] in known
     pose = ned.world_vector("", *position) | ned.quaternion(*row.array("q", 4))
     if isfinite(variances[0]):
         pose |= dict(zip(("var_y", "var_x", "var_z"), variances, strict=True))
-    return {"pose": pose if is_known else pose | _LOST}
+    return {"pose": pose if is_known else pose | _INVALID}
 
 
 def _combined(row: Fields) -> Readings:
@@ -115,8 +117,8 @@ def _barometer(row: Fields) -> Readings:
 
 
 _GNSS = "vehicle_gps_position|sensor_gps"
-_OWN = "(vehicle|estimator)_"
-_SEEN = "vehicle_(visual|mocap)_odometry"
+_ESTIMATE = "(vehicle|estimator)_"
+_EXTERNAL_ODOMETRY = "vehicle_(visual|mocap)_odometry"
 #: Each record, with a pattern for its topics as its name, and a field that no other record has.
 #: That field shows what a file is after it has been renamed.
 _RECORDS = (
@@ -127,16 +129,16 @@ _RECORDS = (
     (Record("sensor_accel", "x y z", _accelerometer, IMU), ""),
     (Record("vehicle_air_data", "baro_pressure_pa", _air_data, PRESSURE), "baro_pressure_pa"),
     (Record("sensor_baro", "pressure", _barometer, PRESSURE), ""),
-    (Record(_OWN + "local_position", "x y z", _local_position, POSE, True), "xy_valid"),
+    (Record(_ESTIMATE + "local_position", "x y z", _local_position, POSE, True), "xy_valid"),
     (
-        Record(_OWN + "global_position", "lat lon", _global_position, FIXES, True),
+        Record(_ESTIMATE + "global_position", "lat lon", _global_position, FIXES, True),
         "lat_lon_reset_counter",
     ),
-    (Record(_OWN + "attitude", "q[0] q[3]", _attitude, ATTITUDE, True), "quat_reset_counter"),
-    (Record(_OWN + "odometry", "position[0]", _odometry, POSE, True), "pose_frame"),
-    (Record(_OWN + "odometry", "x y z", _odometry, POSE, True), "local_frame"),
-    (Record(_SEEN, "position[0]", _odometry, POSE), ""),
-    (Record(_SEEN, "x y z", _odometry, POSE), ""),
+    (Record(_ESTIMATE + "attitude", "q[0] q[3]", _attitude, ATTITUDE, True), "quat_reset_counter"),
+    (Record(_ESTIMATE + "odometry", "position[0]", _odometry, POSE, True), "pose_frame"),
+    (Record(_ESTIMATE + "odometry", "x y z", _odometry, POSE, True), "local_frame"),
+    (Record(_EXTERNAL_ODOMETRY, "position[0]", _odometry, POSE), ""),
+    (Record(_EXTERNAL_ODOMETRY, "x y z", _odometry, POSE), ""),
 )
 #: Topics that are not read, although their titles look like a position's or an IMU's.
 _LOOKALIKES = (
@@ -156,15 +158,15 @@ _REPEATS = {
 
 def find_export(path: Path, titles: list[str]) -> Export | None:
     """By the file's name, or else by its fields. None if it is not PX4's."""
-    if titles[0] != "timestamp":
+    if "timestamp" not in titles:
         return None
-    places, time = places_of(titles), Column(0, titles[0], 1e3)
-    name = _FILE.fullmatch(path.stem) if _has_whole_timestamps(path) else None
-    topic = name["topic"] if name else ""
+    places, name = places_of(titles), _named(path)
+    scale = 1e3 if _has_whole_timestamps(path) else None  # a script may have made them seconds
+    time, topic = Column(places["timestamp"], "timestamp", scale), name["topic"] if name else ""
     for record, mark in _RECORDS:
         named = re.fullmatch(f"({record.name})(_groundtruth)?", topic)
         if record.fits(places) and (named if topic else mark in places):
-            usual = record.name.replace(_OWN, "vehicle_").partition("|")[0]
+            usual = record.name.replace(_ESTIMATE, "vehicle_").partition("|")[0]
             return Export("PX4", time, [(record._replace(name=topic or usual), places)])
     if re.fullmatch(_LOOKALIKES, topic) or "timestamp_sample" in places:
         return Export("PX4", time, [], (topic,) if topic else ())
@@ -173,11 +175,7 @@ def find_export(path: Path, titles: list[str]) -> Export | None:
 
 def spare_files(paths: Sequence[Path]) -> list[Path]:
     """Of all that `ulog2csv` has written for a log, the files that a replay has no use for."""
-    names = {
-        path: name
-        for path in paths
-        if (name := _FILE.fullmatch(path.stem)) and _has_whole_timestamps(path)
-    }
+    names = {path: name for path in paths if (name := _named(path))}
     present = {(name["log"], name["topic"]) for name in names.values()}
     logs = tuple({log for log, _ in present})
 
@@ -193,6 +191,24 @@ def spare_files(paths: Sequence[Path]) -> list[Path]:
     return spare if len(spare) < len(paths) else []
 
 
+def _named(path: Path) -> re.Match[str] | None:
+    """Anyone may call a file ``sensor_gyro_0``, so such a name counts only with PX4's times."""
+    name = _FILE.fullmatch(path.stem)
+    if name and not name["topic"].startswith("vehicle_") and not _has_whole_timestamps(path):
+        return None
+    return name
+
+
 def _has_whole_timestamps(path: Path) -> bool:
+    """Whether the first number under the title ``timestamp`` is a whole one."""
     with open_text(path) as file:
-        return bool(re.match(r"\W*timestamp\W.*\s+\W?\d+[,;\t\" ]", file.read(1 << 15)))
+        head = file.read(_HEAD)
+    separator = next((each for each in "\t;|," if each in head), None)
+    rows = (
+        [cell.strip('"# \ufeff') for cell in line.split(separator)] for line in head.splitlines()
+    )
+    place = next((row.index("timestamp") for row in rows if "timestamp" in row), None)
+    if place is None:
+        return False
+    cells = (row[place] for row in rows if len(row) > place and row[place][:1].isdecimal())
+    return bool(re.fullmatch(r"\d+|\d{7,}[.,]0", next(cells, "")))

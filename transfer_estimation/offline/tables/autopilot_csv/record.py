@@ -72,6 +72,7 @@ class Export(NamedTuple):
     origin: str
     """PX4, ArduPilot or MAVLink."""
     time: Column
+    """Its scale is None where the converter does not fix the unit."""
     records: list[tuple[Record, dict[str, int]]]
     """Each with the places of its fields."""
     unread: tuple[str, ...] = ()
@@ -79,7 +80,7 @@ class Export(NamedTuple):
 
 
 def places_of(titles: list[str]) -> dict[str, int]:
-    return {title: place for place, title in enumerate(titles)}
+    return {title: place for place, title in enumerate(titles) if title}
 
 
 def ground_velocity(speed: float, course: float) -> Values:

@@ -12,7 +12,7 @@ from transfer_estimation.messages import kinds
 from transfer_estimation.offline.tables.autopilot_csv import ardupilot, mavlink, px4
 from transfer_estimation.offline.tables.autopilot_csv.record import Export, Fields
 from transfer_estimation.offline.tables.autopilot_csv.telemetry_clock import TelemetryClock
-from transfer_estimation.offline.tables.clock import Clock, Pace
+from transfer_estimation.offline.tables.clock import Clock, RateClues
 from transfer_estimation.offline.tables.layout import Layout, NoTable, rows
 from transfer_estimation.offline.tables.log import Sample
 from transfer_estimation.offline.tables.preview import Preview
@@ -68,7 +68,7 @@ class AutopilotTable(Table):
         self._telemetry: TelemetryClock | None = None
         if not export.time.scale:
             preview = Preview(rows(path, layout))
-            self.clock.find_unit(preview, Pace())
+            self.clock.find_unit(preview, RateClues())
             if export.origin == "MAVLink":
                 received = export.time._replace(scale=self.clock.scale)
                 self._telemetry = TelemetryClock(export, received, preview)
@@ -76,8 +76,8 @@ class AutopilotTable(Table):
         if list(self._types.values()) == [kinds.IMU] and not self.estimates:
             self.imu_parts = self._parts
 
-    def notice(self, sample: Sample) -> None:
-        super().notice(sample)
+    def on_survey(self, sample: Sample) -> None:
+        super().on_survey(sample)
         if sample.values.get("is_invalid"):
             self.remark("marks positions as invalid; they are dropped, and counted as not_finite")
 

@@ -8,7 +8,8 @@ from transfer_estimation.offline.tables.messages import Values
 from transfer_estimation.offline.tables.vocabulary import FORCE, GRAVITY_VECTOR, LINEAR, QUATERNION
 from transfer_estimation.values import SECOND
 
-#: A position that has not changed for longer than any receiver's period is news: it stands.
+#: A position that is unchanged for longer than any receiver's period is a new reading of a body
+#: at rest.
 _STANDING = 3 * SECOND
 _MOVING = 0.5  # m/s
 _STALE = SECOND // 4
@@ -31,7 +32,7 @@ class Repeats:
         return True
 
 
-class Gatherer:
+class ImuAssembler:
     """Completes each gyro reading with the latest acceleration and orientation."""
 
     def __init__(self) -> None:
