@@ -69,8 +69,8 @@ def play_in_workers(
                 worker.send((path, columns))
                 start_next(worker)
             while running:
-                for worker in wait(list(running)):
-                    assert isinstance(worker, Connection)
+                ready = wait(list(running))
+                for worker in [each for each in running if each in ready]:
                     if isinstance(answer := worker.recv(), str):
                         raise WorkerError(answer)
                     index = running[worker] if answer else running.pop(worker)
