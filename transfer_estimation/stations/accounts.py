@@ -10,7 +10,8 @@ from transfer_estimation.stations.source import SourceStation
 from transfer_estimation.tracking.ledger import Account
 from transfer_estimation.transfer.knowledge import LASTING
 
-#: An estimator gives its verdict on a sample at the last mode; the engine gives these on each.
+#: An IMM source sends one part for each mode. These reasons are counted for every part of a
+#: message, and all others once.
 _OF_EVERY_MODE = ("too_late", "disabled")
 
 
@@ -37,7 +38,7 @@ def sensor_accounts(
             shared = min(source.shared[name], own.used)
             knots = source.knots[name]
             parts = accounts[name]
-            account = _spread(parts, knots, shared) if knots else _scaled(parts, shared)
+            account = _from_knots(parts, knots, shared) if knots else _from_modes(parts, shared)
             account.dropped += own.dropped + Counter(source_not_tracking=own.used - shared)
             lost = own.received - account.received
             for reason in list(refused):
@@ -51,8 +52,8 @@ def sensor_accounts(
     return accounts
 
 
-def _spread(parts: Account, knots: int, messages: int) -> Account:
-    """From counts of a sensor's knots to counts of the messages in them, in proportion."""
+def _from_knots(parts: Account, knots: int, messages: int) -> Account:
+    """From counts of a summary's knots to counts of the messages behind them, in proportion."""
     each = messages / max(knots, parts.received)
     dropped = Counter({reason: int(count * each) for reason, count in parts.dropped.items()})
     rest = round(parts.received * each) - dropped.total()
@@ -61,7 +62,7 @@ def _spread(parts: Account, knots: int, messages: int) -> Account:
     return Account(rest * bool(parts.used), +dropped)
 
 
-def _scaled(parts: Account, messages: int) -> Account:
+def _from_modes(parts: Account, messages: int) -> Account:
     """From counts of parts to counts of messages, where each message led to one part per mode."""
     if parts.received <= messages:
         return parts

@@ -24,7 +24,7 @@ from transfer_estimation.models.sensors.rates import is_notable_scale
 from transfer_estimation.values import Calibrated
 
 _SURE = 3.0  # standard deviations
-_NOTABLE = (0.03,) * 3 + (0.015,) * 3  # m and rad beyond those, for a difference to be worth advice
+_NOTABLE = (0.03,) * 3 + (0.015,) * 3  # m and rad on top of those; less is not worth advice
 _GROSS_TURN_SCALE = (0.0, 1.9)  # skid steering stays within this
 _AXES = {
     **dict.fromkeys(("mount", "origin"), ("x", "y", "z", "roll", "pitch", "yaw")),
@@ -50,14 +50,14 @@ class Finding(NamedTuple):
 def by_sensor(
     learned: Iterable[Calibrated], readers: Mapping[str, Reader]
 ) -> dict[str, list[Finding]]:
-    """A sensor with no reader here is a source's. It is told against what that was given."""
+    """A source's sensor has no reader here, so its values are relative to the source's own."""
     found = defaultdict(list)
     for each in learned:
         reader = readers.get(each.sensor)
         if each.name in ("mount", "origin"):
-            finding = _of_a_transform(each, reader)
+            finding = _transform_finding(each, reader)
         else:
-            finding = Finding(each.name, each.value, each.sigma, advice=_on_a_scale(each))
+            finding = Finding(each.name, each.value, each.sigma, advice=_scale_advice(each))
         found[each.sensor].append(finding._replace(unknown=_unknown(each)))
     return dict(found)
 
@@ -78,17 +78,17 @@ def as_remarks(findings: Iterable[Finding]) -> dict[str, str]:
     for name, value, sigma, _, advice in findings:
         remarks[f"learned_{name}"] = with_sigmas(value, sigma)
         if advice:
-            remarks[f"{name}_advice"] = advice
+            remarks[f"{name}_transform_advice"] = advice
     return remarks
 
 
 def with_sigmas(value: Iterable[float], sigma: Iterable[float | None]) -> str:
     """Such as ``0.401 ± 0.006, unknown``."""
     numbers = [
-        f"{each:.3f} ± {max(doubt, 0.001):.3f}"
-        if doubt is not None and isfinite(doubt)
+        f"{each:.3f} ± {max(deviation, 0.001):.3f}"
+        if deviation is not None and isfinite(deviation)
         else "unknown"
-        for each, doubt in zip(value, sigma, strict=True)
+        for each, deviation in zip(value, sigma, strict=True)
     ]
     return "unknown" if set(numbers) == {"unknown"} else ", ".join(numbers)
 
@@ -100,7 +100,7 @@ def _unknown(learned: Calibrated) -> str:
     return f"The drive did not show {', '.join(axes) or 'it'}. {learned.needs}."
 
 
-def _on_a_scale(learned: Calibrated) -> str:
+def _scale_advice(learned: Calibrated) -> str:
     (value, *_), (sigma, *_) = learned.value, learned.sigma
     low, high = _GROSS_TURN_SCALE if learned.name == "turn_scale" else (1.0, 1.0)
     error = max(low - value, value - high)
@@ -113,11 +113,13 @@ def _on_a_scale(learned: Calibrated) -> str:
     )
 
 
-def _of_a_transform(learned: Calibrated, reader: Reader | None) -> Finding:
-    """What is unknown stays as it was given."""
+def _transform_finding(learned: Calibrated, reader: Reader | None) -> Finding:
+    """A mount or an origin. The axes that the drive did not show keep their given values."""
     sensor, name, _, sigma, _ = learned
     link = (reader and (reader.mounted if name == "mount" else reader.placed)) or _NO_LINK
-    change = [each * isfinite(doubt) for each, doubt in zip(learned.value, sigma, strict=True)]
+    change = [
+        each * isfinite(deviation) for each, deviation in zip(learned.value, sigma, strict=True)
+    ]
     turn = np.array(learned.value[3:] or (0.0, 0.0, 0.0))
     rotation = exp(turn if np.linalg.norm(turn) > 1 else np.array(change[3:] or turn))
     shift, used = np.array(change[:3]), link.used
@@ -127,8 +129,8 @@ def _of_a_transform(learned: Calibrated, reader: Reader | None) -> Finding:
     whole = len(sigma) == 6 or found.rotation != UNTURNED
     sigma = (*sigma, inf, inf, inf)[:6]
     differs = used != link.given or any(
-        abs(each) > _SURE * doubt + least
-        for each, doubt, least in zip(change, sigma, _NOTABLE, strict=False)
+        abs(each) > _SURE * deviation + least
+        for each, deviation, least in zip(change, sigma, _NOTABLE, strict=False)
     )
     differs &= name == "origin" or not (reader and "mount" in reader.remarks and not any(change))
     size = 6 if whole else 3
@@ -136,10 +138,12 @@ def _of_a_transform(learned: Calibrated, reader: Reader | None) -> Finding:
     if not differs:
         return finding
     wheels = reader is not None and reader.type not in (*kinds.FIXES, kinds.IMU) and sigma[1] == inf
-    return finding._replace(advice=_advice(sensor, finding, link, found, wheels))
+    return finding._replace(advice=_transform_advice(sensor, finding, link, found, wheels))
 
 
-def _advice(sensor: str, finding: Finding, link: Link, found: Transform, wheels: bool) -> str:
+def _transform_advice(
+    sensor: str, finding: Finding, link: Link, found: Transform, wheels: bool
+) -> str:
     moved = hypot(*np.subtract(found.translation, link.given.translation))
     relative = np.dot(found.rotation, np.transpose(link.given.rotation))
     turned = degrees(np.arccos(np.clip((relative.trace() - 1) / 2, -1.0, 1.0)))

@@ -16,9 +16,9 @@ from transfer_estimation.values import SECOND
 
 FAR = 30 * SECOND  # a steady lag beyond this is another clock, not latency
 _LEAP = 3600 * SECOND  # no estimate is carried across a longer gap
-_OVERDUE = 5
-_EVIDENCE = SECOND // 2
-_STRONG_EVIDENCE = 5 * SECOND
+_OVERDUE = 5  # messages in a row that are too late, before the user is told
+_EVIDENCE = SECOND // 2  # how long stamps must disagree with the time base before we act
+_STRONG_EVIDENCE = 5 * SECOND  # the same, where a slow link could be the cause
 
 
 class Clock:
@@ -27,12 +27,12 @@ class Clock:
     def __init__(self, history: float, notices: Notices, on_jump: Callable[[], None]) -> None:
         self.streams: list[Stream] = []
         self.is_final = True
-        """False in a source: the primary judges its clock in turn, so it need not wait or say."""
+        """False in a source, which decides at once and quietly: the primary checks it again."""
         self.most_held = 2000
         self._base = TimeBase(self.streams, int(max(history, 2.0) * SECOND))
         self._notices, self._on_jump = notices, on_jump
         self._history = max(int(history * SECOND), SLACK)
-        self._named: set[Stream] = set()
+        self._reported: set[Stream] = set()
         self._held: list[Held] = []
         self._now: int | None = None
 
@@ -66,21 +66,22 @@ class Clock:
         stream.heard = now
         is_zero = stamp == 0
         if not stream.is_running(stamp, now):
-            stamp = self._unstamped(stream, stamp, now)
+            stamp = self._without_stamp(stream, stamp, now)
         stream.was_zero = is_zero
         if stamp is not None and self._base.offset is not None:
             self._keep_pace(stream, stamp, now - self._base.offset)
-        if self._base.offset is None or not self._place(stream, stamp, now, message):
+        if self._base.offset is None or not self._try_to_deliver(stream, stamp, now, message):
             self._held.append(Held(stream, stamp, now, message))
             self._resolve(now)
 
     def flush(self) -> None:
         """Decide about every held message now."""
         if self._held and self._base.offset is None:
-            self._open(self._base.choose(self._held, final=True))
+            self._set_offset(self._base.choose(self._held, final=True))
         self._refuse(lambda held: True)
 
-    def _unstamped(self, stream: Stream, stamp: int | None, now: int) -> int | None:
+    def _without_stamp(self, stream: Stream, stamp: int | None, now: int) -> int | None:
+        """For a missing, zero or stuck stamp: 0 if that is a real time, or else None."""
         if stamp == 0 and not stream.was_zero:  # one is legal, as a simulation starts or loops
             if stream.last is None:
                 return 0 if 0 <= now - (self._base.offset or 0) < AHEAD else None
@@ -99,12 +100,12 @@ class Clock:
         stream.pace.note(stamp, time)
         if stream.shift and stream.pace.is_off:
             stream.shift = time - stamp
-            self._name_pace(stream)
+            self._report_pace(stream)
 
-    def _name_pace(self, stream: Stream) -> None:
-        if stream in self._named:
+    def _report_pace(self, stream: Stream) -> None:
+        if stream in self._reported:
             return
-        self._named.add(stream)
+        self._reported.add(stream)
         effect = (
             "so receive time is used, and its speeds and turn rates may be wrong by that factor"
             if stream.shift
@@ -115,7 +116,7 @@ class Clock:
             f"others', {effect}. In a simulation, set use_sim_time on every node."
         )
 
-    def _place(self, stream: Stream, stamp: int | None, now: int, message: Any) -> bool:
+    def _try_to_deliver(self, stream: Stream, stamp: int | None, now: int, message: Any) -> bool:
         """Deliver a message if it fits the time base; otherwise note the doubt."""
         base = self._base
         if stamp is None:
@@ -130,29 +131,29 @@ class Clock:
             lag = now - (base.offset or 0) - stream.corrected(stamp)
         if stream.doubt:
             self._refuse(lambda held: held.stream is stream)
-        is_overdue = lag > self._history and self._is_passed(stream, stamp)
+        is_overdue = lag > self._history and self._is_left_behind(stream, stamp)
         stream.overdue = stream.overdue + 1 if is_overdue else 0
         if stream.overdue >= _OVERDUE:
-            self._name_lateness(stream, stamp, lag)
+            self._report_lateness(stream, stamp, lag)
         stream.accept(stamp, lag, now)
         stream.deliver(message, stream.corrected(stamp))
         return True
 
-    def _is_passed(self, stream: Stream, stamp: int) -> bool:
-        """False for a backlog that all sensors share, which is still fused in its order."""
+    def _is_left_behind(self, stream: Stream, stamp: int) -> bool:
+        """Whether the others are over `history` ahead. A backlog of all sensors is still fused."""
         others = (each.corrected(each.last) for each in self.streams if each.last is not None)
         return (
             stamp == stream.last or max(others, default=0) - stream.corrected(stamp) > self._history
         )
 
-    def _name_lateness(self, stream: Stream, stamp: int, lag: int) -> None:
+    def _report_lateness(self, stream: Stream, stamp: int, lag: int) -> None:
         """While its pace is in doubt, nothing is said: no `history` would cure a slow clock."""
         if stamp == stream.last and stream.overdue == _OVERDUE:
             self._notices.say(f"{stream.name}: its stamps have stopped, though its messages go on.")
         elif stream.pace.is_off:
-            self._name_pace(stream)
-        elif stamp != stream.last and not stream.pace.odd_windows and stream not in self._named:
-            self._named.add(stream)
+            self._report_pace(stream)
+        elif stamp != stream.last and not stream.pace.odd_windows and stream not in self._reported:
+            self._reported.add(stream)
             self._notices.say(
                 f"{stream.name}: its messages come {lag / SECOND:.1f} s after their stamps, later "
                 "than `history` allows. Raise that; or, if its clock is behind, give it a negative "
@@ -170,45 +171,53 @@ class Clock:
         return -AHEAD <= lag <= self._base.late or (0 < lag <= FAR and not went_back)
 
     def _resolve(self, now: int) -> None:
+        """Decide about the held messages, as far as the evidence allows."""
         full = len(self._held) >= self.most_held
         if self._base.offset is None:
-            hurried = not self.is_final and any(held.stamp is not None for held in self._held)
-            final = full or hurried or now - self._held[0].now >= HOLD
-            self._open(self._base.choose(self._held, final))
+            is_source_with_stamp = not self.is_final and any(
+                held.stamp is not None for held in self._held
+            )
+            final = full or is_source_with_stamp or now - self._held[0].now >= HOLD
+            self._set_offset(self._base.choose(self._held, final))
             return
         for stream in self.streams:
             if stream.doubt and self._held:
-                self._judge(stream, stream.doubt, now, full)
+                self._settle_doubt(stream, stream.doubt, now, full)
         oldest = self._held[0] if self._held else None
         full = len(self._held) >= self.most_held
         if oldest and (full or now - oldest.now > oldest.stream.patience):
             self._refuse(lambda held: now - held.now > held.stream.patience or held is oldest)
 
-    def _judge(self, stream: Stream, doubt: Doubt, now: int, full: bool) -> None:
+    def _settle_doubt(self, stream: Stream, doubt: Doubt, now: int, full: bool) -> None:
         """Once a doubt has lasted, shift the stream or start time anew."""
         new, leads = stream.last is None, self._base.is_led_by(stream)
         peers = self._base.leaders(but=stream)
         alone = not leads or any(peer.placed > doubt.since + SLACK for peer in peers)
-        # A source is not believed quickly, nor is a lag that a slow link could explain.
-        wary = alone and not new and (not stream.own or (0 < doubt.lag <= FAR and not stream.shift))
-        needed = _STRONG_EVIDENCE if wary else 0 if full else _EVIDENCE
+        # Wait longer before shifting a source, or a stream whose lag a slow link could explain.
+        may_be_latency = (
+            alone and not new and (not stream.own or (0 < doubt.lag <= FAR and not stream.shift))
+        )
+        needed = _STRONG_EVIDENCE if may_be_latency else 0 if full else _EVIDENCE
         enough = doubt.count >= (2 if new or doubt.lag > FAR else 3)
         if not enough or (stream.heard or 0) - doubt.since < needed:
             return
         silent = any(not peer.doubt and doubt.since - peer.placed < HOLD for peer in peers)
         if alone:
-            self._absorb(stream, doubt)
+            self._shift_stream(stream, doubt)
         elif silent and not full and now - doubt.since < AHEAD:
             return
         elif -FAR < doubt.lag < 0:  # a short skip forward is only a gap
-            self._open((self._base.offset or 0) + doubt.lag)
+            self._set_offset((self._base.offset or 0) + doubt.lag)
         else:
             self._start_anew(-doubt.lag)
             self._resolve(now)
 
-    def _absorb(self, stream: Stream, doubt: Doubt) -> None:
-        ours = [held for held in self._held if held.stream is stream]
-        offsets = [now - (self._base.offset or 0) - stamp for _, stamp, now, _ in ours if stamp]
+    def _shift_stream(self, stream: Stream, doubt: Doubt) -> None:
+        """The stream has a clock of its own: shift its stamps onto the time base."""
+        own_messages = [held for held in self._held if held.stream is stream]
+        offsets = [
+            now - (self._base.offset or 0) - stamp for _, stamp, now, _ in own_messages if stamp
+        ]
         was_shifted = bool(stream.shift)
         stream.shift = quickest(offsets or [doubt.lag + stream.shift - stream.delay])
         stream.last = None
@@ -218,7 +227,7 @@ class Clock:
             )
         self._release()
 
-    def _open(self, offset: int | None) -> None:
+    def _set_offset(self, offset: int | None) -> None:
         if offset is None:
             return
         if offset and self._base.offset is None and self._now and self.is_final:
@@ -229,11 +238,12 @@ class Clock:
         self._release()
 
     def _release(self) -> None:
+        """Try the held messages again."""
         held, self._held = self._held, []
         for entry in held:
             entry.stream.doubt = None
         for entry in held:
-            if not self._place(*entry):
+            if not self._try_to_deliver(*entry):
                 self._held.append(entry)
 
     def _refuse(self, chosen: Callable[[Held], bool]) -> None:
@@ -244,6 +254,7 @@ class Clock:
             stream.refuse("future_stamp" if early else "too_late")
 
     def _start_anew(self, jump: int = 0) -> None:
+        """All time has jumped: forget the time base, and restart the estimator."""
         self._base.forget()
         for stream in self.streams:
             stream.forget()

@@ -29,7 +29,7 @@ from transfer_estimation.tracking.tracker import Tracker
 from transfer_estimation.values import SECOND, Incident
 
 _REPORTS_COMPARED = 5
-_STILL_NEWS = 5 * SECOND  # for which an incident that was over at once is a warning
+_STILL_NEWS = 5 * SECOND  # how long a jump or a restart remains a warning
 
 Values = dict[str, float | str]
 
@@ -46,11 +46,11 @@ class Monitor:
 
     def __init__(self, tracker: Tracker, notices: Notices, senses: Senses) -> None:
         self.problems: dict[str, Verdict] = {}
-        """What the transport has to say, by sensor or source; other names are the node's."""
+        """Problems found outside the estimator, by sensor or source; other keys are the node's."""
         self.namespace = ""
         """It goes into each name, since all robots share /diagnostics."""
         self.node = f"source {tracker.name}" if tracker.name else "primary"
-        """So does this."""
+        """The node's part of each status name."""
         self.knowledge = Ledger()
         self.output: Values = {}
         """What the node says of its output."""
@@ -76,7 +76,10 @@ class Monitor:
         learned = self._tracker.learned()
         for sensor in {each.sensor for each in incidents}:
             own = [each for each in incidents if each.sensor == sensor]
-            learned[sensor] = {**learned.get(sensor, {}), **_told(own, clock.time(now) or 0)}
+            learned[sensor] = {
+                **learned.get(sensor, {}),
+                **_incident_values(own, clock.time(now) or 0),
+            }
         statuses = []
         for stream in clock.streams:
             if stream.own:
@@ -130,7 +133,9 @@ class Monitor:
         if stream.own and not config.sensor(name).enabled:
             verdict = OK, "disabled"
         else:
-            verdict = self._silence(stream, label, where, now) or _use(recent, extra)
+            verdict = self._silence_verdict(stream, label, where, now) or _usage_verdict(
+                recent, extra
+            )
         return self._status(label, where, verdict, {**values, **extra})
 
     def _relayed(self, sensor: str, learned: Values, now: int) -> Fields:
@@ -140,10 +145,10 @@ class Monitor:
             self._tracker.config.sensor(sensor),
         )
         recent = self._since_earlier(sensor, account.received, account, now)
-        verdict = _use(recent, learned) if settings.enabled else (OK, "disabled")
+        verdict = _usage_verdict(recent, learned) if settings.enabled else (OK, "disabled")
         return self._status(sensor, settings.topic, verdict, {**_counts(account), **learned})
 
-    def _silence(self, stream: Stream, label: str, where: str, now: int) -> Verdict | None:
+    def _silence_verdict(self, stream: Stream, label: str, where: str, now: int) -> Verdict | None:
         problem = self.problems.get(stream.name, (OK, ""))
         level = ERROR if stream.own else WARN  # a source may well have nothing to say
         if problem[1]:
@@ -189,8 +194,8 @@ def _counts(account: Account) -> Values:
     return values
 
 
-def _told(incidents: Sequence[Incident], present: int) -> Values:
-    """Of one sensor: the first incident that lasts, or else the one that ended last."""
+def _incident_values(incidents: Sequence[Incident], present: int) -> Values:
+    """One sensor's status values: of its first open incident, or else of the last to end."""
     lasting = [each for each in incidents if each.end is None]
     one = lasting[0] if lasting else max(incidents, key=lambda each: each.end or 0)
     values: Values = {
@@ -210,7 +215,7 @@ def _told(incidents: Sequence[Incident], present: int) -> Values:
     return values
 
 
-def _use(recent: _Counts, learned: Values) -> Verdict:
+def _usage_verdict(recent: _Counts, learned: Values) -> Verdict:
     dropped = sum(recent.dropped.values())
     if dropped > recent.used:
         level = ERROR if dropped > 2 and recent.used <= 0 else WARN

@@ -15,13 +15,15 @@ from transfer_estimation.values import SECOND, Estimate
 OK, WARN, ERROR = 0, 1, 2
 SILENCE = 3 * SECOND
 _USUAL_INTERVALS = 3  # a slow sensor is overdue only after this many
-_LOST = 10 / 3  # times the silence that is worth a warning
+_LOST = 10 / 3  # a silence this many times as long as a warning needs is an error
 NO_ESTIMATE = "no estimate yet"
 
 Verdict = tuple[int, str]
 
 
 class _Use(NamedTuple):
+    """How many of a sensor's samples were used, when the last was, and its `patience`."""
+
     used: int
     when: int
     patience: float
@@ -40,7 +42,7 @@ def spread(estimate: Estimate) -> dict[str, float]:
 
 
 class Health:
-    """Judges by the samples that were used, so a sensor that talks nonsense counts as dead."""
+    """Judges by the samples that were used, so a sensor that is always rejected counts as dead."""
 
     def __init__(self, tracker: Tracker, senses: Senses) -> None:
         self.has_place: Callable[[], bool] = lambda: False
@@ -62,15 +64,15 @@ class Health:
         self._uses = {sensor: use._replace(patience=0) for sensor, use in self._uses.items()}
 
     def verdict(self, estimate: Estimate | None, started: int, now: int) -> Verdict:
-        """The gravest thing to say of the present estimate. Times are receive times."""
+        """The present estimate's level and message. Times are receive times."""
         is_source = bool(self._tracker.name)  # which may well have nothing in view
-        # A gyro that lives on does not say where the robot goes.
-        guides = (self._senses.locating | self._senses.pacing) & self._uses.keys()
-        seconds, overdue = self._unused(guides or self._uses, started, now)
+        # A gyro alone cannot track the robot, so only position and speed sensors count.
+        tracking_sensors = (self._senses.locating | self._senses.pacing) & self._uses.keys()
+        seconds, overdue = self._unused(tracking_sensors or self._uses, started, now)
         if overdue > 1:
             level = ERROR if overdue > _LOST and not is_source else WARN
             all_dead = self._unused(self._uses, started, now)[1] > 1
-            what = "no sensor" if all_dead else f"nothing from {_names(guides)}"
+            what = "no sensor" if all_dead else f"nothing from {_names(tracking_sensors)}"
             return level, self._with_sigma(f"{what} has been used for {seconds:.0f} s", estimate)
         if estimate is None:
             return WARN, NO_ESTIMATE
@@ -100,22 +102,22 @@ class Health:
         return f"{cause}; sigma is {metres:.3g} m{''.join(known)}"
 
     def _doubts(self, estimate: Estimate, started: int, now: int) -> Iterator[str]:
-        placing = self._senses.locating & self._uses.keys()
-        if placing:
-            seconds, overdue = self._unused(placing, started, now)
+        locating = self._senses.locating & self._uses.keys()
+        if locating:
+            seconds, overdue = self._unused(locating, started, now)
             if overdue > 1:
-                yield f"dead reckoning: no position from {_names(placing)} for {seconds:.0f} s"
+                yield f"dead reckoning: no position from {_names(locating)} for {seconds:.0f} s"
         elif awaited := self._awaited():
             state = "dead reckoning from the given pose" if self.has_place() else "no position yet"
             yield f"{state}: waiting for {_names(awaited)}"
         has_speed = bool(self._senses.pacing)
         needs_heading = has_speed or self._tracker.config.estimator == "adaptive"
         sigma = sqrt(abs(estimate.covariance[3, 3]))
-        if placing and needs_heading and (warning := heading_warning(sigma, has_speed)):
+        if locating and needs_heading and (warning := heading_warning(sigma, has_speed)):
             yield warning
 
     def _unused(self, sensors: Collection[str], started: int, now: int) -> tuple[float, float]:
-        """Seconds since any of these was used, and the least of their delays, in patiences."""
+        """Seconds since any of these was used, and the least ratio of silence to `patience`."""
         uses = [self._uses[sensor] for sensor in sensors if self._uses[sensor].patience]
         uses = uses or [_Use(0, started, SILENCE)]
         overdue = min((now - use.when) / use.patience for use in uses)

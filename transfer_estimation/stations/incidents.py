@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from transfer_estimation.values import Incident
 
 RESTART = "restart"
-"""Its pose jumped, and the reader did not take that for motion."""
+"""The kind for a pose that jumped, which its reader did not take for motion."""
+#: The kinds during which a sensor is not used.
 LEFT_OUT = ("disagreement", "freeze")
 #: The kinds that say nothing of who is wrong.
 BLAMELESS = ("jump", "dispute")

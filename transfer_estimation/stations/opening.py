@@ -1,4 +1,4 @@
-"""When output begins: once the robot has a place in the world, or that is not worth waiting for."""
+"""When output begins: at the first position, or after a short wait for one."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from transfer_estimation.stations.senses import Senses
 from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.values import SECOND
 
-_FOR_SILENT = 3 * SECOND // 2  # long enough for the first fix of a 1 Hz receiver
-_FOR_TALKING = 5 * SECOND
+_WAIT_FOR_SILENT = 3 * SECOND // 2  # long enough for the first fix of a 1 Hz receiver
+_WAIT_FOR_UNUSABLE = (
+    5 * SECOND
+)  # for a position sensor that sends messages, but none that can be used
 
 
 class Opening:
@@ -34,10 +36,12 @@ class Opening:
         waited, placed = stamp - self._since, self.is_placed()
         if placed:
             lacks_datum = self.expects_datum and self._world.datum is None
-            patience = _FOR_SILENT if lacks_datum else 0
+            patience = _WAIT_FOR_SILENT if lacks_datum else 0
         else:
             senses = self._senses
-            patience = _FOR_TALKING if senses.locating else _FOR_SILENT if senses.silent else 0
+            patience = (
+                _WAIT_FOR_UNUSABLE if senses.locating else _WAIT_FOR_SILENT if senses.silent else 0
+            )
         self.is_open = waited >= patience
         if self.is_open and patience and not placed:
             self._world.notices.say(

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from transfer_estimation.stations.pace import Pace
 from transfer_estimation.values import SECOND
 
-HOLD = 3 * SECOND // 2
-_STUCK = SECOND
-_SLOWEST = 2 * SECOND
+HOLD = 3 * SECOND // 2  # how long a message waits for others to explain its stamp
+_STUCK = SECOND  # a first stamp that is repeated for this long is stuck
+_SLOWEST = 2 * SECOND  # the longest interval between messages that is waited for
 
 
 @dataclass
@@ -52,16 +52,18 @@ class Stream:
     last: int | None = None
     """The latest stamp that fitted the time base."""
     step: int = 0
+    """The interval between its last two stamps."""
     slipping: int = 0
     """How many messages in a row were each later than the one before."""
     placed: int = 0
-    """When a message last fitted it."""
+    """When a message last fitted the time base."""
     overdue: int = 0
     """How many messages in a row came later than the history allows."""
     doubt: Doubt | None = None
     least: float = inf
     """The smallest lag since the clock last looked."""
     least_before: float = inf
+    """The same for the period before."""
 
     _first: tuple[int, int] | None = None
     _ticks: bool = False
@@ -94,7 +96,7 @@ class Stream:
             self.least = lag
 
     def suspect(self, lag: int, now: int, tolerance: int) -> None:
-        """Note a message that does not."""
+        """Note a message that does not fit the time base."""
         if self.doubt and abs(lag - self.doubt.lag) <= tolerance:
             self.doubt.lag, self.doubt.count = lag, self.doubt.count + 1
         else:

@@ -14,10 +14,10 @@ from transfer_estimation.values import SECOND
 
 AHEAD = SECOND  # the most that a stamp may lead the time base
 SLACK = SECOND * 15 // 100  # lags within this are jitter, or a clock that ticks at 10 Hz
-_STRAY = SECOND // 2
-_SLIPS = 5
+_STRAY = SECOND // 2  # a lag, or a step between stamps, that is beyond jitter
+_SLIPS = 5  # messages in a row, each later than the last, that show a slow clock
 _CONGESTED_REVIEWS = 8  # a link can be congested for this long; beyond it, a clock has stopped
-_REVIEW = 2 * SECOND
+_REVIEW = 2 * SECOND  # how often drift is looked for
 CALENDAR = 10**9 * SECOND  # smaller stamps count from a boot or a simulation's start
 
 
@@ -40,7 +40,8 @@ class TimeBase:
         self._is_slow = False  # whether the clock has lost time, as a slow simulation's does
 
     @property
-    def _is_foreign(self) -> bool:
+    def _is_sensor_clock(self) -> bool:
+        """Whether the time base is the sensors' clock, and not the receive clock."""
         return abs(self.offset or 0) > AHEAD
 
     def is_led_by(self, stream: Stream) -> bool:
@@ -50,6 +51,7 @@ class TimeBase:
         return stream.own or not any(other.own and other.count for other in self.streams)
 
     def leaders(self, but: Stream | None = None) -> list[Stream]:
+        """The streams that may move the time base."""
         return [stream for stream in self.streams if stream is not but and self.is_led_by(stream)]
 
     def choose(self, held: Iterable[Held], final: bool) -> int | None:
@@ -81,11 +83,11 @@ class TimeBase:
         peers = self.leaders(but=stream)
         if lag < 0:
             on_time = any(peer.lag > -SLACK and now - peer.placed < AHEAD for peer in peers)
-            moves = self._is_foreign or (lag < -AHEAD and not on_time)
+            moves = self._is_sensor_clock or (lag < -AHEAD and not on_time)
         else:
             lags = [p.lag - p.delay for p in peers if not self._is_slow or now - p.placed < AHEAD]
             lag = min([lag - stream.delay, *lags])
-            if self._is_foreign and lag > _STRAY and stream.slipping >= _SLIPS:
+            if self._is_sensor_clock and lag > _STRAY and stream.slipping >= _SLIPS:
                 self._is_slow = True  # a stalled link would be late at once, and then catch up
             moves = self._is_slow and lag > 0
         if moves:
@@ -107,27 +109,27 @@ class TimeBase:
         leaders = self.leaders()
         if self.offset is None or not leaders or not all(stream in lags for stream in leaders):
             return
-        least = min(lags[stream] - stream.delay * self._is_foreign for stream in leaders)
+        least = min(lags[stream] - stream.delay * self._is_sensor_clock for stream in leaders)
         most = max(lags[stream] for stream in leaders)
-        behind = least > (SLACK if self._is_foreign else self.late)
+        behind = least > (SLACK if self._is_sensor_clock else self.late)
         self._behind = self._behind + 1 if behind else 0
-        if self._behind > (0 if self._is_foreign else _CONGESTED_REVIEWS):
+        if self._behind > (0 if self._is_sensor_clock else _CONGESTED_REVIEWS):
             self.move(least)
         elif most < -SLACK:
             self.move(most)
 
     def move(self, lag: int) -> None:
-        """Make what had this lag be on time."""
+        """Move the time base so that a message with this lag is on time."""
         offset = (self.offset or 0) + lag
         self.offset = offset if abs(offset) > SLACK // 3 else 0
-        self._is_slow = self._is_slow and self._is_foreign
-        self.usual = 0 if self._is_slow else SLACK if self._is_foreign else self.late
+        self._is_slow = self._is_slow and self._is_sensor_clock
+        self.usual = 0 if self._is_slow else SLACK if self._is_sensor_clock else self.late
         for stream in self.streams:
             stream.lag -= lag
             stream.least = stream.least_before = inf
 
 
 def quickest(offsets: list[int]) -> int:
-    """Of receive times minus stamps, the least, leaving out those of wrong stamps."""
+    """The least of these receive times minus stamps, leaving out outliers from wrong stamps."""
     usual = median_low(offsets) if len(offsets) > 2 else offsets[-1]
     return min(offset for offset in offsets if offset >= usual - AHEAD)

@@ -8,11 +8,11 @@ from collections.abc import Collection
 from transfer_estimation.estimators.unknown_heading import NO_HEADING
 from transfer_estimation.stations.health import NO_ESTIMATE, OK, WARN, Verdict
 
-_CLEAR = 2  # statuses in a row
+_CLEAR = 2  # good statuses in a row, before the troubles count as over
 
 
 class Troubles:
-    """Each cause is told once, as it appears; and so is the end of them all."""
+    """Each cause is logged once, when it appears. One more line says when all is well again."""
 
     def __init__(self) -> None:
         self._told: set[tuple[int, str]] = set()
@@ -22,7 +22,7 @@ class Troubles:
     def news(self, status: Verdict, known: Collection[str] = ()) -> Verdict | None:
         """The line to log for the next status, if any. The ``known`` problems have been logged.
 
-        What every start goes through is no warning.
+        Having no estimate or no heading is normal at start-up, and is then logged as OK.
         """
         level, message = status
         self._good = self._good + 1 if level == OK else 0
