@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from replay_helpers import START, TRUTH, odom, poses, position, replay, truth, write_bag
+from scipy.signal import lfilter
 
 from transfer_estimation.config.files import config_from_flags
 from transfer_estimation.offline import replay as library
@@ -93,6 +94,17 @@ def test_a_delay_is_found_despite_an_offset_and_outliers(seed, delay):
     found = estimate_delay(signal(times, readings), signal(fine, position(fine).T))
     assert found.seconds == pytest.approx(delay, abs=0.015)
     assert found.offset == pytest.approx((3, -2), abs=0.03)
+
+
+def test_a_receiver_s_wander_seldom_passes_for_a_delay_on_a_short_drive():
+    times, kept, clear = np.arange(0, 60, 0.2), np.exp(-0.2 / 30), 0
+    lap = 8 * np.column_stack([np.sin(times / 8), np.cos(times / 8)])
+    for seed in range(40):
+        steps, white = np.random.default_rng(seed).normal(size=(2, *lap.shape))
+        wander = lfilter([0.5 * np.sqrt(1 - kept**2)], [1, -kept], steps, axis=0)
+        found = estimate_delay(signal(times, lap + wander + 0.2 * white), signal(times, lap))
+        clear += bool(found and found.clear)
+    assert clear <= 3
 
 
 @given(st.integers(0, 2**32), st.sampled_from([0.0, 1.0]), st.sampled_from([0.01, 0.3, 3.0]))

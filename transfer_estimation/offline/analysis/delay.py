@@ -20,6 +20,7 @@ _LAGS = np.linspace(-LONGEST, LONGEST, 101)
 _FEWEST_SAMPLES = 24
 _MOST_SAMPLES = 1200
 _BLOCKS = 8
+_MOST_CORRELATION = 0.8
 _SMOOTHING = np.array([1.0, 4.0, 6.0, 4.0, 1.0]) / 16
 _SPEED_WINDOW = 1.0
 
@@ -29,7 +30,8 @@ class Delay(NamedTuple):
 
     seconds: float
     sigma: float
-    """Standard error, from leaving out each eighth of the samples in turn."""
+    """Standard error, from leaving out each eighth of the samples in turn, and from how alike
+    their errors are."""
     offset: tuple[float, ...]
     """What remains between them: signal minus reference."""
 
@@ -69,7 +71,21 @@ def estimate_delay(signal: Array, reference: Array) -> Delay | None:
     if min(total[0], total[-1]) <= 1.1 * total[best]:
         return None
     sigma = np.std([_lowest(total - cost) for cost in costs]) * (_BLOCKS - 1) ** 0.5
+    sigma *= _wander_factor(residuals[:, best])
     return Delay(_lowest(total), float(sigma), tuple(offsets[:, best, 0].tolist()))
+
+
+def _wander_factor(residuals: Array) -> float:
+    """By how much the standard error grows when neighbouring blocks share their error.
+
+    A receiver's error wanders, and over a short drive it can trail the motion by chance.
+    """
+    levels = np.array([np.median(part, axis=1) for part in np.array_split(residuals, _BLOCKS, 1)])
+    levels -= levels.mean(axis=0)
+    # Of so few blocks, unrelated ones would show a correlation of -1 / _BLOCKS.
+    correlation = (levels[1:] * levels[:-1]).sum() / (np.square(levels).sum() + 1e-300)
+    correlation = min(max(correlation + 1 / _BLOCKS, 0.0), _MOST_CORRELATION)
+    return float(np.sqrt((1 + correlation) / (1 - correlation)))
 
 
 def speed_of(track: Array) -> Array:
