@@ -37,6 +37,14 @@ def test_fault_20_bad_fixes_never_set_the_datum():
     assert team.seen[0].components == ("x", "y")
 
 
+def test_a_first_fix_with_no_height_leaves_the_datum_s_altitude_to_the_first_that_has_one():
+    team = Team(["gnss"])
+    for t in times(4, 5):
+        team.send("gnss", raw_fix(ns(t), (*HOME[:2], math.nan if t < 2 else 812.0)))
+    assert team.station.datum == (*HOME[:2], 812.0) and not team.station.restarts
+    assert team.mean(ns(4))[:3] == pytest.approx([0, 0, 0], abs=0.01)
+
+
 def test_fault_21_an_unknown_status_is_not_used_and_the_override_is_named():
     strict, told = Team(["gnss"]), Team(["gnss"], sensors__gnss__ignore_status=True)
     for t in times(1, 5):

@@ -153,7 +153,7 @@ class Station(ABC):
             self._drop(sensor, drop)
             return
         self.log.warning(sensor, stamp, reader.remarks.get("warning"))
-        if datum is not self.world.datum and datum is not None:
+        if datum and self.world.datum and datum[:2] != self.world.datum[:2]:
             self.notices.say("The datum that a source chose is far from here: starting anew.")
             self.reset()
         self.world.hear(measurement)

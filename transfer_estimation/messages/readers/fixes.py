@@ -25,6 +25,9 @@ class FixReader(Reader):
 
     kind = "gnss"
 
+    def start(self) -> None:
+        self._flat_datum: Point | None = None  # one that this sensor set with no height
+
     def read(self, message: Any, stamp: int) -> Measurement:
         if self.world.base != (frame := frame_name(message.header.frame_id)) != "":
             self.world.antennas.add(frame)
@@ -43,7 +46,7 @@ class FixReader(Reader):
         selection = select(raw, FIXES, wanted, UNTURNED, bool(self.settings.sigma))
         place = latitude, longitude, altitude
         if selection.components:
-            self._offer_datum(place)
+            self._offer_datum(place, has_height)
         position = to_enu(place, self.world.datum or place)
         values = [position[axis] for axis in selection.places]
         lever = self.mount(message.header.frame_id, stamp).translation
@@ -61,14 +64,18 @@ class FixReader(Reader):
             f"If the driver never sets it, set {self.key('ignore_status')} to true.",
         )
 
-    def _offer_datum(self, place: Point) -> None:
+    def _offer_datum(self, place: Point, has_height: bool) -> None:
         world = self.world
+        if has_height and world.datum and world.datum is self._flat_datum:
+            world.datum = (*world.datum[:2], place[2])  # or z would leap from 0 to the altitude
+            chosen = f"{self.sensor}: its first height completes the datum: "
+            world.notices.say(f"{chosen}{describe(world.datum)}.", is_normal=True)
         if world.datum and world.datum_is_borrowed:
             world.datum_is_borrowed = False
             if hypot(*to_enu(place, world.datum)) > _FARTHEST_DATUM:
                 world.datum = None
         if world.datum is None:
-            world.datum = place
+            world.datum, self._flat_datum = place, None if has_height else place
             chosen = f"{self.sensor}: its first good fix is the datum: {describe(place)}."
             world.notices.say(chosen, is_normal=True)
 
