@@ -13,7 +13,7 @@ from transfer_estimation.offline.output.folder import Outputs
 from transfer_estimation.scenarios import registry
 from transfer_estimation.scenarios.studies.study import TABLE, rows, run_study, write_study
 
-MOST_RUNS = 100_000
+_MOST_RUNS = 100_000
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,8 +27,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     study = registry.study(arguments.name)
-    if arguments.runs is not None and not 1 <= arguments.runs <= MOST_RUNS:
-        raise InputError(f"--runs is {arguments.runs}; give 1 to {MOST_RUNS}")
+    if arguments.runs is not None and not 1 <= arguments.runs <= _MOST_RUNS:
+        raise InputError(f"--runs is {arguments.runs}; give 1 to {_MOST_RUNS}")
     # The outer block refuses a bad folder before the work; the plots' names are known only after.
     with Outputs(arguments.out, [TABLE]) as table, TemporaryDirectory() as scratch:
         print(study.description, flush=True)

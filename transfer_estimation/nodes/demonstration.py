@@ -29,8 +29,8 @@ from transfer_estimation.scenarios.scenario import START, Outcome
 from transfer_estimation.stations.incidents import BLAMELESS
 from transfer_estimation.values import SECOND
 
-_WALL_SECONDS = 15.0
-_FASTEST = 7.0
+_WALL_SECONDS = 15.0  # that a demo should take
+_FASTEST = 7.0  # times real time
 
 
 def speed(duration: float) -> float:

@@ -36,6 +36,7 @@ SCENARIO: Arguments = {
 
 
 def flag(values: Values, name: str, default: bool = False) -> bool:
+    """An argument as a bool; ``default`` if it is empty."""
     text = values[name].lower()
     if text not in ("", "true", "false", "1", "0"):
         raise InputError(f"'{name}' must be true or false, not '{values[name]}'")
@@ -43,14 +44,15 @@ def flag(values: Values, name: str, default: bool = False) -> bool:
 
 
 def number(values: Values, name: str) -> float:
+    """An argument as a number."""
     try:
         return float(values[name])
     except ValueError:
         raise InputError(f"'{name}' must be a number, not '{values[name]}'") from None
 
 
-def extent(values: Values) -> str:
-    """What a scenario is fed with and for how long, in words."""
+def describe_run(values: Values) -> str:
+    """Such as "for 60 simulated seconds at 2 times real time"."""
     rate = number(values, "rate")
     if values["bag"]:
         fed = f"on {values['bag']}" + " until Ctrl-C" * flag(values, "loop")

@@ -34,7 +34,7 @@ from transfer_estimation.nodes.launch_arguments import (
     SCENARIO,
     Arguments,
     Values,
-    extent,
+    describe_run,
     flag,
     number,
 )
@@ -59,7 +59,7 @@ def replay_launch() -> LaunchDescription:
     def actions(values: Values) -> list[Any]:
         nodes = _load(values)
         player = _player(nodes[0].config, values)
-        return [*_estimators(nodes, values, simulated=True), _feeder(player, values)]
+        return [*_estimators(nodes, values, simulated=True), _data_source(player, values)]
 
     return _describe(REPLAY, actions)
 
@@ -72,19 +72,21 @@ def scenario_launch(name: str) -> LaunchDescription:
         config = from_parameters({**chosen.parameters, **_overrides(values)})
         simulated = bool(values["bag"]) or number(values, "rate") != 1.0
         nodes = _estimators(plan.estimator_nodes(config), values, simulated)
-        feeder = _player(config, values) if values["bag"] else _simulator(name, config, values)
-        opening = f"{name}: {chosen.description} Running {config.estimator} {extent(values)}"
-        if values["bag"] and plan.SCORED[TRUTH] not in feeder.parameters["topics"]:
+        data_node = _player(config, values) if values["bag"] else _simulator(name, config, values)
+        run = describe_run(values)
+        opening = f"{name}: {chosen.description} Running {config.estimator} {run}"
+        if values["bag"] and plan.SCORED[TRUTH] not in data_node.parameters["topics"]:
             line = f"{opening}. It has no /{TRUTH}, so no error can be given."
-            return [LogInfo(msg=line), *nodes, _feeder(feeder, values)]
+            return [LogInfo(msg=line), *nodes, _data_source(data_node, values)]
         baseline = chosen.baseline(config.estimator)
+        ending = f"At the end, its error is compared with {baseline.estimator} with no source."
         scorer = _node(plan.NodeSpec("scorer_node", "scorer_node", {}), values)
         return [
-            LogInfo(msg=f"{opening}; then its error, beside {baseline.estimator} with no source."),
+            LogInfo(msg=f"{opening}. {ending}"),
             *nodes,
             _baseline(baseline, values, simulated),
             scorer,
-            _feeder(plan.waiting_for_score(feeder, baseline), values, scorer),
+            _data_source(plan.waiting_for_score(data_node, baseline), values, scorer),
         ]
 
     return _describe(SCENARIO, actions)
@@ -120,7 +122,7 @@ def _estimators(nodes: list[plan.NodeSpec], values: Values, simulated: bool = Fa
     if simulated or values["use_sim_time"]:
         given = {"use_sim_time": flag(values, "use_sim_time", simulated)}
         nodes = [node._replace(parameters={**node.parameters, **given}) for node in nodes]
-    for node in nodes:  # refuses once what each node would refuse by itself
+    for node in nodes:  # a bad config fails here once, and not in every node
         build_estimator(node.config, node.parameters.get("source", ""))
     primary, *sources = nodes
     remappings = [("/tf", "tf"), ("/tf_static", "tf_static")] if flag(values, "remap_tf") else []
@@ -163,8 +165,8 @@ def _player(config: Config, values: Values) -> plan.NodeSpec:
     return plan.player_node(bag, config, values["namespace"], **options)
 
 
-def _feeder(spec: plan.NodeSpec, values: Values, scorer: Any = None) -> Any:
-    """The simulator, or what plays the bag. All ends with the data, unless RViz is looked at."""
+def _data_source(spec: plan.NodeSpec, values: Values, scorer: Any = None) -> Any:
+    """The simulator or the bag's player. The launch ends with its data, unless RViz is open."""
 
     def ended(event: Any, context: Any) -> list[Any]:
         if event.returncode:
@@ -179,13 +181,13 @@ def _feeder(spec: plan.NodeSpec, values: Values, scorer: Any = None) -> Any:
     def fall_back(event: Any, context: Any) -> list[Any]:
         if event.returncode <= 0 or context.is_shutdown:
             return ended(event, context)
-        return [LogInfo(msg="`ros2 bag play` failed, so player_node plays the bag"), ours]
+        return [LogInfo(msg="`ros2 bag play` failed, so player_node plays the bag"), own_node]
 
-    ours, bag = _node(spec, values, on_exit=ended), spec.parameters.get("bag")
+    own_node, bag = _node(spec, values, on_exit=ended), spec.parameters.get("bag")
     if bag and rosbag2.can_play(Path(bag), get_packages_with_prefixes()):
         command = rosbag2.play_command(spec.parameters)
         return ExecuteProcess(cmd=command, output="screen", on_exit=fall_back)
-    return ours
+    return own_node
 
 
 def _fail(event: Any, context: Any) -> None:

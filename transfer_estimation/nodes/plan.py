@@ -34,7 +34,7 @@ class NodeSpec(NamedTuple):
 
     @property
     def config(self) -> Config:
-        """Of a primary or a source."""
+        """The config in its parameters; only for a primary or a source."""
         return from_parameters(self.parameters)
 
     def parameter_arguments(self) -> list[str]:
@@ -54,24 +54,24 @@ class NodeSpec(NamedTuple):
 def estimator_nodes(config: Config, use_sim_time: bool = False) -> list[NodeSpec]:
     """The primary, then a node for each source."""
     require_sensors(config)
-    of_ros = {"use_sim_time": use_sim_time}
-    return [_estimator_node(source, config, of_ros) for source in ("", *config.sources)]
+    ros_parameters = {"use_sim_time": use_sim_time}
+    return [_estimator_node(source, config, ros_parameters) for source in ("", *config.sources)]
 
 
 def nodes_of_file(
     path: Path, overrides: Mapping[str, object], namespace: str = ""
 ) -> list[NodeSpec]:
-    """The same for a parameter file, whose sections may give each node its own settings."""
+    """`estimator_nodes` for a parameter file, which may give each node its own settings."""
     primary = _resolved(node_name(), namespace)
-    config, of_ros = read_node(path, primary, overrides)
+    config, ros_parameters = read_node(path, primary, overrides)
     require_sensors(config)
-    nodes = [_estimator_node("", config, of_ros)]
+    nodes = [_estimator_node("", config, ros_parameters)]
     for source in config.sources:
         name = _resolved(node_name(source), namespace)
-        own, of_ros = read_node(path, name, overrides, otherwise=primary)
+        own, ros_parameters = read_node(path, name, overrides, otherwise=primary)
         if source not in own.sources:
             raise InputError(f"{path}: the 'sources' that {name} gets must list {source}")
-        nodes.append(_estimator_node(source, own, of_ros))
+        nodes.append(_estimator_node(source, own, ros_parameters))
     return nodes
 
 
@@ -87,7 +87,7 @@ def stray_sections(path: Path, nodes: list[NodeSpec], namespace: str = "") -> li
 
 
 def subscriptions(config: Config) -> list[str]:
-    """The topics that those nodes read, once for each subscription."""
+    """The topics that a config's nodes read, once for each subscription."""
     return _sensor_topics(config) + [wire.topic(source) for source in config.sources]
 
 
@@ -98,7 +98,7 @@ def simulator_node(scenario: str, wait_for: list[str], **options: object) -> Nod
 
 
 def player_node(bag: Path, config: Config, namespace: str = "", **options: object) -> NodeSpec:
-    """The same for a player of what `replay` would read: the sensors, TF and the truth.
+    """A player of the sensors, TF and the truth. It too waits for those `subscriptions`.
 
     Raises `InputError` if the bag cannot be read, or lacks a sensor.
     """
@@ -115,14 +115,14 @@ def player_node(bag: Path, config: Config, namespace: str = "", **options: objec
     return NodeSpec("player_node", "player_node", {**parameters, **options})
 
 
-def waiting_for_score(feeder: NodeSpec, baseline: Config) -> NodeSpec:
+def waiting_for_score(data_node: NodeSpec, baseline: Config) -> NodeSpec:
     """A simulator or a player that also waits for the baseline and the scorer."""
-    wait_for = [*feeder.parameters["wait_for"], *subscriptions(baseline), *SCORED.values()]
-    return feeder._replace(parameters={**feeder.parameters, "wait_for": wait_for})
+    wait_for = [*data_node.parameters["wait_for"], *subscriptions(baseline), *SCORED.values()]
+    return data_node._replace(parameters={**data_node.parameters, "wait_for": wait_for})
 
 
-def _estimator_node(source: str, config: Config, of_ros: Mapping[str, Any]) -> NodeSpec:
-    parameters = {**_without_defaults(config), **of_ros, "source": source}
+def _estimator_node(source: str, config: Config, ros_parameters: Mapping[str, Any]) -> NodeSpec:
+    parameters = {**_without_defaults(config), **ros_parameters, "source": source}
     if not source:
         del parameters["source"]
     return NodeSpec("source_node" if source else "primary_node", node_name(source), parameters)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-_GRACE = 10.0
+_GRACE = 10.0  # s from SIGTERM to SIGKILL
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import yaml
 from transfer_estimation.config.schema import Config
 
 _PREDICTION = "rviz_default_plugins/PoseWithCovariance"
-#: Apart from the estimate's blue and the truth's green.
+#: Colours that differ from the estimate's blue and the truth's green.
 _COLOURS = ("230; 159; 0", "204; 121; 167", "213; 94; 0", "86; 180; 233", "90; 90; 90")
 
 

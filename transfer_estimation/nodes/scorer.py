@@ -21,13 +21,14 @@ _LONGEST_WAIT = 2.0
 
 
 def row_of(message: Any) -> Row:
-    """Of an Odometry."""
-    at, spread = message.pose.pose.position, message.pose.covariance
-    return stamp_of(message.header) / SECOND, at.x, at.y, spread[0], spread[1], spread[7]
+    """An Odometry's stamp, position and covariance in the plane."""
+    position, covariance = message.pose.pose.position, message.pose.covariance
+    seconds = stamp_of(message.header) / SECOND
+    return seconds, position.x, position.y, covariance[0], covariance[1], covariance[7]
 
 
 class ScorerNode(BaseNode):
-    """It only listens, and prints when it is told to end."""
+    """Collects the truth and both estimates, and prints the errors when it is stopped."""
 
     def __init__(self) -> None:
         super().__init__("scorer_node")
@@ -49,7 +50,7 @@ class ScorerNode(BaseNode):
                 self._add(key, message)
 
     def _report(self) -> None:
-        """The last estimates are on their way until their nodes have gone."""
+        """Wait for the other nodes to end, so that their last estimates count; then print."""
         deadline = time.monotonic() + _LONGEST_WAIT
         while time.monotonic() < deadline and any(map(self.count_publishers, SCORED.values())):
             time.sleep(_TICK)

@@ -23,8 +23,8 @@ IMU_LEVER, ANTENNA = (0.12, -0.05, 0.03), (-0.1, 0.0, 0.2)
 _GRAVITY = np.array((0.0, 0.0, -9.808))  # m/s², at the datum
 _LATITUDE = np.radians(DATUM[0])
 _EARTH_RATE = 7.292115e-5 * np.array((0.0, np.cos(_LATITUDE), np.sin(_LATITUDE)))
-_REACH, _CEILING = 30.0, 20.0  # m
-_PACE = 0.25  # rad/s: a lap in 25 s, at up to 11 m/s and 22° of tilt
+_HALF_LENGTH, _HEIGHT = 30.0, 20.0  # m
+_PHASE_RATE = 0.25  # rad/s: a lap in 25 s, at up to 11 m/s and 22° of tilt
 _TAKE_OFF = 4.0  # s in which it gathers speed
 _STEP = 0.005  # s, of the differences
 
@@ -51,8 +51,10 @@ class Flight:
 
     def position(self, t: Array) -> Array:
         phase = _phase(t)
-        flat = _REACH * (np.sin(phase) + 0.5j * np.sin(2 * phase)) * np.exp(1j * self._bearing)
-        return np.column_stack([flat.real, flat.imag, _CEILING * np.sin(0.35 * phase) ** 2])
+        flat = (
+            _HALF_LENGTH * (np.sin(phase) + 0.5j * np.sin(2 * phase)) * np.exp(1j * self._bearing)
+        )
+        return np.column_stack([flat.real, flat.imag, _HEIGHT * np.sin(0.35 * phase) ** 2])
 
     def rotation(self, t: Array) -> Array:
         """From the base to the world. Its thrust is along its z, and it looks about as it goes."""
@@ -86,7 +88,7 @@ class Flight:
 
 
 def _phase(t: Array) -> Array:
-    phase: Array = _PACE * (t - _TAKE_OFF * np.tanh(t / _TAKE_OFF))
+    phase: Array = _PHASE_RATE * (t - _TAKE_OFF * np.tanh(t / _TAKE_OFF))
     return phase
 
 
@@ -113,11 +115,11 @@ def _world(rng: np.random.Generator) -> Iterator[tuple[int, Measurement]]:
                 yield now, reading(now, "gnss", kinds.POSITION, fix, _FIX_NOISE)
             if k % _POSE_EVERY == _POSE_LATENCY:
                 then = k - _POSE_LATENCY
-                pose = _blurred(places[then], rotations[then], rng.normal(0.0, _POSE_NOISE))
+                pose = _noisy_pose(places[then], rotations[then], rng.normal(0.0, _POSE_NOISE))
                 yield now, reading(stamps[then], "camera", _POSE, pose, _POSE_NOISE)
 
 
-def _blurred(place: Array, rotation: Array, error: Array) -> Array:
+def _noisy_pose(place: Array, rotation: Array, error: Array) -> Array:
     turn = axangle2mat(error[3:], np.linalg.norm(error[3:]))
     return np.array((*(place + error[:3]), *mat2euler(turn @ rotation)))
 

@@ -66,9 +66,9 @@ class Scenario:
     fault: Fault | None = None
 
     def baseline(self, estimator: str = "") -> Config:
-        """The config of a primary alone. It leaves TF to the other primary.
+        """The config of the primary without transfer. It publishes no TF.
 
-        If that one runs another ``estimator`` than the scenario's, so does this where it can.
+        If the user chose another ``estimator``, it runs that too, unless that needs a source.
         """
         parameters: dict[str, Any] = {**self.parameters, **self.without_transfer}
         parameters["frames.publish_tf"] = False

@@ -35,11 +35,12 @@ class Robot(NamedTuple):
 
     def steps(self, rng: np.random.Generator, runs: int) -> Iterator[tuple[Array, Array]]:
         """True states ``(runs, 4)`` and measured positions ``(runs, 2)``, from step 1 on."""
-        push, blur = np.linalg.cholesky(self.process_noise), np.linalg.cholesky(self.sensor_noise)
+        process_root = np.linalg.cholesky(self.process_noise)
+        sensor_root = np.linalg.cholesky(self.sensor_noise)
         transition, state = self.transition, np.zeros((runs, 4))
         while True:
-            state = state @ transition.T + rng.standard_normal((runs, 4)) @ push.T
-            yield state, state[:, :2] + rng.standard_normal((runs, 2)) @ blur.T
+            state = state @ transition.T + rng.standard_normal((runs, 4)) @ process_root.T
+            yield state, state[:, :2] + rng.standard_normal((runs, 2)) @ sensor_root.T
 
 
 NOMINAL = Robot()
@@ -60,7 +61,7 @@ SCENARIO = Scenario(
         "sources": ["ufir"],
         "sensors.position.topic": "/position",
         "sensors.ufir.topic": "/position",
-        # The paper has no gate, and one that believed the wrong noise would shut.
+        # The paper has no gate, and one based on the wrong noise would reject good readings.
         "sensors.position.gate": 1.0,
         "sensors.ufir.gate": 1.0,
         "model.type": "coordinated_turn",

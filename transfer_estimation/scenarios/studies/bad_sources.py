@@ -19,20 +19,20 @@ PRIMARY_SIGMA, SOURCE_SIGMA, SOURCE_EVERY = 1.0, 0.1, 2
 
 _SINCE = STEP * np.maximum(np.arange(STEPS) - SETTLED, 0)[:, None]  # seconds since the fault
 _AFTER = _SINCE > 0
-_WAY = np.array((0.6, 0.8))
+_DIRECTION = np.array((0.6, 0.8))
 
 Fault = Callable[[Array, Array], Array]
 """From the true positions and a good source's noise to what the source reports."""
 
 FAULTS: dict[str, Fault] = {
-    "jumps": lambda true, noise: true + noise + 5.0 * _WAY * _AFTER,
-    "drifts": lambda true, noise: true + noise + 0.2 * _WAY * _SINCE,
+    "jumps": lambda true, noise: true + noise + 5.0 * _DIRECTION * _AFTER,
+    "drifts": lambda true, noise: true + noise + 0.2 * _DIRECTION * _SINCE,
     "freezes": lambda true, noise: np.where(_AFTER, (true + noise)[:, [SETTLED]], true + noise),
     "overstates": lambda true, noise: true + noise * np.where(_AFTER, 30.0, 1.0),
-    "recovers": lambda true, noise: true + noise + 5.0 * _WAY * (_AFTER & (_SINCE < 30)),
+    "recovers": lambda true, noise: true + noise + 5.0 * _DIRECTION * (_AFTER & (_SINCE < 30)),
     "sticks": lambda true, noise: np.where(_AFTER, true[:, [SETTLED]], true) + noise,
-    "jumps_slightly": lambda true, noise: true + noise + 0.5 * _WAY * _AFTER,
-    "drifts_slowly": lambda true, noise: true + noise + 0.02 * _WAY * _SINCE,
+    "jumps_slightly": lambda true, noise: true + noise + 0.5 * _DIRECTION * _AFTER,
+    "drifts_slowly": lambda true, noise: true + noise + 0.02 * _DIRECTION * _SINCE,
 }
 #: The number of good sources and the fault of one more, by case.
 CASES: dict[str, tuple[int, str]] = {

@@ -18,7 +18,8 @@ from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import SECOND, Array, Gaussian, Measurement
 
 STEP, STEPS = 0.02, 2500
-SCORED_EVERY, SETTLED = 7, 15.0  # steps, which are in time with no period; and s
+SCORED_EVERY = 7  # steps; a prime, so that scoring is in step with no transfer rate
+SETTLED = 15.0  # s before scoring starts
 #: The steps between a sensor's samples, and their noise.
 SENSORS = {"camera": (1, 0.05), "own": (25, 1.0), "wheels": (5, 0.02)}
 WHEEL_SCALE = 1.02
@@ -79,7 +80,7 @@ def _tracked(
     transfer = {"transfer.rule": rule, "transfer.rate": rate} if sources else {}
     config = from_parameters({"primary": primary, "sources": sources, **topics, **transfer})
     sent: list[Knowledge] = []
-    belief = track(config, measurements, _stamps(SCORED_EVERY), tap=sent.append)
+    belief = track(config, measurements, _stamps(SCORED_EVERY), on_knowledge=sent.append)
     return belief, sum(map(wire.size, sent))
 
 
@@ -93,8 +94,8 @@ def _plot(results: Results, folder: Path) -> None:
             cases = [scores for case, scores in results.items() if case.startswith(primary)]
             for place, rule in enumerate(RULES):
                 sent = [scores[rule].traces[BYTES].mean() for scores in cases]
-                misses = [scores[rule].position_rmse for scores in cases]
-                panel.plot(sent, misses, marker="o", markersize=4, **plots.style(rule, place))
+                rmse = [scores[rule].position_rmse for scores in cases]
+                panel.plot(sent, rmse, marker="o", markersize=4, **plots.style(rule, place))
             alone = cases[0][NO_TRANSFER].position_rmse
             panel.axhline(alone, color="0.5", linestyle=":", label="no transfer")
             panel.set(title=f"primary with {primary}", xscale="log", yscale="log")

@@ -19,15 +19,15 @@ from transfer_estimation.values import ESTIMATE_COMPONENTS, Gaussian, Measuremen
 #: With fewer measurements than this, starting processes costs more than it saves.
 _WORTH_A_POOL = 20_000
 
-Tap = Callable[[Knowledge], None]
-"""Is shown each message from a source."""
+Listener = Callable[[Knowledge], None]
+"""Called with each message from a source."""
 
 
 class Team:
     """A primary and its sources, joined with no transport between them."""
 
-    def __init__(self, config: Config, tap: Tap | None = None) -> None:
-        self._tap = tap
+    def __init__(self, config: Config, on_knowledge: Listener | None = None) -> None:
+        self._on_knowledge = on_knowledge
         self.primary = Primary(config)
         self.sources = {name: Source(config, name) for name in config.sources}
 
@@ -36,8 +36,8 @@ class Team:
         config = self.primary.config
         for name, source in self.sources.items():
             if measurement.sensor in config.members(name) and (known := source.add(measurement)):
-                if self._tap:
-                    self._tap(known)
+                if self._on_knowledge:
+                    self._on_knowledge(known)
                 self.primary.receive(known)
         if measurement.sensor in config.primary:
             self.primary.add(measurement)
@@ -48,13 +48,13 @@ def track(
     measurements: Iterable[Measurement],
     stamps: Sequence[int],
     components: Sequence[str] = ("x", "y", "vx", "vy"),
-    tap: Tap | None = None,
+    on_knowledge: Listener | None = None,
 ) -> Gaussian:
     """Causal estimates ``(steps, n)`` at ``stamps``, from measurements in stamp order.
 
     Where the primary has no estimate yet, the result is NaN.
     """
-    team, waiting = Team(config, tap), iter(measurements)
+    team, waiting = Team(config, on_knowledge), iter(measurements)
     index = [ESTIMATE_COMPONENTS.index(name) for name in components]
     block = np.ix_(index, index)
     mean = np.full((len(stamps), len(index)), np.nan)

@@ -90,7 +90,7 @@ def _where(runs: Array, chosen: Mixture, otherwise: Mixture) -> Mixture:
 
 
 def _baseline(name: str, predicted: Mixture, step: Step) -> Mixture:
-    """The prediction after what an estimator other than the transfer does with a sample."""
+    """The prediction once an estimator without the paper's transfer has used the slow sample."""
     if name == "imm":
         return predicted
     if name == "increment":
@@ -164,10 +164,10 @@ def _plot(results: Results, folder: Path) -> None:
 
 
 STUDY = Study(
-    "Multiple-model transfer from a slow source, against its share and quality.",
-    _CASES,
-    400,
-    _run,
-    _plot,
-    Averaging(root_of="step"),
+    description="Multiple-model transfer from a slow source, against its share and quality.",
+    cases=_CASES,
+    runs=400,
+    run=_run,
+    plot=_plot,
+    averaging=Averaging(root_of="step"),
 )

@@ -1,4 +1,4 @@
-"""The study of Alotaibi and Mark, with the rules that mend it."""
+"""The study of Alotaibi and Mark, with their product rule beside `tempered` and `increment`."""
 
 from __future__ import annotations
 
@@ -45,10 +45,10 @@ class Flight(NamedTuple):
 def simulate(case: str, runs: int, rng: np.random.Generator) -> Flight:
     """The truth ``(runs, steps, 5)``, the filters' start and all readings of one case."""
     options = dict(word.partition("=")[::2] for word in case.split())
-    kicks = rng.standard_normal((STEPS, runs, 5)) @ square_root(MODEL.noise(START, 1.0)).T
+    disturbances = rng.standard_normal((STEPS, runs, 5)) @ square_root(MODEL.noise(START, 1.0)).T
     states = [np.tile(START, (runs, 1))]
-    for kick in kicks:
-        states.append(MODEL.move(states[-1], 1.0) + kick * ("noisy_truth" in options))
+    for disturbance in disturbances:
+        states.append(MODEL.move(states[-1], 1.0) + disturbance * ("noisy_truth" in options))
     truth = np.array(states[1:])
     start = Gaussian(rng.multivariate_normal(START, START_COVARIANCE, runs), START_COVARIANCE)
     exact = RADAR.read(truth)
@@ -134,10 +134,10 @@ def _plot(results: Results, folder: Path) -> None:
 
 
 STUDY = Study(
-    "Unscented transfer from several radars, by each rule.",
-    tuple(case for variant in _VARIANTS for case in _cases(variant)),
-    300,
-    _run,
-    _plot,
-    Averaging(median_nees=True),
+    description="Unscented transfer from several radars, by each rule.",
+    cases=tuple(case for variant in _VARIANTS for case in _cases(variant)),
+    runs=300,
+    run=_run,
+    plot=_plot,
+    averaging=Averaging(median_nees=True),
 )

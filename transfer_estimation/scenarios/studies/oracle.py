@@ -1,4 +1,4 @@
-"""What a centralised filter makes of raw readings, by another route than any transfer takes."""
+"""The centralised filter's way to combine raw readings. It shares no code with transfer."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from transfer_estimation.values import Gaussian
 
 
 def pooled(readings: Sequence[Gaussian]) -> Gaussian:
-    """One reading that tells what several independent ones of the same quantity do together."""
+    """The information-weighted mean of independent readings of one quantity."""
     information = [inverse(reading.covariance) for reading in readings]
-    pulls = [apply(each, reading.mean) for each, reading in zip(information, readings, strict=True)]
+    weighted = [
+        apply(each, reading.mean) for each, reading in zip(information, readings, strict=True)
+    ]
     covariance = inverse(sum(information[1:], information[0]))
-    return Gaussian(apply(covariance, sum(pulls[1:], pulls[0])), covariance)
+    return Gaussian(apply(covariance, sum(weighted[1:], weighted[0])), covariance)

@@ -32,7 +32,7 @@ class Averaging(NamedTuple):
     root_of: str = "all"
     """What each square root is taken of: ``all``, each ``step`` or each ``run``."""
     median_nees: bool = False
-    """Take the median over that of an honest planar filter, ln 2, in place of the mean."""
+    """In place of the mean, take the median divided by ln 2, an honest planar filter's median."""
 
 
 class Score(NamedTuple):
@@ -66,7 +66,7 @@ def errors(
 
 
 def over_time(beliefs: Sequence[Gaussian]) -> Gaussian:
-    """One belief for each step as one belief whose last batch axis is the step."""
+    """Stack one belief for each step into a batch whose last axis is the step."""
     means = np.broadcast_arrays(*(belief.mean for belief in beliefs))
     covariances = np.broadcast_arrays(*(belief.covariance for belief in beliefs))
     return Gaussian(np.stack(means, axis=-2), np.stack(covariances, axis=-3))

@@ -62,7 +62,7 @@ def oracle(density: float, streams: Sequence[Stream]) -> Gaussian:
 
 
 def tracked(streams: Mapping[str, Stream], settings: Mapping[str, object] = {}) -> Gaussian:
-    """Through the engine. The first stream is the primary's, and each other one a source's."""
+    """The primary's estimates. The first stream is its own, and the others are sources."""
     first, *others = streams
     topics = {f"sensors.{name}.topic": f"/{name}" for name in streams}
     config = from_parameters({"primary": [first], "sources": others, **topics, **settings})
