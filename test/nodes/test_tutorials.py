@@ -104,6 +104,7 @@ def test_the_ros2_commands_run(graph, page, logged):
     for command in (each for each in commands(page) if each[0] == "ros2"):
         if command[1] == "topic":
             graph.wait(lambda: estimates)
+            pytest.importorskip("rosidl_runtime_py", reason="`ros2 topic echo` needs it")
         process = graph.start(["setsid", *command])
         graph.stack.callback(end_group, process.pid)
         if command[1] == "topic" or "duration:=" in command[-1]:
