@@ -15,7 +15,7 @@ from transforms3d.euler import euler2mat, mat2euler
 Array = NDArray[Any]
 Point = tuple[float, float, float]
 
-SECOND = 1_000_000_000
+SECOND = 1_000_000_000  # ns
 ZERO: Point = (0.0, 0.0, 0.0)
 
 #: The order of ``Estimate.mean``. Velocities are in the world frame.
@@ -65,11 +65,11 @@ class Measurement(NamedTuple):
     role: str = "measurement"
     """For a part of some knowledge, one of ``transfer.knowledge.ROLES``."""
     weight: float = 1.0
-    """For the role ``mode``, that mode's probability. For a ``summary``, the share of one sample's
-    white noise that is left in it."""
+    """For the role ``mode``, that mode's probability. For a ``summary``, its white noise's variance
+    over that of one sample."""
     white: Array | None = None
-    """For a ``summary``, the covariance of the errors that no other one has. Its `covariance` is
-    what the driver declares of one sample, slow errors included."""
+    """For a ``summary``, the covariance of its white noise, which no other summary shares. Its
+    `covariance` is what the driver declares of one sample, slow errors included."""
     corrected: bool = False
     """For a fix, whether a base station has corrected it, as in RTK."""
     unmounted: bool = False
@@ -79,7 +79,7 @@ class Measurement(NamedTuple):
 
 
 class Spatial(NamedTuple):
-    """The rest of an estimate in 3D."""
+    """The attitude, pose covariance and twist of an estimate in 3D."""
 
     rotation: Array
     """From the base to the world, ``(3, 3)``."""
@@ -112,7 +112,7 @@ class Estimate(_EstimateFields):
         return estimate
 
     def _replace(self, **changes: Any) -> Estimate:  # type: ignore[override]
-        """With a new mean or covariance, the rest in 3D no longer belongs to it."""
+        """A copy with some fields changed. A new mean or covariance drops `spatial`."""
         estimate = super()._replace(**changes)
         if changes.keys().isdisjoint(("mean", "covariance")):
             estimate.spatial = self.spatial
@@ -126,7 +126,7 @@ class Estimate(_EstimateFields):
 
     @property
     def tilt(self) -> Gaussian:
-        """Roll and pitch, which with the yaw are turns about the fixed x, y and z."""
+        """Roll and pitch in rad. With the yaw, they are rotations about the fixed x, y and z."""
         if self.spatial is None:
             return Gaussian(np.zeros(2), np.zeros((2, 2)))
         roll, pitch, yaw = mat2euler(self.spatial.rotation)
@@ -135,7 +135,7 @@ class Estimate(_EstimateFields):
 
 
 def tilt_covariance(pitch: Array | float, yaw: Array | float, pose_covariance: Array) -> Array:
-    """That of roll and pitch ``(..., 2, 2)``, from a `Spatial.pose_covariance` ``(..., 6, 6)``."""
+    """The covariance of roll and pitch ``(..., 2, 2)``, from a `Spatial.pose_covariance`."""
     c, s, steep = np.cos(yaw), np.sin(yaw), np.maximum(np.cos(pitch), 0.01)
     slopes = np.array((c / steep, s / steep, -s, c)).T.reshape(*np.shape(yaw), 2, 2)
     covariance: Array = slopes @ pose_covariance[..., 3:5, 3:5] @ slopes.swapaxes(-1, -2)
@@ -155,7 +155,7 @@ class Incident(NamedTuple):
     end: int | None
     """None while it lasts."""
     what: str
-    """A clause that begins with "its"."""
+    """What was wrong, as a clause that begins with "its"."""
     cure: str
 
 
@@ -167,12 +167,13 @@ class Calibrated(NamedTuple):
     """``mount``, ``origin``, ``scale``, ``turn_scale``, ``hard_iron``, ``soft_iron`` or
     ``declination``."""
     value: tuple[float, ...]
-    """For a mount, a shift and a rotation vector along the base's axes, to apply to the one that
-    was used. For an origin, the same along the world's, after the frame that was used."""
+    """For a mount, a translation (m) and a rotation vector (rad) along the base's axes, which
+    correct the mount that was used. For an origin, the same along the world's axes, applied after
+    the frame that was used."""
     sigma: tuple[float, ...]
-    """Infinite for a number that the motion has not shown."""
+    """The standard deviation of each value; infinite until the motion makes it observable."""
     needs: str = ""
-    """What would show those."""
+    """What would make those values observable, in words."""
 
 
 class Outcome(NamedTuple):
