@@ -12,7 +12,7 @@ Angle = TypeVar("Angle", float, Array)
 
 #: The components that go round the circle.
 ANGLES = ("roll", "yaw", "bearing")
-#: Variance of an angle about which nothing is known.
+#: The variance of an angle that is uniform on the circle, in rad².
 UNKNOWN_ANGLE_VARIANCE = pi * pi / 3
 
 
@@ -23,12 +23,12 @@ def wrap(angle: Angle) -> Angle:
 
 @lru_cache(maxsize=256)
 def angles_in(components: tuple[str, ...]) -> tuple[int, ...]:
-    """The places of those that are `ANGLES`."""
+    """The indices of the components that are `ANGLES`."""
     return tuple(place for place, name in enumerate(components) if name in ANGLES)
 
 
 def difference(a: Array, b: Array, angles: tuple[int, ...]) -> Array:
-    """``a - b``, taking the short way round at the places ``angles`` of the last axis."""
+    """``a - b``, taking the short way round at the indices ``angles`` of the last axis."""
     result = a - b
     by_place = result.T
     for place in angles:
@@ -37,7 +37,7 @@ def difference(a: Array, b: Array, angles: tuple[int, ...]) -> Array:
 
 
 def unwrapped(rows: Array, angles: tuple[int, ...]) -> Array:
-    """Rows ``(..., k, n)`` whose angles are within half a turn of the first's, fit to average."""
+    """``rows`` ``(..., k, n)``, with angles within π of the first row's, ready to average."""
     for place in angles:
         if _span(rows[..., place]) >= pi:
             first = rows[..., :1, :]

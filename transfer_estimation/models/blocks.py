@@ -26,7 +26,7 @@ from transfer_estimation.models.rotations import exp, log, rotated, unrotated
 from transfer_estimation.values import Array
 
 POSITION, VELOCITY, ATTITUDE, TURN_RATE = (slice(first, first + 3) for first in (0, 3, 6, 9))
-X, Y, Z, YAW, YAW_RATE = 0, 1, 2, 8, 11
+X, Y, Z, YAW, YAW_RATE = 0, 1, 2, 8, 11  # indices in the state's vector
 BODY = 12
 """The size of the body's four blocks, which come first."""
 SHOWN = {
@@ -36,11 +36,11 @@ SHOWN = {
     "tilt": (6, 7),
     "heading": (YAW,),
 }
-"""The places of what a sensor may fix by itself."""
+"""The state's indices for each quantity that a sensor may observe by itself."""
 
 
 SHARED = ""
-"""Owns what belongs to no one sensor."""
+"""The `Key.owner` of a block or noise level that belongs to no one sensor."""
 
 
 class ChannelKey(NamedTuple):
@@ -49,7 +49,7 @@ class ChannelKey(NamedTuple):
     sensor: str
     part: str
     beacon: int = 0
-    """Tells apart those that share a topic."""
+    """Tells apart the beacons that share a topic."""
 
 
 class Key(NamedTuple):
@@ -60,19 +60,19 @@ class Key(NamedTuple):
 
 
 class Block(NamedTuple):
-    """A few numbers of the state, with what is known of them beforehand."""
+    """A named group of states, with its prior and its process noise."""
 
     name: str
     sigma: tuple[float, ...]
-    """The standard deviation of each at the start."""
+    """The prior standard deviation of each state. Its length is the block's size."""
     mean: float | tuple[float, ...] = 0.0
-    """Of all of them, or of each."""
+    """The prior mean: one for all the states, or one for each."""
     walk: float = 0.0
-    """Growth of the variance of each, per second."""
+    """The random walk: the growth of each state's variance per second."""
     lasting: float = inf
-    """Seconds in which they forget their value."""
+    """The time constant with which the states decay, in s."""
     level: Key | None = None
-    """A learned factor on `walk`."""
+    """The learned noise level that multiplies `walk`, if any."""
     turning: float = 0.0
     """Seconds by which it ages for each radian that the body turns."""
     shared: bool = False
@@ -83,7 +83,7 @@ class Block(NamedTuple):
 
     @property
     def key(self) -> str | Key:
-        """What a `Layout` finds it by."""
+        """The block's key in a `Layout`."""
         return self.name if self.owner is None else Key(self.owner, self.name)
 
 
@@ -106,7 +106,7 @@ class Layout:
         self.turning = np.array([block.turning for block in blocks for _ in block.sigma])
         places = [(block.level, self.at[block.key]) for block in blocks if block.level]
         self.learned = [(level, slice(at.start - BODY, at.stop - BODY)) for level, at in places]
-        """The levels on walks, and where they apply among the blocks after the body's."""
+        """Each block's `Block.level` and its slice, counted from the end of the body's blocks."""
         self.walks = np.array([block.walk for block in blocks for _ in block.sigma])
 
 
@@ -115,12 +115,12 @@ class Nominal(NamedTuple):
 
     layout: Layout
     values: Array
-    """Shape ``(b, n)``. The attitude's three hold nothing."""
+    """Shape ``(b, n)``. The attitude's three entries are unused: `rotation` holds it."""
     rotation: Array
-    """Shape ``(b, 3, 3)``."""
+    """From the body to the world, ``(b, 3, 3)``."""
 
     def block(self, key: str | Key) -> Array:
-        """Shape ``(b, size)``."""
+        """One block's values, ``(b, size)``."""
         return self.values[:, self.layout.at[key]]
 
     def body_velocity(self) -> Array:
@@ -131,7 +131,7 @@ class Nominal(NamedTuple):
         return Nominal(self.layout, self.values[index], self.rotation[index])
 
     def plus(self, error: Array) -> Nominal:
-        """Corrected by ``error`` ``(b, n)``."""
+        """The state corrected by ``error`` ``(b, n)``."""
         return Nominal(self.layout, *_corrected(self.values, self.rotation, error))
 
     def minus(self, other: Nominal) -> Array:

@@ -1,4 +1,4 @@
-"""How the body moves in one step, by the best that is measured of it.
+"""Propagation of the body over one step, from whichever rates are measured.
 
 Its attitude follows a measured turn rate, or else one that persists. Its velocity follows an
 accelerometer (strapdown), or else a measured body velocity, or else it coasts.
@@ -20,24 +20,25 @@ from transfer_estimation.models.blocks import ATTITUDE, BODY, POSITION, TURN_RAT
 from transfer_estimation.models.rotations import UP, exp, rotated, skew, unrotated
 from transfer_estimation.values import Array
 
-GRAVITY = -9.80665 * UP
+GRAVITY = -9.80665 * UP  # m/s², in the world
 TURN, PACE, BIAS, INPUTS = slice(0, 3), slice(3, 6), slice(6, 9), 9
-"""Places among the inputs: the mean turn rate, the mean velocity and the accelerometer's bias."""
+"""Slices of the input vector (mean turn rate, mean velocity, accelerometer bias), and its size."""
 
-_OWN, _INPUTS, _COUPLING, _NOISES = np.split(np.eye(34), (BODY, BODY + INPUTS, BODY + INPUTS + 1))
-_SPIN, _WOBBLE, _PUSH, _JOLT = _NOISES.reshape(4, 3, -1)
+# Rows of the identity, which pick each group of errors out of the 34.
+_STATE, _INPUTS, _COUPLING, _NOISES = np.split(np.eye(34), (BODY, BODY + INPUTS, BODY + INPUTS + 1))
+_RATE_NOISE, _ANGLE_NOISE, _VELOCITY_NOISE, _POSITION_NOISE = _NOISES.reshape(4, 3, -1)
 
 
 class Rate(NamedTuple):
-    """A measured and calibrated rate along the body's axes. Arrays are ``(b, 3)``."""
+    """A calibrated turn rate (rad/s) or velocity (m/s) in the body frame. Arrays are ``(b, 3)``."""
 
     driven: Array
-    """1 for each axis that it moves. The others have zeros throughout."""
+    """1 for each axis that this rate drives. The other axes are zero in every field."""
     mean: Array
     last: Array
-    """Over the step, and at its end."""
+    """The rate's mean over the step, and its value at the end."""
     density: Array
-    """Of the white noise in it."""
+    """The spectral density of the rate's white noise."""
 
 
 class Force(NamedTuple):
@@ -50,13 +51,13 @@ class Force(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """What is measured of a step. It has a ``force`` or a ``pace``, or neither."""
+    """The measured inputs of a step: at most one of ``force`` and ``pace``, the body's velocity."""
 
     turn: Rate
     force: Force | None
     pace: Rate | None
     slopes: Array
-    """Of their errors by the state's, ``(b, 9, n)``."""
+    """The Jacobian of the inputs' errors by the state's, ``(b, 9, n)``."""
 
 
 class Unmeasured(NamedTuple):
@@ -67,14 +68,15 @@ class Unmeasured(NamedTuple):
     angular_acceleration: Array
     """In rad²/s³."""
     drift: Array
-    """Of the position itself, in m²/s."""
+    """The position's own random walk, in m²/s."""
     speed_lasts: float = inf
     turn_lasts: float = inf
-    """Seconds in which a velocity and a turn rate decay."""
+    """The time constants with which the velocity and the turn rate decay, in s."""
     coupling: str = ""
-    """A block that says how far the velocity turns with the body; with none, all the way."""
+    """The name of the block that says how far the velocity turns with the body; with no such block,
+    it turns all the way."""
     swing: float = 0.0
-    """A known rate at which the velocity turns about the vertical."""
+    """A known rate at which the velocity turns about the vertical, in rad/s."""
 
 
 class Step(NamedTuple):
@@ -82,16 +84,18 @@ class Step(NamedTuple):
 
     state: Nominal
     jacobian: Array
-    """Of the body's errors, ``(b, 12, n)``."""
+    """The Jacobian of the body's new errors by the state's old ones, ``(b, 12, n)``."""
     noise: Array
-    """Shape ``(b, 12, 12)``."""
+    """The process noise's covariance, ``(b, 12, 12)``."""
     travel: Array
-    """The distance covered along each of the body's axes, ``(b, 3)``."""
+    """The distance covered along each of the body's axes, in m, ``(b, 3)``."""
 
 
-class _Linear(NamedTuple):
-    """The velocity at the end, and the displacement. Their errors leave out the start attitude's
-    turning of them."""
+class _Translation(NamedTuple):
+    """The velocity at the end of a step and the displacement over it, in the world, ``(b, 3)``.
+
+    Their errors leave out the rotation of both by the attitude's error at the start.
+    """
 
     velocity: Array
     d_velocity: Array
@@ -104,19 +108,20 @@ class _Coasting(NamedTuple):
 
     keep: float
     mean_keep: float
+    """The fraction of the velocity that is left at the end, and on average over the step."""
     coupling: Array | None
     swing: float | None
 
 
 def move(state: Nominal, dt: float, free: Unmeasured, inputs: Inputs) -> Step:
-    """The turn must be under half a radian."""
+    """Propagate the body by ``dt`` seconds. The step must turn it by less than half a radian."""
     (layout, values, rotation), (turn, force, pace, slopes) = state, inputs
     coasting, coupled = None, layout.at.get(free.coupling)
     if force is None:
         coupling = values[:, coupled] if coupled else None
         coasting = _Coasting(*_decay(dt, free.speed_lasts), coupling, free.swing or None)
     decay = _decay(dt, free.turn_lasts)
-    body, rotation, d_body, noise, travel = _moved(
+    body, rotation, d_body, noise, travel = _propagate(
         values[:, :BODY], rotation, dt, free[:3], decay, coasting, turn, force, pace
     )
     jacobian = d_body[:, :, BODY:-1] @ slopes
@@ -128,7 +133,7 @@ def move(state: Nominal, dt: float, free: Unmeasured, inputs: Inputs) -> Step:
 
 
 @row_kernel
-def _moved(
+def _propagate(
     body: Array,
     rotation: Array,
     dt: float,
@@ -139,13 +144,17 @@ def _moved(
     force: Force | None,
     pace: Rate | None,
 ) -> tuple[Array, ...]:
-    """The body's values and rotation, their Jacobian and noise, and the travel."""
+    """The body's new values and rotation, then its Jacobian, its noise and `Step.travel`."""
     (keep, mean_keep), (acceleration, angular_acceleration, drift) = decay, densities
-    loose, rate, start = 1 - turn.driven, body[:, TURN_RATE], body[:, VELOCITY]
-    angle = (turn.mean + loose * rate * mean_keep) * dt
-    d_mean = _INPUTS[TURN] + _WOBBLE + loose[..., None] * (_OWN[TURN_RATE] * mean_keep + _SPIN / 2)
-    d_rate = d_mean + loose[..., None] * (
-        _OWN[TURN_RATE] * (keep - mean_keep) + _SPIN / 2 - _WOBBLE
+    undriven, rate, start = 1 - turn.driven, body[:, TURN_RATE], body[:, VELOCITY]
+    angle = (turn.mean + undriven * rate * mean_keep) * dt
+    d_mean = (
+        _INPUTS[TURN]
+        + _ANGLE_NOISE
+        + undriven[..., None] * (_STATE[TURN_RATE] * mean_keep + _RATE_NOISE / 2)
+    )
+    d_rate = d_mean + undriven[..., None] * (
+        _STATE[TURN_RATE] * (keep - mean_keep) + _RATE_NOISE / 2 - _ANGLE_NOISE
     )
     half = exp(angle / 2)
     middle = rotation @ half
@@ -155,17 +164,25 @@ def _moved(
         moved = _strapdown(start, dt, force, (rotation, middle), angle, d_turn)
     else:
         assert coasting is not None
-        moved = _coasted(start, dt, coasting, rotated(middle, angle), d_turn)
+        moved = _coast(start, dt, coasting, rotated(middle, angle), d_turn)
         if pace is not None:
-            moved = _paced(moved, dt, pace, (middle, end), angle, d_turn)
+            moved = _with_measured_velocity(moved, dt, pace, (middle, end), angle, d_turn)
 
     paced = 0.0 if pace is None else pace.driven
-    d_position = _OWN[POSITION] + moved.d_shift - skew(moved.shift) @ _OWN[ATTITUDE]
-    d_position += middle @ (_JOLT + _PUSH * np.asarray((1 - paced) * (dt / 2))[..., None])
-    d_body = np.concatenate(
-        [d_position, moved.d_velocity + middle @ _PUSH, _OWN[ATTITUDE] + d_turn, d_rate], 1
+    d_position = _STATE[POSITION] + moved.d_shift - skew(moved.shift) @ _STATE[ATTITUDE]
+    d_position += middle @ (
+        _POSITION_NOISE + _VELOCITY_NOISE * np.asarray((1 - paced) * (dt / 2))[..., None]
     )
-    spinning, pushing = loose * angular_acceleration, (1 - paced) * acceleration
+    d_body = np.concatenate(
+        [
+            d_position,
+            moved.d_velocity + middle @ _VELOCITY_NOISE,
+            _STATE[ATTITUDE] + d_turn,
+            d_rate,
+        ],
+        1,
+    )
+    spinning, pushing = undriven * angular_acceleration, (1 - paced) * acceleration
     variances = [
         spinning * dt,
         spinning * (dt / 12) + turn.density / dt,
@@ -175,9 +192,9 @@ def _moved(
     d_body, d_noise = d_body[:, :, : -len(_NOISES)], d_body[:, :, -len(_NOISES) :]
     noise = (d_noise * np.concatenate(variances, 1)[:, None]) @ d_noise.swapaxes(1, 2)
 
-    position, rate = body[:, POSITION] + moved.shift, turn.mean + loose * rate * keep
+    position, rate = body[:, POSITION] + moved.shift, turn.mean + undriven * rate * keep
     body = np.concatenate([position, moved.velocity, body[:, ATTITUDE], rate], 1)
-    return body, end, d_body, noise, unrotated(middle, moved.shift) / _chord(angle)
+    return body, end, d_body, noise, unrotated(middle, moved.shift) / _chord_ratio(angle)
 
 
 def _strapdown(
@@ -187,9 +204,11 @@ def _strapdown(
     rotations: tuple[Array, Array],
     angle: Array,
     d_turn: Array,
-) -> _Linear:
-    """The specific force, turned into the world, plus gravity. ``rotations`` are those at the
-    start and at the middle."""
+) -> _Translation:
+    """Integrate the specific force, rotated into the world, plus gravity.
+
+    ``rotations`` are the attitudes at the start and at the middle of the step.
+    """
     first, middle = rotations
     unbiased = skew(angle - force.angle)  # the increments were summed with the gyro's bias in
     bias = rotated(middle, force.bias) * dt
@@ -197,60 +216,70 @@ def _strapdown(
     shift = rotated(first, force.position + rotated(unbiased, force.position) / 3)
     shift += (start + (GRAVITY * dt - bias) / 2) * dt
     velocity = start + felt + GRAVITY * dt
-    d_gained = skew(GRAVITY * dt) @ _OWN[ATTITUDE] - middle @ _INPUTS[BIAS] * dt
+    d_gained = skew(GRAVITY * dt) @ _STATE[ATTITUDE] - middle @ _INPUTS[BIAS] * dt
     d_felt = skew(felt / 2) @ d_turn
-    d_velocity = _OWN[VELOCITY] + d_gained - d_felt + skew(velocity) @ d_turn
-    d_shift = (_OWN[VELOCITY] + d_gained / 2 - d_felt / 3) * dt
-    return _Linear(velocity, d_velocity, shift, d_shift)
+    d_velocity = _STATE[VELOCITY] + d_gained - d_felt + skew(velocity) @ d_turn
+    d_shift = (_STATE[VELOCITY] + d_gained / 2 - d_felt / 3) * dt
+    return _Translation(velocity, d_velocity, shift, d_shift)
 
 
-def _coasted(start: Array, dt: float, coasting: _Coasting, turned: Array, d_turn: Array) -> _Linear:
-    """A velocity that decays, and turns about the world's vector ``turned`` as far as coupled."""
+def _coast(
+    start: Array, dt: float, coasting: _Coasting, turned: Array, d_turn: Array
+) -> _Translation:
+    """Coast: the velocity decays, and follows the body's turn as far as it is coupled to it.
+
+    ``turned`` is that turn, as a rotation vector in the world.
+    """
     swing, d_swing = turned, d_turn
     if coasting.coupling is not None:
         swing = coasting.coupling * turned
         d_swing = coasting.coupling[..., None] * d_turn + turned[..., None] * _COUPLING
     if coasting.swing is not None:  # the vertical does not turn with the attitude
         about = UP * (coasting.swing * dt)
-        swing, d_swing = swing + about, d_swing + skew(about) @ _OWN[ATTITUDE]
+        swing, d_swing = swing + about, d_swing + skew(about) @ _STATE[ATTITUDE]
     half = exp(swing / 2)
     whole = half @ half * coasting.keep
-    along = half * (_chord(swing) * (coasting.mean_keep * dt))[..., None]
+    along = half * (_chord_ratio(swing) * (coasting.mean_keep * dt))[..., None]
     velocity, shift = rotated(whole, start), rotated(along, start)
-    d_velocity = whole @ _OWN[VELOCITY] + skew(velocity) @ (d_turn - d_swing)
-    return _Linear(velocity, d_velocity, shift, along @ _OWN[VELOCITY] - skew(shift / 2) @ d_swing)
+    d_velocity = whole @ _STATE[VELOCITY] + skew(velocity) @ (d_turn - d_swing)
+    return _Translation(
+        velocity, d_velocity, shift, along @ _STATE[VELOCITY] - skew(shift / 2) @ d_swing
+    )
 
 
-def _paced(
-    coasted: _Linear,
+def _with_measured_velocity(
+    coasted: _Translation,
     dt: float,
     pace: Rate,
     rotations: tuple[Array, Array],
     angle: Array,
     d_turn: Array,
-) -> _Linear:
-    """With the measured axes replaced. ``rotations`` are those at the middle and at the end."""
+) -> _Translation:
+    """``coasted``, with the measured velocity in its place on the axes that ``pace`` drives.
+
+    ``rotations`` are the attitudes at the middle and at the end of the step.
+    """
     (middle, end), others = rotations, (1 - pace.driven)[:, None]
     rest = (end * others) @ end.swapaxes(1, 2)
     velocity = rotated(rest, coasted.velocity) + rotated(end, pace.last)
     d_velocity = rest @ coasted.d_velocity + end @ _INPUTS[PACE]
-    along = middle * (_chord(angle) * dt)[..., None]
+    along = middle * (_chord_ratio(angle) * dt)[..., None]
     rest = (middle * others) @ middle.swapaxes(1, 2)
     shift = rotated(rest, coasted.shift) + rotated(along, pace.mean)
     # The axes that are not measured turn too, so only what coasts against them is left.
     d_shift = rest @ coasted.d_shift + along @ _INPUTS[PACE]
     d_shift += (rest @ skew(coasted.shift) - skew(shift)) @ d_turn / 2
-    return _Linear(velocity, d_velocity, shift, d_shift)
+    return _Translation(velocity, d_velocity, shift, d_shift)
 
 
-def _chord(angle: Array) -> Array:
-    """A chord's length over its arc's, ``(b, 1)``."""
+def _chord_ratio(angle: Array) -> Array:
+    """A chord's length over its arc's, ``(b, 1)``, for the rotation vectors ``angle``."""
     half = np.sqrt((angle * angle).sum(1, keepdims=True)) * 0.5 + 1e-100
     return np.sin(half) / half
 
 
 def _decay(dt: float, lasts: float) -> tuple[float, float]:
-    """What is left of a decaying value at the end of a step, and on average over it."""
+    """The fraction of a decaying value that is left after ``dt``, and its mean over the step."""
     return (
         (1.0, 1.0) if lasts == inf else (exponential(-dt / lasts), -expm1(-dt / lasts) * lasts / dt)
     )

@@ -10,7 +10,7 @@ import numpy as np
 from transfer_estimation.models.angles import difference
 from transfer_estimation.values import Array
 
-# A power of two, so that adding it to a coordinate is nearly always exact.
+# The finite difference: a power of two, so that adding it to a coordinate is nearly always exact.
 _STEP = 2.0**-14
 
 

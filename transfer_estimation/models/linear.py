@@ -8,6 +8,7 @@ from transfer_estimation.models.motion import LinearMotion
 from transfer_estimation.values import Array
 
 Step = tuple[Array, Array]
+"""A transition matrix and a noise covariance, both ``(n, n)``."""
 
 
 class LinearSystem(LinearMotion):
@@ -30,10 +31,10 @@ class LinearSystem(LinearMotion):
         count = int(whole)
         while count:
             if count & 1:
-                total = _then(total, power)
+                total = _composed(total, power)
             count >>= 1
             if count:
-                power = _then(power, power)
+                power = _composed(power, power)
         return total
 
 
@@ -49,5 +50,5 @@ class GivenNoise(LinearMotion):
         return self._motion.transition(dt), self._per_second * dt
 
 
-def _then(first: Step, second: Step) -> Step:
+def _composed(first: Step, second: Step) -> Step:
     return second[0] @ first[0], second[0] @ first[1] @ second[0].T + second[1]

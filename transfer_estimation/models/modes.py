@@ -12,7 +12,7 @@ from transfer_estimation.models.motion import LinearMotion, MotionModel
 from transfer_estimation.values import Array
 
 # The variance of a component that a mode holds at zero; it keeps covariances invertible.
-_HELD = 1e-12
+_HELD_VARIANCE = 1e-12
 
 
 class Mode(NamedTuple):
@@ -39,13 +39,13 @@ class Modes(MotionModel):
         self._places = [[self.names.index(name) for name in model.names] for model in self._models]
         self._scales = np.array([mode.noise_scale for mode in modes])[:, None, None]
         self._accelerations = np.array([mode.acceleration for mode in modes])
-        self._alike = all(model is self._models[0] for model in self._models)
+        self._one_model = all(model is self._models[0] for model in self._models)
         self.linear = all(isinstance(model, LinearMotion) for model in self._models)
         self._input = lru_cache(64)(self._input_over)
         self._matrices = lru_cache(64)(self._matrices_over)
 
     def move(self, state: Array, dt: float) -> Array:
-        if self._alike:
+        if self._one_model:
             return self._models[0].move(state, dt) + self._input(dt)
         moved = np.zeros(state.shape)
         for mode, (model, places) in enumerate(zip(self._models, self._places, strict=True)):
@@ -62,9 +62,9 @@ class Modes(MotionModel):
         return (transition @ state[..., None])[..., 0] + self._input(dt), transition
 
     def _noise(self, state: Array, dt: float) -> Array:
-        if self._alike:
+        if self._one_model:
             return self._scales * self._models[0].noise(state, dt)
-        noise = np.zeros((*state.shape, len(self.names))) + _HELD * np.eye(len(self.names))
+        noise = np.zeros((*state.shape, len(self.names))) + _HELD_VARIANCE * np.eye(len(self.names))
         for mode, (model, places) in enumerate(zip(self._models, self._places, strict=True)):
             own = self._scales[mode] * model.noise(state[..., mode, places], dt)
             noise[..., mode, np.array(places)[:, None], places] = own

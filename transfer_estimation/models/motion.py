@@ -20,7 +20,7 @@ from functools import cached_property, lru_cache
 from transfer_estimation.models.derivatives import linearise
 from transfer_estimation.values import Array
 
-_STEPS_REMEMBERED = 64
+_CACHED_STEPS = 64
 
 
 class MotionModel(ABC):
@@ -35,7 +35,7 @@ class MotionModel(ABC):
 
     @cached_property
     def angles(self) -> tuple[int, ...]:
-        """The places of the state's angles. `move` leaves them unwrapped."""
+        """The indices of the state's angles. `move` leaves them unwrapped."""
         return tuple(place for place, name in enumerate(self.names) if name == "yaw")
 
     @cached_property
@@ -60,7 +60,7 @@ class LinearMotion(MotionModel):
     """A model that is a transition matrix and a noise covariance for each time step."""
 
     def __init__(self) -> None:
-        self.matrices = lru_cache(_STEPS_REMEMBERED)(self._matrices)
+        self.matrices = lru_cache(_CACHED_STEPS)(self._matrices)
 
     @abstractmethod
     def _matrices(self, dt: float) -> tuple[Array, Array]:

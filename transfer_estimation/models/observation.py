@@ -19,7 +19,7 @@ class Observation(ABC):
     """A function from states ``(..., n)`` to readings ``(..., m)``."""
 
     angles: tuple[int, ...] = ()
-    """The places of the readings that wrap."""
+    """The indices of the readings that are angles."""
 
     @abstractmethod
     def read(self, state: Array) -> Array:
@@ -55,12 +55,12 @@ class MountedSensor(Observation):
         self.angles = _angles(components)
         self._at = {name: place for place, name in enumerate(names)}
         self._components, self._lever, self._origin = components, lever, origin
-        self._swings = has_heading(names) and any(lever[:2])
-        self._placed = not {"x", "y", "z", "range", "bearing"}.isdisjoint(components)
+        self._lever_turns = has_heading(names) and any(lever[:2])
+        self._reads_position = not {"x", "y", "z", "range", "bearing"}.isdisjoint(components)
 
     def read(self, state: Array) -> Array:
         readings = np.empty((*state.shape[:-1], len(self._components)))
-        x, y, z = self._position(state) if self._placed else (0.0, 0.0, 0.0)
+        x, y, z = self._position(state) if self._reads_position else (0.0, 0.0, 0.0)
         for place, name in enumerate(self._components):
             if name == "range":
                 dx, dy, dz = x - self._origin[0], y - self._origin[1], z - self._origin[2]
@@ -78,7 +78,7 @@ class MountedSensor(Observation):
     def _position(self, state: Array) -> tuple[Array, Array, Array | float]:
         at, (ahead, left, up) = self._at, self._lever
         x, y = state[..., at["x"]], state[..., at["y"]]
-        if self._swings:
+        if self._lever_turns:
             cos, sin = self._heading(state)
             x, y = x + ahead * cos - left * sin, y + ahead * sin + left * cos
         return x, y, state[..., at["z"]] + up if "z" in at else up
@@ -123,7 +123,7 @@ def has_heading(names: tuple[str, ...]) -> bool:
 
 @lru_cache(maxsize=256)
 def observable(model: MotionModel, components: tuple[str, ...]) -> tuple[int, ...]:
-    """The places of those components that the model can predict."""
+    """The indices of the components that the model can predict."""
     names = set(model.names)
     known = names & {"x", "y", "z", "yaw", "yaw_rate"}
     if {"x", "y"} <= names:

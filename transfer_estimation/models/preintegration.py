@@ -13,12 +13,12 @@ class Increment(NamedTuple):
     """What the samples add up to, along the body's axes at the start, without gravity or bias."""
 
     turn: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 0.0)
-    """A quaternion, w first."""
+    """The rotation since the start, as a quaternion with w first."""
     velocity: Point = ZERO
     position: Point = ZERO
 
     def extended(self, reading: Sequence[float], dt: float) -> Increment:
-        """After ``dt`` seconds of three turn rates and three specific forces."""
+        """The increment after ``dt`` more seconds of turn rates (rad/s) and forces (m/s²)."""
         (w, x, y, z), (vx, vy, vz), (px, py, pz) = self
         a, b, c, fx, fy, fz = reading
         half = dt / 2

@@ -7,9 +7,9 @@ import numpy as np
 from transfer_estimation.values import Array, Gaussian
 
 _HEIGHT_SIGMA = 1.0  # m: the tag is taken to be about this close to z = 0
-_STARTS = 8
+_STARTS = 8  # first guesses, on a circle around the beacons
 _ITERATIONS = 25
-_SETTLED = 1e-6  # m
+_SETTLED = 1e-6  # m: a smaller step ends the iteration
 
 
 def locate(origins: Array, ranges: Array, sigma: float) -> Gaussian | None:
@@ -30,10 +30,10 @@ def locate(origins: Array, ranges: Array, sigma: float) -> Gaussian | None:
         slopes = offsets / distances[..., None] / sigma
         misfits = (ranges - distances) / sigma
         information = slopes.transpose(0, 2, 1) @ slopes + prior
-        pull = np.einsum("ski,sk->si", slopes, misfits)
-        pull[:, 2] -= points[:, 2] / _HEIGHT_SIGMA**2
+        gradient = np.einsum("ski,sk->si", slopes, misfits)
+        gradient[:, 2] -= points[:, 2] / _HEIGHT_SIGMA**2
         costs = (misfits**2).sum(axis=1) + (points[:, 2] / _HEIGHT_SIGMA) ** 2
-        steps = np.linalg.solve(information, pull[..., None])[..., 0]
+        steps = np.linalg.solve(information, gradient[..., None])[..., 0]
         reach = 0.5 * ranges.mean() + sigma
         points += steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / reach, 1.0)
         if np.abs(steps).max() < _SETTLED:

@@ -59,5 +59,5 @@ def unrotated(rotations: Array, vectors: Array) -> Array:
 
 
 def yaw_of(rotations: Array) -> Array:
-    """The direction of the rotated x axis, seen from above."""
+    """The yaw in rad: the direction of the rotated x axis, seen from above."""
     return np.arctan2(rotations[..., 1, 0], rotations[..., 0, 0])

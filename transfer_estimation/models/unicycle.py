@@ -85,5 +85,6 @@ class LostUnicycle(Unicycle):
 
 
 def _slip(state: Array, dt: float) -> tuple[Array, Array]:
+    """The variances that slip adds over ``dt``: to the position (m²) and the heading (rad²)."""
     driven, turned = abs(state[..., -2]) * dt, abs(state[..., -1]) * dt
     return POSITION_SLIP * driven, HEADING_SLIP * (driven + turned)

@@ -1,4 +1,4 @@
-"""What each kind of reading should be, given the state. A module here is found by itself."""
+"""The measurement model of each kind of reading. Every module here is imported automatically."""
 
 from importlib import import_module
 from pkgutil import iter_modules

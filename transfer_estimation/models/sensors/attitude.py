@@ -16,9 +16,10 @@ from transfer_estimation.values import Array, Measurement
 # An IMU's yaw may count from anywhere, and drifts with its gyro or with the field around it.
 _COMPASS = Block("yaw_offset", (2.0,), walk=1.0, level=Key(SHARED, "yaw_drift"))
 FRAME_TURN = Block(_COMPASS.name, (2.0,), walk=1e-8)
-"""A pose's yaw less the true yaw, where its frame is its own."""
+"""For a pose in a frame of its own, its yaw minus the true yaw, in rad."""
 HARD_IRON = Block("hard_iron", (0.1, 0.1), walk=1e-6)
-"""rad. A magnet on the robot bends a compass by a sine of the heading; its gyro shows how far."""
+"""A compass's error from a magnet on the robot, in rad: the factors on the heading's cosine and
+sine. The IMU's gyro makes them observable."""
 
 
 class Tilt(SensorModel):
@@ -34,18 +35,18 @@ class Tilt(SensorModel):
     ) -> Residual:
         values = named(measurement)
         up = euler2mat(values["roll"], values["pitch"], 0.0)[2:]
-        return Residual(_tilted(state.rotation, up), {"attitude": EYE[:2]})
+        return Residual(_tilt_residual(state.rotation, up), {"attitude": EYE[:2]})
 
 
 @row_kernel
-def _tilted(rotation: Array, up: Array) -> Array:
+def _tilt_residual(rotation: Array, up: Array) -> Array:
     up = rotated(rotation, up)
     sine = np.hypot(up[:, :1], up[:, 1:2]) + 1e-100
     return up[:, 1::-1] * (1, -1) * (np.arctan2(sine, up[:, 2:]) / sine)
 
 
 class Heading(SensorModel):
-    """``yaw + yaw_offset + hard_iron``. An IMU has both, and a pose in its own frame the first."""
+    """``yaw + yaw_offset + hard_iron``. An IMU has both; a pose in its own frame, the offset."""
 
     name = shows = "heading"
     components = ("yaw",)
@@ -65,7 +66,7 @@ class Heading(SensorModel):
         whole = None
         if "pitch" in values and "roll" in values:
             whole = euler2mat(values["roll"], values["pitch"], values["yaw"])[None]
-        residual, slope, *by_iron = _headed(
+        residual, slope, *by_iron = _heading_residual(
             state.rotation, values["yaw"], whole, calibration.get(self.zero, 0.0), iron
         )
         jacobians = {"attitude": slope, self.zero: ADDED}
@@ -75,11 +76,14 @@ class Heading(SensorModel):
 
 
 @row_kernel
-def _headed(
+def _heading_residual(
     rotation: Array, yaw: float, whole: Array | None, offset: Array | float, iron: Array | None
 ) -> tuple[Array, ...]:
-    """The residual, and its Jacobians by the attitude and by any hard iron. ``whole`` is the
-    orientation that was read, if it has a tilt: the turn to that holds at any pitch."""
+    """The residual ``(b, 1)`` in rad, and its Jacobians by the attitude and by any hard iron.
+
+    ``whole`` is the measured orientation, if the reading has roll and pitch. The residual is then
+    the turn to that, which is valid at any pitch.
+    """
     ahead = rotation[:, None, :, 0]
     if whole is not None:
         turn = whole @ rotation.swapaxes(1, 2)

@@ -20,7 +20,7 @@ ADDED = np.eye(1)
 
 
 class Residual(NamedTuple):
-    """The reading minus what each row expects, ``(b, m)``, and the Jacobians of the expected."""
+    """The reading minus each row's prediction, ``(b, m)``, and the prediction's Jacobians."""
 
     value: Array
     jacobians: dict[str, Array]
@@ -28,7 +28,7 @@ class Residual(NamedTuple):
 
 
 class SensorModel(ABC):
-    """One kind of reading. Deriving from this class is what makes it known.
+    """One kind of reading. A subclass that has a ``name`` is registered in `known`.
 
     The estimator adds what all kinds have: learned noise, wander, delay, gating and exclusion.
     """
@@ -36,46 +36,46 @@ class SensorModel(ABC):
     known: ClassVar[dict[str, SensorModel]] = {}
 
     name: ClassVar[str]
-    """As messages to the user call it."""
+    """The reading's name in messages to the user."""
     components: ClassVar[tuple[str, ...]]
-    """Those of a `Measurement` that it reads, as far as they are there."""
+    """The components of a `Measurement` that it reads, where they are present."""
     shows: ClassVar[str] = ""
-    """What it can fix by itself: position, height, heading, tilt or velocity."""
+    """What it observes by itself: position, height, heading, tilt, velocity or field."""
     order: ClassVar[int] = 9
     """The parts of one message are used in this order."""
     wander_lasts: ClassVar[float] = 15.0
-    """Seconds for which its slowly changing error lasts; 0 if it has none."""
+    """The time constant of its wander (its slowly changing error), in s; 0 if it has none."""
     least_wander: ClassVar[float] = 0.0
     """The first guess at that error's standard deviation, beyond what the noise suggests."""
     zero: ClassVar[str] = ""
-    """The block, if it has it, that makes its zero arbitrary."""
+    """The name of the block that makes the reading's zero arbitrary, for sensors that have it."""
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             SensorModel.known[cls.name] = cls()
 
     def blocks(self, measurement: Measurement) -> tuple[Block, ...]:
-        """The calibration that it brings. A setting of the same name pins a block."""
+        """The sensor's calibration blocks. A setting of the same name pins a block."""
         return ()
 
     @abstractmethod
     def residual(
         self, state: Nominal, measurement: Measurement, calibration: Calibration
     ) -> Residual:
-        """Over those of `components` that the measurement has, in that order."""
+        """The residual over those of `components` that the measurement has, in that order."""
 
     def place(self, measurement: Measurement) -> Point | None:
-        """Where this one reading puts the sensor, if it does."""
+        """The sensor's position in the world from this reading alone, or None."""
         return None
 
 
 def named(measurement: Measurement) -> dict[str, float]:
-    """Its values by component."""
+    """A measurement's values by component."""
     return dict(zip(measurement.components, measurement.value.tolist(), strict=True))
 
 
 def scaled(measurement: Measurement, factors: Mapping[str, float]) -> Measurement:
-    """With the named components multiplied by ``factors``, and their noise to match."""
+    """The measurement with the named components, and their noise, scaled by ``factors``."""
     each = np.array([factors.get(name, 1.0) for name in measurement.components])
     pairs, white = np.outer(each, each), measurement.white
     return measurement._replace(
@@ -86,14 +86,14 @@ def scaled(measurement: Measurement, factors: Mapping[str, float]) -> Measuremen
 
 
 def held(measurement: Measurement, components: tuple[str, ...]) -> tuple[list[int], Array]:
-    """Which of ``components`` it has, by their places there, and their values."""
+    """The indices in ``components`` of those that the measurement has, and their values."""
     values = named(measurement)
     axes = [axis for axis, name in enumerate(components) if name in values]
     return axes, np.array([values[components[axis]] for axis in axes])
 
 
 def sensor_point(state: Nominal, lever: Point) -> tuple[Array, Array]:
-    """Where a point of the body is, ``(b, 3)``, and its Jacobian by the attitude."""
+    """The world position ``(b, 3)`` of the body's point ``lever``, and its Jacobian by attitude."""
     return _point(state.values[:, POSITION], state.rotation, tuple(lever))
 
 

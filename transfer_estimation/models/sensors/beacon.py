@@ -19,8 +19,8 @@ from transfer_estimation.models.sensors.base import (
 )
 from transfer_estimation.values import Array, Measurement, Point
 
-# They are the tag's antenna delay and clock, so all beacons share them. The scale's prior is
-# narrow because a free scale would shrink the whole track.
+# The offset (m) and the scale come from the tag's antenna delay and clock, so all beacons share
+# them. The scale's prior is narrow because a free scale would shrink the whole track.
 _RANGING = (
     Block("offset", (0.1,), walk=1e-8, shared=True),
     Block("scale", (0.006,), mean=1.0, walk=1e-10, shared=True),
@@ -44,7 +44,7 @@ class Beacon(SensorModel):
         point, by_attitude = sensor_point(state, measurement.lever)
         values, scale = named(measurement), calibration.get("scale", 1.0)
         read = values.get("range"), values.get("bearing")
-        residual, by_position, by_attitude, by_scale = _seen(
+        residual, by_position, by_attitude, by_scale = _range_bearing_residual(
             point,
             by_attitude,
             tuple(measurement.origin),
@@ -66,7 +66,7 @@ class Beacon(SensorModel):
 
 
 @row_kernel
-def _seen(
+def _range_bearing_residual(
     point: Array,
     by_attitude: Array,
     origin: tuple[float, ...],

@@ -21,7 +21,7 @@ _BLOCKS = {"barometer": (_BAROMETER,), MAP: (_BAROMETER._replace(walk=1e-4),)}
 
 
 class Height(SensorModel):
-    """``(p + R lever)_z + offset``. A barometer has one, as has a pose in its own frame."""
+    """``(p + R lever)_z + offset``. A barometer has an offset, as has a pose in its own frame."""
 
     name = shows = "height"
     components = ("z",)

@@ -15,13 +15,13 @@ class Kind(NamedTuple):
     level: str = ""
     """The noise level that scales its wander, if not the usual one."""
     lasts: float | None = None
-    """Seconds for which its wander does; None for what its model says."""
+    """The wander's time constant in s; None for `SensorModel.wander_lasts`."""
     wander: float = 0.0
-    """The variance of that, where nothing says more."""
+    """The wander's variance where nothing says more, in the reading's unit squared."""
     ripple: float = 0.5
-    """Seconds of the wander's change that are quick after all."""
+    """Seconds of the wander's random walk that also count as white noise in each reading."""
     turning: float = 0.0
-    """Radians of the body's turning in which the wander is forgotten; 0 if it is not."""
+    """The turn of the body over which the wander decorrelates, in rad; 0 if turning does not."""
     is_filtered: bool = False
     """Whether it is a receiver's solution: smooth, with most of its declared error in the wander,
     and of another nature when it declares another quality."""
@@ -36,8 +36,8 @@ KINDS = {
     # with the heading.
     ("imu", "heading"): Kind("compass_wander", 20.0, 0.07**2, turning=1.0),
 }
-_USUAL = Kind()
+_DEFAULT = Kind()
 
 
 def kind_of(kind: str, shows: str) -> Kind:
-    return KINDS.get((kind, shows), _USUAL)
+    return KINDS.get((kind, shows), _DEFAULT)

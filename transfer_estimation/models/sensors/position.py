@@ -1,4 +1,4 @@
-"""The place of a point of the body, in the plane."""
+"""The horizontal position of a point of the body, in the world."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ from transfer_estimation.models.sensors.kinds import MAP
 from transfer_estimation.values import Array, Measurement, Point
 
 SHIFT = Block("shift", (10.0, 10.0), walk=1.0, level=Key(SHARED, "frame_drift"), anchored=True)
-"""m from the pivot of a pose's own frame, as the pose gives it, to that point in the world."""
+"""For a pose in its own frame: the pivot's x, y in the world minus those in that frame, in m."""
 STRETCH = Block("stretch", (0.5,), mean=1.0, anchored=True)
-"""The truth's size over the pose's."""
+"""A true distance over the same distance in the pose's frame."""
 
 
 class Position(SensorModel):
@@ -55,7 +55,7 @@ class Position(SensorModel):
 
 
 def _in_the_world(read: Array, pivot: Point, calibration: Calibration) -> Residual:
-    """A pose's place ``(b, 2)``, and the Jacobians of minus that."""
+    """A pose's position in the world, ``(b, 2)``, and the Jacobians of its negative."""
     stretch = calibration[STRETCH.name]
     way = complex(*(read - pivot[:2])) * np.exp(-1j * calibration[FRAME_TURN.name])
     along, across = np.hstack([way.real, way.imag]), np.hstack([-way.imag, way.real])

@@ -1,4 +1,4 @@
-"""Rates along the body's axes: from wheels, a DVL or a gyro, and what wheels forbid.
+"""Rates along the body's axes: from wheels, a DVL or a gyro, and the wheels' constraints.
 
 These sensors are fast, so the estimator gathers their samples. The best of them moves the body,
 by `models.body`, and the rest are compared with it, by the residuals here.
@@ -25,15 +25,16 @@ from transfer_estimation.models.rotations import EYE, skew, unrotated
 from transfer_estimation.models.sensors.base import Calibration, Residual
 from transfer_estimation.values import Array, Point
 
-_TELLING = 0.05  # m/s or rad/s
+_NOISE_RATE = 0.05  # m/s or rad/s: a smaller rate may be mere noise
 
 SCALE = Block("scale", (0.05,), mean=1.0, walk=1e-6)
-"""A speed's reading over the truth."""
+"""The measured speed over the true one."""
 SIDEWAYS_SCALE = Block("sideways_scale", (0.1,), mean=1.0, walk=1e-6)
 """A further factor across the body, where rollers slip."""
 TURN_SCALE = Block("turn_scale", (0.1,), mean=1.0, walk=1e-6)
+"""The wheels' turn rate over the true one."""
 VEER = Block("veer", (0.02,), walk=1e-8)
-"""The wheels' turn rate over the truth, and the rad/m that they report on a straight."""
+"""The turn that the wheels report on a straight path, in rad/m."""
 GYRO_BIAS = Block("gyro_bias", (0.02,) * 3, walk=1.0, level=Key(SHARED, "gyro_bias_walk"))
 GYRO_SCALE = Block("gyro_scale", (0.01,) * 3, mean=1.0, walk=1e-10)
 ACCELEROMETER_BIAS = Block(
@@ -45,13 +46,13 @@ that does not slide (m)."""
 
 
 def telling(rate: Array) -> Array:
-    """A rate as the slope of a scale factor: nothing where it may be mere noise, which would pull
-    the scale towards zero."""
-    return rate * (abs(rate) > _TELLING)
+    """A rate as the Jacobian by its scale factor: zero where the rate may be mere noise, which
+    would pull the scale towards zero."""
+    return rate * (abs(rate) > _NOISE_RATE)
 
 
 def speed_scale(scale: Array, sideways: Array) -> Array:
-    """By axis, ``(b, 3)``."""
+    """The velocity's scale factor on each of the body's axes, ``(b, 3)``."""
     return scale * (1 + (sideways - 1) * EYE[1])
 
 
@@ -63,10 +64,10 @@ def body_velocity(
     lag: Array | float,
     pace: Sequence[float],
 ) -> Residual:
-    """``scale (R' v + ω × lever)`` on all three axes.
+    """The residual of ``scale (R' v + ω × lever)`` on all three axes, in m/s.
 
-    For a mean over a step, ``lag`` is the body's mean velocity less its last. The scale's slope
-    is the steady ``pace``: one that moved with the noise would seem to show the scale.
+    For a mean over a step, ``lag`` is the body's mean velocity minus its last. The Jacobian by the
+    scale is the steady velocity ``pace``: a noisy one would make the scale seem observable.
     """
     body = state.values[:, :BODY], state.rotation
     scales = calibration["scale"], calibration["sideways_scale"]
@@ -93,7 +94,7 @@ def _body_velocity(
 
 
 def wheel_turn(state: Nominal, read: float, speed: float, calibration: Calibration) -> Residual:
-    """``turn_scale ω_z + veer speed``."""
+    """The residual of the wheels' turn rate, ``turn_scale ω_z + veer speed``, in rad/s."""
     rate, scale = state.values[:, TURN_RATE][:, 2:], calibration["turn_scale"]
     jacobians = {
         "turn_rate": EYE[2:] * scale[..., None],
@@ -104,7 +105,7 @@ def wheel_turn(state: Nominal, read: float, speed: float, calibration: Calibrati
 
 
 def gyro_turn(state: Nominal, read: float, calibration: Calibration) -> Residual:
-    """``gyro_scale ω + gyro_bias``, about the body's vertical."""
+    """The residual of ``gyro_scale ω + gyro_bias`` about the body's z axis, in rad/s."""
     rate, scale = state.values[:, TURN_RATE][:, 2:], calibration["gyro_scale"][:, 2:]
     jacobians = {
         "turn_rate": EYE[2:] * scale[..., None],
@@ -117,9 +118,12 @@ def gyro_turn(state: Nominal, read: float, calibration: Calibration) -> Residual
 def no_sideslip(
     state: Nominal, calibration: Calibration, aligned: bool, axle: float = 0.0
 ) -> Residual:
-    """The body moves neither sideways nor through its floor: ``u_y = yawed u_x + ahead ω_z``
-    and ``u_z = pitched u_x``. Wheels that are read define its forward, so it is ``aligned``.
-    ``ahead`` counts from an ``axle`` that is said to be so far along x."""
+    """The constraint that the body moves neither sideways nor through its floor.
+
+    With ``u`` the velocity in the body frame and the three numbers of `TRACKING`, it is ``u_y =
+    yawed u_x + ahead ω_z`` and ``u_z = pitched u_x``. Measured wheels define the body's x axis:
+    then it is ``aligned``, and ``yawed`` is zero. ``ahead`` counts from ``x = axle``, in m.
+    """
     residual, *slopes = _sideslip(
         state.values[:, :BODY], state.rotation, calibration["tracking"] - axle * EYE[2], aligned
     )
@@ -140,7 +144,7 @@ def _sideslip(body: Array, rotation: Array, tracking: Array, aligned: bool) -> t
 
 
 def level_floor(state: Nominal, calibration: Calibration) -> Residual:
-    """The way that the wheels roll, ``R (1, 0, pitched)``, neither climbs nor falls."""
+    """The constraint that the wheels' rolling direction, ``R (1, 0, pitched)``, is level."""
     pitched = calibration["tracking"][:, 1:2]
     way = state.rotation[:, :, 0] + pitched * state.rotation[:, :, 2]
     jacobians = {"attitude": -skew(way)[:, 2:], "tracking": state.rotation[:, 2:, 2:] * EYE[1]}
@@ -148,7 +152,7 @@ def level_floor(state: Nominal, calibration: Calibration) -> Residual:
 
 
 def at_rest(state: Nominal) -> Residual:
-    """No velocity, and no turn about the body's vertical."""
+    """The constraint of no velocity, and no turn about the body's z axis."""
     by_velocity, by_turn = np.eye(4, 3), np.eye(4, 3, -1) * EYE[2]
     expected = np.hstack([state.block("velocity"), state.values[:, TURN_RATE][:, 2:]])
     return Residual(-expected, {"velocity": by_velocity, "turn_rate": by_turn})
