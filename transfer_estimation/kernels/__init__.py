@@ -31,14 +31,14 @@ Programs = dict[bytes, Program | None]
 
 
 class Tracing:
-    """Listing a kernel's arithmetic takes up to 20 ms, which a node may not have just now."""
+    """Postpones the tracing of kernels while a node is short of time. One takes up to 20 ms."""
 
     def __init__(self) -> None:
         self._deadline = inf
         self._postponed: list[Programs] = []
 
     def allow_until(self, deadline: float) -> None:
-        """After that `time.monotonic`, new shapes run on NumPy until this is called again."""
+        """Trace until ``deadline`` (`time.monotonic`). After it, new shapes run on NumPy."""
         self._deadline = deadline
         while self._postponed and time.monotonic() < deadline:
             programs = self._postponed.pop()
@@ -57,18 +57,21 @@ TRACING = Tracing()
 
 
 def kernel(function: Function) -> Function:
-    """For a function of arrays of up to two axes."""
+    """Decorator for a kernel whose arrays have up to two axes."""
     return compiled(function, by_row=False) if COMPILED else function
 
 
 def row_kernel(function: Function) -> Function:
-    """For one that treats each row alone. Its arrays have a further, first axis: the rows, or one
-    row for all. So a vector for all rows must come as a tuple."""
+    """Decorator for a kernel that treats each row of a batch alone.
+
+    Its arrays have a further, first axis: the rows, or one row for all. So a vector for all rows
+    must come as a tuple.
+    """
     return compiled(function, by_row=True) if COMPILED else function
 
 
 def compiled(function: Function, by_row: bool) -> Function:
-    """The function on the machine. Arguments that the machine cannot take go to NumPy."""
+    """Wrap a function to run on the machine. Arguments that the machine cannot take go to NumPy."""
     programs: Programs = {}
     run = partial(machine.call, function, by_row, programs, partial(TRACING.program, programs))
     return cast(Function, update_wrapper(run, function))

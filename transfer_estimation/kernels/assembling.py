@@ -21,26 +21,26 @@ except ImportError:  # there was no C compiler when the package was installed
     machine = None
 
 _Step = tuple[str, tuple[int, ...], tuple[int, ...]]
-"""An operation, the earlier steps whose values it takes, and its further whole numbers."""
+"""An operation, the earlier steps whose values it takes, and its other integer operands."""
 
 
 class Program(NamedTuple):
-    """The machine reads these fields in this order."""
+    """A traced kernel. The machine reads these fields in this order."""
 
     code: bytes
     """Five 32-bit numbers for each instruction: its operation, its register and three operands."""
     constants: bytes
     registers: int
     results: tuple[tuple[tuple[int, ...], type], ...]
-    """The shape of each, without the rows, and its type."""
+    """The shape of each result, without the row axis, and its type."""
     pack: Callable[..., Any] | None
-    """Makes the function's kind of tuple of them, unless it gives one array."""
+    """Packs the results into the function's type of tuple; None if it returns one array."""
 
 
 def program_of(
     function: Callable[..., Any], by_row: bool, arguments: tuple[Any, ...]
 ) -> Program | None:
-    """It holds for all arguments of these shapes and variants. With None, NumPy runs them."""
+    """Trace a function, for all arguments of these shapes and variants. None if that fails."""
     sample = function(*arguments)
     try:
         return _program(sample, function(*_symbols(arguments, by_row, count())), by_row)
@@ -50,7 +50,7 @@ def program_of(
 
 
 def _program(sample: Any, traced: Any, by_row: bool) -> Program:
-    """From the function's result for numbers, and that for terms."""
+    """The program, from the function's result on numbers (``sample``) and on terms (``traced``)."""
     pack = partial(tuple.__new__, type(sample)) if isinstance(sample, tuple) else None
     if pack is None:
         sample, traced = (sample,), (traced,)
@@ -69,7 +69,7 @@ def _program(sample: Any, traced: Any, by_row: bool) -> Program:
 
 
 def _symbols(value: Any, by_row: bool, inputs: Iterator[int]) -> Any:
-    """With terms for its numbers. The machine counts its inputs in the same order."""
+    """An argument with a term for each number. The machine counts its inputs in the same order."""
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, tuple | list):
@@ -84,7 +84,7 @@ def _symbols(value: Any, by_row: bool, inputs: Iterator[int]) -> Any:
 
 
 def _steps(stores: list[Term]) -> tuple[list[_Step], list[float]]:
-    """Those that the results need, in order, and each once. Also the constants that they use."""
+    """The steps that the results need, in order and each once, and the constants that they use."""
     needed, waiting = set(stores), list(stores)
     while waiting:
         for operand in waiting.pop().operands:
@@ -109,7 +109,7 @@ def _steps(stores: list[Term]) -> tuple[list[_Step], list[float]]:
 
 
 def _encoded(steps: list[_Step]) -> tuple[bytes, int]:
-    """The code, and how many registers it takes. They are used again, to stay in the cache."""
+    """The code, and how many registers it takes. Registers are reused, to stay in the cache."""
     last_use = {value: place for place, (_, values, _) in enumerate(steps) for value in values}
     numbers = {name: number for number, name in enumerate(machine.OPERATIONS.split())}
     code, registers, fresh = array("i"), [], count()

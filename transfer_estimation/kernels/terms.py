@@ -29,7 +29,7 @@ class Term:
     __hash__ = object.__hash__
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _applied(ufunc, method, inputs, options)
+        return _apply_ufunc(ufunc, method, inputs, options)
 
     def __neg__(self) -> Any:
         return _term("negative", self)
@@ -47,7 +47,7 @@ class Terms(np.ndarray):
     __array_priority__ = 1.0
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _applied(ufunc, method, inputs, options)
+        return _apply_ufunc(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if function is np.where:
@@ -55,7 +55,9 @@ class Terms(np.ndarray):
         return _as_terms(super().__array_function__(function, types, args, kwargs))
 
 
-def _applied(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+def _apply_ufunc(
+    ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]
+) -> Any:
     if ufunc is not np.matmul:  # that one uses the terms' own operators
         ufunc = np.frompyfunc(_rule(ufunc.__name__), ufunc.nin, 1, identity=None)
     if "out" in options:
@@ -72,7 +74,7 @@ def _as_terms(value: Any) -> Any:
 
 
 def _rule(name: str) -> Callable[..., Any]:
-    """For one element of a NumPy function."""
+    """The function that applies the NumPy ufunc ``name`` to single terms or constants."""
     return _RULES.get(name) or partial(_term, name)
 
 
