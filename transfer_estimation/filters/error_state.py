@@ -16,7 +16,7 @@ from transfer_estimation.models.blocks import Block, Key, Layout, Nominal
 from transfer_estimation.values import Array
 
 _TAIL_WIDTH = 4.0  # of the outliers' Cauchy density, in standard deviations of the innovation
-_ROUNDING = 1e-10  # no reading counts as this much sharper than its prediction
+_ROUNDING = 1e-10  # the fraction that is added to a covariance's diagonal against rounding
 
 
 class Belief(NamedTuple):
@@ -30,21 +30,21 @@ class Belief(NamedTuple):
 
 
 class Transition(NamedTuple):
-    """One step in time. The first ``c`` errors mix; each later one only fades and walks."""
+    """One prediction step. The first ``c`` errors mix; each later one only decays and walks."""
 
     state: Nominal
     jacobian: Array
-    """Shape ``(b, c, n)``."""
+    """The first ``c`` rows of the transition matrix, ``(b, c, n)``."""
     noise: Array
-    """Shape ``(b, c, c)``."""
+    """The process noise's covariance on the first ``c`` errors, ``(b, c, c)``."""
     fading: Array
-    """Shape ``(n - c,)``."""
+    """The factor by which each later error decays, ``(n - c,)``."""
     walk: Array
-    """Variances, ``(b, n - c)``."""
+    """The variance that is added to each later error, ``(b, n - c)``."""
 
 
 class Comparison(NamedTuple):
-    """A reading of ``m`` numbers against what each row expects."""
+    """The innovation of a reading of ``m`` numbers in each row, and its statistics."""
 
     innovation: Array
     """Shape ``(b, m)``."""
@@ -52,18 +52,21 @@ class Comparison(NamedTuple):
     precision: Array
     """The innovation's covariance ``(b, m, m)``, and its inverse."""
     cross: Array
-    """Its covariance with the state's error, ``(b, m, n)``."""
+    """The innovation's covariance with the state's error, ``(b, m, n)``."""
     distance: Array
-    """Its squared Mahalanobis length, ``(b,)``."""
+    """The innovation's squared Mahalanobis length, ``(b,)``."""
     determinant: Array
-    """Of its covariance, ``(b,)``."""
+    """The determinant of `covariance`, ``(b,)``."""
 
 
 def heavy_tailed(
     distance: Array, determinant: Array, size: int, outliers: Array | float
 ) -> tuple[Array, Array, Array]:
-    """For a `Comparison` of ``size`` numbers, if that share of readings has a heavy tail: the log
-    densities of a good reading and of an outlier, and the chance that this one is good."""
+    """The log densities of a good reading and of an outlier, and the chance that this one is good.
+
+    The reading has ``size`` numbers, and ``outliers`` is the share of readings from the heavy tail.
+    ``distance`` and ``determinant`` are those of its `Comparison`.
+    """
     spread = -0.5 * np.log(determinant)
     good = spread - 0.5 * distance
     tail = spread + np.log1p(distance / _TAIL_WIDTH**2) * (-(size + 1) / 2)
@@ -93,9 +96,12 @@ def _symmetric_sum(matrix: Array, noise: Array) -> Array:
 
 
 def compare(belief: Belief, innovation: Array, jacobian: Array, noise: Array) -> Comparison:
-    """``jacobian`` is ``(b, m, n)``, and ``noise`` is ``(m, m)`` or ``(b, m, m)``."""
+    """The statistics of an ``innovation`` ``(b, m)``, whose covariance must be positive definite.
+
+    ``jacobian`` is ``(b, m, n)``, and the covariance ``noise`` is ``(m, m)`` or ``(b, m, m)``.
+    """
     cross = jacobian @ belief.covariance
-    spread, precision, distance, determinant, sound = _weighed(
+    spread, precision, distance, determinant, sound = _innovation_statistics(
         innovation, cross @ jacobian.swapaxes(1, 2), noise if noise.ndim == 3 else noise[None]
     )
     if not all(sound.tolist()):
@@ -104,7 +110,7 @@ def compare(belief: Belief, innovation: Array, jacobian: Array, noise: Array) ->
 
 
 @row_kernel
-def _weighed(innovation: Array, expected: Array, noise: Array) -> tuple[Array, ...]:
+def _innovation_statistics(innovation: Array, expected: Array, noise: Array) -> tuple[Array, ...]:
     rounding = 0.5 + _ROUNDING * identity(innovation.shape[1])
     spread = (expected + expected.swapaxes(1, 2)) * rounding + noise
     precision, determinant, sound = swept(spread)
@@ -115,15 +121,15 @@ def _weighed(innovation: Array, expected: Array, noise: Array) -> tuple[Array, .
 def update(
     belief: Belief, compared: Comparison, weights: Array, spared: Sequence[int] = ()
 ) -> Belief:
-    """Each row's update, weighed by the chance ``(b,)`` that it applies.
+    """Each row's update, weighted by the probability ``(b,)`` that it applies.
 
     The result has the moments of that mixture, as in probabilistic data association. The errors at
-    the places ``spared`` are allowed for but not estimated.
+    the indices ``spared`` are consider states: allowed for, but not estimated.
     """
     if spared:
-        return _sparing(belief, compared, weights, list(spared))
+        return _consider_update(belief, compared, weights, list(spared))
     cross = compared.cross
-    correction, gain = _gained(compared.innovation, compared.precision, cross, weights)
+    correction, gain = _correction_and_gain(compared.innovation, compared.precision, cross, weights)
     if cross.shape[1] == 1:  # NumPy's matrix product is slow for this shape
         change = np.einsum("bi,bj->bij", gain[:, :, 0], cross[:, 0])
     else:
@@ -131,10 +137,13 @@ def update(
     return Belief(belief.state.plus(correction), np.subtract(belief.covariance, change, change))
 
 
-def _sparing(belief: Belief, compared: Comparison, weights: Array, places: list[int]) -> Belief:
-    """The gain is that of a filter which knows the spared errors; the covariance is Joseph's.
+def _consider_update(
+    belief: Belief, compared: Comparison, weights: Array, places: list[int]
+) -> Belief:
+    """`update` with consider states at the indices ``places``.
 
-    Schmidt's gain would not do. It goes on correcting the other states for the same spared error.
+    The gain is that of a filter which knows those errors, and the covariance is in Joseph's form.
+    Schmidt's gain would not do: it goes on correcting the other states for the same error.
     """
     cross, among = compared.cross, belief.covariance[:, places]
     own = among[:, :, places] * (1 + _ROUNDING * identity(len(places))) + 1e-15 * identity(
@@ -153,17 +162,17 @@ def _sparing(belief: Belief, compared: Comparison, weights: Array, places: list[
 
 
 @row_kernel
-def _gained(
+def _correction_and_gain(
     innovation: Array, precision: Array, cross: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """The correction ``(b, n)``, and the gain ``(b, n, m)`` that the covariance goes by."""
+    """The correction ``(b, n)``, and the gain ``(b, n, m)`` for the covariance's update."""
     weights, scaled = weights[:, None, None], innovation[:, None] @ precision
     gained = weights * (precision - (1 - weights) * scaled * scaled.swapaxes(1, 2))
     return (weights * scaled @ cross)[:, 0], cross.swapaxes(1, 2) @ gained
 
 
 def with_block(belief: Belief, block: Block, mean: Array | None = None) -> Belief:
-    """With a block at its start, unrelated to the rest; any other of its name is replaced."""
+    """The belief with a new block at its prior, uncorrelated. It replaces any of the same key."""
     if block.key in belief.state.layout.blocks:
         belief = without_block(belief, block.key)
     (layout, values, rotation), size = belief.state, len(block.sigma)
@@ -177,7 +186,7 @@ def with_block(belief: Belief, block: Block, mean: Array | None = None) -> Belie
 
 
 def without_block(belief: Belief, key: str | Key) -> Belief:
-    """With a block marginalised out."""
+    """The belief with a block marginalised out."""
     layout, values, rotation = belief.state
     kept = np.delete(np.arange(layout.size), layout.at[key])
     layout = Layout(tuple(block for block in layout.blocks.values() if block.key != key))
@@ -186,20 +195,20 @@ def without_block(belief: Belief, key: str | Key) -> Belief:
 
 
 def redeclared(belief: Belief, block: Block) -> Belief:
-    """With a block's estimate kept, and the way it moves changed."""
+    """The belief with a block's process model replaced by ``block``'s, and its estimate kept."""
     blocks = {**belief.state.layout.blocks, block.key: block}
     return belief._replace(state=belief.state._replace(layout=Layout(tuple(blocks.values()))))
 
 
 def widened(belief: Belief, places: Sequence[int], variance: Array | float) -> Belief:
-    """With more variance in some errors."""
+    """The belief with ``variance`` added to the errors at the indices ``places``."""
     covariance = belief.covariance.copy()
     _diagonal(covariance)[:, list(places)] += variance
     return Belief(belief.state, covariance)
 
 
 def mapped(belief: Belief, jacobian: Array) -> Belief:
-    """With the first ``k`` errors replaced by ``jacobian`` ``(..., k, k)`` times them."""
+    """The belief with its first ``k`` errors multiplied by ``jacobian`` ``(..., k, k)``."""
     covariance, size = belief.covariance.copy(), jacobian.shape[-1]
     covariance[:, :size] = jacobian @ covariance[:, :size]
     covariance[:, :, :size] = covariance[:, :, :size] @ jacobian.swapaxes(-1, -2)
@@ -223,7 +232,7 @@ def coupled(belief: Belief, place: slice, other: slice, jacobian: Array) -> Beli
 
 
 def _diagonal(covariance: Array) -> Array:
-    """A view ``(b, n)`` that can be written."""
+    """The diagonals, as a view ``(b, n)`` that can be written."""
     count, size, _ = covariance.shape
     assert covariance.flags.c_contiguous
     return covariance.reshape(count, -1)[:, :: size + 1]

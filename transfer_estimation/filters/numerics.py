@@ -109,8 +109,10 @@ def _inverse_in_floats(matrix: Array) -> Array:
 
 
 def swept(matrix: Array) -> tuple[Array, Array, Array]:
-    """For small symmetric matrices ``(b, m, m)``, in a way that a kernel can: the inverse, the
-    determinant, and whether each is positive definite."""
+    """The inverse, determinant and positive definiteness of small symmetric ``(b, m, m)``.
+
+    It uses the sweep operator, which has no branch and so can run in a kernel.
+    """
     determinant: Any = 1.0
     sound: Any = True
     for k in range(matrix.shape[1]):
@@ -133,7 +135,7 @@ def solve(matrix: Array, right: Array) -> Array:
 
 
 def log_determinant(matrix: Array) -> Array:
-    """Of positive definite matrices."""
+    """The log of the determinant of positive definite matrices."""
     if matrix.shape[-1] <= 2:
         return np.log(_small_determinant(matrix))
     return np.linalg.slogdet(matrix)[1]
@@ -188,14 +190,17 @@ def _cholesky(covariance: Array) -> Array | None:
 
 @cache
 def _lapack() -> Any:
-    """For one small matrix, NumPy's checks cost several times the factorisation."""
+    """SciPy's LAPACK. For one small matrix, NumPy's checks cost several times the factorisation."""
     from scipy.linalg import lapack
 
     return lapack
 
 
 def _floored_root(covariance: Array) -> Array:
-    """Works on correlations, so that components in small units are not swamped."""
+    """A square root of the covariance, with its eigenvalues lifted to `REPAIR_FLOOR`.
+
+    It works on correlations, so that components in small units are not swamped.
+    """
     scales = np.sqrt(np.maximum(abs(covariance.diagonal(0, -1, -2)), 1e-100))[..., None]
     correlation = np.clip(symmetric(covariance) / scales / transposed(scales), -1.0, 1.0)
     values, vectors = np.linalg.eigh(correlation)
@@ -218,7 +223,7 @@ def gate_threshold(probability: float, dimension: int) -> float:
 
 
 def _chi_squared_tail(value: float, dimension: int) -> float:
-    """A finite sum for whole dimensions, which spares every node the import of SciPy."""
+    """The chi-squared survival function, as a finite sum that spares nodes the import of SciPy."""
     half, odd = value / 2, dimension % 2
     powers = (k + odd / 2 for k in range(dimension // 2))
     return odd * erfc(sqrt(half)) + sum(exp(p * log(half) - half - lgamma(p + 1)) for p in powers)
