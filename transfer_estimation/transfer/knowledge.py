@@ -27,7 +27,7 @@ summary
     `transfer.summary`.
 """
 LASTING = ("increment", "output", "summary")
-"""The roles whose parts a later one does not replace."""
+"""The roles whose parts all count: a later part does not replace an earlier one."""
 
 
 class Knowledge(NamedTuple):
@@ -39,7 +39,7 @@ class Knowledge(NamedTuple):
     sequence: int
     """Counts up from 0 within a run."""
     stamp: int
-    """Of the newest measurement behind it."""
+    """The stamp of the newest measurement behind this message, in ns."""
     parts: tuple[Measurement, ...]
     frame: str = ""
     datum: Point | None = None

@@ -18,22 +18,25 @@ from transfer_estimation.models.angles import angles_in, difference, wrap
 from transfer_estimation.values import SECOND, Array, Measurement
 
 DOT = "_dot"
-"""Ends the name of a component's rate of change."""
+"""The suffix that names a component's rate of change."""
 
 
 class Fit(NamedTuple):
     """How the two knots follow from ``n`` samples."""
 
     times: Array
-    """Shape ``(2,)``, the earlier first."""
+    """The knots' times in s, ``(2,)``, the earlier first."""
     gains: Array
-    """Shape ``(2, n)``."""
+    """Each sample's weight in each knot, ``(2, n)``."""
     roughness: Array
     """Each knot's variance under white acceleration of unit density."""
 
 
 def fit(times: Array, weights: Array) -> Fit:
-    """For two or more distinct times in seconds, and positive weights."""
+    """The knots of a weighted line fit. ``times`` ``(n,)`` are in s, with two or more distinct.
+
+    ``weights`` ``(n,)`` must be positive.
+    """
     weights = weights / weights.sum()
     centre = weights.dot(times)
     ages = times - centre
@@ -52,7 +55,7 @@ def fit(times: Array, weights: Array) -> Fit:
 
 
 def knot_values(found: Fit, values: Array, components: tuple[str, ...]) -> Array:
-    """Shape ``(2, m)``, from ``(n, m)``. Samples that are all the same give exactly that value."""
+    """The knots' values ``(2, m)``, from samples ``(n, m)``. A constant comes back exactly."""
     angles = angles_in(components)
     steps = difference(values[1:], values[:-1], angles)
     before_last = np.pad(steps[::-1].cumsum(0)[::-1], ((0, 1), (0, 0)))
@@ -60,7 +63,7 @@ def knot_values(found: Fit, values: Array, components: tuple[str, ...]) -> Array
 
 
 def folded(knots: tuple[Measurement, ...]) -> Measurement:
-    """Independent knots as one Gaussian, at the stamp of the later. One alone has no rates."""
+    """Independent knots as one Gaussian, at the later one's stamp. A single knot has no rates."""
     late, size = knots[-1], len(knots[-1].value)
     declared = late.covariance.diagonal()
     if len(knots) == 1:
@@ -102,14 +105,14 @@ def unfolded(part: Measurement) -> tuple[Measurement, ...]:
 
 
 def size_of(components: tuple[str, ...]) -> int:
-    """How many are no rates of others."""
+    """The number of components, not counting the rates of change."""
     return sum(not name.endswith(DOT) for name in components)
 
 
 def span_of(summary: Measurement) -> float:
-    """The seconds back to the knot whose error is independent of that at the summary's stamp.
+    """The seconds from the earlier knot to the summary's stamp; 0 if there is no such knot.
 
-    It is 0 for a Gaussian that has none.
+    The earlier knot is where the line's error is independent of its error at the stamp.
     """
     assert summary.white is not None
     shared = summary.white.item(0, size_of(summary.components))
