@@ -20,7 +20,7 @@ from transfer_estimation.values import SECOND
 
 _LITTLE_ENDIAN = b"\x00\x01"
 _START = 4  # after the encapsulation header; alignment counts from here
-_MOST_PADDING = 3
+_MOST_PADDING = 3  # bytes after a message's last field
 _DOUBLE = np.dtype("<f8")
 
 _COUNT = Struct("<I")
@@ -30,14 +30,14 @@ _POINT = Struct("<3d")
 _TWIST = Struct("<6d")
 _POSE = Struct("<7d")
 _IMU = Struct("<4d72x3d72x3d72x")
-_IMU_READINGS = [13, 14, 15, 25, 26, 27]  # of its 37 numbers
+_IMU_READINGS = [13, 14, 15, 25, 26, 27]  # the rates and forces among an Imu's 37 doubles
 
-#: What was read, and the place after it.
+#: A decoded value, and the byte offset after it.
 _Read = tuple[Any, int]
 
 
 def _maker(name: str, fields: str) -> Callable[[tuple[Any, ...]], Any]:
-    """Makes a named tuple from a plain one, with no call of Python code."""
+    """A function that makes a named tuple from a plain one, with no call of Python code."""
     return partial(tuple.__new__, namedtuple(name, fields))
 
 
@@ -76,7 +76,7 @@ def decode(data: bytes, type_name: str) -> Any:
 
 
 def header(data: bytes) -> Any:
-    """That of any stamped message; None unless it is sound, little-endian CDR."""
+    """The header of any stamped message; None unless it is sound, little-endian CDR."""
     try:
         return _header(data, _START)[0] if data[:2] == _LITTLE_ENDIAN else None
     except (StructError, ValueError):
@@ -84,14 +84,14 @@ def header(data: bytes) -> Any:
 
 
 def frame_key(data: bytes) -> bytes:
-    """Equal for stamped messages that have the same frame and encoding. Quicker than `header`."""
+    """A key that stamped messages of one frame and encoding share. Quicker than `header`."""
     return data[:2] + data[_START + 8 : data.find(0, _START + 12)]
 
 
 def mean_imu(samples: Sequence[bytes]) -> bytes:
-    """The middle one of an IMU's messages in one frame, with their mean stamp, rates and forces."""
+    """The middle of some Imu messages of one frame, given their mean stamp, rates and forces."""
     middle = samples[len(samples) // 2]
-    at = _at_double(_header(middle, _START)[1])
+    at = _align_double(_header(middle, _START)[1])
     if any(len(each) < at + _IMU.size for each in samples):
         return middle
     every = np.frombuffer(b"".join([each[at : at + _IMU.size] for each in samples]), _DOUBLE)
@@ -118,7 +118,7 @@ def _header(data: bytes, at: int) -> _Read:
     return _Header((_Time(_STAMP.unpack_from(data, at)), frame)), end
 
 
-def _at_double(at: int) -> int:
+def _align_double(at: int) -> int:
     return at + (_START - at) % 8
 
 
@@ -152,7 +152,7 @@ def _stamped(field: str, body: Callable[[bytes, int], _Read]) -> Callable[[bytes
 
     def read(data: bytes, at: int) -> _Read:
         header, at = _header(data, at)
-        value, at = body(data, _at_double(at))
+        value, at = body(data, _align_double(at))
         return make((header, value)), at
 
     return read
@@ -160,7 +160,7 @@ def _stamped(field: str, body: Callable[[bytes, int], _Read]) -> Callable[[bytes
 
 def _imu(data: bytes, at: int) -> _Read:
     header, at = _header(data, at)
-    at = _at_double(at)
+    at = _align_double(at)
     numbers, every = _IMU.unpack_from(data, at), np.frombuffer(data, _DOUBLE, 37, at)
     turn, rate, force = _Quaternion(numbers[:4]), _Vector(numbers[4:7]), _Vector(numbers[7:])
     return _Imu((header, turn, every[4:13], rate, every[16:25], force, every[28:])), at + _IMU.size
@@ -169,7 +169,7 @@ def _imu(data: bytes, at: int) -> _Read:
 def _odometry(data: bytes, at: int) -> _Read:
     header, at = _header(data, at)
     child, at = _text(data, at)
-    pose, at = _pose_with_covariance(data, _at_double(at))
+    pose, at = _pose_with_covariance(data, _align_double(at))
     twist, at = _twist_with_covariance(data, at)
     return _Odometry((header, child, pose, twist)), at
 
@@ -179,7 +179,7 @@ def _transforms(data: bytes, at: int) -> _Read:
     for _ in range(count):
         header, at = _header(data, at)
         child, at = _text(data, at)
-        pose, at = _pose(data, _at_double(at))
+        pose, at = _pose(data, _align_double(at))
         transforms.append(_TransformStamped((header, child, _Transform(pose))))
     return _Transforms((transforms,)), at
 
@@ -192,7 +192,7 @@ def _array(data: bytes, at: int) -> _Read:
         dimensions.append(_Dimension((label, *_TWO_COUNTS.unpack_from(data, at))))
         at += 8
     offset, size = _TWO_COUNTS.unpack_from(data, at)
-    at = _at_double(at + 8) if size else at + 8
+    at = _align_double(at + 8) if size else at + 8
     numbers = np.frombuffer(data, _DOUBLE, size, at)
     return _Array((_Layout((dimensions, offset)), numbers)), at + 8 * size
 

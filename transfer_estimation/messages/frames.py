@@ -10,11 +10,11 @@ from typing import Any
 from transfer_estimation.messages.geometry import IDENTITY, Transform, from_quaternion, xyz
 from transfer_estimation.values import SECOND
 
-MOST_FRAMES = 2000
-_MOST_SAMPLES = 1000
-_JUMP_BACK = 2 * SECOND
-_FARTHEST = 1e9
-_WIDEST_GAP = SECOND // 4  # across a longer one, a driver may have turned or restarted
+MOST_FRAMES = 2000  # in the tree; further ones are refused
+_MOST_SAMPLES = 1000  # kept of each moving edge
+_JUMP_BACK = 2 * SECOND  # a stamp this far before an edge's newest clears its samples
+_FARTHEST = 1e9  # m; a larger translation is refused
+_WIDEST_GAP = SECOND // 4  # between samples; in more, a driver may have turned or restarted
 
 _Numbers = tuple[float, ...]  # x, y, z, and a quaternion's x, y, z, w
 
@@ -25,7 +25,7 @@ def stamp_of(header: Any) -> int:
 
 
 def frame_name(frame_id: str) -> str:
-    """As tf2 reads it: without the leading slash that ROS 1 allowed."""
+    """A frame's name as tf2 reads it: without the leading slash that ROS 1 allowed."""
     return frame_id.lstrip("/")
 
 
@@ -54,7 +54,7 @@ class Edge:
         return limit if is_close else before
 
     def at(self, stamp: int) -> Transform:
-        """Interpolated; outside what is known, the nearest."""
+        """The child's pose in the parent: interpolated, or outside the samples the nearest."""
         place = bisect_left(self.samples, (stamp,))
         if place in (0, len(self.samples)):
             return _transform(self.samples[-1 if place else 0][1])
@@ -91,7 +91,7 @@ class Route:
         return limit
 
     def at(self, stamp: int) -> Transform:
-        """The last frame in the first."""
+        """The pose of the route's last frame in its first, at ``stamp``."""
         return self._fixed or self._compose(stamp)
 
     def _compose(self, stamp: int) -> Transform:

@@ -19,13 +19,13 @@ Fields = dict[str, Any]
 
 #: The variance that marks an axis as holding nothing.
 UNUSED = 1e6
-_SUREST = 1e-9  # (m/s)²; a zero would say "unknown", and rounding could give less
+_LEAST_SPEED_VARIANCE = 1e-9  # (m/s)²; a zero would say "unknown", and rounding could give less
 
 _POSE_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 _TWIST_AXES = ("vx", "vy", "vz", "roll_rate", "pitch_rate", "yaw_rate")
-_LEVEL = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))  # of those, what a level estimate has
-_ABSENT = (-1.0,) + (0.0,) * 8
-_COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3
+_LEVEL = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))  # x, y, z and yaw: a level estimate's axes
+_IMU_ABSENT = (-1.0,) + (0.0,) * 8  # the covariance that marks a part of an Imu as absent
+_COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3  # NavSatFix.position_covariance_type
 
 
 class Outgoing(NamedTuple):
@@ -84,7 +84,7 @@ def odometry(estimate: Estimate, world: str, base: str) -> Fields:
 def unbounded_pose(pose: Transform) -> Fields:
     """A PoseWithCovariance whose every axis is marked `UNUSED`."""
     placed = {"position": _vector(*pose.translation), "orientation": _quaternion(pose.rotation)}
-    return {"pose": placed, "covariance": _marked(np.zeros((6, 6)))}
+    return {"pose": placed, "covariance": _ros_covariance(np.zeros((6, 6)))}
 
 
 def acceleration(before: Estimate, after: Estimate, base: str) -> Fields:
@@ -97,7 +97,7 @@ def acceleration(before: Estimate, after: Estimate, base: str) -> Fields:
     change = (last.mean - first.mean) / seconds
     change[:3] += np.cross(mean[3:], mean[:3])
     accel = {"linear": _vector(*change[:3]), "angular": _vector(*change[3:])}
-    covariance = _marked((first.covariance + last.covariance) / seconds**2)
+    covariance = _ros_covariance((first.covariance + last.covariance) / seconds**2)
     return {
         "header": header(after.stamp, base),
         "accel": {"accel": accel, "covariance": covariance},
@@ -105,17 +105,17 @@ def acceleration(before: Estimate, after: Estimate, base: str) -> Fields:
 
 
 def odometry_numbers(estimates: Sequence[Estimate]) -> Array:
-    """For each, the 85 of an Odometry: the pose and the twist, each with its covariance."""
+    """An Odometry's 85 numbers for each estimate: pose (7), covariance, twist (6), covariance."""
     numbers = np.empty((len(estimates), 85))
     rates, moving = zip(*map(_body_twist, estimates), strict=True)
     numbers[:, :3] = np.array([each.mean for each in estimates])[:, :3]
     numbers[:, 3:7] = [to_quaternion(each.rotation) for each in estimates]
     numbers[:, 7:43] = np.array(list(map(_pose_covariance, estimates))).reshape(-1, 36)
     numbers[:, 43:49], numbers[:, 49:] = rates, np.array(moving).reshape(-1, 36)
-    # A speed that is known exactly is not one that is left out.
+    # A speed that is known exactly must not be marked as unused.
     speeds = numbers[:, 49:57:7]
     in_the_world = np.array([each.covariance for each in estimates])[:, (4, 5), (4, 5)]
-    np.maximum(speeds, _SUREST, out=speeds, where=(speeds != 0) | (in_the_world != 0))
+    np.maximum(speeds, _LEAST_SPEED_VARIANCE, out=speeds, where=(speeds != 0) | (in_the_world != 0))
     for variances in (numbers[:, 7:43:7], numbers[:, 49::7]):
         variances[~(variances > 0)] = UNUSED
     return numbers
@@ -148,7 +148,7 @@ def from_measurement(
     pose = {"position": _vector(*position), "orientation": _quaternion(rotation)}
     if type == kinds.POSE:
         return pose
-    return {"header": header(measurement.stamp, frame), **_body(measurement, type, values, pose)}
+    return {"header": header(measurement.stamp, frame), **_payload(measurement, type, values, pose)}
 
 
 def _body_twist(estimate: Estimate) -> Gaussian:
@@ -169,7 +169,7 @@ def _body_twist(estimate: Estimate) -> Gaussian:
     return Gaussian(np.array((ahead, left, vz, 0.0, 0.0, yaw_rate)), covariance)
 
 
-def _body(measurement: Measurement, type: str, values: dict[str, float], pose: Fields) -> Fields:
+def _payload(measurement: Measurement, type: str, values: dict[str, float], pose: Fields) -> Fields:
     """All but the header of a stamped message."""
     axes: tuple[str, ...] = _TWIST_AXES
     if not values.keys().isdisjoint(kinds.WORLD_VELOCITY):
@@ -213,6 +213,7 @@ def _position(values: dict[str, float], origin: Point) -> Point:
 
 
 def _covariance(measurement: Measurement, axes: tuple[str, ...], absent: float) -> list[float]:
+    """The row-major covariance over ``axes``. A missing axis has the variance ``absent``."""
     size = len(axes)
     flat = [0.0] * size**2
     flat[:: size + 1] = [absent] * size
@@ -228,11 +229,11 @@ def _covariance(measurement: Measurement, axes: tuple[str, ...], absent: float) 
 
 def _imu_block(measurement: Measurement, axes: tuple[str, ...]) -> list[float]:
     if set(axes).isdisjoint(measurement.components):
-        return list(_ABSENT)
+        return list(_IMU_ABSENT)
     return _covariance(measurement, axes, UNUSED)
 
 
-def _marked(covariance: Array) -> list[float]:
+def _ros_covariance(covariance: Array) -> list[float]:
     """A ROS covariance, in which what is not estimated is `UNUSED`."""
     flat: list[float] = covariance.ravel().tolist()
     flat[::7] = [variance if variance > 0.0 else UNUSED for variance in flat[::7]]

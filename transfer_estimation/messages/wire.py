@@ -19,20 +19,20 @@ from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.transfer.summary import size_of
 from transfer_estimation.values import SECOND, ZERO, Array, Measurement, Point
 
-#: They share one layout. A message has the lowest that can carry it, so that older nodes read it.
+#: The versions share one layout. A message has the lowest that can carry it, for older nodes.
 VERSIONS = (1, 2)
-MOST_NUMBERS = 65_536
-LONGEST_LABEL = 16_384
+MOST_NUMBERS = 65_536  # in one message
+LONGEST_LABEL = 16_384  # characters
 
 _TAG = "knowledge"
-_FIRST_KINDS = ("", "gnss", "imu")
-_LEVER, _ORIGIN, _WEIGHT, _DECLARED = 1, 2, 4, 8
+_VERSION_1_KINDS = ("", "gnss", "imu")
+_LEVER, _ORIGIN, _WEIGHT, _DECLARED = 1, 2, 4, 8  # flag bits: a part's optional fields
 _CDR_HEADER, _CDR_LAYOUT = 4, 25  # bytes; the second is all but the label and the numbers
 _EXACT = 2**53  # integers below this survive a float64
 
 
 class _Shape(NamedTuple):
-    """The words of a part. Parts that have the same words share one entry of the label."""
+    """The text fields of a part. Parts with the same ones share one entry of the label."""
 
     sensor: str
     role: str
@@ -50,7 +50,7 @@ def is_knowledge(message: Any) -> bool:
 
 
 def encode(knowledge: Knowledge) -> Fields:
-    """The fields of the message."""
+    """The fields of the Float64MultiArray that carries some knowledge."""
     version = max(map(_version, knowledge.parts), default=1)
     numbers: list[float] = [version, knowledge.run, knowledge.sequence]
     numbers += divmod(knowledge.stamp, SECOND)
@@ -75,7 +75,7 @@ def encode(knowledge: Knowledge) -> Fields:
 
 
 def decode(message: Any) -> Knowledge:
-    """From a message or its fields. Raises `Drop`, an `InputError`, for anything unsound."""
+    """The knowledge in a message or its fields. Raises `Drop`, an `InputError`, if unsound."""
     label, data = _contents(message)
     if len(data) > MOST_NUMBERS or len(label) > LONGEST_LABEL:
         raise Drop("oversized")
@@ -85,10 +85,10 @@ def decode(message: Any) -> Knowledge:
         raise Drop("unknown_version", "this node reads versions 1 and 2 of the wire format")
     source, frame, shapes = _read_label(label)
     numbers = iter(np.asarray(data, dtype=float)[1:].tolist())
-    run, sequence = _whole(numbers, 0, _EXACT), _whole(numbers, 0, _EXACT)
-    stamp = _whole(numbers, -(2**34), 2**34) * SECOND + _whole(numbers, 0, SECOND)
-    datum = _point(numbers) if _whole(numbers, 0, 2) else None
-    count = _whole(numbers, 1, _EXACT)
+    run, sequence = _integer(numbers, 0, _EXACT), _integer(numbers, 0, _EXACT)
+    stamp = _integer(numbers, -(2**34), 2**34) * SECOND + _integer(numbers, 0, SECOND)
+    datum = _point(numbers) if _integer(numbers, 0, 2) else None
+    count = _integer(numbers, 1, _EXACT)
     if count > MOST_PARTS:
         raise Drop("oversized")
     parts = tuple(_read_part(numbers, shapes, source, stamp) for _ in range(count))
@@ -100,7 +100,7 @@ def decode(message: Any) -> Knowledge:
 
 
 def size(knowledge: Knowledge) -> int:
-    """The bytes of its message as ROS 2 serialises it, without the transport's headers."""
+    """The size in bytes of the serialised message, without the transport's headers."""
     numbers = 7 + 3 * (knowledge.datum is not None)
     shapes: dict[_Shape, None] = {}
     for part in knowledge.parts:
@@ -113,7 +113,7 @@ def size(knowledge: Knowledge) -> int:
 
 
 def _has_points(part: Measurement) -> tuple[bool, bool]:
-    """Whether its lever arm and its origin are sent. Zeros are sent only to say "unknown"."""
+    """Whether a part's lever arm and its origin are sent. Zeros are sent only to say "unknown"."""
     return any(part.lever) or part.unmounted, any(part.origin) or part.unplaced
 
 
@@ -125,9 +125,12 @@ def _declared(part: Measurement) -> list[float]:
 
 
 def _version(part: Measurement) -> int:
-    """A state's ``ax`` is its model's acceleration, which version 1 has."""
+    """The lowest version that can carry a part.
+
+    A state's ``ax`` is its model's acceleration, which version 1 has.
+    """
     spatial = part.role not in OVER_A_STATE and not SPATIAL.isdisjoint(part.components)
-    return 2 if spatial or part.role == "summary" or part.kind not in _FIRST_KINDS else 1
+    return 2 if spatial or part.role == "summary" or part.kind not in _VERSION_1_KINDS else 1
 
 
 def _contents(message: Any) -> tuple[str, Any]:
@@ -142,9 +145,9 @@ def _contents(message: Any) -> tuple[str, Any]:
 def _read_part(
     numbers: Iterator[float], shapes: tuple[_Shape, ...], source: str, stamp: int
 ) -> Measurement:
-    sensor, role, kind, components = shapes[_whole(numbers, 0, len(shapes))]
-    stamp += _whole(numbers, -_EXACT, _EXACT)
-    flags = _whole(numbers, 0, 2 * _DECLARED if role == "summary" else _DECLARED)
+    sensor, role, kind, components = shapes[_integer(numbers, 0, len(shapes))]
+    stamp += _integer(numbers, -_EXACT, _EXACT)
+    flags = _integer(numbers, 0, 2 * _DECLARED if role == "summary" else _DECLARED)
     lever = _point(numbers) if flags & _LEVER else ZERO
     origin = _point(numbers) if flags & _ORIGIN else ZERO
     weight = _take(numbers, 1)[0] if flags & _WEIGHT else 1.0
@@ -175,7 +178,8 @@ def _point(numbers: Iterator[float]) -> Point:
     return x, y, z
 
 
-def _whole(numbers: Iterator[float], low: int, above: int) -> int:
+def _integer(numbers: Iterator[float], low: int, above: int) -> int:
+    """The next number, which must be an integer in ``[low, above)``."""
     number = next(numbers, None)
     if number is None or not low <= number < above or not number.is_integer():
         raise Drop("malformed")

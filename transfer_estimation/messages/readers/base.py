@@ -18,7 +18,7 @@ from transfer_estimation.messages.readers.axes import in_the_plane, on_base_axes
 from transfer_estimation.messages.world import World
 from transfer_estimation.values import ZERO, Array, Measurement, Point
 
-_LARGEST = 1e9
+_LARGEST = 1e9  # a reading whose absolute values sum to this is out of range
 
 Reading = tuple[tuple[str, ...], list[float], Array]
 """Components, their values and their covariance."""
@@ -31,7 +31,7 @@ class Link(NamedTuple):
     child: str
     given: Transform
     used: Transform
-    """These differ where the sensor's own readings have corrected it."""
+    """``used`` differs from ``given`` where the sensor's own readings have corrected it."""
 
 
 class Reader(ABC):
@@ -45,7 +45,7 @@ class Reader(ABC):
         """How the sensor is being read, for diagnostics."""
         self.mounted: Link | None = None
         self.placed: Link | None = None
-        """The last mount, and the last frame of its poses, that it has read by."""
+        """The mount, and the placement of its poses' frame, that were last applied."""
         self.configure(config)
         self.start()
 
@@ -59,7 +59,7 @@ class Reader(ABC):
         self._given_origin = from_setting(settings.origin) if settings.origin else None
         self._noise: dict[tuple[str, ...], Array] = {}
         self.trusts_marks = not (settings.use and settings.sigma)
-        """False if the user has named components and their noise, whatever the message says."""
+        """Whether to heed a message's marks of unused axes: not with ``use`` and ``sigma`` set."""
         self.spatial = config.estimator == "adaptive"
         """Whether the estimator takes tilt, forces and the like."""
 
@@ -103,7 +103,7 @@ class Reader(ABC):
         return route.at(stamp)
 
     def mount(self, frame: str, stamp: int) -> Transform:
-        """The known mount, or else the base itself, which is then said."""
+        """The known mount, or else the identity, with a notice to the user."""
         mount = self.known_mount(frame, stamp)
         if mount is None and "mount" not in self.remarks:
             self.assume_mount(frame, "at the base, facing forward")
@@ -162,7 +162,7 @@ class Reader(ABC):
         return placement
 
     def attitude(self, frame: str, stamp: int) -> Rotation:
-        """The rotation of `placement`, for uses to which the frame's place is no matter."""
+        """The rotation of `placement`, for readings that do not depend on the frame's position."""
         return (self._given_origin or self.world.place(frame)[0].at(stamp)).rotation
 
     def _assume(self, subject: str, remark: str, sentence: str) -> None:
@@ -182,7 +182,7 @@ class Reader(ABC):
     def _given_noise(self, components: tuple[str, ...]) -> Array:
         if components not in self._noise:
             sigma = self.settings.sigma
-            names = self.named(self.settings.use) or _unnamed(len(sigma), components)
+            names = self.named(self.settings.use) or _sigma_components(len(sigma), components)
             if len(sigma) not in (1, len(names)):
                 raise Drop(
                     "bad_settings",
@@ -205,10 +205,11 @@ def joined(first: Reading, second: Reading) -> Reading:
     return first[0] + second[0], first[1] + second[1], covariance
 
 
-def _unnamed(count: int, components: tuple[str, ...]) -> tuple[str, ...]:
-    """What so many values of ``sigma`` stand for with no ``use``, where some axes may be unused.
+def _sigma_components(count: int, components: tuple[str, ...]) -> tuple[str, ...]:
+    """The components that ``count`` values of ``sigma`` stand for, where ``use`` is not set.
 
-    Unless there is one for each, they leave out tilt and forces, whose noise is then learned.
+    Unless there is one for each component, they leave out tilt and forces, whose noise is then
+    learned.
     """
     components = tuple(name for name in components if name not in INTERNAL)
     if count != len(components):
