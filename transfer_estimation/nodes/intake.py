@@ -20,17 +20,17 @@ from transfer_estimation.nodes.subscribing import OVERLOAD, Arrival, Listener, W
 from transfer_estimation.stations.load import Economy
 from transfer_estimation.values import SECOND
 
-_SLICE = 8, SECOND // 5  # the most messages, and ns of them, between two looks at the clock
-_USUAL = SECOND // 12  # a shorter backlog is worked through at once, which spares rewinds
+_SLICE = 8, SECOND // 5  # the most messages, and their span in ns, between deadline checks
+_SHORT_BACKLOG = SECOND // 12  # a shorter one is delivered at once, which spares rewinds
 _STALL = 0.35  # s without running; a node's timers are closer together than this
-_DELIVERY = 0.1  # s; the middleware's threads were stalled too, and have yet to fill the queues
+_REFILL_WAIT = 0.1  # s after a stall, for the middleware's stalled threads to fill the queues
 
 
 class Intake:
     """All of one node's listeners, and its time. Make it before any other subscription."""
 
     def __init__(self, node: BaseNode, woken: Callable[[], None], work: Callable[[], None]) -> None:
-        """``woken`` is to call `catch_up`; ``work`` does all that the delivered messages need."""
+        """``woken`` must call `catch_up`; ``work`` processes the messages delivered so far."""
         self._node, self._woken, self._work = node, woken, work
         self._backlog: deque[Arrival] = deque()  # each received by the node's own clock
         self._economy = Economy()
@@ -56,21 +56,21 @@ class Intake:
 
     @property
     def backlog(self) -> int:
-        """The ns between the sending of the first of those and of the last."""
+        """The span of the undelivered messages' send times, in ns."""
         return self._backlog[-1].sent - self._backlog[0].sent if self._backlog else 0
 
     def now(self) -> int:
-        """The node's time in ns. Until all that was taken is delivered, when the last one came."""
+        """The node's time in ns; while there is a backlog, the last delivery's receive time."""
         if self._backlog or self._is_delivering:
             return self._delivered
         self._latest = self.true_time()
         return self._latest
 
     def catch_up(self, deadline: float = inf) -> None:
-        """Deliver what is queued on every topic, or some of it if `time.monotonic` passes that."""
+        """Deliver what is queued on every topic, until `time.monotonic` passes ``deadline``."""
         self._wait_after_stall()
         self._accept(self._take())
-        self._skip()
+        self._drop_old_backlog()
         self._deliver(deadline)
         if not self._backlog and self._wait_after_stall():  # it came in between
             self._accept(self._take())
@@ -88,20 +88,20 @@ class Intake:
             ]
             self._backlog = deque(heapq.merge(*queues, key=attrgetter("received", "sent")))
 
-    def _skip(self) -> None:
-        """The last resort: go on from the newest messages."""
+    def _drop_old_backlog(self) -> None:
+        """As a last resort, drop all but the newest messages of a backlog that is too long."""
         if self.backlog > self._economy.backlog:
             while self.backlog > _SLICE[1]:
                 self._backlog.popleft().listener.drop(OVERLOAD)
 
     def true_time(self) -> int:
-        """That of the node's clock, however far behind it is."""
+        """The time of the node's clock in ns, whatever the backlog."""
         return int(self._node.get_clock().now().nanoseconds)
 
     def _wait_after_stall(self) -> bool:
         before, self._idle = self._idle, _idle_time()
         if stalled := self._idle - before > _STALL and not self._economy.lean:
-            time.sleep(_DELIVERY)
+            time.sleep(_REFILL_WAIT)
             self._idle = _idle_time()
         return stalled
 
@@ -122,19 +122,19 @@ class Intake:
         self._woken()
 
     def _accept(self, arrivals: list[Arrival], clock: Any = None) -> None:
-        """Simulated time is brought up to date first, or data would lead it."""
+        """Add arrivals to the backlog. Simulated time is updated first, or data would lead it."""
         if self._simulation is not None:
             for newer, _ in queued(self._simulation):
                 clock = newer
         if clock is not None:
             if clock.clock.sec * SECOND + clock.clock.nanosec < self._latest:
-                self._file(arrivals)  # in the next lap, their stamps would start a wrong clock
+                self._enqueue(arrivals)  # after the jump back, they would start a wrong clock
                 arrivals = []
             self._set_time(clock)
         if arrivals or self._simulation is not None:
-            self._file(arrivals)
+            self._enqueue(arrivals)
 
-    def _file(self, arrivals: list[Arrival]) -> None:
+    def _enqueue(self, arrivals: list[Arrival]) -> None:
         now = self.true_time()
         for arrival in arrivals:
             received = arrival.received if arrival.received and self._simulation is None else now
@@ -148,9 +148,9 @@ class Intake:
             self._latest = now
 
     def _deliver(self, deadline: float) -> None:
-        """In slices, each worked through before the next, since only that shows what they cost."""
+        """Deliver the backlog in slices. Each is processed at once, as only that shows its cost."""
         backlog, self._is_delivering = self._backlog, True
-        is_sliced = deadline < inf and self.backlog > _USUAL
+        is_sliced = deadline < inf and self.backlog > _SHORT_BACKLOG
         try:
             while backlog:
                 until = backlog[0].sent + _SLICE[1]

@@ -26,7 +26,7 @@ from transfer_estimation.values import SECOND
 
 _LOST, _BOOL = "localization_lost", "std_msgs/msg/Bool"
 _LONGEST_PAUSE = 1.0  # s between two outputs, unless simulated time stands
-_STALE = 2.0  # s; an overloaded node's output is no longer fit to drive by
+_STALE_AGE = 2.0  # s; an overloaded node's output that is older than this is an error
 
 
 class PrimaryNode(StationNode[PrimaryStation], Manageable):
@@ -41,7 +41,7 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
         self._geo = GeoServices(self, station) if self.knows_the_earth else None
         self._next_survey = time.monotonic() + PATIENCE
         self._is_enabled, self._silence = not config.disabled_at_startup, ""
-        self._reads_often = config.rate >= 1 / TICK  # for its output alone
+        self._reads_often = config.rate >= 1 / TICK  # the output timer alone reads often enough
         self._output_at = time.monotonic()
         self._counted = self._output_at, 0  # since when outputs were counted, and how many
         self.outputs.advertise("odometry/filtered", kinds.ODOMETRY)
@@ -94,7 +94,7 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
             self.outputs.send([report, Outgoing(_LOST, _BOOL, {"data": level >= ERROR})])
 
     def overload(self) -> tuple[str, int]:
-        """Also notes the output's rate and age, which the status always has."""
+        """As in `StationNode`. Also records the output's rate and age for the diagnostics."""
         (first, count), self._counted = self._counted, (time.monotonic(), 0)
         rate, station = count / (self._counted[0] - first), self.station
         present = station.clock.time(self.intake.true_time())
@@ -102,10 +102,10 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
         station.monitor.output = {"output_rate_hz": rate, "output_age_s": age}
         text, level = super().overload()
         figures = f"; the output runs at {rate:.1f} Hz and is {age:.2f} s old"
-        return text and text + figures, ERROR if age > _STALE else level
+        return text and text + figures, ERROR if age > _STALE_AGE else level
 
     def is_read_anyway(self) -> bool:
-        """While it is short of time, nothing comes between two outputs that can wait."""
+        """Whether the node is short of time, and its output timer reads the queues anyway."""
         is_short = bool(self._load.level) or self.intake.is_behind
         return (
             self._reads_often and is_short and time.monotonic() < self._output_at + _LONGEST_PAUSE
@@ -130,7 +130,7 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
         self._explain_silence()
 
     def _explain_silence(self) -> None:
-        """Nothing may drive by an estimate that is not published, so this is an error."""
+        """Report why no estimate is published, if none is. It is an error: nothing can drive."""
         why = "" if self._is_enabled else "the service `enable` is called"
         why = why if self.phase == "active" else "its lifecycle is active"
         self._log.problems["~output"] = problem = why and f"no estimate is published until {why}"
@@ -140,7 +140,7 @@ class PrimaryNode(StationNode[PrimaryStation], Manageable):
             self.get_logger().info(problem or "the estimate is published from now on")
 
     def _publish(self) -> None:
-        """The estimate is kept up while it is not published, so that odom goes on."""
+        """Publish the estimate. It is computed even while output is off, so that odom goes on."""
         estimate = self.station.estimate(self.now(), self.intake.is_behind)
         if estimate and not self._silence:
             self.outputs.send(self.station.outgoing(estimate))

@@ -17,7 +17,7 @@ QUEUED = QoSProfile(depth=100)
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _STATIC = "/tf_static"
 
-# Humble checks that a field is given its very own Python type.
+# Humble checks that each field is given exactly its own Python type.
 _CASTS: dict[str, Callable[[Any], Any]] = {
     "double": float,
     "float": float,
@@ -84,7 +84,7 @@ class Publishers:
         return topic in self.by_topic and bool(self.by_topic[topic].get_subscription_count())
 
     def send(self, messages: Iterable[Outgoing]) -> None:
-        """A message that nobody could receive is not built."""
+        """Publish messages. One with no subscriber is not built, unless its topic is latched."""
         for topic, type_name, fields in messages:
             publisher = self.advertise(topic, type_name)
             if publisher and (topic.endswith(_STATIC) or publisher.get_subscription_count()):

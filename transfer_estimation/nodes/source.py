@@ -53,7 +53,7 @@ class SourceNode(StationNode[SourceStation]):
             self.outputs.send(self.station.outgoing(knowledge, with_pose))
 
     def _source(self) -> str:
-        """By parameter; else by a node name like ``rtk`` or ``source_rtk``; else the only one."""
+        """This node's source: by parameter, by a node name like ``source_rtk``, or the only one."""
         sources, node = self.config.sources, self.get_name()
         named = [name for name in sources if node in (name, node_name(name)) or len(sources) == 1]
         name = str(given_parameters(self).get("source", named[0] if named else ""))

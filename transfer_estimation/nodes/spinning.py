@@ -26,7 +26,7 @@ class BaseNode(Node):
         with _starting():
             super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.finished = False
-        """Set it to end the process."""
+        """Set this to True to end the process."""
         self.failures: Counter[str] = Counter()
         self.resources = ExitStack()
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -78,7 +78,7 @@ def spin(make_node: Callable[[], BaseNode], stopped: Callable[[], object]) -> No
 
 @contextmanager
 def _starting() -> Iterator[None]:
-    """What ROS refuses at the start is in the arguments or the environment: bad input."""
+    """Turn ROS's errors at the start into `InputError`: the arguments or environment are bad."""
     try:
         yield
     except RuntimeError as error:

@@ -31,9 +31,9 @@ from transfer_estimation.values import SECOND
 
 Kind = TypeVar("Kind", bound=Station)
 
-#: Seconds between two looks at the queues, so that a longer pause is known for a stall.
+#: Seconds between two reads of the queues, so that a longer pause is recognised as a stall.
 TICK = 0.25
-_TRACING = 0.025  # s of a round in which a kernel may be compiled
+_TRACING_TIME = 0.025  # s from the start of a `catch_up` in which a kernel may be traced
 
 
 class StationNode(BaseNode, Generic[Kind]):
@@ -41,23 +41,23 @@ class StationNode(BaseNode, Generic[Kind]):
 
     station: Kind
     answers_each_message = False
-    """If not, its sensors' messages wait until a timer takes them."""
+    """Whether each sensor message wakes the node. If not, it waits until a timer takes it."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.config = self.load_config()
         self.outputs = Publishers(self)
-        self.intake = Intake(self, self.catch_up, self._work)
+        self.intake = Intake(self, self.catch_up, self._run_estimator)
         self._load = Load()
         self._listeners: dict[str, Listener] = {}
         self._log = NodeLog(self)
         self._looks = 0
         self._next_look = 0.0
-        self._reporting = 0.0  # s that the last status took, which the next reading gives up
+        self._reporting = 0.0  # s that the last diagnostics took; the next read gets that much less
         self._troubles = Troubles()
 
     def load_config(self) -> Config:
-        """From the parameters that the node was started with."""
+        """The config, from the parameters that the node was started with."""
         return read_config(self)
 
     def serve(self, station: Kind, sensors: Iterable[str]) -> None:
@@ -89,7 +89,7 @@ class StationNode(BaseNode, Generic[Kind]):
         raise NotImplementedError
 
     def look_around(self) -> None:
-        """Called once a second."""
+        """Publish the diagnostics, and log any change in them. Called once a second."""
         now, is_settled = self.now(), self._looks > PATIENCE
         if now or is_settled:
             self.report("/clock", "" if now else "use_sim_time is set, but /clock is silent")
@@ -102,11 +102,11 @@ class StationNode(BaseNode, Generic[Kind]):
                 self._log.write(f"estimate: {news[1]}", news[0] == OK)
 
     def publish_status(self, report: Outgoing, level: int) -> None:
-        """``level`` is that of the estimate."""
+        """Publish the diagnostics. ``level`` is the estimate's diagnostic level."""
         self.outputs.send([report])
 
     def overload(self) -> tuple[str, int]:
-        """What the status is to say of the node's load, and at which level."""
+        """The diagnostic text about the node's load, empty if it keeps up, and its level."""
         cure = self.station.economy.description or "it sheds no work"
         return f"overloaded: {cure}" if self._load.level else "", WARN
 
@@ -116,10 +116,10 @@ class StationNode(BaseNode, Generic[Kind]):
             self.station.on_problem(name, problem, level)
 
     def catch_up(self, then: Callable[[], None] | None = None) -> None:
-        """Read the waiting messages for a bounded time, ``then`` do that; and judge the load."""
+        """Read the waiting messages for a bounded time, call ``then``, and update the load."""
         start, level = time.monotonic(), self._load.level
         if self.config.shed_load:
-            TRACING.allow_until(-inf if level or self.intake.is_behind else start + _TRACING)
+            TRACING.allow_until(-inf if level or self.intake.is_behind else start + _TRACING_TIME)
         allowed, self._reporting = self.station.economy.reading - self._reporting, 0.0
         self.intake.catch_up(start + allowed if self.config.shed_load else inf)
         if then:
@@ -133,13 +133,13 @@ class StationNode(BaseNode, Generic[Kind]):
         return False
 
     def economise(self, economy: Economy) -> None:
-        """Shed that much work from here on."""
+        """Shed the work that ``economy`` names, from now on."""
         self.station.economise(economy)
         self.intake.economise(economy)
         for listener in self._listeners.values():  # only a batch can be thinned
             listener.wake_for_each(self.answers_each_message and not economy.spacing)
 
-    def _work(self) -> None:
+    def _run_estimator(self) -> None:
         self.station.tracker.timeline.state()
 
     def on_failure(self, error: Exception) -> None:

@@ -23,7 +23,7 @@ PATIENCE = 3.0
 DEPTH = 1000
 #: The drop reason of what a node sheds.
 OVERLOAD = "overload"
-_MOST_REMEMBERED = 8  # publishers that have gone
+_MOST_GONE_PUBLISHERS = 8  # whose sequence numbers are still kept
 
 
 def queued(subscription: Any) -> Iterator[tuple[Any, Any]]:
@@ -37,14 +37,14 @@ def queued(subscription: Any) -> Iterator[tuple[Any, Any]]:
         yield taken
 
 
-def _sender(about: Any) -> bytes | None:
-    gid = about.get("publisher_gid")
+def _sender(info: Any) -> bytes | None:
+    gid = info.get("publisher_gid")
     return bytes(gid["data"]) if gid else None
 
 
-def _is_unbroken(abouts: list[Any]) -> bool:
-    first, last = (each.get("publication_sequence_number") for each in (abouts[0], abouts[-1]))
-    return None not in (first, last) and last - first == len(abouts) - 1
+def _is_unbroken(infos: list[Any]) -> bool:
+    first, last = (each.get("publication_sequence_number") for each in (infos[0], infos[-1]))
+    return None not in (first, last) and last - first == len(infos) - 1
 
 
 class Wanted(NamedTuple):
@@ -52,13 +52,13 @@ class Wanted(NamedTuple):
 
     topic: str
     types: Collection[str]
-    """Those that can be read. If there is only one, the subscription is made at once."""
+    """The message types that can be read. With only one, the subscription is made at once."""
     qos: str
     """``reliable``, ``best_effort``, or ``auto``: reliable when every publisher is."""
     receive: Callable[[str, Any], None]
-    """Is given the type's name and the message."""
+    """Called with the type's name and the message."""
     lose: Callable[[str, int], None] | None = None
-    """Is given a drop reason, and the number of messages that `receive` will never get."""
+    """Called with a drop reason, and the number of messages that `receive` will never get."""
 
 
 class Arrival(NamedTuple):
@@ -72,7 +72,7 @@ class Arrival(NamedTuple):
 
 
 class Gate(CallbackGroup):
-    """While it is shut, the executor does not wait for its subscription."""
+    """A callback group whose subscription wakes the executor only while `is_open`."""
 
     is_open = False
 
@@ -94,7 +94,7 @@ class Listener:
         """``woken`` is called when a message has woken the node, and is `waiting`."""
         self._woken = woken
         self._gate = Gate()
-        self._brought: list[Any] = []
+        self._from_executor: list[Any] = []
         self.connected = False
         self._node = node
         self._wanted = wanted
@@ -114,13 +114,13 @@ class Listener:
         self._gate.is_open = wakes
 
     def check(self) -> str:
-        """Look at the graph and adapt. Gives the problem in a sentence, or nothing."""
+        """Resubscribe to match the topic's publishers. Returns the problem in a sentence, or ""."""
         if len(self._wanted.types) == 1 and self._subscription is None:
             return self._not_installed(min(self._wanted.types))
         publishers = self._node.get_publishers_info_by_topic(self._wanted.topic)
         readable = [p for p in publishers if p.topic_type in self._wanted.types]
         self.connected, self._publishers = bool(readable), len(readable)
-        if len(self._sequences) > _MOST_REMEMBERED + self._publishers:
+        if len(self._sequences) > _MOST_GONE_PUBLISHERS + self._publishers:
             self._sequences.clear()
         if not publishers:
             self._missing_since = self._missing_since or time.monotonic()
@@ -163,7 +163,7 @@ class Listener:
         self._sequences.clear()
 
     def _on_message(self, message: Any) -> None:
-        self._brought.append(message)
+        self._from_executor.append(message)
         self._unnumbered += 1
         self._woken()
 
@@ -171,21 +171,21 @@ class Listener:
         """Take the queued messages; with a ``spacing``, only those that `thinned` would keep."""
         taken = list(queued(self._subscription)) if self._subscription else []
         if self._wanted.lose:
-            self._count_losses([about for _, about in taken])
-        if spacing and not self._brought:
+            self._count_losses([info for _, info in taken])
+        if spacing and not self._from_executor:
             kept = self._kept([message for message, _ in taken], spacing)
             taken = [(message, taken[place][1]) for place, message in kept.items()]
         arrivals = [
-            Arrival(about["source_timestamp"], about["received_timestamp"], self, message)
-            for message, about in taken
+            Arrival(info["source_timestamp"], info["received_timestamp"], self, message)
+            for message, info in taken
         ]
-        while self._brought:  # Humble's executor keeps the times to itself
+        while self._from_executor:  # Humble's executor keeps the times to itself
             sent, received = arrivals[0][:2] if arrivals else (time.time_ns(), 0)
-            arrivals.insert(0, Arrival(sent, received, self, self._brought.pop()))
+            arrivals.insert(0, Arrival(sent, received, self, self._from_executor.pop()))
         return arrivals
 
     def thinned(self, arrivals: list[Arrival], spacing: int) -> list[Arrival]:
-        """Of its own arrivals, about one in ``spacing`` ns. The rest are counted."""
+        """Keep about one of this listener's arrivals per ``spacing`` ns, and count the rest."""
         kept = self._kept([each.message for each in arrivals], spacing)
         return [arrivals[place]._replace(message=message) for place, message in kept.items()]
 
@@ -200,14 +200,14 @@ class Listener:
         if self._wanted.lose:
             self._wanted.lose(reason, count)
 
-    def _count_losses(self, abouts: list[Any]) -> None:
-        """By the publishers' sequence numbers, which show a full queue and a lossy link alike."""
-        if self._publishers == 1 and len(abouts) > 2 and _is_unbroken(abouts):
-            self._count_losses(abouts[:1])
-            self._sequences[_sender(abouts[-1])] = abouts[-1]["publication_sequence_number"]
+    def _count_losses(self, infos: list[Any]) -> None:
+        """Count lost messages from gaps in the sequence numbers: a full queue or a lossy link."""
+        if self._publishers == 1 and len(infos) > 2 and _is_unbroken(infos):
+            self._count_losses(infos[:1])
+            self._sequences[_sender(infos[-1])] = infos[-1]["publication_sequence_number"]
             return
-        for about in abouts:
-            number, key = about.get("publication_sequence_number"), _sender(about)
+        for info in infos:
+            number, key = info.get("publication_sequence_number"), _sender(info)
             if number is None or (key is None and self._publishers != 1):
                 self._sequences.clear()
                 return
