@@ -40,7 +40,7 @@ class Playback:
         """By sensor, the topic it is read from."""
         self.recorded: dict[str, str] = {}
         """By source, the knowledge topic that stands in for its sensors."""
-        self._row: int | None = None  # the last stamp given
+        self._last_stamp: int | None = None  # the stamp of the last estimate that was yielded
         self._lap = 0
         self._subscribers: defaultdict[str, list[Subscriber]] = defaultdict(list)
         for source in config.sources:
@@ -88,21 +88,21 @@ class Playback:
             yield from self._tick(tick)
 
     def _tick(self, now: int) -> Iterator[tuple[int, Estimate | None]]:
-        """Usually one row; none or several where the sensors' clock loses or gains time."""
+        """The estimates of one tick: one, or none or several if the sensors' clock drifts."""
         if self.config.transfer.rate:
             for station in self.sources:
                 self._send(station.due(now), now)
         primary = self.primary
         primary.clock.tick(now)
         present = primary.clock.time(now)
-        if self._row is None or present is None or self._lap != primary.restarts:
+        if self._last_stamp is None or present is None or self._lap != primary.restarts:
             estimate = primary.estimate(now)
-            self._lap, self._row = primary.restarts, estimate.stamp if estimate else None
+            self._lap, self._last_stamp = primary.restarts, estimate.stamp if estimate else None
             yield now, estimate
             return
-        while self._row < present:
-            self._row += self.period
-            yield now, primary.estimate_at(self._row)
+        while self._last_stamp < present:
+            self._last_stamp += self.period
+            yield now, primary.estimate_at(self._last_stamp)
 
     def _add_source(self, name: str) -> None:
         members = self.config.members(name)
@@ -121,7 +121,7 @@ class Playback:
             self._subscribe(sensor, partial(self._on_source_message, station, sensor))
 
     def _subscribe(self, sensor: str, subscriber: Subscriber) -> None:
-        """A topic that is known but silent, or disabled and absent, is no error, as on a robot."""
+        """Connect a sensor to its topic. As on a robot, a silent or disabled one is no error."""
         settings = self.config.sensor(sensor)
         topic = "/" + settings.topic.lstrip("~/")
         known = self.recording.topics.get(topic)

@@ -16,14 +16,14 @@ from transfer_estimation.values import SECOND, Array, Measurement, Outcome
 
 Learned = Mapping[str, Mapping[str, float | str]]
 
-_SAMPLES = 150
-_LONGEST_PERIOD = 10.0
-#: One outlier counts for no more than this in a mean surprise.
+_SAMPLES = 150  # about this many points in each series over time
+_LONGEST_PERIOD = 10.0  # s between samples of the learned values, until they are thinned
+#: One outlier counts for no more than this in a mean of `Outcome.surprise`.
 _MOST_SURPRISE = 1e3
 
 
 class History:
-    """What happened in one lap. Times are seconds on the sensors' time base."""
+    """What happened between two restarts. Times are seconds on the sensors' time base."""
 
     def __init__(self, duration: float) -> None:
         """``duration`` is about how long the recording is, in seconds."""
@@ -45,15 +45,15 @@ class History:
         if self.placed is None and not outcome.dropped and locates(measurement):
             self.placed = measurement.stamp
         if measurement.source:
-            self._extend(measurement)
+            self._extend_span(measurement)
         else:
             self.in_source(measurement)
 
     def in_source(self, measurement: Measurement, dropped: str = "") -> None:
-        """Take a settled measurement of a source. If that dropped it, the primary never sees it."""
+        """Take a settled measurement of a source. The primary never sees one that is dropped."""
         if dropped:
             self._note(measurement, Outcome(dropped))
-        self._extend(measurement)
+        self._extend_span(measurement)
         self.delays.add(measurement)
 
     def add_learned(self, time: float, learned: Learned) -> None:
@@ -94,12 +94,12 @@ class History:
         }
 
     def surprises(self, start: float, end: float) -> Array:
-        """Of every sample between these times that has one."""
+        """The `Outcome.surprise` of every sample between these times that has one."""
         found = np.hstack([[], *(rows[:, 2] for rows in self._outcomes.blocks(start, end))])
         return found[~np.isnan(found)]
 
     def states(self, sensor: str) -> Iterator[Array]:
-        """Blocks of rows with each sample's time and its state in a strip."""
+        """Blocks ``(k, 2)`` of a sensor's samples: the time, and `strips.state_of` its outcome."""
         for block in self._outcomes.blocks() if sensor in self._sensors else ():
             yield block[block[:, 1] == self._sensors[sensor]][:, ::3]
 
@@ -112,7 +112,7 @@ class History:
         time = measurement.stamp / SECOND
         self._outcomes.append((time, index, surprise, state_of(outcome.dropped)))
 
-    def _extend(self, measurement: Measurement) -> None:
+    def _extend_span(self, measurement: Measurement) -> None:
         time = measurement.stamp / SECOND
         if time < self.first_absolute:
             self.first = min(self.first, time)

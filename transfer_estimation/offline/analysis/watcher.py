@@ -10,13 +10,13 @@ from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
 
 
 class Watcher:
-    """`history` is that of the last lap with an estimate, a lap being the time between restarts."""
+    """Keeps in `history` the last lap that has an estimate. A lap is the time between restarts."""
 
     def __init__(self, playback: Playback) -> None:
         self._playback = playback
         self.history = self._current = self._new_history()
         self.since: float = -inf
-        """The receive time at which that lap began."""
+        """The receive time at which that lap began, in ns."""
         self._began: float = -inf
         self._restarts = 0
         timeline = playback.primary.primary.timeline
@@ -28,7 +28,7 @@ class Watcher:
                 source.timeline.outcome_observers.append(self._in_source)
 
     def tick(self, now: int, estimate: Estimate | None) -> bool:
-        """Whether ``estimate`` is the first of a later lap."""
+        """Record one output tick. Returns whether ``estimate`` is the first of a later lap."""
         if self._restarts != self._playback.primary.restarts:
             self._restarts, self._began = self._playback.primary.restarts, now
             if self._current is not self.history:
@@ -45,7 +45,7 @@ class Watcher:
         return True
 
     def learned(self) -> dict[str, dict[str, float | str]]:
-        """By sensor, what its source has learned, under what the primary has."""
+        """By sensor, what has been learned. The primary's values override its source's."""
         learned = {
             key: dict(values) for key, values in self._playback.primary.primary.learned().items()
         }

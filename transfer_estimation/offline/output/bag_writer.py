@@ -55,7 +55,7 @@ class BagWriter:
         self.write_raw(receive, outgoing.topic, outgoing.type, serialise(outgoing))
 
     def write_raw(self, receive: int, topic: str, kind: str, data: bytes | memoryview) -> None:
-        """The same, for a message that is in CDR already."""
+        """As `write`, for a message that is in CDR already."""
         topic = "/" + topic.lstrip("/")
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(

@@ -15,8 +15,8 @@ TF_PERIOD = SECOND // 2
 
 _TOPIC = "odometry/filtered"
 _STAMP = Struct("=iI")
-_STAMP_PLACE = 4  # after the CDR encapsulation header
-_BLOCK = 256
+_STAMP_OFFSET = 4  # bytes, after the CDR encapsulation header
+_BLOCK = 256  # estimates that are written at once
 
 
 class EstimateBag:
@@ -25,14 +25,14 @@ class EstimateBag:
     def __init__(self, bag: BagWriter, station: PrimaryStation) -> None:
         self._bag = bag
         self._station = station
-        self._beat: int | None = None
+        self._tf_period_index: int | None = None
         self._frames = ("", "")
         self._waiting: list[tuple[int, Estimate, list[Outgoing]]] = []
 
     def add(self, now: int, estimate: Estimate) -> None:
         station = self._station
-        if now // TF_PERIOD != self._beat or estimate.state is not None:
-            self._beat = now // TF_PERIOD
+        if now // TF_PERIOD != self._tf_period_index or estimate.state is not None:
+            self._tf_period_index = now // TF_PERIOD
             others = station.besides_odometry(estimate)
         else:
             others = []
@@ -54,8 +54,8 @@ class EstimateBag:
         estimates = [estimate for _, estimate, _ in waiting]
         first = serialise(Outgoing(_TOPIC, kinds.ODOMETRY, odometry(estimates[0], *self._frames)))
         table = odometry_numbers(estimates)
-        start = bytes(first[:_STAMP_PLACE])
-        frames = bytes(first[_STAMP_PLACE + _STAMP.size : -table[0].nbytes])
+        start = bytes(first[:_STAMP_OFFSET])
+        frames = bytes(first[_STAMP_OFFSET + _STAMP.size : -table[0].nbytes])
         for (now, estimate, others), numbers in zip(waiting, table, strict=True):
             stamp = _STAMP.pack(*divmod(estimate.stamp, SECOND))
             data = b"".join((start, stamp, frames, numbers.tobytes()))

@@ -1,4 +1,4 @@
-"""Puts the dead reckoning before the first position where the smoothed track shows it was."""
+"""Aligns the lead-in, the dead reckoning before the first position, with the smoothed track."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Spatia
 
 _PLANE, _YAW, _VELOCITY, _YAW_RATE = slice(0, 2), 3, slice(4, 6), 7
 _POSE = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))  # x, y, z and yaw among the six axes
-#: Where a row divides: stamp, mean, covariance; rotation, pose covariance, twist and its own.
+#: Splits a packed row: stamp, mean, covariance, rotation, pose covariance, twist, twist covariance.
 _SPLITS = np.cumsum((1, 8, 64, 9, 36, 6))
-_LEVEL = (np.nan,) * (9 + 36 + 6 + 36)
-_JOINED = 0.05  # m and rad: a smaller step shows that the lead-in had a place already
+_NO_SPATIAL = (np.nan,) * (9 + 36 + 6 + 36)
+_LEAST_STEP = 0.05  # m and rad: with a smaller step at the join, the lead-in is left as it is
 
 
 def with_lead_in_placed(estimates: Iterator[Estimate], placed: int) -> Iterator[Estimate]:
@@ -45,7 +45,7 @@ def with_lead_in_placed(estimates: Iterator[Estimate], placed: int) -> Iterator[
 
 def _packed(estimate: Estimate, origin: int) -> list[float]:
     spatial = estimate.spatial
-    rest = (_LEVEL,) if spatial is None else (*spatial[:2], *spatial.twist)
+    rest = (_NO_SPATIAL,) if spatial is None else (*spatial[:2], *spatial.twist)
     arrays = (estimate.stamp - origin, estimate.mean, estimate.covariance, *rest)
     row: list[float] = np.concatenate([np.ravel(each) for each in arrays]).tolist()
     return row
@@ -61,7 +61,7 @@ def _unpacked(row: Array, origin: int) -> Estimate:
 
 
 class _Join:
-    """The rigid motion that takes the last estimate without a place to the first with one."""
+    """The rigid motion that takes the lead-in's last estimate to the first one with a position."""
 
     def __init__(self, last: Estimate, placed: Estimate) -> None:
         seconds = (placed.stamp - last.stamp) / SECOND
@@ -72,10 +72,10 @@ class _Join:
         self._turn = np.eye(8)
         self._turn[_PLANE, _PLANE] = self._turn[_VELOCITY, _VELOCITY] = (c, -s), (s, c)
         step = np.abs(placed.mean[_PLANE] - self._pivot).max()
-        self.is_needed = max(step, abs(self._angle)) > _JOINED
+        self.is_needed = max(step, abs(self._angle)) > _LEAST_STEP
 
     def moved(self, estimate: Estimate) -> Estimate:
-        """Its error is that of the join, carried back, and the drift between the two."""
+        """The estimate, moved. Its error is the join's, carried back, plus the drift between."""
         mean = estimate.mean.copy()
         mean[_PLANE] -= self._pivot
         mean = self._turn @ mean

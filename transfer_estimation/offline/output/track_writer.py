@@ -20,14 +20,14 @@ from transfer_estimation.values import (
     tilt_covariance,
 )
 
-_SPREADS = {
+_COVARIANCE_COLUMNS = {
     "var_x": (0, 0),
     "cov_xy": (0, 1),
     "var_y": (1, 1),
     **{f"var_{name}": (i, i) for i, name in enumerate(ESTIMATE_COMPONENTS) if i > 1},
 }
-_TILT = ("roll", "pitch", "var_roll", "var_pitch")
-_BLOCK = 1024
+_TILT_COLUMNS = ("roll", "pitch", "var_roll", "var_pitch")
+_BLOCK = 1024  # estimates that are written at once
 
 #: The columns of `TrackWriter.rows` after ``t, x, y, var_x, cov_xy, var_y``.
 Z, VAR_Z, VAR_YAW, ROLL, PITCH, VAR_ROLL, VAR_PITCH = range(6, 13)
@@ -62,7 +62,7 @@ class TrackWriter:
         self._files.close()
 
     def add(self, estimate: Estimate, datum: Point | None = None) -> None:
-        """The first ``datum`` adds latitude and longitude, which are NaN in the rows before it."""
+        """Add a row. The first ``datum`` adds latitude and longitude, NaN in the rows before it."""
         if self.first is None:
             self.first = estimate.stamp
         if datum != self._datum or len(self._waiting) == _BLOCK:
@@ -91,7 +91,7 @@ class TrackWriter:
             with TemporaryFile("w+", encoding="ascii") as wider:
                 self._csv.seek(0)
                 for number, line in enumerate(self._csv):
-                    before, *tilt = line.rsplit(",", len(_TILT))
+                    before, *tilt = line.rsplit(",", len(_TILT_COLUMNS))
                     added = "nan,nan" if number else "latitude,longitude"
                     wider.write(",".join([before, added, *tilt]))
                 wider.seek(0)
@@ -100,9 +100,14 @@ class TrackWriter:
 
     def _write_header(self, states: int) -> None:
         if self._csv and not self._started:
-            names = ["t", *ESTIMATE_COMPONENTS, *_SPREADS, *(f"state_{i}" for i in range(states))]
+            names = [
+                "t",
+                *ESTIMATE_COMPONENTS,
+                *_COVARIANCE_COLUMNS,
+                *(f"state_{i}" for i in range(states)),
+            ]
             names += ["latitude", "longitude"] * self._geodetic
-            self._csv.write(",".join([*names, *_TILT]) + "\n")
+            self._csv.write(",".join([*names, *_TILT_COLUMNS]) + "\n")
             self._started = True
 
     def _write(self) -> None:
@@ -111,7 +116,7 @@ class TrackWriter:
             return
         stamps = [_seconds(estimate.stamp) for estimate in estimates]
         means = np.array([estimate.mean for estimate in estimates])
-        rows, columns = zip(*_SPREADS.values(), strict=True)
+        rows, columns = zip(*_COVARIANCE_COLUMNS.values(), strict=True)
         spreads = np.array([estimate.covariance for estimate in estimates])[:, rows, columns]
         rotations = np.array([estimate.rotation for estimate in estimates])
         tilts = _tilts(estimates, rotations)
@@ -124,11 +129,15 @@ class TrackWriter:
             states = np.array([() if e.state is None else e.state.mean for e in estimates])
             self._write_header(states.shape[1])
             table = [means, spreads, states]
-            forms = ["%.12g"] * 3 + ["%.9g"] * (5 + len(_SPREADS)) + ["%.12g"] * states.shape[1]
+            forms = (
+                ["%.12g"] * 3
+                + ["%.9g"] * (5 + len(_COVARIANCE_COLUMNS))
+                + ["%.12g"] * states.shape[1]
+            )
             if self._geodetic:
                 table.append(self._latitude_longitude(means[:, :3]))
                 forms += ["%.9f"] * 2
-            forms += ["%.9g"] * len(_TILT)
+            forms += ["%.9g"] * len(_TILT_COLUMNS)
             self._csv.write(_lines(stamps, np.hstack([*table, tilts]), ",".join(["%s", *forms])))
 
     def _latitude_longitude(self, positions: Array) -> Array:
@@ -138,7 +147,7 @@ class TrackWriter:
 
 
 def _tilts(estimates: list[Estimate], rotations: Array) -> Array:
-    """The columns `_TILT`, as `Estimate.tilt` gives them, for a whole block at once."""
+    """The columns `_TILT_COLUMNS`, as `Estimate.tilt` gives them, for a whole block at once."""
     roll, pitch, yaw = np.array(list(map(to_angles, rotations.tolist()))).T
     level = np.zeros((6, 6))
     poses = np.array([e.spatial.pose_covariance if e.spatial else level for e in estimates])
