@@ -1,4 +1,4 @@
-"""What a sensor's own samples say of the next one's white noise, and of the motion beneath it."""
+"""A sensor's white-noise covariance and the acceleration noise, learned from its own samples."""
 
 from __future__ import annotations
 
@@ -13,22 +13,23 @@ from transfer_estimation.kernels import kernel
 from transfer_estimation.transfer.memory import WHITE_NOISE, Key, Known, Memory
 from transfer_estimation.values import Array, Measurement
 
-_INFLATION = 2.0  # on a remembered standard deviation
-_FAR = 100.0  # factor between two variances
+_INFLATION = 2.0  # factor on a remembered standard deviation
+_MOST_VARIANCE_RATIO = 100.0  # of a remembered variance to the samples' scatter, for it to be used
 
 
 def white_of(noise: Noise, sample: Measurement, given: bool, memory: Memory) -> Array:
-    """The learned variances, with the declared correlations or else the learned one.
+    """A sample's white-noise covariance ``(m, m)``.
 
-    With ``given``, those that the sample declares hold. Where it declares none, ``memory`` stands
-    in until they are learned.
+    It has the learned variances, with the declared correlations or else the learned one. With
+    ``given``, the declared variances are kept. Where the sample declares none, those in ``memory``
+    are used until they are learned.
     """
     declared = sample.covariance.diagonal().tolist()
     white = [(given and d) or n for d, n in zip(declared, noise.variances, strict=True)]
     if memory and 2 <= noise.samples < MATURE:
         for place, name in enumerate(sample.components):
             if not declared[place] and (known := memory.get(Key(sample.sensor, WHITE_NOISE, name))):
-                white[place] = _recalled(noise, place, known)
+                white[place] = _remembered_variance(noise, place, known)
     if min(declared) > 0:
         return _rescaled(sample.covariance, white)
     covariance = identity(len(white)) * white
@@ -39,19 +40,28 @@ def white_of(noise: Noise, sample: Measurement, given: bool, memory: Memory) -> 
 
 @kernel
 def _rescaled(covariance: Array, variances: list[float]) -> Array:
+    """The covariance with these variances and the same correlations."""
     factors = np.sqrt(variances / covariance.diagonal())
     return covariance * factors * factors[:, None]
 
 
-def _recalled(noise: Noise, place: int, known: Known) -> float:
-    """Only while the samples' scatter about a straight line bears it out."""
+def _remembered_variance(noise: Noise, place: int, known: Known) -> float:
+    """A component's remembered variance if the samples' scatter about a straight line agrees with
+    it; otherwise the learned one."""
     cautious = (_INFLATION * (known.value[0] + known.sigma[0])) ** 2
     scatter = noise.filters.squares.item(0, place) / noise.memory
-    return cautious if scatter <= cautious <= _FAR * scatter else noise.variances[place]
+    return (
+        cautious
+        if scatter <= cautious <= _MOST_VARIANCE_RATIO * scatter
+        else noise.variances[place]
+    )
 
 
 def acceleration_density(noise: Noise) -> Array:
-    """For each component, that of the filter which has predicted it best; 0 before any has."""
+    """Each component's acceleration noise density ``(m,)``, in its unit² / s³.
+
+    It is that of the grid's best filter, or 0 before two innovations.
+    """
     if noise.samples < 2:
         return np.zeros(len(noise.components))
     squares, logs = noise.filters.squares, noise.filters.logs

@@ -17,18 +17,19 @@ from transfer_estimation.kernels import kernel, row_kernel
 from transfer_estimation.models.angles import wrap
 from transfer_estimation.values import Array
 
-RATIOS = 10.0 ** np.arange(-7.0, 6.1, 0.5)[:, None]  # q · step³ / r
-_LIKELY_ABOVE = log(0.005**2)  # where the data cannot tell, noise is taken to be above this
+RATIOS = 10.0 ** np.arange(-7.0, 6.1, 0.5)[:, None]  # q · step³ / r, shape (ratios, 1)
+_LIKELY_ABOVE = log(0.005**2)  # a noise's log variance is above this, unless the data says not
 
 
 class Filters(NamedTuple):
-    """Shape ``(ratios, m)`` each. Covariances are in units of the measurement noise."""
+    """The grid's states, ``(ratios, m)`` each. Covariances are in units of measurement noise."""
 
     position: Array
     velocity: Array
     pp: Array
     pv: Array
     vv: Array
+    """The position's variance, its covariance with the velocity, and the velocity's variance."""
     squares: Array
     """Sum of squared normalised innovations."""
     logs: Array
@@ -36,7 +37,7 @@ class Filters(NamedTuple):
 
 
 def started(value: Array, relative: Array, squares: Array, logs: Array) -> Filters:
-    """At a first sample."""
+    """The filters at a first sample, keeping the sums ``squares`` and ``logs``."""
     zero = np.zeros(squares.shape)
     return Filters(zero + value, zero, zero + relative, zero, zero, squares, logs)
 
@@ -44,7 +45,7 @@ def started(value: Array, relative: Array, squares: Array, logs: Array) -> Filte
 def launched(
     filters: Filters, value: Array, angles: list[bool], dt: float, relative: Array
 ) -> Filters:
-    """At a second, which gives the velocity."""
+    """The filters at the second sample, which gives the velocity."""
     residual = _residual(value, filters.position, angles)
     vv = (filters.pp + relative) / dt**2 + RATIOS * (dt / 3)
     pp = np.broadcast_to(relative, vv.shape)
@@ -60,7 +61,11 @@ def predicted(
     dt: float,
     relative: Array,
 ) -> tuple[Array, ...]:
-    """The first five of `Filters`. Then the innovation, its variance, and its square over that."""
+    """Predict by ``dt`` and compare with ``value``.
+
+    Returns the first five fields of `Filters`, the innovation, its variance, and its normalised
+    square.
+    """
     position, velocity, pp, pv, vv = filters
     position = position + velocity * dt
     pp = pp + (2 * pv + vv * dt) * dt + ratios * (dt**3 / 3)
@@ -77,7 +82,11 @@ def updated(
     most: float,
     keep: float,
 ) -> Filters:
-    """A sample adds at most ``most`` times the sum to `squares`, of which ``keep`` is kept."""
+    """Update the predicted filters, given the last three results of `predicted`.
+
+    `squares` and `logs` fade by the factor ``keep``. The sample adds at most ``most`` times
+    `squares` to it.
+    """
     position, velocity, pp, pv, vv, squares, logs = filters
     residual, spread, normalised = compared
     gain, rest = pv / spread, relative / spread
@@ -94,7 +103,7 @@ def updated(
 
 @row_kernel
 def misfits(squares: Array, logs: Array, samples: float) -> Array:
-    """Twice each filter's negative log-likelihood, but for a constant."""
+    """Twice each filter's negative log-likelihood, up to a constant."""
     return logs + samples * np.log(squares)
 
 
@@ -102,10 +111,11 @@ def misfits(squares: Array, logs: Array, samples: float) -> Array:
 def log_variances(
     squares: Array, logs: Array, samples: float, declared: Sequence[float | None]
 ) -> Array:
-    """A posterior mean, with prior mass on those that the driver has ``declared``.
+    """Each component's log noise variance ``(m,)``, as a posterior mean over the grid.
 
-    It is that of the variance's fourth root: a geometric mean would be too small where the data
-    cannot tell, and an arithmetic one too large.
+    The prior favours the log variances that the driver has ``declared``. The mean is of the
+    variance's fourth root: a geometric mean would be too small where the data cannot tell, and an
+    arithmetic one too large.
     """
     scales = np.log(squares / samples)
     evidence = -0.5 * (logs + samples * scales)

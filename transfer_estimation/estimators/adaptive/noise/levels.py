@@ -21,25 +21,29 @@ from transfer_estimation.kernels import row_kernel
 from transfer_estimation.models.blocks import SHARED, Key
 from transfer_estimation.values import SECOND, Array
 
-_CHANGE = 0.003  # growth of the variance of a level's logarithm, per second
-_FAR, _STALE = 1.0, 2.0  # what was learned this far away counts this many times less
+_LOG_WALK = 0.003  # growth of the variance of a level's logarithm, per second
+# when a level's logarithm has moved by the first, its variance grows by the second
+_LARGE_MOVE, _STALE_FACTOR = 1.0, 2.0
 _TAIL = 4.0  # squared innovation per dimension beyond which a sample gains no more weight
-_IN_USE = 5 * SECOND
-_FALL, _WARY_FALL = 0.3, 0.02  # of a level's logarithm in a second; the second after a surprise
+_IN_USE = 5 * SECOND  # for which a level stays in use after the filter last depended on it
+# the most that a level's logarithm falls per second: usually, and after a surprise
+_FALL, _WARY_FALL = 0.3, 0.02
 
 
 class Prior(NamedTuple):
-    """What a level is before any data."""
+    """A noise level's first value, and the limits on learning it."""
 
     value: float
     spread: float
     """Standard deviation of its logarithm."""
     low: float
     high: float
+    """The bounds on the level, in the unit of `value`."""
     of_motion: bool = True
     """Whether a manoeuvre raises it."""
     step: float = 0.3
-    """The most that its logarithm moves in one sample. A source's must not outrun a fault."""
+    """The most that its logarithm moves in one sample. A source's level must not rise so fast that
+    it hides a fault."""
     fall: float = _FALL
     """The most that its logarithm falls in a second."""
     shaken: bool = False
@@ -48,7 +52,7 @@ class Prior(NamedTuple):
 
 PRIORS = {
     "process_noise": Prior(0.3, 2.5, 1e-5, 1e4, fall=1.0),  # m²/s³
-    "stretch": Prior(1.0, 0.4, 0.1, 10.0, False),  # of that along x, and its inverse along y
+    "stretch": Prior(1.0, 0.4, 0.1, 10.0, False),  # multiplies process_noise in x, divides it in y
     "climb_noise": Prior(0.01, 2.5, 1e-6, 1e3),  # m²/s³
     "turn_noise": Prior(0.03, 2.0, 1e-6, 100.0),  # rad²/s³
     "tilt_noise": Prior(0.01, 2.5, 1e-7, 100.0),  # rad²/s³
@@ -60,15 +64,15 @@ PRIORS = {
     "accel_bias_walk": Prior(1e-3**2, 2.0, 1e-10, 1e-2, False),  # m²/s⁵
     "gyro_bias_walk": Prior(2e-5**2, 2.0, 1e-14, 1e-5, False),  # rad²/s³
     "slip": Prior(0.02**2, 2.0, 1e-5, 0.01, shaken=True),  # squared share of the wheels' speed
-    "sideslip": Prior(0.02**2, 1.5, 1e-4, 0.01, False),  # the same, across it
+    "sideslip": Prior(0.02**2, 1.5, 1e-4, 0.01, False),  # the same, for sideways motion
     "yaw_drift": Prior(1e-5, 2.0, 1e-8, 1e-3),  # rad²/s, of a compass
     "frame_drift": Prior(2e-5, 1.5, 1e-6, 1e-2, False),  # m²/s, of a pose's own frame
     "wander": Prior(1.0, 2.0, 0.3, 1e6, False),  # a factor on the first guess
     "source_wander": Prior(1.0, 2.0, 0.3, 1e6, False, 0.03),
-    "summary_wander": Prior(1.0, 2.0, 0.01, 1e6, False, fall=inf),  # few samples, and far sharper
+    "summary_wander": Prior(1.0, 2.0, 0.01, 1e6, False, fall=inf),  # few samples, far more precise
     "white": Prior(1.0, 0.3, 0.5, 2.0, False),  # a factor on what a receiver's own samples suggest
     "compass_wander": Prior(1.0, 1.5, 0.3, 4.0, False),
-    "integrated_wander": Prior(1.0, 1.5, 0.7, 4.0, False),  # of a yaw that is only its gyro's sum
+    "integrated_wander": Prior(1.0, 1.5, 0.7, 4.0, False),  # of a yaw integrated from a gyro
     "receiver_wander": Prior(1.0, 1.0, 1e-3, 100.0, False),
 }
 
@@ -81,10 +85,11 @@ class Level(NamedTuple):
     anchor: float
     """The mean at which the information behind that variance was gathered."""
     stamp: int = 0
+    """When it was last updated."""
     floor: float = inf
-    """How low its mean may go just now. It sinks slowly."""
+    """The lowest that `mean` may go now. It sinks by `Prior.fall` per second."""
     least: float = -inf
-    """The same, from a surprise. That sinks far more slowly."""
+    """A second lower bound, set by `Levels.distrust`. It sinks by `_WARY_FALL` per second."""
 
     @property
     def value(self) -> float:
@@ -92,7 +97,7 @@ class Level(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _unlearned(name: str) -> Level:
+def _prior_level(name: str) -> Level:
     prior = PRIORS[name]
     return Level(log(prior.value), prior.spread**2, log(prior.value))
 
@@ -104,19 +109,21 @@ def shared(name: str) -> Key:
 
 @dataclass
 class Levels:
-    """What has been learned. A key's name is one of `PRIORS`."""
+    """The learned noise levels. A key's name is one of `PRIORS`."""
 
     learned: dict[Key, Level] = field(default_factory=dict)
     in_use: dict[Key, int] = field(default_factory=dict)
-    """When the filter last depended on each, for those that it lately has."""
+    """For each level in recent use, the stamp at which the filter last depended on it."""
 
     def __getitem__(self, key: Key) -> Level:
-        return self.learned.get(key) or _unlearned(key.name)
+        return self.learned.get(key) or _prior_level(key.name)
 
     def by_row(self, key: Key, rows: Rows) -> Array:
+        """A level's value in each row, ``(b,)``."""
         return rows.level(key, self[key].value, PRIORS[key.name].of_motion)
 
     def depend_on(self, keys: Iterable[Key], stamp: int) -> None:
+        """Mark these levels as in use at ``stamp``, and forget those that no longer are."""
         recent = {key: last for key, last in self.in_use.items() if stamp - last < _IN_USE}
         self.in_use = {**recent, **dict.fromkeys(keys, stamp)}
 
@@ -128,8 +135,9 @@ class Levels:
         }
 
     def distrust(self, key: Key, least: float, stamp: int) -> None:
-        """After a surprise: rise to ``least``, but not past the prior, and be slow to fall."""
-        level, usual = self[key], min(_unlearned(key.name).mean, log(least + 1e-100))
+        """After a surprise: raise a level to ``least``, at most its prior, and let it fall
+        slowly."""
+        level, usual = self[key], min(_prior_level(key.name).mean, log(least + 1e-100))
         mean = max(level.mean, usual)
         least = max(level.least, usual)
         after = Level(mean, max(level.variance, 0.1), mean, stamp, level.floor, least)
@@ -143,7 +151,7 @@ class Levels:
         stamp: int,
         at_rest: bool = False,
     ) -> None:
-        """From one reading. ``probes`` has the row of each level that it teaches."""
+        """Update the levels from one reading. ``probes`` maps each level to its probe's row."""
         rows = compared.innovation, compared.covariance
         first = compared.innovation[:1], compared.covariance[:1], compared.precision[:1]
         tail = min(1.0, (_TAIL * first[0].size + 2) / (compared.distance.item(0) + 1e-100))
@@ -152,31 +160,31 @@ class Levels:
         for key, row in probes.items():
             level, prior, share = self[key], PRIORS[key.name], weight * informations[row]
             seconds = abs(stamp - level.stamp) / SECOND
-            variance = min(level.variance + _CHANGE * seconds, prior.spread**2)
+            variance = min(level.variance + _LOG_WALK * seconds, prior.spread**2)
             before.append((key, level, prior, variance, weight * slopes[row], share, seconds))
             total += variance * share
         self.learned = after = dict(self.learned)
         for key, level, prior, variance, slope, share, seconds in before:
             old, _, anchor, _, floor, least = level
             gain = variance / total
-            mean = old + _within(gain * slope, -prior.step, prior.step)
+            mean = old + _clipped(gain * slope, -prior.step, prior.step)
             if not (at_rest and prior.shaken) or floor == inf:
-                floor = max(min(floor, old) - prior.fall * (seconds + 1e-9), old - _FAR)
+                floor = max(min(floor, old) - prior.fall * (seconds + 1e-9), old - _LARGE_MOVE)
             least -= _WARY_FALL * seconds
-            mean = _within(max(mean, floor, least), log(prior.low), log(prior.high))
+            mean = _clipped(max(mean, floor, least), log(prior.low), log(prior.high))
             variance *= 1 - gain * share
-            if abs(mean - anchor) > _FAR or mean == floor:
-                variance, anchor = variance * _STALE, mean
+            if abs(mean - anchor) > _LARGE_MOVE or mean == floor:
+                variance, anchor = variance * _STALE_FACTOR, mean
             after[key] = Level(mean, variance, anchor, stamp, floor, least)
 
 
-def _within(value: float, low: float, high: float) -> float:
+def _clipped(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
 @row_kernel
 def _scores(rows: tuple[Array, ...], first: tuple[Array, ...], tail: float) -> tuple[Array, Array]:
-    """For each row, if it were a probe: the likelihood's slope, and its Fisher information."""
+    """For each row, taken as a probe: the log-likelihood's slope and its Fisher information."""
     innovation, covariance, precision = first
     d_spread = precision @ (rows[1] - covariance) / (exp(PROBE) - 1)
     d_innovation = (rows[0] - innovation)[:, None] / PROBE

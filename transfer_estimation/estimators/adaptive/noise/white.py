@@ -1,4 +1,4 @@
-"""A sensor's white noise, from nothing but its own samples.
+"""A sensor's white noise, estimated from its own samples alone.
 
 Each component is tracked by a `grid` of filters. Since no other sensor takes part, none can corrupt
 the result.
@@ -19,19 +19,20 @@ from transfer_estimation.models.angles import ANGLES
 from transfer_estimation.values import SECOND, Array, Measurement
 
 NEW_QUALITY = 9.0
-"""A declared variance that changes by this factor is that of another kind of solution."""
-_MEMORY = 600.0  # samples
+"""A declared variance that changes by this factor marks another kind of solution."""
+_MEMORY = 600.0  # samples over which the evidence fades
 MATURE = 12  # samples until the driver's figure no longer counts, except as a prior
-_SEASONED = 30
-_SPIKE = 16.0  # squared normalised innovation
-_RISEN, _FALLEN = 3.0, 0.2  # recent means of it that show a change
+_SEASONED = 30  # samples. After four times this many, the estimate is renewed at every fourth
+_SPIKE = 16.0  # the squared normalised innovation above which a sample is a spike
+_RISEN, _FALLEN = 3.0, 0.2  # a `Noise.level` outside these shows that the noise has changed
 _LEAST_VARIANCE = 1e-8
-_NOISELESS = log(1e-7)
+_NOISELESS = log(1e-7)  # below this log variance, the declared one is used instead
+# first variances where none is declared, in rad² or m²; 1 for any other component
 _GUESS = {"roll": 1e-3, "pitch": 1e-3, "yaw": 0.01, "bearing": 1e-3, "range": 0.04}
 
 
 class Noise(NamedTuple):
-    """What one sensor's samples have shown so far."""
+    """The state of one sensor's noise estimate."""
 
     components: tuple[str, ...]
     stamp: int
@@ -40,24 +41,25 @@ class Noise(NamedTuple):
     """The first declared variances, or 0 where there were none."""
     filters: Filters
     variances: tuple[float, ...]
-    """The estimate for the last sample."""
+    """The estimated noise variances of the last sample."""
     step: float = 0.0
     """Usual seconds between samples."""
     run: int = 1
     """Samples since the last gap."""
     samples: int = 0
-    """Innovations seen."""
+    """The number of innovations so far."""
     memory: float = 0.0
-    """Innovations that still count."""
+    """The effective number of innovations, after fading."""
     spikes: int = 0
+    """Spikes in a row."""
     level: tuple[float, ...] = ()
-    """Recent mean of the squared normalised innovations."""
+    """By component, the recent mean of the squared normalised innovations."""
     sides: tuple[bool, ...] = ()
     """Which of the last innovations were positive."""
     together: float = 0.0
     """Sum of the products of the first two components' normalised innovations."""
     scales: tuple[float, ...] = ()
-    """The variances of a sample that declares `unit`."""
+    """The estimated variances of a sample that declares `unit`."""
     repeats: int = 0
     """How often in a row the value has been exactly the last one."""
 
@@ -67,18 +69,18 @@ class Noise(NamedTuple):
         return self.samples >= MATURE or all(self.unit)
 
     def is_of_another_quality(self, measurement: Measurement) -> bool:
-        """Whether it declares so different a variance that its errors may be of another kind."""
+        """Whether a sample's declared variance differs from the first by `NEW_QUALITY` or more."""
         then, now = self.unit[0], measurement.covariance.item(0)
         return bool(then and now) and not 1 / NEW_QUALITY < now / then < NEW_QUALITY
 
     def at_least(self, least: Mapping[str, float]) -> Noise:
-        """With no variance below that of its component."""
+        """A copy with each variance at least ``least[component]``."""
         variances = map(max, self.variances, (least[name] for name in self.components))
         return self._replace(variances=tuple(variances))
 
     @property
     def correlation(self) -> float:
-        """Of the noise in x and y; 0 until it is significant."""
+        """The correlation of the noise in x and y; 0 until it is significant."""
         if self.components[:2] != ("x", "y") or self.together**2 <= 4 * self.memory:
             return 0.0
         return min(max(self.together / self.memory, -0.9), 0.9)
@@ -87,8 +89,11 @@ class Noise(NamedTuple):
 def listen(
     noise: Noise | None, measurement: Measurement, worth: float = 1.0, leaps: bool = False
 ) -> Noise:
-    """Take one more sample, or the mean of ``worth`` of them. A sensor that ``leaps``, as a
-    localiser does, may stay off for some samples without being any noisier."""
+    """Update the estimate with one sample, or with the mean of ``worth`` samples.
+
+    A sensor that ``leaps``, as a localiser does, may stay off for some samples without being any
+    noisier.
+    """
     declared = measurement.covariance.diagonal().tolist()
     if (
         noise is None
@@ -190,7 +195,7 @@ def _scales(noise: Noise) -> tuple[float, ...]:
         declared_logs = [log(each) if each > 0 else None for each in noise.unit]
         learned = grid.log_variances(*noise.filters[5:], noise.memory, declared_logs).tolist()
         if noise.components[:2] == ("x", "y"):
-            _pool(learned, guess, noise.memory)
+            _share_xy_scale(learned, guess, noise.memory)
         for place, declared in enumerate(noise.unit):
             if declared and learned[place] < _NOISELESS:  # a filter's output: only its driver knows
                 learned[place] = log(declared)
@@ -199,8 +204,8 @@ def _scales(noise: Noise) -> tuple[float, ...]:
     return tuple(guess)
 
 
-def _pool(learned: list[float], guess: list[float], memory: float) -> None:
-    """Give x and y one factor on their guesses, unless the data clearly asks for two."""
+def _share_xy_scale(learned: list[float], guess: list[float], memory: float) -> None:
+    """Give x and y one factor on their guesses, in place, unless the data clearly shows two."""
     half = (learned[0] - log(guess[0]) - learned[1] + log(guess[1])) / 2
     if abs(half) < 0.3 + 3 / sqrt(memory):
         learned[0] -= half
