@@ -1,4 +1,8 @@
-"""The bank of filters, which every part of the estimator works on."""
+"""The bank of filters, which every part of the estimator works on.
+
+In shapes, ``b`` counts the rows (the filters), ``n`` the error states and ``m`` a reading's
+components.
+"""
 
 from __future__ import annotations
 
@@ -15,19 +19,21 @@ from transfer_estimation.models.blocks import BODY, SHARED, Block, ChannelKey, K
 from transfer_estimation.values import SECOND, Array
 
 NEVER = -(2**62)
+"""The stamp of something that has not happened."""
 FAULTS = slice(BODY, BODY + len(FAULT.sigma))
 """Where `FAULT` lies in the state."""
+# By `Status.shows`, the channels that can check one, if not just those that show the same.
 _CHECKED_BY = {
     **dict.fromkeys(("velocity", "speed"), ("position", "velocity")),
     **dict.fromkeys(("turn", "gyro"), ("turn", "gyro")),
     "field": ("turn", "gyro", "heading"),
 }
-_SHARP = 0.3  # m
+_SHARP = 0.3  # m: the largest `Status.error` of a sharp position
 Record = TypeVar("Record")
 
 
 def copied(record: Record) -> Record:
-    """A step rebinds the fields of such copies, and never writes into what they hold."""
+    """A shallow copy. A step rebinds its fields, and never writes into what they hold."""
     twin = object.__new__(type(record))
     twin.__dict__ = record.__dict__.copy()
     return twin
@@ -35,24 +41,28 @@ def copied(record: Record) -> Record:
 
 @dataclass
 class Status:
-    """How the readings of one channel have lately fared."""
+    """One channel's recent record: when it was heard, and how well its readings fitted."""
 
     shows: str
-    """What it can fix by itself, as in `SensorModel.shows`; or ``speed``, ``turn`` or ``gyro``."""
+    """What it measures, as in `SensorModel.shows`; or ``speed``, ``turn`` or ``gyro``."""
     source: str = ""
+    """The source that sends it; empty for a node's own sensor."""
     worth: float = 1.0
-    """The share of that which it fixes: a range is a third of a position."""
+    """The share of that quantity which it fixes: a range is a third of a position."""
     zero: Key | None = None
-    """The block that makes its zero arbitrary."""
+    """The block that holds its unknown offset, if its zero is arbitrary."""
     size: int = 1
-    """Of its readings."""
+    """The number of components in a reading."""
     first: int = NEVER
     heard: int = NEVER
     accepted: int = NEVER
     rejected: int = NEVER
+    """The stamps of its first sample, its last, the last that the leader accepted, and the last
+    that row 0 rejected."""
     stepped: int = NEVER
     """When a sample was last far off, straight after one that fitted."""
     interval: float = 0.1
+    """Usual seconds between samples."""
     error: float = 0.0
     """The standard deviation of its usual error; for a rate, that of a fault."""
     miss: float = 0.0
@@ -60,35 +70,35 @@ class Status:
     rejections: int = 0
     """Samples in a row that row 0 has rejected."""
     outliers: float = 0.005
-    """The share of its samples that are."""
+    """The estimated share of its samples that are outliers."""
     innovation: Sequence[float] = ()
     correlation: float = 0.3
-    """Its last, in standard deviations, and how alike successive ones are."""
+    """The correlation of successive innovations."""
     sharpness: float = 0.0
     """The share of its last innovation's variance that was its own noise."""
     surprise: float = 1.0
-    """The recent mean of their squares."""
+    """The recent mean of its squared normalised innovation, per component."""
     weight: float = 1.0
-    """The mean that its recent samples got."""
+    """The recent mean weight of its samples in the update, from 0 (ignored) to 1."""
     turned: float = 0.0
-    """The radians of the body's turning through which its lever arm has fitted."""
+    """The radians that the body has turned while its lever arm fitted the readings."""
 
     def is_current(self, stamp: int) -> bool:
         """Whether its samples are being accepted."""
         return stamp - self.accepted < (0.5 + 2.5 * self.interval) * SECOND
 
     def has_stepped(self, stamp: int) -> bool:
-        """Whether it has lately leapt away from the track by itself."""
+        """Whether it has jumped away from the track in the last 40 s."""
         return stamp - self.stepped < 40 * SECOND
 
     @property
     def is_sharp(self) -> bool:
-        """Whether it is a position good enough to show where on the robot things sit. Beside a
-        poorer one, a lever arm would only soak up its errors."""
+        """Whether it is a position precise enough to calibrate where on the robot things sit. With
+        a poorer one, a lever arm would only absorb its errors."""
         return self.shows == "position" and 0 < self.error < _SHARP
 
     def is_live(self, stamp: int) -> bool:
-        """Whether they are coming."""
+        """Whether its samples are arriving."""
         return stamp - self.heard < (5 + 3 * self.interval) * SECOND
 
 
@@ -101,16 +111,18 @@ class Reading(NamedTuple):
     noise: Array
     """Shapes ``(b, m)``, ``(b, m, n)`` and ``(b, m, m)``, or ``(1, m, m)`` for all rows."""
     gate: float
+    """The probability inside the outlier gate; 1 for no gate."""
     teaches: bool = True
     """Whether its noise is known well enough to learn levels and to weigh modes by."""
     own_levels: tuple[Key, ...] | None = None
-    """If its noise is a cautious guess, which would shrink all others: the levels it teaches."""
+    """The only levels that may learn from it; None for all. Set where its noise is a cautious
+    guess, which would shrink all the others."""
     spared: tuple[int, ...] = ()
-    """Places in the state that it must not change."""
+    """The indices of the states that it must not change."""
 
 
 class Calibration(NamedTuple):
-    """By a block's own name: its value in each row and, unless it is pinned, its key."""
+    """A sensor's blocks by name: the value ``(b, size)`` and, unless it is pinned, the key."""
 
     values: dict[str, Array]
     keys: dict[str, Key]
@@ -131,7 +143,7 @@ class Bank:
     belief: Belief = field(default_factory=_at_the_origin)
     rows: Rows = field(default_factory=Rows)
     probabilities: Array = field(default_factory=lambda: np.ones(1))
-    """Of each row; 0 for a probe."""
+    """Each row's probability, ``(b,)``; 0 for a probe."""
     leader: int = 0
     """The likeliest row."""
     statuses: dict[ChannelKey, Status] = field(default_factory=dict)
@@ -141,13 +153,13 @@ class Bank:
     ``compass`` for a heading with a zero of its own, ``north`` for one that may be true;
     ``course`` for a world velocity; and ``axle`` once the wheels' mount is taken as given."""
     epoch: int = 0
-    """Counts the breaks in the leader's track."""
+    """Counts the discontinuities in the leader's track."""
     lean: bool = False
     """As in `Estimator.lean`."""
 
     @property
     def has_heading(self) -> bool:
-        """Whether anything gives the body one. If not, it is said to face the way that it goes."""
+        """Whether anything gives the body a heading. If not, its yaw is reported as its course."""
         return not self.known.isdisjoint(("link", "heading", "compass"))
 
     @property
@@ -168,19 +180,20 @@ class Bank:
 
     @property
     def values(self) -> Array:
-        """The leader's."""
+        """The leader's nominal state, ``(n,)``."""
         return self.belief.state.values[self.leader]
 
     @property
     def covariance(self) -> Array:
-        """The leader's."""
+        """The leader's error covariance, ``(n, n)``."""
         return self.belief.covariance[self.leader]
 
     def witnesses(self, channel: ChannelKey, agreeing: bool = False) -> bool:
-        """Whether other sensors fix what a channel shows; with ``agreeing``, where the track is.
+        """Whether other sensors measure what a channel does.
 
-        The node's own sensor outweighs one source, unless dead reckoning can side with that.
-        A position fixes the velocity too.
+        With ``agreeing``, only those count whose samples are being accepted. The node's own sensor
+        outweighs one source, unless dead reckoning can side with the source. A position checks the
+        velocity too.
         """
         status, worth = self.statuses[channel], 0.0
         outweighs = not status.source and (agreeing or "link" not in self.known)
@@ -202,24 +215,24 @@ class Bank:
         return twin
 
     def weigh(self, odds: Array) -> None:
-        """Set the probabilities."""
+        """Set the probabilities from unnormalised ``odds`` ``(b,)``, and choose the leader."""
         self.probabilities = odds / odds.sum()
         leader = int(self.probabilities.round(6).argmax())  # the first, if rounding alone differs
         self.leader, self.epoch = leader, self.epoch + (leader != self.leader)
 
     def arrange(self, rows: Rows, origins: list[int], odds: Array) -> None:
-        """Go on with other rows, each a copy of a present one."""
+        """Replace the rows. New row ``i`` is a copy of the present row ``origins[i]``."""
         self.belief, self.rows = self.belief.rows(origins), rows
         self.leader = origins.index(self.leader) if self.leader in origins else -1
         self.weigh(odds)
 
     def collapse(self) -> None:
-        """Go on with the leader alone, as row 0."""
+        """Keep only the leader, as row 0."""
         self.arrange(Rows(), [self.leader], np.ones(1))
         self.belief = without_fault(self.belief)
 
     def calibration(self, sensor: str, blocks: Iterable[Block]) -> Calibration:
-        """That of a sensor. Blocks that the state lacks are added to it."""
+        """A sensor's calibration. Blocks that the state lacks are added to it."""
         settings, found = self.config.sensor(sensor), Calibration({}, {})
         for block in blocks:
             if (pin := getattr(settings, block.name, None)) is not None:
@@ -251,7 +264,7 @@ class Bank:
 
 
 def without_fault(belief: Belief) -> Belief:
-    """With the states of `FAULT` marginalised out, and at zero."""
+    """The belief with the states of `FAULT` marginalised out and set to zero."""
     values, covariance = belief.state.values.copy(), belief.covariance.copy()
     values[:, FAULTS] = covariance[:, FAULTS] = covariance[:, :, FAULTS] = 0.0
     return Belief(belief.state._replace(values=values), covariance)

@@ -29,8 +29,9 @@ from transfer_estimation.estimators.adaptive.propagation.prediction import next_
 from transfer_estimation.models.blocks import YAW_RATE
 from transfer_estimation.values import SECOND
 
-_MIXING, _QUIET_MIXING = 3 * SECOND // 20, 19 * SECOND // 20  # the least time between two
-_ARRANGING = 2 * SECOND  # and between two looks at which rows there should be
+# The least time between two mixings of the modes: usually, and while all is quiet.
+_MIXING, _QUIET_MIXING = 3 * SECOND // 20, 19 * SECOND // 20
+_ARRANGING = 2 * SECOND  # the usual time between two reviews of which rows there should be
 
 
 @dataclass
@@ -53,7 +54,7 @@ class State:
     """The steps that the last measurement caused, for the smoother."""
     outlook: Outlook | None = None
     drained: State | None = None
-    """Caches: what the output has made of the belief, and the state with its pools used."""
+    """Caches: what the output has made of the belief, and this state with its pools fused."""
 
     def copy(self) -> State:
         twin = copied(self)
@@ -92,7 +93,7 @@ def advance(state: State, stamp: int) -> None:
         for reading in floor.readings(bank, motion, drive):
             correct(state, reading)
         if state.log.suspicions:
-            _measure_rates(state, drive)
+            _log_rates(state, drive)
 
 
 def correct(state: State, reading: Reading) -> weighing.Result:
@@ -110,6 +111,7 @@ def correct(state: State, reading: Reading) -> weighing.Result:
 
 
 def _is_quiet(bank: Bank, motion: Motion) -> bool:
+    """Whether row 0 leads, no rate has jumped, and nothing was rejected in the last second."""
     rejected = max([each.rejected for each in bank.statuses.values()], default=NEVER)
     stepped = any([rates.has_stepped for rates in motion.rates.values()])
     return not (bank.leader or stepped) and bank.stamp - rejected > SECOND
@@ -137,7 +139,8 @@ def _mix(state: State, end: int) -> None:
     state.mixed = end
 
 
-def _measure_rates(state: State, drive: Drive) -> None:
+def _log_rates(state: State, drive: Drive) -> None:
+    """Give the incident log each sensor's yaw rate and speed, beside the leader's."""
     bank = state.bank
     speed = bank.belief.state.body_velocity().item(bank.leader, 0)
     for window in drive.windows:

@@ -1,4 +1,4 @@
-"""The estimator ``adaptive``. `intake` leads each measurement into the `cycle`."""
+"""The estimator ``adaptive``. `intake` routes each measurement into the `cycle`."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ from transfer_estimation.values import Calibrated, Estimate, Incident, Measureme
 
 
 class Adaptive(Estimator[State]):
-    """An error-state Kalman filter in 3D that learns its noise and doubts its sensors."""
+    """An error-state Kalman filter in 3D that learns its noise and detects sensor faults."""
 
     smooths = True
 
@@ -59,7 +59,8 @@ class Adaptive(Estimator[State]):
 
     @cached_property
     def relays(self) -> bool:
-        """The primary knows more than a source, and judges each increment anyway."""
+        """True in a source that sends increments: the primary knows more, and checks each
+        anyway."""
         return bool(self.source) and self.config.transfer.rule == "increment"
 
     def initial(self) -> State:
@@ -78,7 +79,7 @@ class Adaptive(Estimator[State]):
             return before.copy(), Outcome("not_in_model")
         due = before.aids.pooled_until is not None and measurement.stamp > before.aids.pooled_until
         start = _drained(before) if due else before
-        state, outcomes = self._opened(start, measurement.stamp), []
+        state, outcomes = self._working_copy(start, measurement.stamp), []
         if due:
             state.strides = start.strides
         if form:
@@ -92,8 +93,8 @@ class Adaptive(Estimator[State]):
             return state, outcomes[0]
         return state, min(reversed(outcomes), key=lambda outcome: bool(outcome.dropped))
 
-    def _opened(self, before: State, stamp: int) -> State:
-        """A copy to work on, under the present config."""
+    def _working_copy(self, before: State, stamp: int) -> State:
+        """A copy of the state under the present config, started at ``stamp`` if it is new."""
         state = before.copy()
         bank, bank.config, bank.lean = state.bank, self.config, self.lean
         state.motion.period = COARSE_PERIOD if self.coarse or self.relays else PERIOD
@@ -105,7 +106,8 @@ class Adaptive(Estimator[State]):
         return state
 
     def _recovered(self, before: State) -> State:
-        """After a failure, which would only repeat: the leader alone, or else a new start."""
+        """The state after a numerical failure, which would repeat: the leader alone, or else a
+        restart."""
         bank = before.bank
         if bank.rows.count > 1 and bank.stamp != before.failed:
             state = before.copy()
@@ -131,7 +133,7 @@ class Adaptive(Estimator[State]):
         return described(body, stamp, is_headed(state.bank))
 
     def place(self, state: State, pose: Measurement) -> State:
-        state = self._opened(state, pose.stamp)
+        state = self._working_copy(state, pose.stamp)
         advance(state, pose.stamp)
         state.log.restarts += "position" in state.bank.known
         restarts.at_pose(state.bank, state.motion, state.aids, pose, ROBOT_SPEED)
@@ -185,7 +187,7 @@ class Adaptive(Estimator[State]):
 
 
 def _drained(before: State) -> State:
-    """With every pool used. The output asks for this too, so it is worked out once."""
+    """The state with every pool fused. It is cached, since the output asks for it too."""
     if before.aids.pooled_until is None:
         return before
     if before.drained is None:

@@ -1,4 +1,4 @@
-"""A measurement's way into the cycle: its rates are gathered, and the rest is pooled or fused."""
+"""Routing a measurement into the cycle: its rates are gathered, and the rest is pooled or fused."""
 
 from __future__ import annotations
 
@@ -46,10 +46,11 @@ from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.models.sensors.kinds import MAP
 from transfer_estimation.values import SECOND, USED, Measurement, Outcome
 
-_SURPRISE = 3.0  # times a surprising miss: how large a wander is then allowed for
-_DOUBTED = 0.5  # how fast the plain filter gains its lead while the sensor is doubted
-_NOW_AND_THEN = 16  # samples
-_ONE = Mean()
+_WANDER_PER_MISS = 3.0  # the wander's sigma to allow for, in lengths of a surprising innovation
+# factor on how fast the plain filter gains its lead while the sensor is doubted
+_DOUBTED_PACE = 0.5
+_MISALIGNMENT_EVERY = 16  # IMU samples between two calls of `misalignment.prepare`
+_SINGLE_SAMPLE = Mean()
 _DISTRUSTED = Outcome("distrusted")
 
 
@@ -91,7 +92,7 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
             rates = rates.paced_by(stamp - last.stamp)
         rates = rates if form.inertial else gathering.with_remainder(rates, measurement)
     motion.rates = {**motion.rates, sensor: rates}
-    if form.inertial and form.pushes and not rates.samples % _NOW_AND_THEN:
+    if form.inertial and form.pushes and not rates.samples % _MISALIGNMENT_EVERY:
         misalignment.prepare(bank, sensor, measurement.unmounted)
     if resumed or rates.interval > gathering.SLOW_INTERVAL:
         _use_at_once(state, Window(sensor, rates, value), measurement, resumed)
@@ -101,7 +102,10 @@ def gather(state: State, measurement: Measurement, form: Form) -> Outcome:
 
 
 def _has_begun_to_contradict_itself(state: State, measurement: Measurement) -> bool:
-    """If so, the velocity and the wheels' scale, which came from the twist, are forgotten."""
+    """Whether an odometry's twist has just begun to contradict its poses.
+
+    If so, the velocity and the wheels' scale, which came from the twist, are forgotten.
+    """
     bank, speed = state.bank, ChannelKey(measurement.sensor, "speed")
     if not gathering.contradicts_itself(measurement) or speed not in bank.statuses:
         if state.log.entries and state.log.is_open(speed, SELF_CONTRADICTION):
@@ -117,7 +121,7 @@ def _has_begun_to_contradict_itself(state: State, measurement: Measurement) -> b
 
 
 def _use_at_once(state: State, window: Window, measurement: Measurement, resumed: bool) -> None:
-    """A sample with no recent one before it is not part of any mean."""
+    """Use a sample that is part of no mean, because no recent one came before it."""
     bank, motion, form = state.bank, state.motion, window.rates.form
     if gathering.add_sensor(bank, window, measurement.source):
         first_readings.of_rates(bank, motion, state.aids, window.rates)
@@ -142,9 +146,10 @@ def _is_left_out(state: State, window: Window) -> bool:
 
 
 def take(state: State, measurement: Measurement, parts: tuple[Part, ...]) -> Outcome:
-    """Fuse an absolute sample, or pool it. One that is pooled shares the last mean's outcome.
+    """Fuse an absolute sample, or pool it. A pooled one is given the last mean's outcome.
 
-    Pools close on one grid of stamps. The output closes them early on a copy, so none adds delay.
+    All pools close at multiples of `POOL`. The output closes them early on a copy, so pooling adds
+    no delay.
     """
     aids, (stamp, sensor) = state.aids, measurement[:2]
     pool = aids.pools.get(sensor)
@@ -180,9 +185,9 @@ def close_pool(state: State, sensor: str) -> None:
 
 
 def _fuse(
-    state: State, measurement: Measurement, parts: tuple[Part, ...], mean: Mean = _ONE
+    state: State, measurement: Measurement, parts: tuple[Part, ...], mean: Mean = _SINGLE_SAMPLE
 ) -> Outcome:
-    """Use each part. A position goes first, and decides for the rest of its message."""
+    """Fuse each part of a measurement. A position goes first; if it is gated, so is the rest."""
     bank, motion, aids = state.bank, state.motion, state.aids
     if not timing.needs_no_step(bank, motion, aids, measurement, parts):
         advance(state, measurement.stamp)
@@ -215,10 +220,10 @@ def _fuse(
 
 
 def _use(state: State, channel: Channel, measurement: Measurement) -> Outcome:
-    """One channel's part of a measurement."""
+    """Fuse one channel's part of a measurement."""
     bank, motion, key = state.bank, state.motion, channel.key
     alone = not bank.witnesses(key, agreeing=True)
-    if dropped := _refusal(state, channel, alone):
+    if dropped := _reason_to_drop(state, channel, alone):
         bank.edit(key).weight *= 0.9
         return Outcome(dropped)
     errors = errors_of(bank, channel, key.sensor in motion.rates, state.remembered.trusted)
@@ -233,14 +238,14 @@ def _use(state: State, channel: Channel, measurement: Measurement) -> Outcome:
     doubted = about and leading is not None and leading.mode.blames
     in_the_plane = key.part == "position" and status.size == 2 and "link" in bank.known
     in_the_plane &= measurement.kind != MAP
-    if in_the_plane and _is_beaten(state, channel, measurement, errors, result, doubted):
+    if in_the_plane and _plain_filter_wins(state, channel, measurement, errors, result, doubted):
         restarts.from_plain(bank, motion, state.plain)
         state.plain, state.log.restarts = state.plain._replace(lead=0.0), state.log.restarts + 1
         return Outcome("", surprise)
     if about and channel.kind.level and (alone or not doubted):
         state.levels.distrust(
             wander.level_of(bank, channel),
-            (_SURPRISE * status.miss) ** 2 / (errors.wander + 1e-12),
+            (_WANDER_PER_MISS * status.miss) ** 2 / (errors.wander + 1e-12),
             bank.stamp,
         )
     if doubted:
@@ -252,7 +257,7 @@ def _use(state: State, channel: Channel, measurement: Measurement) -> Outcome:
     return Outcome("gated" * result.rejected, surprise)
 
 
-def _is_beaten(
+def _plain_filter_wins(
     state: State,
     channel: Channel,
     measurement: Measurement,
@@ -260,12 +265,12 @@ def _is_beaten(
     result: Result,
     doubted: bool,
 ) -> bool:
-    """Give a position to the plain filter. True if that is to take over."""
+    """Give a position to the plain filter. True if the bank should restart from that filter."""
     bank, key = state.bank, channel.key
     slack = bank.statuses[key].error
     if channel.kind.is_filtered:  # a receiver's learned error may be the track's own
         slack = min(slack, (errors.wander + errors.white.item(0)) ** 0.5)
-    pace = 0.0 if bank.witnesses(key) else _DOUBTED if doubted else 1.0
+    pace = 0.0 if bank.witnesses(key) else _DOUBTED_PACE if doubted else 1.0
     before = state.plain
     state.plain = before.placed(channel.last, errors, _residual(bank, key, result), slack, pace)
     if state.plain is not before:
@@ -274,7 +279,7 @@ def _is_beaten(
 
 
 def _residual(bank: Bank, key: ChannelKey, result: Result) -> complex:
-    """How far a position was from the track, with nothing put down to the sensor."""
+    """A position's innovation in m, as x + iy, with no wander or fault taken off."""
     miss = result.compared.innovation[bank.leader]
     if place := bank.belief.state.layout.at.get(Key(key, wander.WANDER)):
         miss = miss + bank.values[place]
@@ -283,8 +288,8 @@ def _residual(bank: Bank, key: ChannelKey, result: Result) -> complex:
     return complex(*miss.tolist())
 
 
-def _refusal(state: State, channel: Channel, alone: bool) -> str:
-    """Why a sample is not even compared."""
+def _reason_to_drop(state: State, channel: Channel, alone: bool) -> str:
+    """Why a sample is dropped before it is compared with the state; empty if it is not."""
     bank, key, was_refused = state.bank, channel.key, channel.refused
     if channel.last.source and bank.config.sensor(key.sensor).trust == 0:
         return "distrusted"

@@ -1,6 +1,7 @@
 """What each row of the batch of filters stands for.
 
-Row 0 takes all to be well. Then come the modes, the other headings of a search, and the probes.
+Row 0 assumes no fault. Then come the modes (faults and manoeuvres), the other headings of a search,
+and the probes, from which `noise.levels` learns.
 """
 
 from __future__ import annotations
@@ -17,12 +18,12 @@ from transfer_estimation.models.blocks import Block, ChannelKey, Key
 from transfer_estimation.values import Array
 
 PROBE = 0.3
-"""A probe's level is the exponential of this, times that of row 0."""
+"""A probe's noise level is ``exp(PROBE)`` times that of row 0."""
 FAULT = Block("fault", (0.0,) * 4)
 """The error that a mode ascribes to its sensor. All modes share these states, each in its row."""
 SLOTS = {"height": 2, "heading": 3, "turn": 3}
-"""By what a channel shows, its first place among them; for any other, 0. A gyro has an offset
-and then a gain."""
+"""By `Status.shows`, the index in `FAULT` at which a channel's error starts; by default 0. A gyro's
+error is an offset and then a gain."""
 
 
 class Frees(Enum):
@@ -32,7 +33,7 @@ class Frees(Enum):
     FAULT = 1
     """An error on its sensor's readings."""
     PAST_FAULT = 2
-    """The same, which the track has already followed."""
+    """An error on its sensor's readings that the track has already followed."""
     WANDER = 3
     """Its sensor's usual slow error."""
     POSE = 4
@@ -49,14 +50,14 @@ class When(Flag):
     ALWAYS = 0
     AIDED = auto()
     UNAIDED = auto()
-    """Whether something has shown the body's place in the world."""
+    """Whether a position or a world velocity has been measured, or none has."""
     RECKONED = auto()
     """Wheels or an IMU measure its motion."""
     TURNED = auto()
     """There is a gyro."""
     ALONE = auto()
     WITNESSED = auto()
-    """Whether other sensors fix what its channel shows."""
+    """Whether no other sensor measures what its channel does, or some do."""
     WHOLE = auto()
     """Its channel gives a position by itself, as a range does not."""
     MAPPED = auto()
@@ -73,24 +74,25 @@ class Mode(NamedTuple):
     duration: float
     """Mean seconds before it begins, and before it ends."""
     shows: tuple[str, ...] = ()
-    """What the channels show that it is about. Each sensor that has the first gets the mode."""
+    """The `Status.shows` of the channels that it affects. Each sensor that has the first gets the
+    mode."""
     needs: When = When.ALWAYS
     """The circumstances in which it can be told from others."""
     frees: Frees = Frees.NOTHING
     size: float = 1.0
-    """Of the freed error, in units of `Status.error`."""
+    """The sigma of the freed error, in units of `Status.error`."""
     axes: tuple[float, ...] = (1.0,) * 4
     """A further factor for each state of `FAULT`."""
     lasts: float = inf
-    """Seconds in which that error fades."""
+    """The time constant of that error, in seconds."""
     walk: float = 1.0
-    """The share of it that is renewed meanwhile."""
+    """The share of that error which is renewed as it fades."""
     noise: float = 1.0
-    """A factor on the variance of its channels' readings; if it blames, of all but the first."""
+    """A factor on its channels' noise variance; if it `blames`, on all but the first of `shows`."""
     agility: float = 1.0
-    """A factor on the levels of the motion's noise."""
+    """A factor on the process noise levels."""
     least: Mapping[str, float] = MappingProxyType({})
-    """The least of some such levels."""
+    """Lower bounds on process noise levels, by name."""
 
     @property
     def blames(self) -> bool:
@@ -109,21 +111,23 @@ class Hypothesis(NamedTuple):
         return self.mode.name, self.channel
 
     def is_about(self, channel: ChannelKey, shows: str) -> bool:
+        """Whether it affects a channel, given that channel's `Status.shows`."""
         own = self.channel
         same = own is not None and (own.sensor, own.beacon) == (channel.sensor, channel.beacon)
         return same and shows in self.mode.shows
 
 
 class Effects(NamedTuple):
-    """What the modes do to one channel, by row. None where they do nothing."""
+    """What the modes do to one channel, ``(b,)`` each. None where they do nothing."""
 
     faulty: Array | None
     """1 where `FAULT` adds to its readings."""
     noise: Array | None
+    """The factor on its noise variance."""
 
 
 class Rows:
-    """Immutable, but for what it caches."""
+    """Which row is which, and the modes' effects by row. Immutable, apart from its caches."""
 
     def __init__(
         self,
@@ -131,7 +135,8 @@ class Rows:
         headings: int = 0,
         levels: tuple[Key, ...] = (),
     ) -> None:
-        """``levels`` are those that have a probe."""
+        """``headings`` counts the further rows of a heading search. Each of ``levels`` gets a
+        probe."""
         self.hypotheses, self.levels = hypotheses, levels
         self.modes = slice(1, 1 + len(hypotheses))
         self.family = slice(self.modes.stop)
@@ -148,7 +153,7 @@ class Rows:
             for row, (mode, _) in enumerate(hypotheses, 1)
             if not mode.blames or When.ALONE in mode.needs
         ]
-        """The modes under which the usual noise may simply be larger than was thought."""
+        """The rows of modes under which the usual noise may simply be larger than was thought."""
         self.moving = [
             row
             for row, (mode, _) in enumerate(hypotheses, 1)
@@ -162,10 +167,11 @@ class Rows:
             for row, (mode, _) in enumerate(hypotheses, 1)
             if row not in self.agile and When.MAPPED not in mode.needs
         ]
-        """The modes that only a run of samples shows. A localiser may tell of a loop just once."""
+        """The rows of modes that need several samples as evidence. A localiser may report a loop
+        closure just once."""
         timing = [(each.mode.every, each.mode.duration, each.mode.lasts) for each in hypotheses]
         self.rates = 1 / np.reshape(timing, (-1, 3)).T
-        """At which each mode begins, ends and fades, ``(3, modes)``."""
+        """The rates in 1/s at which each mode begins, ends and fades, ``(3, modes)``."""
         self._effects: dict[ChannelKey, Effects] = {}
         self._channels: dict[Any, list[ChannelKey]] = {}
         self._levels: dict[Key, tuple[Array, Array | None]] = {}
@@ -176,7 +182,7 @@ class Rows:
     def channels(
         self, hypothesis: Hypothesis, statuses: Mapping[ChannelKey, Any]
     ) -> list[ChannelKey]:
-        """Those that a hypothesis is about."""
+        """The channels that a hypothesis affects."""
         key = *hypothesis.key, len(statuses)
         if (found := self._channels.get(key)) is None:
             found = [own for own, each in statuses.items() if hypothesis.is_about(own, each.shows)]
@@ -195,7 +201,7 @@ class Rows:
         return found
 
     def level(self, key: Key, value: float, of_motion: bool) -> Array:
-        """A noise level in each row, from its ``value`` in row 0."""
+        """A noise level in each row, ``(b,)``, from its ``value`` in row 0."""
         if (found := self._levels.get(key)) is None:
             factors, least = np.ones(self.count), np.zeros(self.count)
             if key in self.probe_of:
