@@ -14,11 +14,11 @@ from transfer_estimation.stations.senses import Senses
 from transfer_estimation.tracking.tracker import Tracker
 from transfer_estimation.values import SECOND, Estimate
 
-_LISTEN = SECOND  # before claiming a frame, hear whether a driver has it
+_LISTEN = SECOND  # the wait before publishing odom, in case a driver does
 GONE = 5 * SECOND  # a node that is silent for this long has stopped, or will not start
 _UNPAIRED = 3 * SECOND  # a correction that is held for longer is worth a warning
 
-_Edge = tuple[str, str, Transform]
+_Edge = tuple[str, str, Transform]  # parent, child, and the child's pose in the parent
 
 
 def pose_of(estimate: Estimate) -> Transform:
@@ -28,7 +28,7 @@ def pose_of(estimate: Estimate) -> Transform:
 
 
 class Broadcaster:
-    """With a driver's odom to base, gives map to odom. With none, gives both."""
+    """Gives map to odom where a driver publishes odom to base, and both where none does."""
 
     def __init__(self, tracker: Tracker, recall: Recall, world: World, senses: Senses) -> None:
         self._tracker, self._recall, self._world, self._senses = tracker, recall, world, senses
@@ -41,19 +41,19 @@ class Broadcaster:
         self.forget()
 
     def forget(self) -> None:
-        """Time has started anew."""
+        """Forget everything, after a jump in time."""
         self._reckoning.forget()
         self._followed.clear()
         self._reckoned.clear()
         self._anchor: Transform | None = None  # our own odom in the driver's
         self._first: int | None = None
         self._age = 0
-        self._rival = (0, 0)  # the stamp of another localiser's last transform, and ours by then
+        self._other_localiser = (0, 0)  # the stamp of its last transform, and ours by then
         self._held: _Edge | None = None
         self.restart()
 
     def restart(self) -> None:
-        """The track has started anew. Our odom goes on, and the last correction holds."""
+        """Start a new track. Our odom carries on, and the last map to odom correction holds."""
         self._opened: int | None = None
         self._paired = 0
         self.problem = ""
@@ -98,7 +98,7 @@ class Broadcaster:
         self.problem = ""
 
     def in_odom(self, estimate: Estimate) -> Transform | None:
-        """The base in odom, for the estimate last followed; None until it is known whose that is.
+        """The base in odom, for the estimate last followed; None until odom's publisher is known.
 
         A driver's pose is carried on by the twist, from the last stamp that both have.
         """
@@ -116,7 +116,7 @@ class Broadcaster:
 
     def transforms(self, estimate: Estimate) -> list[outgoing.Fields]:
         """The TransformStamped messages for the estimate last followed."""
-        self._outlast_rival(estimate.stamp)
+        self._replace_stopped_localiser(estimate.stamp)
         config, messages = self._tracker.config, []
         for parent, child, transform in self._edges(estimate):
             stamp = estimate.stamp
@@ -128,14 +128,14 @@ class Broadcaster:
             messages.append(fields)
         return messages
 
-    def _outlast_rival(self, stamp: int) -> None:
+    def _replace_stopped_localiser(self, stamp: int) -> None:
         """Take over from another localiser that has stopped."""
         world = self._world
         for edge in world.tree.ancestry(world.base) or world.tree.ancestry(world.odom):
             if edge.parent == world.name != world.odom and not edge.static:
-                if edge.samples[-1][0] != self._rival[0] or not self._rival[1]:
-                    self._rival = edge.samples[-1][0], stamp
-                elif stamp - self._rival[1] > GONE:
+                if edge.samples[-1][0] != self._other_localiser[0] or not self._other_localiser[1]:
+                    self._other_localiser = edge.samples[-1][0], stamp
+                elif stamp - self._other_localiser[1] > GONE:
                     world.forget_transform(edge.child)
 
     def _edges(self, estimate: Estimate) -> list[_Edge]:
@@ -172,7 +172,10 @@ class Broadcaster:
             )
 
     def _above_driver(self, estimate: Estimate, top: str, driver: Route) -> list[_Edge]:
-        """Both poses are taken at one stamp, the latest that TF and the sensors have reached."""
+        """The edge from the world to ``top``, the root of the driver's tree.
+
+        It compares the estimate with the driver's pose at the latest stamp that both have reached.
+        """
         world = self._world
         stamp = driver.known_until(self._complete if self._held else estimate.stamp)
         if stamp is not None and stamp >= (self._opened or 0):
@@ -204,7 +207,7 @@ class Broadcaster:
         return ours.then(shared.inverse())
 
     def _without_driver(self, estimate: Estimate, top: str, down: Transform) -> list[_Edge]:
-        """``down`` is ``top`` in the base."""
+        """The edges where no driver publishes odom. ``down`` is the pose of ``top`` in the base."""
         world, pose = self._world, self._flattened(pose_of(estimate))
         if fixed := self._fixed:
             return [(world.odom, top, fixed.inverse().then(pose).then(down))]

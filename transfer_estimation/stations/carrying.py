@@ -7,12 +7,15 @@ import numpy as np
 from transfer_estimation.values import Estimate, Gaussian, Measurement
 
 CARRIED = "reset"
-"""In place of a sensor's name, for a pose that goes on."""
+"""The `Measurement.sensor` of a pose that is carried over."""
 _EXACT = 1e-9  # a variance; zero would mean unknown
 
 
 def carried_over(estimate: Estimate, exact: bool = True) -> Measurement:
-    """Its pose, to start anew from. Sensors may yet correct the height and the tilt."""
+    """An estimate's pose, as the initial pose of a new track.
+
+    With ``exact``, x, y and yaw are taken as certain. Sensors may yet correct the height and tilt.
+    """
     x, y, z, yaw = estimate.mean[:4].tolist()
     var_x, var_y, var_z, var_yaw = estimate.covariance.diagonal()[:4].tolist()
     planar = {"x": (x, var_x), "y": (y, var_y), "yaw": (yaw, var_yaw)}

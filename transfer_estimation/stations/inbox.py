@@ -20,7 +20,7 @@ from transfer_estimation.values import SECOND
 
 #: A forecast further ahead says nothing, and would sit in the timeline until then.
 _FURTHEST_FORECAST = 600 * SECOND
-_END_OF_TIME = 2**31 * SECOND
+_END_OF_TIME = 2**31 * SECOND  # a ROS header's seconds are 32 bits, signed
 
 
 class Inbox:

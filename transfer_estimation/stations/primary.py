@@ -28,10 +28,10 @@ from transfer_estimation.tracking.primary import Primary
 from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.values import SECOND, Estimate, Measurement, Point
 
-_PAUSED = "toggled_off"
-_WIDE_GAP = 1.0  # m
-_LONGEST_CLOSING = 0.1  # s
-_PARKED = 0.02  # m/s
+_PAUSED = "toggled_off"  # the drop reason while fusion is off
+_WIDE_GAP = 1.0  # m between the published pose and the estimate; a wider gap is reported
+_LONGEST_CLOSING = 0.1  # s; the most time that one output counts for in closing that gap
+_PARKED = 0.02  # m/s; a slower base is taken to stand still
 
 
 class PrimaryStation(Station):
@@ -48,14 +48,14 @@ class PrimaryStation(Station):
         self._follower = Follower(self._recall, max(_LONGEST_CLOSING, 1 / config.rate))
         self._has_place = False  # whether this track has had a position, or a pose was set
         self._had_place = False  # the same for any track since time started
-        self._origin = self.world.datum  # that of the estimate last given
+        self._origin = self.world.datum  # the datum of the last estimate
         self.latest: Estimate | None = None
         """The estimate that was given last."""
         self._measured = 0  # the newest stamp that the track rests on
         self._initial_pose: Measurement | None = None
         self._datum_sent: int | None = None
         self._is_paused = False
-        self._held: Estimate | None = None  # what is published meanwhile
+        self._held: Estimate | None = None  # what is published while fusion is off
 
     @property
     def is_planar(self) -> bool:
@@ -94,7 +94,7 @@ class PrimaryStation(Station):
             self._place(newest)
 
     def toggle(self, on: bool, now: int) -> bool:
-        """While off, nothing is fused and the pose stands. True if that is a change."""
+        """Turn fusion on or off. While off, the pose is held. Returns whether that is a change."""
         if on != self._is_paused:
             return False
         self._is_paused, held, self._held = not on, self._held, None
@@ -111,7 +111,7 @@ class PrimaryStation(Station):
         """The estimate for a receive time, on the sensors' time base. Stamps strictly increase.
 
         None before there is one, for a moment while it has no place in the world, and while time
-        stands still. After time jumps back, so do they. If the node ``is_behind``, the estimate
+        stands still. After time jumps back, so do stamps. If the node ``is_behind``, the estimate
         goes no further than the messages that it has read.
         """
         self.clock.tick(now)
@@ -137,14 +137,14 @@ class PrimaryStation(Station):
         estimate = self._recall(stamp)
         if estimate is None or not is_finite(estimate) or not self.opening.admits(stamp):
             return None
-        self.latest = estimate = self._without_steps(estimate)
+        self.latest = estimate = self._continuous(estimate)
         self._broadcaster.follow(
             estimate, self._measured, self._complete_until(), self.economy.lean
         )
         return estimate
 
     def reset(self) -> None:
-        """Where the estimate is itself odom and rests on motion alone, its pose goes on."""
+        """Forget the track. A pose in odom that rests on motion alone is carried over."""
         goes_on = self.latest is not None and self.world.fixed_odom() and not self.senses.locating
         last = self._recall(self._measured) if goes_on else None
         super().reset()
@@ -180,7 +180,7 @@ class PrimaryStation(Station):
         ]
 
     def besides_odometry(self, estimate: Estimate) -> list[Outgoing]:
-        """The rest of `outgoing`."""
+        """The messages for an estimate other than its Odometry: the state, TF, fix and datum."""
         messages = []
         if estimate.state is not None:
             state = outgoing.array(np.asarray(estimate.state.mean, dtype=float).tolist(), "state")
@@ -197,11 +197,13 @@ class PrimaryStation(Station):
         return {**fields, "pose": outgoing.unbounded_pose(pose)}
 
     def _recall(self, stamp: int) -> Estimate | None:
+        """The estimate at a stamp; while fusion is off, the held pose."""
         if not self._is_paused:
             return self.primary.estimate(stamp)
         return self._held and self._held._replace(stamp=stamp)
 
-    def _without_steps(self, estimate: Estimate) -> Estimate:
+    def _continuous(self, estimate: Estimate) -> Estimate:
+        """The estimate to publish. Where the world is odom or fixed to it, it never steps."""
         follower, self._origin = self._follower, self.world.datum
         if not self._has_place and self.opening.is_placed():
             if not self._had_place:
@@ -264,17 +266,17 @@ class PrimaryStation(Station):
         return messages
 
     def _add(self, measurement: Measurement) -> None:
-        if self._is_paused:  # it was read all the same, so that no odometry's poses bridge the gap
+        if self._is_paused:  # it was still read, so that no odometry's poses bridge the gap
             self.primary.ledger.count(measurement.sensor, _PAUSED)
             return
         if self.world.was_misread:
-            self._unlearn()
+            self._restart_after_misreading()
         if self._initial_pose:
             self._place(measurement.stamp)
         self._hear(measurement.stamp, (measurement,))
         self.primary.add(measurement)
 
-    def _unlearn(self) -> None:
+    def _restart_after_misreading(self) -> None:
         """Start anew from the next position, without what a misread sensor led to, blame included.
 
         Dead reckoning goes on, since nothing could place it again.
@@ -317,7 +319,7 @@ class PrimaryStation(Station):
                 )
 
     def _learns_frames(self) -> bool:
-        """It takes measured motion, which all but a few primaries of `adaptive` have."""
+        """Whether the estimator learns a pose's frame: `adaptive` does, if motion is measured."""
         moving = self.senses.has_body_velocity or any(
             r.type == kinds.IMU for r in self.readers.values()
         )

@@ -42,7 +42,7 @@ class SourceStation(Station):
         return self._collect()
 
     def on_datum(self, message: Any) -> None:
-        """Take the NavSatFix in which the primary publishes its datum, and speak in that one."""
+        """Take the NavSatFix with the primary's datum. Knowledge is then sent relative to that."""
         datum = float(message.latitude), float(message.longitude), float(message.altitude)
         if is_place(*datum) and not self.config.datum:
             self._shared_datum = datum
@@ -56,7 +56,7 @@ class SourceStation(Station):
         return self._collect()
 
     def flush(self) -> Knowledge | None:
-        """Whatever is waiting, due or not."""
+        """The knowledge that is waiting, due or not."""
         self.clock.flush()
         self._keep(self.source.flush())
         return self._collect()
@@ -80,7 +80,7 @@ class SourceStation(Station):
         self._keep(self.source.add(measurement))
 
     def _keep(self, knowledge: Knowledge | None) -> None:
-        """Messages that the clock held back come at once; their knowledge travels as one."""
+        """Queue knowledge to send, merged with any that waits: the clock may release a burst."""
         if knowledge and self._ready:
             kept = tuple(p for p in self._ready.parts if p.role in LASTING)
             knowledge = knowledge._replace(parts=(kept + knowledge.parts)[-MOST_PARTS:])

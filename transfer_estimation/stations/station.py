@@ -72,12 +72,12 @@ class Station(ABC):
         (self.tracker.ledger if stream else self.monitor.knowledge).count(name, reason, count)
 
     def economise(self, economy: Economy) -> None:
-        """Shed that much work from here on."""
+        """Shed the work that ``economy`` names, from now on."""
         self.economy = economy
         self.tracker.economise(economy.lean)
 
     def incidents(self) -> list[Incident]:
-        """The estimator's and the readers', since the start or a reset. `log` has earlier ones."""
+        """The estimator's and readers' incidents since the last reset. `log` has earlier ones."""
         found = [*self.tracker.incidents(), *self.log.of_readers()]
         return sorted(found, key=lambda incident: incident.start)
 
