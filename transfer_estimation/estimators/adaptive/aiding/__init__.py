@@ -1,1 +1,1 @@
-"""What a reading should be: channels, pooling, linearising, wander and delay."""
+"""Absolute readings: their channels, pooling, linearisation, wander and delay."""

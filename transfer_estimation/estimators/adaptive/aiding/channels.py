@@ -16,20 +16,21 @@ from transfer_estimation.models.sensors.base import SensorModel
 from transfer_estimation.models.sensors.kinds import MAP, Kind, kind_of
 from transfer_estimation.values import ZERO, Measurement, Point
 
-MOST_BEACONS = 32
-SAME_BEACON = 0.5  # m that one may move between two samples
+MOST_BEACONS = 32  # on one topic
+SAME_BEACON = 0.5  # m that a beacon may move between two samples and still be the same one
 _ZERO_YAW = 0.03  # rad. An IMU whose first yaw is smaller counts from power-on
-_LONGEST_INTERVAL = 10.0  # s
+_LONGEST_INTERVAL = 10.0  # s: the cap on `Status.interval`
 
 
 class Part(NamedTuple):
-    """What one model reads of a measurement."""
+    """The components of a measurement that one sensor model reads, and their indices in it."""
 
     model: SensorModel
     places: list[int]
     components: tuple[str, ...]
 
     def of(self, measurement: Measurement) -> Measurement:
+        """The measurement with only these components."""
         if self.components == measurement.components:
             return measurement
         value, covariance = measurement.value.take(self.places), measurement.covariance
@@ -43,7 +44,7 @@ class Part(NamedTuple):
 
 @lru_cache(maxsize=256)
 def parts_of(components: tuple[str, ...], models: int) -> tuple[Part, ...]:
-    """``models`` is how many there are, so that the cache notices a new one."""
+    """Split components by sensor model. ``models`` counts the known ones, to refresh the cache."""
     parts = []
     for model in sorted(SensorModel.known.values(), key=lambda model: model.order):
         names = tuple(name for name in model.components if name in components)
@@ -54,7 +55,7 @@ def parts_of(components: tuple[str, ...], models: int) -> tuple[Part, ...]:
 
 @dataclass
 class Channel:
-    """What one part of a sensor's readings has shown by itself."""
+    """One part of one sensor's readings: its last sample, and what its samples alone have shown."""
 
     key: ChannelKey
     model: SensorModel
@@ -66,17 +67,18 @@ class Channel:
     is_pose: bool = False
     """Whether it is a position that comes with a heading, as from SLAM."""
     copies: int = 1
-    """Samples in a row with its last stamp."""
+    """The number of samples in a row that had its last stamp."""
     worth: float = 1.0
-    """The samples that its last reading was the mean of."""
+    """The effective number of samples averaged into its last reading."""
     refused: bool = False
     """Whether its last sample failed a test that needs no other sensor."""
     turned: tuple[int, float, float, float] = (NEVER, 0.0, 0.0, 0.0)
-    """For an IMU's yaw: its last stamp and value, and how far it and its gyro lately turned."""
+    """For an IMU's yaw: its last stamp and value, and the radians that it and its gyro lately
+    turned."""
     wander: float = 0.0
     """The variance that its wander's states were given."""
     declared: float = 0.0
-    """The variance that its last sample claimed."""
+    """The sum of the variances that its last sample declared; 1 if it declared none."""
     unseen: float = 0.0
     """The variance of errors too slow for any filter to see."""
 
@@ -94,10 +96,10 @@ class Frame(NamedTuple):
     movable: bool
     """Whether it may yet prove to have a frame of its own."""
     kind: str = ""
-    """`MAP`; or empty while it is taken to be the world, but for its scale."""
+    """`MAP`; or empty while it is taken to be the world frame, apart from its scale."""
     pivot: Point = ZERO
     factor: float = 1.0
-    """By which its distances from the pivot are multiplied before anything else."""
+    """Its positions' distances from `pivot` are multiplied by this before anything else."""
 
 
 @dataclass
@@ -107,19 +109,19 @@ class Aids:
     channels: dict[ChannelKey, Channel] = field(default_factory=dict)
     frames: dict[str, Frame] = field(default_factory=dict)
     altimeters: frozenset[str] = frozenset()
-    """The sensors of height that have proved to count from a zero of their own."""
+    """The height sensors that have proved to count from a zero of their own."""
     pools: dict[str, Pool] = field(default_factory=dict)
     pooled_until: int | None = None
-    """When the pools close, if any has samples."""
+    """The stamp at which the pools close; None if none has samples."""
 
 
 def hear(
     bank: Bank, motion: Motion, aids: Aids, measurement: Measurement, part: Part, mean: Mean
 ) -> Channel:
-    """Let a channel learn from a sample alone. Gives it as a copy that may be changed."""
+    """Update a channel's noise and timing from a sample. Returns a copy that may be changed."""
     sample, model = part.of(measurement), part.model
     key = _key_of(aids, measurement, model)
-    if (channel := aids.channels.get(key)) is None or not _is_one_beacon(channel.last, sample):
+    if (channel := aids.channels.get(key)) is None or not _is_same_beacon(channel.last, sample):
         north = abs(sample.value.item(0)) > _ZERO_YAW or sample.sensor not in motion.rates
         kind, noise = kind_of(sample.kind, model.shows), listen(None, sample, mean.worth)
         channel = Channel(key, model, kind, sample, noise, north)
@@ -153,14 +155,14 @@ def _key_of(aids: Aids, measurement: Measurement, model: SensorModel) -> Channel
     if model.name != "range":
         return key
     beacons = [each for each in aids.channels.values() if each.key[:2] == key[:2]]
-    if same := [each for each in beacons if _is_one_beacon(each.last, measurement)]:
+    if same := [each for each in beacons if _is_same_beacon(each.last, measurement)]:
         return min(same, key=lambda each: dist(each.last.origin, measurement.origin)).key
     if len(beacons) == MOST_BEACONS:
         return min(beacons, key=lambda each: each.last.stamp).key
     return key._replace(beacon=len(beacons))
 
 
-def _is_one_beacon(last: Measurement, new: Measurement) -> bool:
+def _is_same_beacon(last: Measurement, new: Measurement) -> bool:
     return (
         new.kind in ("imu", MAP)
         or last.kind == MAP

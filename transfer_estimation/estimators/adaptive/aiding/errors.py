@@ -1,4 +1,4 @@
-"""How a sample is wrong: its white noise, and the first guess at its wander."""
+"""A sample's errors: its white noise, and the first guess at its wander (its slow error)."""
 
 from __future__ import annotations
 
@@ -11,27 +11,29 @@ from transfer_estimation.estimators.adaptive.noise.white import MATURE
 from transfer_estimation.transfer.memory import Memory
 from transfer_estimation.values import Array, Measurement
 
-_LEAST_WANDER = 0.01  # of the white variance, where nothing suggests more
-_MOST_WANDER = 30.0  # and the most that a driver's figure can suggest
-_MULTIPATH = 0.02**2, 0.7  # m² and s, in a range
+_LEAST_WANDER = 0.01  # the wander's variance over the white one, where nothing suggests more
+_MOST_WANDER = 30.0  # the largest such ratio that a declared variance can suggest
+_MULTIPATH = 0.02**2, 0.7  # a range's wander: its variance in m², and its time constant in s
 
 
 class Errors(NamedTuple):
-    """Those of one sample."""
+    """The error model of one sample."""
 
     white: Array
-    """A covariance."""
+    """The white noise's covariance, ``(m, m)``."""
     wander: float
     lasts: float
-    """The first guess at the variance of its slowly changing error, and its seconds."""
+    """The first guess at the wander's variance, and its time constant in seconds."""
     least: float = 0.0
-    """The variance that its driver leaves for slow errors. Those that change less last longer."""
+    """The part of the declared variance that is not white noise. The wander is no smaller: one that
+    changes less is taken to last longer."""
     assumed: float = 0.0
-    """That of a receiver which declares nothing."""
+    """The wander variance assumed of a receiver that declares none."""
 
 
 def errors_of(bank: Bank, channel: Channel, has_rates: bool, memory: Memory) -> Errors:
-    """For a channel's last sample. ``has_rates`` is whether its sensor gives those too."""
+    """The errors of a channel's last sample. ``has_rates`` is whether its sensor gives rates
+    too."""
     config, sample, kind = bank.config, channel.last, channel.kind
     settings = config.sensor(sample.sensor)
     given = sample.role == "prediction" or bool(settings.sigma)
@@ -59,7 +61,8 @@ def errors_of(bank: Bank, channel: Channel, has_rates: bool, memory: Memory) -> 
 
 
 def _of_a_receiver(channel: Channel, white: Array, given: bool) -> Errors:
-    """What it declares beyond its white noise is wander. A rough receiver may wander as well."""
+    """A GNSS receiver's errors. What it declares beyond its white noise is wander, and so is at
+    least half of what it declares."""
     usual, declared, kind = mean_variance(white), _declared(channel.last), channel.kind
     least, lasts = _LEAST_WANDER * usual * channel.noise.known, kind.lasts or 0.0
     if not declared:
@@ -70,8 +73,11 @@ def _of_a_receiver(channel: Channel, white: Array, given: bool) -> Errors:
 
 
 def _of_any_other(bank: Bank, channel: Channel, white: Array, given: bool) -> Errors:
-    """Its wander counts only where measured motion or another sensor can show it. A source must
-    not teach the node's own sensors one, or they would no longer judge it."""
+    """Any other sensor's errors.
+
+    Its wander counts only where measured motion or another sensor can show it. A source does not
+    count as such for the node's own sensors, or they would no longer check it.
+    """
     sample, model = channel.last, channel.model
     usual, declared, linked = mean_variance(white), _declared(sample), "link" in bank.known
     slow = max(declared - 2 * usual, 0.0)
@@ -93,7 +99,7 @@ def _of_any_other(bank: Bank, channel: Channel, white: Array, given: bool) -> Er
 
 
 def _declared(sample: Measurement) -> float:
-    """The mean variance, or 0 if any is unknown."""
+    """A sample's mean declared variance, or 0 if any is unknown."""
     return mean_variance(sample.covariance) if all(sample.covariance.diagonal().tolist()) else 0.0
 
 

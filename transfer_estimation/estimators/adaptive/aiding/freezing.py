@@ -1,4 +1,4 @@
-"""A position that repeats itself exactly."""
+"""Detecting a position or range sensor that repeats itself exactly."""
 
 from __future__ import annotations
 
@@ -7,11 +7,11 @@ from transfer_estimation.estimators.adaptive.bank import Bank
 from transfer_estimation.estimators.adaptive.propagation.motion import MOVING
 from transfer_estimation.models.blocks import VELOCITY
 
-_REPEATS = (2, 20)  # of a position; and of a range, which is often rounded
+_REPEATS = (2, 20)  # exact repeats to be frozen: of a position; of a range, which is often rounded
 
 
 def is_frozen(bank: Bank, channel: Channel, checked: bool) -> bool:
-    """Repeats are a frozen sensor if the body moves. ``checked`` is whether others show that."""
+    """Whether a channel repeats while the body moves. ``checked`` is whether others can tell."""
     if channel.noise.repeats < _REPEATS[channel.is_ranging] or channel.model.shows != "position":
         return False
     if not checked or bank.config.sensor(channel.key.sensor).trust is not None:
@@ -20,11 +20,13 @@ def is_frozen(bank: Bank, channel: Channel, checked: bool) -> bool:
 
 
 def has_failed(bank: Bank, channel: Channel) -> bool:
-    """For one that is frozen. Some drivers repeat each fix a few times, which is no incident."""
+    """Whether a freeze is long enough to be an incident. Some drivers repeat each fix a few
+    times."""
     interval = bank.statuses[channel.key].interval
     return channel.noise.repeats * interval > 2 * max(interval, 1.0) and _moves(bank)
 
 
 def _moves(bank: Bank) -> bool:
+    """Whether the leader's speed is clearly above zero."""
     velocity, doubt = bank.values[VELOCITY], bank.covariance[VELOCITY, VELOCITY].trace()
     return bool(velocity.dot(velocity) > doubt + (MOVING / 2) ** 2)

@@ -32,11 +32,12 @@ from transfer_estimation.values import SECOND, Array, Measurement
 
 _USUAL_DELAY = 0.05  # s by which a driver's stamps are off
 DELAY = Block("lateness", (_USUAL_DELAY,), walk=1e-8)
-_DELAY_AFTER = 5 * SECOND  # for which a sensor that starts badly must be accepted first
-_MOST_DELAYS = 6
+"""How late a sensor's stamps are, in seconds."""
+_DELAY_AFTER = 5 * SECOND  # without a rejection, before a sensor gets a delay state
+_MOST_DELAYS = 6  # delay states
 _JITTER = 0.01  # s of travel by which a position may be off at random, against measured motion
-_USUAL_PUSH = 0.5  # m/s²
-_REPEATS = 10.0  # the most samples that a wander without states is taken to be shared by
+_USUAL_ACCELERATION = 0.5  # m/s²
+_MOST_CORRELATED_SAMPLES = 10.0  # that are taken to share a wander which has no states
 
 
 def linearise(
@@ -48,13 +49,16 @@ def linearise(
     errors: Errors,
     alone: bool,
 ) -> Reading:
-    """A channel's part of a measurement. With ``alone``, no other sensor fixes what it shows."""
+    """Linearise a channel's part of a measurement in every row.
+
+    With ``alone``, no other sensor measures what the channel does.
+    """
     model, size, status = channel.model, len(errors.white), bank.statuses[channel.key]
     slow = wander.prepare(bank, levels, channel, errors, alone)
     if channel.key.part == "position":
         lever.prepare(bank, channel)
     values, keys = bank.calibration(measurement.sensor, model.blocks(measurement))
-    settings, delay = bank.config.sensor(measurement.sensor), _delay(bank, motion, channel)
+    settings, delay = bank.config.sensor(measurement.sensor), _delay_place(bank, motion, channel)
     nominal, linked = bank.belief.state, "link" in bank.known
     innovation, jacobians = model.residual(nominal, measurement, values)
     jacobian, extra = bank.jacobian(size, jacobians, keys), 0.0
@@ -73,13 +77,13 @@ def linearise(
             ripple = block.walk * channel.kind.ripple * min(errors.lasts / model.wander_lasts, 1.0)
             walk = ripple * (levels.by_row(block.level, bank.rows) if block.level else 1.0)
     elif slow:
-        extra += slow * min(max(errors.lasts / status.interval, 1.0), _REPEATS)
+        extra += slow * min(max(errors.lasts / status.interval, 1.0), _MOST_CORRELATED_SAMPLES)
     if gap := (measurement.stamp - bank.stamp) / SECOND:
         innovation = innovation - carried(nominal, jacobian, gap)
     if delay is not None:
         innovation = innovation + _delayed(bank, jacobian, delay)
         if model.shows == "position":  # and it may have sped up
-            extra += (bank.values.item(delay.start) ** 2 / 2 * _USUAL_PUSH) ** 2
+            extra += (bank.values.item(delay.start) ** 2 / 2 * _USUAL_ACCELERATION) ** 2
     elif bank.rows.searching and channel.kind.is_filtered and not settings.delay:
         # A receiver is often late. That has no state yet, and must not pass for a wrong heading.
         speed = hypot(*bank.values[VELOCITY].tolist()) * (model.shows == "position")
@@ -88,7 +92,7 @@ def linearise(
     if placing and motion.model and not np.count_nonzero(measurement.covariance):
         extra += (_JITTER * hypot(*bank.values[VELOCITY].tolist())) ** 2
     if model.shows == "position":
-        extra += _unmodelled(bank, channel, jacobian[bank.leader])
+        extra += _unmodelled_variance(bank, channel, jacobian[bank.leader])
     noise, known = _noise(errors.white[None], factor, walk, extra), channel.noise.known
     teaches = known or bool(settings.sigma)
     gate, own = settings.gate if teaches or not alone else 1.0, _own_levels(bank, motion, channel)
@@ -96,7 +100,7 @@ def linearise(
 
 
 def _own_levels(bank: Bank, motion: Motion, channel: Channel) -> tuple[Key, ...] | None:
-    """As in `Reading.own_levels`."""
+    """The only levels that may learn from a channel, as in `Reading.own_levels`."""
     sensor = channel.key.sensor
     if bank.statuses[channel.key].zero and sensor in motion.rates:
         # A magnetic error changes with the heading, so a straight says nothing of its size.
@@ -110,12 +114,13 @@ def _own_levels(bank: Bank, motion: Motion, channel: Channel) -> tuple[Key, ...]
 
 @row_kernel
 def _noise(white: Array, factor: Array | float, ripple: Array | float, extra: float) -> Array:
+    """Each row's noise covariance: ``factor * white``, plus two variances on the diagonal."""
     added = np.asarray(ripple + extra)[..., None, None] * identity(white.shape[1])
     return np.asarray(factor)[..., None, None] * white + added
 
 
 def carried(state: Nominal, jacobian: Array, seconds: float) -> Array:
-    """How much an expected reading changes in a moment. Its slopes are added to ``jacobian``."""
+    """How much the expected reading changes in ``seconds``, ``(b, m)``. Updates ``jacobian``."""
     body = jacobian[:, :, :BODY]
     change, body[:] = _carried(state.values[:, :BODY], state.rotation, body, seconds)
     return change
@@ -132,8 +137,11 @@ def _carried(body: Array, rotation: Array, jacobian: Array, seconds: float) -> t
     return rotated(by_velocity, velocity) + rotated(by_rate, rate), slopes
 
 
-def _delay(bank: Bank, motion: Motion, channel: Channel) -> slice | None:
-    """Where its state is. A delay shows only against motion that is measured apart from it."""
+def _delay_place(bank: Bank, motion: Motion, channel: Channel) -> slice | None:
+    """Where a sensor's delay is in the state, which gains it when due; None if it has none.
+
+    A delay shows only against motion that another sensor measures.
+    """
     sensor, layout = channel.key.sensor, bank.belief.state.layout
     if "link" not in bank.known or channel.last.role == "prediction":
         return None
@@ -153,7 +161,7 @@ def _delay(bank: Bank, motion: Motion, channel: Channel) -> slice | None:
         others or channel.is_ranging
     )
     if followed and channel.model.shows == "position":
-        _late_all_along(bank, key)
+        _couple_track_to_delay(bank, key)
     return bank.belief.state.layout.at[key]
 
 
@@ -171,27 +179,27 @@ def lag_of_rates(bank: Bank) -> float:
     return max(-bank.values.item(place.start), 0.0) if place else 0.0
 
 
-def _late_all_along(bank: Bank, key: Key) -> None:
-    """The track so far has followed the sensor, so it shares whatever delay that has."""
+def _couple_track_to_delay(bank: Bank, key: Key) -> None:
+    """Correlate the position with a new delay: the track so far has followed the late sensor."""
     layout, values, _ = bank.belief.state
     bank.belief = coupled(bank.belief, POSITION, layout.at[key], values[:, VELOCITY, None])
 
 
 def _delayed(bank: Bank, jacobian: Array, place: slice) -> Array:
-    """How much the expected reading has changed since the moment that it describes.
+    """How much the expected reading has changed during the delay, ``(b, m)``.
 
-    Its slope goes into ``jacobian``, as far as the velocity is more than its own noise.
+    The slope by the delay goes into ``jacobian``, scaled down where the velocity is uncertain.
     """
     (_, values, rotation), covariance = bank.belief
     body, delay = (values[:, :BODY], rotation, covariance[:, VELOCITY, VELOCITY]), values[:, place]
-    change, jacobian[:, :, VELOCITY], jacobian[:, :, place] = _since(
+    change, jacobian[:, :, VELOCITY], jacobian[:, :, place] = _change_over_delay(
         body, jacobian[:, :, :BODY], delay, abs(delay.item(bank.leader)) > _USUAL_DELAY
     )
     return change
 
 
 @row_kernel
-def _since(
+def _change_over_delay(
     body: tuple[Array, Array, Array], jacobian: Array, delay: Array, bent: bool
 ) -> tuple[Array, Array, Array]:
     """The change, and the Jacobians by the velocity and by the delay. With ``bent``, the delay is
@@ -207,9 +215,9 @@ def _since(
     return change * delay, by_velocity, (-change * sure[:, None])[..., None]
 
 
-def _unmodelled(bank: Bank, channel: Channel, jacobian: Array) -> float:
-    """The variance that a Jacobian does not show: of a lever arm that may point any way, and of
-    a range's bending."""
+def _unmodelled_variance(bank: Bank, channel: Channel, jacobian: Array) -> float:
+    """The variance in m² that linearising misses: of a lever arm that may point any way, and of a
+    range's curvature."""
     variance, covariance, arm = 0.0, bank.covariance, channel.last.lever
     if any(arm[:2]) and not bank.has_heading:
         velocity = bank.values[VELOCITY]

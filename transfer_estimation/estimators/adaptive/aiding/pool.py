@@ -1,4 +1,4 @@
-"""One sensor's recent poses: which of them go on smoothly, and their mean."""
+"""Averaging a fast sensor's poses. Samples that jump are kept out of the mean."""
 
 from __future__ import annotations
 
@@ -13,41 +13,44 @@ from transfer_estimation.values import SECOND, USED, Measurement, Outcome
 
 POOL = SECOND // 20
 """A fast sensor's poses are averaged over this long."""
-_FAST = POOL * 0.45
-_MEDIAN = 6 * 0.455  # of a squared second difference, over the variance of white noise
+_LONGEST_INTERVAL = POOL * 0.45  # ns. A slower sensor's samples are not pooled
+_MEDIAN_PER_VARIANCE = 6 * 0.455  # a squared second difference's median, for unit white noise
 _LEAP = 16 / 0.455  # four standard deviations, squared, over the median
-_MOST_LEAPS = 8
-_LEAST_KEPT = 1e-4
+_MOST_LEAPS = 8  # in a row that count as outliers; more are taken as a rise in the noise
+_LEAST_KEPT = 1e-4  # the lower bound on ``kept`` in `Pool.mean`
 
 
 class Mean(NamedTuple):
-    """What a pool's samples say, besides their mean."""
+    """What is known of a pool's mean, besides its value."""
 
     worth: float = 1.0
-    """How many samples the mean is as good as."""
+    """The effective number of samples in it."""
     least: tuple[tuple[str, float], ...] = ()
-    """By component: the variance of one sample that their roughness shows."""
+    """By component, a lower bound on one sample's variance, from their second differences."""
     odd: bool = False
-    """For one sample that leapt out of a pool. Among means, such would seem common."""
+    """Whether it is a single sample that jumped. Among means, such samples would seem common."""
 
 
 class Pool(NamedTuple):
+    """One sensor's waiting samples, and the straight line that predicts its next."""
+
     last: Measurement
     track: list[float]
     """The last values, or for an outlier those that were expected."""
     slopes: list[float]
-    """Their change in a nanosecond."""
+    """Their change per nanosecond."""
     bends: list[float]
-    """The median square of each one's miss of that line."""
+    """By component, the running median of the squared miss of that line."""
     interval: float = 0.0
-    """In nanoseconds."""
+    """The mean time between samples, in nanoseconds."""
     heard: int = 0
+    """The number of samples since the first."""
     leaps: int = 0
     """Samples in a row that have missed the line."""
     samples: tuple[Measurement, ...] = ()
-    """Those that have yet to be used."""
+    """The samples that wait to be fused."""
     outcome: Outcome = USED
-    """Of the last mean."""
+    """The outcome of the last mean."""
 
     @property
     def has_leapt(self) -> bool:
@@ -55,11 +58,11 @@ class Pool(NamedTuple):
         return 0 < self.leaps <= _MOST_LEAPS and self.heard > 2 * _MOST_LEAPS
 
     def followed_by(self, new: Measurement) -> tuple[Pool, bool]:
-        """With the next sample as `last`, and whether it has joined the `samples`."""
+        """The pool with ``new`` as `last`, and whether ``new`` has joined the `samples`."""
         gap, count = new.stamp - self.last.stamp, self.heard + 1
         interval = self.interval + max(0.1, 1 / count) * (min(gap, 2 * POOL) - self.interval)
         values = new.value.tolist()
-        if gap <= 0 or interval > _FAST:
+        if gap <= 0 or interval > _LONGEST_INTERVAL:
             return Pool(new, values, *self[2:4], interval, count, 0, *self[7:]), False
         growth, smooth, track, slopes, bends = 1 + max(0.03, 3 / count), True, [], [], []
         span = max(gap, interval)
@@ -84,8 +87,8 @@ class Pool(NamedTuple):
     def mean(self, kept: float) -> tuple[Measurement, Mean]:
         """The samples' weighted mean.
 
-        The filter itself keeps the share ``kept`` of what it knew a pool ago, so the weights fade
-        alike: those of a sensor that is sharp for its motion fall on the last few samples.
+        The filter keeps the share ``kept`` of what it knew one `POOL` ago, and the weights fade at
+        the same rate. So for a precise sensor on an agile body, the last few samples count most.
         """
         last = self.samples[-1]
         ages, fading = [last.stamp - each.stamp for each in self.samples], max(kept, _LEAST_KEPT)
@@ -95,7 +98,9 @@ class Pool(NamedTuple):
         changes = difference(values, last.value, angles_in(last.components))
         stamp = last.stamp - round(sum(map(mul, weights, ages)) / total)
         value = last.value + np.dot(weights, changes) / total
-        least = zip(last.components, [bend / _MEDIAN / 2 for bend in self.bends], strict=True)
+        least = zip(
+            last.components, [bend / _MEDIAN_PER_VARIANCE / 2 for bend in self.bends], strict=True
+        )
         mean = Mean(total**2 / sum(map(mul, weights, weights)), tuple(least))
         return last._replace(stamp=stamp, value=value), mean
 
@@ -106,6 +111,6 @@ def first_pool(sample: Measurement) -> Pool:
 
 
 def _is_alike(last: Measurement, new: Measurement) -> bool:
-    """Whether it is of the same point, and of about the same declared quality."""
+    """Whether two samples have the same lever arm, and about the same declared variance."""
     then, now = last.covariance.item(0), new.covariance.item(0)
     return new.lever == last.lever and then / 2 <= now <= then * 2

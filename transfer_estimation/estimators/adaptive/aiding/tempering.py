@@ -1,7 +1,7 @@
-"""The rule ``tempered``: room for what a prediction and the primary's own track have in common.
+"""The rule ``tempered``: allowing for the errors that a prediction and the primary's track share.
 
 Both coast on the same model, so they miss the same manoeuvres, and the track is made of earlier
-predictions. As in covariance intersection, it is widened before each one is used.
+predictions. As in covariance intersection, the track's covariance is widened before each is used.
 """
 
 from __future__ import annotations
@@ -15,10 +15,11 @@ _ROWS, _COLUMNS = np.ix_((0, 1, 3, 4), (0, 1, 3, 4))  # position and velocity in
 
 
 def discount(bank: Bank, channel: Channel) -> None:
-    """A coasting track as vague as the predictions doubles its covariance in each round of them.
+    """Widen the covariance of the planar position and velocity before a source's prediction.
 
-    One that is far sharper rests on other sensors. A source that is being rejected widens nothing,
-    or it would be let in.
+    A track as uncertain as the predictions doubles its covariance in each round of them. A far more
+    certain one rests on other sensors, and hardly widens. A source that is being rejected widens
+    nothing, or it would pass the gate.
     """
     last, status, config = channel.last, bank.statuses[channel.key], bank.config
     if last.role != "prediction" or config.transfer.rule != "tempered" or not config.sources:

@@ -1,4 +1,4 @@
-"""Whether a reading may do without a step of the filter."""
+"""When a reading can be pooled, skipped, or fused without a prediction step."""
 
 from __future__ import annotations
 
@@ -12,15 +12,16 @@ from transfer_estimation.models.blocks import ChannelKey
 from transfer_estimation.models.body import GRAVITY
 from transfer_estimation.values import SECOND, Measurement
 
-_HARD_PUSH = 50.0  # m/s² that any body stays under
-_FELT_PUSH = (5.0, 10.0)  # under an IMU: m/s², and a factor on the acceleration that it feels
+_MOST_ACCELERATION = 50.0  # m/s² that any body stays under
+_IMU_BOUND = (5.0, 10.0)  # the bound with an IMU: m/s², plus a factor on its acceleration
 _POOLED = {"position", "height", "tilt", "heading", "field"}
 
 
 def adds_nothing(
     bank: Bank, motion: Motion, measurement: Measurement, parts: tuple[Part, ...]
 ) -> bool:
-    """An IMU's orientation comes from its own gyro, so one for each step is enough."""
+    """Whether to skip an IMU's orientation. It comes from the IMU's gyro, so one a step is
+    enough."""
     if measurement.kind != "imu" or measurement.sensor not in motion.rates:
         return False
     last = bank.statuses.get(ChannelKey(measurement.sensor, parts[0].model.name))
@@ -42,7 +43,7 @@ def needs_no_step(
     gap = measurement.stamp - bank.stamp
     if gap <= 0 or bank.rows.searching or "position" not in bank.known:
         return False
-    longest, push = _straight(bank, motion)
+    longest, push = _skip_limits(bank, motion)
     if gap >= longest:
         return False
     bend = push * (gap / SECOND) ** 2 / 2
@@ -55,10 +56,10 @@ def needs_no_step(
     return True
 
 
-def _straight(bank: Bank, motion: Motion) -> tuple[int, float]:
-    """For how long a reading may do without a step, and the acceleration to allow for."""
+def _skip_limits(bank: Bank, motion: Motion) -> tuple[int, float]:
+    """For how many ns a reading may do without a step, and the acceleration to allow, in m/s²."""
     if motion.model != "inertial" or not (pushing := motion.drivers[1]):
-        return POOL, _HARD_PUSH
+        return POOL, _MOST_ACCELERATION
     force = bank.belief.state.rotation[bank.leader].dot(motion.rates[pushing.sensor].value[3:])
     felt = hypot(*(force + GRAVITY).tolist())
-    return 2 * POOL, min(_FELT_PUSH[0] + _FELT_PUSH[1] * felt, _HARD_PUSH)
+    return 2 * POOL, min(_IMU_BOUND[0] + _IMU_BOUND[1] * felt, _MOST_ACCELERATION)

@@ -17,16 +17,21 @@ from transfer_estimation.values import SECOND
 
 WANDER = "wander"
 """The name of its block."""
-_MOST = 14  # states. Further sensors' wander counts as white noise, so a step's cost is bounded
-_STALE = 20 * SECOND  # after which a channel's states may go to another
-_CHANGED = 1.2  # the least factor worth changing the states for
-_AVERAGED = 0.5  # share of one sample's white noise
+_MOST_STATES = (
+    14  # states. Further sensors' wander counts as white noise, so a step's cost is bounded
+)
+_STALE = 20 * SECOND  # of silence, after which a channel's states may go to another
+_LEAST_CHANGE = 1.2  # the least factor worth changing the states for
+_AVERAGED = 0.5  # a summary with less of one sample's white noise left in it counts as averaged
 _BEACON_OFFSET = 0.3  # m by which a sound beacon may read longer than the others
 _SUMMARISED = "summary_wander"
 
 
 def level_of(bank: Bank, channel: Channel) -> Key:
-    """Beacons share one level. Summaries of many samples can show a far smaller wander."""
+    """The key of the level that scales a channel's wander.
+
+    Beacons share one. Summaries have their own, since many samples can show a far smaller wander.
+    """
     last, name = channel.last, channel.kind.level
     if channel.kind.turning and not channel.points_north:
         name = "integrated_wander"
@@ -39,9 +44,9 @@ def level_of(bank: Bank, channel: Channel) -> Key:
 
 
 def prepare(bank: Bank, levels: Levels, channel: Channel, errors: Errors, alone: bool) -> float:
-    """Give a channel states for its wander, if there is room; and give its variance.
+    """Add or resize a channel's wander states, if there is room. Returns the wander's variance.
 
-    With ``alone``, no other sensor fixes what this one does, so a wander that proves larger has
+    With ``alone``, no other sensor measures what this one does, so a wander that proves larger has
     been in the estimate all along.
     """
     block, white = _block(bank, levels, channel, errors), mean_variance(errors.white)
@@ -66,7 +71,11 @@ def prepare(bank: Bank, levels: Levels, channel: Channel, errors: Errors, alone:
 
 
 def _block(bank: Bank, levels: Levels, channel: Channel, errors: Errors) -> Block:
-    """The level scales how fast it changes. If it cannot be smaller, it lasts longer instead."""
+    """The block for a channel's wander.
+
+    The level scales how fast it changes. If its variance may not be smaller, it lasts longer
+    instead.
+    """
     settings, status = bank.config.sensor(channel.key.sensor), bank.statuses[channel.key]
     pinned = settings.wander if status.shows == "position" else None
     level, guess = (level_of(bank, channel), errors.wander) if pinned is None else (None, pinned**2)
@@ -80,7 +89,7 @@ def _block(bank: Bank, levels: Levels, channel: Channel, errors: Errors) -> Bloc
     return Block(WANDER, sigma, 0.0, walk, lasts, level, turning, owner=channel.key)
 
 
-def _is_alike(one: float, other: float, factor: float = _CHANGED) -> bool:
+def _is_alike(one: float, other: float, factor: float = _LEAST_CHANGE) -> bool:
     return other / factor < one < other * factor
 
 
@@ -88,7 +97,7 @@ def _resize(bank: Bank, channel: Channel, block: Block, alone: bool, learned: bo
     """Widen the states of a wander that has proved larger. A smaller one narrows by itself."""
     variance, layout = block.sigma[0] ** 2, bank.belief.state.layout
     status = bank.statuses[channel.key]
-    if variance > _CHANGED * channel.wander:
+    if variance > _LEAST_CHANGE * channel.wander:
         way, shown = np.eye(layout.size)[layout.at[block.key]], SHOWN.get(channel.key.part, ())
         if (
             alone
@@ -114,10 +123,10 @@ def _resize(bank: Bank, channel: Channel, block: Block, alone: bool, learned: bo
 
 
 def _has_room(bank: Bank, size: int) -> bool:
-    """If need be, by taking the states of the channel that has been silent longest."""
+    """Whether ``size`` more wander states fit, after freeing those of long-silent channels."""
     blocks = bank.belief.state.layout.blocks.values()
     held = {each.owner: each for each in blocks if isinstance(each.owner, ChannelKey)}
-    if sum(len(block.sigma) for block in held.values()) + size <= _MOST:
+    if sum(len(block.sigma) for block in held.values()) + size <= _MOST_STATES:
         return True
     idle = min(held, key=lambda key: bank.statuses[key].heard)
     if bank.stamp - bank.statuses[idle].heard < _STALE:
