@@ -25,28 +25,32 @@ from transfer_estimation.models.sensors import rates as sensors
 from transfer_estimation.models.sensors.base import ADDED, Residual
 from transfer_estimation.values import SECOND, Array
 
-_OFTEN = 0.1  # s. Means that are closer together share their errors
-_NEW_PACE = 0.05  # m/s, and share of the speed
-_TWO_GYROS = 0.05  # share of the turn rate by which they differ, from timing and mounting
+_LEAST_INTERVAL = 0.1  # s. Means that are closer together share their errors
+_VELOCITY_CHANGE = 0.05  # m/s, plus this share of the speed: the change that renews `Motion.paces`
+_GYRO_MISMATCH = 0.05  # share of the turn rate by which two gyros differ, from timing and mounting
 _SLIP_TURNING, _SLIP_ROLLING = 0.25, 0.02  # wheels err by this share of a turn, and rad/m
 _WHEEL_TIMING = 0.05  # s by which wheels and an IMU may differ, from smoothing in their drivers
 _STANDING = 0.01  # the `activity` of wheels at true rest
 _TURN_OFFSET = Block("turn_offset", (0.015,), walk=1e-8)
 """Rolling wheels may be off by this many rad/s, so a gyro's bias is not learned from them."""
-_RECKONING = ("gyro_bias", "gyro_scale", "scale")  # the last number of each
+_RECKONING = ("gyro_bias", "gyro_scale", "scale")  # `spared` protects the last state of each
 _TURN_FAULT, _SPEED_FAULT = 0.2, 0.1  # rad/s and m/s: the least `Status.error`
 
 
 def readings(
     bank: Bank, motion: Motion, levels: Levels, drive: Drive, dt: float, lag: Array
 ) -> Iterator[Reading]:
-    """After a step. Each is to be used before the next is made."""
+    """The readings of the rates after a step. Fuse each before taking the next.
+
+    ``lag`` ``(b, 3)`` is the body's mean velocity in the step minus its last, in m/s along its
+    axes.
+    """
     for window in drive.windows:
         rates, form = window.rates, window.rates.form
         if any(window.missed):  # a stale sample is no evidence
             continue
         if form.turns and _is_due(bank, window.turn_channel, dt, window is drive.turning):
-            yield _turn(bank, drive, window, dt)
+            yield _turn_reading(bank, drive, window, dt)
         if form.pushes and not form.inertial:
             motion.aided = max(motion.aided, rates.expiry + PERIOD)
             due = _is_due(bank, window.push_channel, dt, window is drive.pushing)
@@ -55,7 +59,7 @@ def readings(
 
 
 def size_faults(bank: Bank, motion: Motion) -> None:
-    """Before modes begin: a rate's fault may be as large as what it reads."""
+    """Set each rate's `Status.error` before modes begin. A fault may be as large as the reading."""
     for key in bank.statuses:
         if rates := motion.rates.get(key.sensor):
             if key.part == "speed":
@@ -69,9 +73,9 @@ def size_faults(bank: Bank, motion: Motion) -> None:
 
 
 def _is_due(bank: Bank, channel: ChannelKey, dt: float, drives: bool) -> bool:
-    """Whether to compare it now. Notes that it was heard."""
+    """Whether to compare a channel now; never if it ``drives`` the body. Marks it as heard."""
     waited = (bank.stamp - bank.statuses[channel].heard) / SECOND
-    if dt < _OFTEN / 2 and waited < _OFTEN:
+    if dt < _LEAST_INTERVAL / 2 and waited < _LEAST_INTERVAL:
         return False
     status = bank.edit(channel)
     status.heard, status.interval = bank.stamp, min(waited, PERIOD / SECOND)
@@ -81,8 +85,11 @@ def _is_due(bank: Bank, channel: ChannelKey, dt: float, drives: bool) -> bool:
 
 
 def spared(bank: Bank, window: Window) -> tuple[int, ...]:
-    """With no aid, nothing could show that cleverness pays. So while wheels roll, the track is
-    their speed summed along the gyro: only true rest teaches its bias."""
+    """The indices of the states that a reading of rolling wheels must not change.
+
+    With no position or world velocity, nothing could check a correction. So the track is the
+    wheels' speed integrated along the gyro's heading, and the gyro's bias is learned only at rest.
+    """
     if bank.is_aided or activity(window.mean) <= _STANDING:
         return ()
     layout = bank.belief.state.layout
@@ -92,14 +99,15 @@ def spared(bank: Bank, window: Window) -> tuple[int, ...]:
     return YAW, YAW_RATE, *calibration
 
 
-def _turn(bank: Bank, drive: Drive, window: Window, dt: float) -> Reading:
+def _turn_reading(bank: Bank, drive: Drive, window: Window, dt: float) -> Reading:
+    """A gyro's or the wheels' mean yaw rate over ``dt``, as a reading."""
     rates, nominal = window.rates, bank.belief.state
     values, keys = calibration_of(bank, window)
     white, read = rates.white[2] * min(rates.interval / dt, 1.0), window.mean[2]
     turn = max(abs(bank.values.item(YAW_RATE)), abs(read))
     if rates.form.inertial:
         residual = sensors.gyro_turn(nominal, read, values)
-        noise = white + (_TWO_GYROS * turn) ** 2
+        noise = white + (_GYRO_MISMATCH * turn) ** 2
     else:
         residual = sensors.wheel_turn(nominal, read, window.mean[3], values)
         noise = (_SLIP_TURNING * min(turn, abs(read) + _TURN_FAULT)) ** 2
@@ -119,13 +127,16 @@ def _turn(bank: Bank, drive: Drive, window: Window, dt: float) -> Reading:
 def velocity(
     bank: Bank, motion: Motion, levels: Levels, window: Window, dt: float, lag: Array | float = 0.0
 ) -> Reading:
-    """A sample, or with ``lag`` a mean over ``dt``. Wheels also keep the body to the ground."""
+    """A body velocity as a reading: one sample, or with ``lag`` the mean over ``dt``.
+
+    For wheels it includes the constraint of no sideways or vertical motion.
+    """
     rates, read, sensor = window.rates, np.array(window.mean[3:]), window.sensor
     axes = [axis for axis in range(3) if rates.form.axes[3 + axis]]
     grounded = 0 in axes and 2 not in axes and "tilt" in bank.known
     held = constraints.sideslip(bank, True, rates.lever[0] * (1 in axes)) if grounded else None
     (values, keys), pace = calibration_of(bank, window), motion.paces.get(sensor, (0.0,) * 3)
-    if dist(pace, window.mean[3:]) > _NEW_PACE * (1 + hypot(*pace)):
+    if dist(pace, window.mean[3:]) > _VELOCITY_CHANGE * (1 + hypot(*pace)):
         pace = window.mean[3:]
         motion.paces = {**motion.paces, sensor: pace}
     innovation, slopes = sensors.body_velocity(
@@ -159,6 +170,7 @@ def velocity(
 def _velocity_noise(
     slips: list[Array], white: list[float], timing: Array, read: Sequence[float], rolling: float
 ) -> Array:
+    """The covariance ``(b, 3, 3)`` in m²/s² from slip, white noise and timing."""
     square = sum(each * each for each in read) + constraints.SLIP_SPEED**2
     variances = (np.stack(slips, 1) * square + white + timing**2) * rolling + AT_REST[0] ** 2
     return variances[..., None] * EYE

@@ -1,4 +1,4 @@
-"""What is known of bodies, as readings for a strapdown, which knows nothing else of them."""
+"""Pseudo-measurements for a body that an IMU drives: rest, no sideslip, bounded speed and tilt."""
 
 from __future__ import annotations
 
@@ -28,21 +28,21 @@ REST, SIDESLIP = ChannelKey(SHARED, "rest"), ChannelKey(SHARED, "sideslip")
 SIDESLIP_LEVEL = shared("sideslip")
 SLIP_SPEED = 0.5
 """m/s. Slower wheels slip as much as at this speed, unless they stand."""
-_REST_TURN, _REST_AFTER = 0.02, SECOND  # a body that turns less for this long may be at rest
+_REST_TURN, _REST_AFTER = 0.02, SECOND  # under these rad/s for this long, a body may be at rest
 _ON_WHEELS = 0.1**2  # the `Motion.slip` that the usual noise of sideslip covers
-_ROLLING, _PROVEN = 0.04, 8.0  # one that slips less for this many seconds is taken to roll
-_SLIP_MEMORY = 100.0  # s
+_ROLLING, _PROVEN = 0.04, 8.0  # a body with less `Motion.slip` after these seconds is on wheels
+_SLIP_MEMORY = 100.0  # s: the longest time over which `Motion.slip` is averaged
 _SLIP_LASTS = 3.0  # s for which a body that slides keeps doing so
-_BACKWARDS = 0.5  # nats a second against a heading at which it goes backwards
-_GATE = 0.999
-_LOST = np.array((4.0, 4.0, 1.0, 4.0, 4.0))  # times the usual variances of velocity and tilt
+_BACKWARDS = 0.5  # log-odds per second against a heading at which the body goes backwards
+_GATE = 0.999  # the probability inside the outlier gate
+_MOST_VARIANCE = np.array((4.0, 4.0, 1.0, 4.0, 4.0))  # vx, vy, vz, roll, pitch; over the usual
 _REST_NOISE = np.diag(np.square((AT_REST[0],) * 3 + AT_REST[1:]))[None]
 
 
 def readings(
     bank: Bank, motion: Motion, levels: Levels, drive: Drive, dt: float
 ) -> Iterator[Reading]:
-    """After a step. Each is to be used before the next is made."""
+    """The constraints that are due after a step. Fuse each before taking the next."""
     if drive.force is None:
         return
     if REST not in bank.statuses:
@@ -57,13 +57,13 @@ def readings(
         bank.edit(SIDESLIP).heard = bank.stamp
         yield from _rest(bank, motion)
         yield from _no_sideslip(bank, motion, levels, seconds)
-    _bound(bank, motion, seconds)
+    _bound_speed_and_tilt(bank, motion, seconds)
 
 
 def sideslip(bank: Bank, aligned: bool = False, given: float = 0.0) -> tuple[Array, Array]:
     """The innovation ``(b, 2)`` and the Jacobian of moving neither sideways nor upwards.
 
-    The axle is ``given`` to lie so far ahead of the base.
+    ``given`` is how far the axle is known to lie ahead of the base, in m.
     """
     values, keys = axle.tracking(bank)
     residual = sensors.no_sideslip(bank.belief.state, values, aligned, given)
@@ -71,7 +71,7 @@ def sideslip(bank: Bank, aligned: bool = False, given: float = 0.0) -> tuple[Arr
 
 
 def _rest(bank: Bank, motion: Motion) -> Iterator[Reading]:
-    """A body that has hardly moved for a while stands still, until its IMU says otherwise."""
+    """A zero-velocity update once the body has hardly moved for a while, until one is rejected."""
     velocity = bank.values[VELOCITY]
     if velocity.dot(velocity) + bank.covariance[VELOCITY, VELOCITY].trace() > 2 * MOVING**2:
         motion.restless = bank.stamp
@@ -84,7 +84,7 @@ def _rest(bank: Bank, motion: Motion) -> Iterator[Reading]:
 
 
 def _no_sideslip(bank: Bank, motion: Motion, levels: Levels, seconds: float) -> Iterator[Reading]:
-    """It holds as tightly as the body has been seen to obey it.
+    """The constraint of no sideways or vertical motion, as tight as the body has obeyed it.
 
     For a body that slides it says only that the heading is near the course, which is of use where
     no sensor gives a heading.
@@ -116,14 +116,14 @@ def _no_sideslip(bank: Bank, motion: Motion, levels: Levels, seconds: float) -> 
     yield Reading(SIDESLIP, innovation, jacobian, noise, _GATE, own_levels=(SIDESLIP_LEVEL,))
 
 
-def _bound(bank: Bank, motion: Motion, seconds: float) -> None:
-    """Speed and tilt stay within reason, even when nothing measures them."""
+def _bound_speed_and_tilt(bank: Bank, motion: Motion, seconds: float) -> None:
+    """Pull the velocity and the tilt towards zero once their variances have grown too large."""
     (layout, values, rotation), covariance = bank.belief
     speed = max(motion.history.square, ROBOT_SPEED**2)
     measured = "height" in bank.known or any(key.part == "range" for key in bank.statuses)
     usual = np.array((speed, speed, (CLIMB_SPEED if measured else 0.1) ** 2, *[FIRST_TILT**2] * 2))
     places = slice(3, 8)
-    lost = covariance.diagonal(0, 1, 2)[:, places] > usual * _LOST
+    lost = covariance.diagonal(0, 1, 2)[:, places] > usual * _MOST_VARIANCE
     if np.count_nonzero(lost[bank.leader]):
         innovation = np.hstack([-values[:, VELOCITY], rotation[:, 1::-1, 2] * (1, -1)])
         jacobian = lost[..., None] * np.eye(layout.size)[places]

@@ -1,5 +1,5 @@
-"""What its floor says of a ground robot: it turns about its own vertical, and where nothing
-measures its height, it stays level."""
+"""A ground robot's constraints: it turns about its own vertical, and where nothing measures its
+height, it stays level."""
 
 from __future__ import annotations
 
@@ -18,14 +18,15 @@ from transfer_estimation.models.sensors.rates import level_floor
 from transfer_estimation.values import SECOND
 
 FLOOR, UPRIGHT = ChannelKey(SHARED, "floor"), ChannelKey(SHARED, "upright")
-_EVERY = SECOND // 2
-_ROCKING, _GATE = 0.015, 0.999  # rad/s on a smooth floor. On a rough one, the gate leaves it out
-_UNEVEN = 0.02  # the slope of a floor that is called level
+_EVERY = SECOND // 2  # between two uses of these constraints
+# Roll and pitch rates on a smooth floor, in rad/s; and the gate, which rejects a rough one.
+_ROCKING, _GATE = 0.015, 0.999
+_UNEVEN = 0.02  # the sigma of a level floor's slope
 _RAMP = 0.03  # a slope that is surely steeper than this is real, and is followed
 
 
 def readings(bank: Bank, motion: Motion, drive: Drive) -> Iterator[Reading]:
-    """After a step. Each is to be used before the next is made."""
+    """The floor's constraints that are due after a step. Fuse each before taking the next."""
     if drive.force is None or drive.pushing is None or bank.stamp - motion.levelled < _EVERY:
         return
     wheels = next((each for each in drive.windows if not each.rates.form.inertial), None)
@@ -38,19 +39,21 @@ def readings(bank: Bank, motion: Motion, drive: Drive) -> Iterator[Reading]:
     askew = Key(drive.pushing.sensor, MISALIGNMENT) in bank.belief.state.layout.at
     if askew and abs(bank.values.item(YAW_RATE)) > MOVING:
         yield _upright(bank)
-    if abs(wheels.mean[3]) > MOVING and not _is_measured(bank):
+    if abs(wheels.mean[3]) > MOVING and not _is_height_measured(bank):
         yield from _level(bank, wheels)
 
 
 def _upright(bank: Bank) -> Reading:
-    """It shows how the IMU leans on the base, which gravity cannot tell from a slope."""
+    """Zero roll and pitch rates. In a turn they show how the IMU leans on the base, which gravity
+    cannot tell from a slope."""
     rates = bank.belief.state.values[:, TURN_RATE][:, :2]
     jacobian = bank.jacobian(2, {"turn_rate": np.eye(2, 3)}, {})
     return Reading(UPRIGHT, -rates, jacobian, _ROCKING**2 * np.eye(2)[None], _GATE, teaches=False)
 
 
 def _level(bank: Bank, wheels: Window) -> Iterator[Reading]:
-    """A strapdown's small errors of pitch would otherwise add up to metres of height."""
+    """Zero slope, unless on a ramp. Small pitch errors would otherwise add up to metres of
+    height."""
     values, keys = axle.tracking(bank)
     slope, slopes = level_floor(bank.belief.state, values)
     jacobian = bank.jacobian(1, slopes, keys)
@@ -60,6 +63,6 @@ def _level(bank: Bank, wheels: Window) -> Iterator[Reading]:
         yield Reading(FLOOR, slope, jacobian, noise, 1.0, teaches=False, spared=spared)
 
 
-def _is_measured(bank: Bank) -> bool:
-    """Whether the height is, if only by ranges or by a receiver's velocity."""
+def _is_height_measured(bank: Bank) -> bool:
+    """Whether anything measures the height, if only ranges or a receiver's velocity."""
     return any(key.part in ("height", "range", "velocity") for key in bank.statuses)

@@ -42,10 +42,11 @@ def mark(bank: Bank, motion: Motion, window: Window, start: int, before: Nominal
         bank.belief, kept = without_block(bank.belief, name) if kept else bank.belief, False
     overdue = bank.stamp - stamp > 2 * window.rates.interval * SECOND
     if overdue and not kept and window.sensor in motion.marks:
-        _keep(bank, name, motion.marks[window.sensor])
+        _clone_pose(bank, name, motion.marks[window.sensor])
 
 
-def _keep(bank: Bank, name: Key, found: Mark) -> None:
+def _clone_pose(bank: Bank, name: Key, found: Mark) -> None:
+    """Add the marked pose to the state as a block, correlated with the present pose."""
     poses = _poses(bank.belief.state)
     belief = with_block(
         bank.belief,
@@ -59,7 +60,10 @@ def _keep(bank: Bank, name: Key, found: Mark) -> None:
 
 
 def bridge(bank: Bank, motion: Motion, window: Window, measurement: Measurement) -> None:
-    """Move every row to where the step leads from the mark, unless something knows better."""
+    """Move every row to the marked pose plus the odometry's step across the gap.
+
+    The position is left alone if another sensor measured the motion meanwhile, and so is the yaw.
+    """
     found, values = motion.marks.get(window.sensor), named(measurement)
     place = bank.belief.state.layout.at.get(_block_of(window.sensor))
     if found is None or place is None:
@@ -91,7 +95,8 @@ def bridge(bank: Bank, motion: Motion, window: Window, measurement: Measurement)
 
 
 def _mapped(belief: Belief, slopes: Array, place: slice, variance: float) -> Belief:
-    """With some errors made of others, plus a little of their own."""
+    """The belief with its errors mapped by ``slopes`` ``(n, n)``, plus ``variance`` at
+    ``place``."""
     return widened(mapped(belief, slopes), range(place.start, place.stop), variance)
 
 
@@ -100,7 +105,7 @@ def _block_of(sensor: str) -> Key:
 
 
 def _poses(state: Nominal) -> Array:
-    """Each row's x, y and yaw."""
+    """Each row's x, y and yaw, ``(b, 3)``."""
     return np.column_stack([state.values[:, :2], yaw_of(state.rotation)])
 
 

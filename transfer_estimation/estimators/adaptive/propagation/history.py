@@ -1,4 +1,4 @@
-"""How the body has lately moved, which is all that can be said of it in a long gap."""
+"""Statistics of the body's recent motion, from which it is predicted in a long gap."""
 
 from __future__ import annotations
 
@@ -7,26 +7,33 @@ from typing import NamedTuple
 
 from transfer_estimation.values import SECOND, ZERO, Point
 
-_SMOOTHING, _MEMORY = 10.0, 60.0  # s
-_SPEED_LASTS = (1.0, 120.0)  # s: the least and the most
+_SMOOTHING, _MEMORY = 10.0, 60.0  # s: the time constants of `History.smoothed`, and of the rest
+_SPEED_LASTS = (1.0, 120.0)  # s: the bounds on `History.speed_lasts`
 
 
 class History(NamedTuple):
-    """Fading means over the times at which the track was aided."""
+    """Fading means over the times at which the track was aided.
+
+    All are in the world frame, in m and m/s. A complex number is x + iy.
+    """
 
     stamp: int | None = None
     place: Point = ZERO
-    """Where it was last."""
+    """The last aided position."""
     first: Point = ZERO
+    """The first aided position."""
     seconds: float = 0.0
+    """The time that the means cover, with long gaps cut short."""
     centre: complex = 0j
+    """The mean position."""
     extent: float = 0.0
     """The mean square of the distance from the centre."""
     smoothed: complex = 0j
-    """The velocity."""
+    """The low-pass filtered velocity."""
     square: float = 0.0
+    """The mean squared speed."""
     persisting: float = 0.0
-    """Means of the velocity times itself, and times the smoothed one."""
+    """The mean dot product of the velocity with `smoothed`."""
 
     def moved(self, stamp: int, place: Point, velocity: complex) -> History:
         point = complex(*place[:2])
@@ -50,7 +57,7 @@ class History(NamedTuple):
 
     @property
     def speed_lasts(self) -> float:
-        """The correlation time of a Gauss-Markov velocity with these means."""
+        """The correlation time in seconds of a Gauss-Markov velocity with these means."""
         ratio = min(self.persisting / (self.square + 1e-9), 0.99)
         ratio *= 1 - exp(-self.seconds / _SMOOTHING) / 2
         return min(max(_SMOOTHING * ratio / (1 - ratio), _SPEED_LASTS[0]), _SPEED_LASTS[1])

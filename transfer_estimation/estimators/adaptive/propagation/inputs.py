@@ -1,4 +1,5 @@
-"""From the gathered rates to what moves the body: the first sensor of each kind, IMUs first."""
+"""The inputs of a step, from the gathered rates. The first sensor of each kind drives, IMUs
+first."""
 
 from __future__ import annotations
 
@@ -29,11 +30,12 @@ _GYRO = sensors.GYRO_BIAS, sensors.GYRO_SCALE
 _ACCELEROMETER = (sensors.ACCELEROMETER_BIAS,)
 _SPEED, _TURN = (sensors.SCALE, sensors.SIDEWAYS_SCALE), (sensors.TURN_SCALE, sensors.VEER)
 _SPATIAL_SPEED = sensors.SCALE, sensors.SIDEWAYS_SCALE._replace(sigma=(0.005,), walk=0.0)
-"""A sensor that also reads a climb, such as a DVL, has no rollers."""
+"""The blocks of a sensor that also reads a vertical speed, such as a DVL. It has no rollers, so its
+sideways scale is held near 1."""
 
 
 class Window(NamedTuple):
-    """One sensor's samples over a step."""
+    """One sensor's samples over a step. `increment` and `missed` are as in `Rates`."""
 
     sensor: str
     rates: Rates
@@ -50,7 +52,7 @@ class Window(NamedTuple):
         return ChannelKey(self.sensor, "accelerometer" if self.rates.form.inertial else "speed")
 
     def driving(self, dt: float) -> Six:
-        """The mean, with what an odometry's poses add to it."""
+        """The mean rates, plus what an odometry's poses moved beyond them."""
         return self.rates.with_owed(self.mean, self.rates.remainder, dt)
 
 
@@ -61,12 +63,12 @@ class Drive:
     windows: list[Window]
     turning: Window | None
     pushing: Window | None
-    """Those of them that drive it."""
+    """The windows that drive the turn, and the translation."""
     turn: Rate
     slopes: Array
     force: Force | None = None
     pace: Rate | None = None
-    """These four are as in `models.body.Inputs`."""
+    """`turn`, `slopes`, `force` and `pace` are as in `models.body.Inputs`."""
     levels: list[Key] = field(default_factory=list)
     """The noise levels that the step depends on."""
 
@@ -76,7 +78,7 @@ class Drive:
 
 
 def blocks_of(rates: Rates) -> tuple[Block, ...]:
-    """The calibration that a sensor brings."""
+    """The calibration blocks that a sensor of rates needs."""
     form = rates.form
     if form.inertial:
         return _GYRO + _ACCELEROMETER * form.pushes
@@ -88,8 +90,11 @@ def calibration_of(bank: Bank, window: Window) -> Calibration:
 
 
 def fault_of(bank: Bank, channel: ChannelKey, size: int) -> tuple[Array, slice, Array | None]:
-    """The error ``(b, size)`` that the modes ascribe to a rate, its place in the state, and 1 for
-    each row ``(b, 1, 1)`` that has it, if any has."""
+    """The fault that the modes ascribe to a rate channel.
+
+    Returns its value ``(b, size)``, its place in the state, and a mask ``(b, 1, 1)`` of the rows
+    that have it, or None if none has.
+    """
     start = FAULTS.start + SLOTS.get(channel.part, 0)
     place, rows = slice(start, start + size), bank.rows.effects(channel, channel.part).faulty
     if rows is None:
@@ -98,7 +103,7 @@ def fault_of(bank: Bank, channel: ChannelKey, size: int) -> tuple[Array, slice, 
 
 
 def window_of(motion: Motion, sensor: str, start: int, end: int) -> Window | None:
-    """From the filter's stamp to a later one; None for a sensor that is silent."""
+    """A sensor's window from the filter's stamp ``start`` to ``end``; None if it is silent."""
     rates = motion.rates.get(sensor)
     if rates is None or rates.expiry <= start:
         return None
@@ -111,7 +116,8 @@ def window_of(motion: Motion, sensor: str, start: int, end: int) -> Window | Non
 def drivers_until(
     bank: Bank, motion: Motion, stamp: int
 ) -> tuple[list[Window], Window | None, Window | None]:
-    """The first three of a `Drive`. An accelerometer drives only beside its own gyro."""
+    """A `Drive`'s `windows`, `turning` and `pushing`. An accelerometer drives only with its
+    gyro."""
     names = sorted(motion.rates, key=lambda sensor: not motion.rates[sensor].form.inertial)
     windows = [found for name in names if (found := window_of(motion, name, bank.stamp, stamp))]
     turning = next((each for each in windows if each.rates.form.turns), None)
@@ -130,9 +136,11 @@ def drive_until(bank: Bank, motion: Motion, levels: Levels, stamp: int) -> Drive
     none, slopes = np.zeros((count, 3)), np.zeros((count, INPUTS, size))
     drive = Drive(windows, turning, pushing, Rate(none, none, none, none), slopes)
     if turning:
-        (_add_gyro if turning.rates.form.inertial else _add_turn)(drive, bank, levels, turning, dt)
+        (_add_gyro if turning.rates.form.inertial else _add_wheel_turn)(
+            drive, bank, levels, turning, dt
+        )
     if pushing:
-        (_add_force if pushing.rates.form.inertial else _add_pace)(drive, bank, pushing, dt)
+        (_add_force if pushing.rates.form.inertial else _add_velocity)(drive, bank, pushing, dt)
     if tracking:
         _add_axle(drive, bank, tracking)
     return drive
@@ -145,6 +153,7 @@ def _turn_rates(bank: Bank, window: Window, dt: float) -> inputs.Read:
 
 
 def _add_gyro(drive: Drive, bank: Bank, levels: Levels, window: Window, dt: float) -> None:
+    """Set ``drive.turn`` from a gyro, less its bias, faults, misalignment and the Earth's rate."""
     (values, keys), read = calibration_of(bank, window), _turn_rates(bank, window, dt)
     pinned, offset, by_attitude = bank.config.odometry.heading_drift, values["gyro_bias"], None
     tilt, yaw = Key(window.sensor, "gyro_noise"), Key(window.sensor, "gyro_yaw_noise")
@@ -175,8 +184,8 @@ def _add_gyro(drive: Drive, bank: Bank, levels: Levels, window: Window, dt: floa
         drive.slopes[:, TURN, place] = by_bias[:, :, 2:] * faulty * parts
 
 
-def _add_turn(drive: Drive, bank: Bank, levels: Levels, window: Window, dt: float) -> None:
-    """That of wheels. Turns make most of their drift."""
+def _add_wheel_turn(drive: Drive, bank: Bank, levels: Levels, window: Window, dt: float) -> None:
+    """Set ``drive.turn`` from wheels. Their heading drifts mostly in turns."""
     (values, keys), read = calibration_of(bank, window), _turn_rates(bank, window, dt)
     pinned, rolling = bank.config.odometry.heading_drift, activity(window.mean)
     if pinned is None:
@@ -196,6 +205,7 @@ def _add_turn(drive: Drive, bank: Bank, levels: Levels, window: Window, dt: floa
 
 
 def _add_force(drive: Drive, bank: Bank, window: Window, dt: float) -> None:
+    """Set ``drive.force`` from an accelerometer."""
     (values, keys), rates = calibration_of(bank, window), window.rates
     lever = (tuple(rates.lever), rates.first[:3], rates.value[:3]) if any(rates.lever) else None
     sums = window.mean[:3], window.increment.velocity, window.increment.position
@@ -206,7 +216,8 @@ def _add_force(drive: Drive, bank: Bank, window: Window, dt: float) -> None:
     bank.add_slopes(drive.slopes[:, BIAS], {"accel_bias": EYE}, keys)
 
 
-def _add_pace(drive: Drive, bank: Bank, window: Window, dt: float) -> None:
+def _add_velocity(drive: Drive, bank: Bank, window: Window, dt: float) -> None:
+    """Set ``drive.pace`` from a measured body velocity."""
     (values, keys), rates = calibration_of(bank, window), window.rates
     ahead, aside, up = rates.form.axes[3:]
     axes = ahead, max(ahead, aside), up  # a speed alone is along the body
@@ -227,7 +238,7 @@ def _add_pace(drive: Drive, bank: Bank, window: Window, dt: float) -> None:
 
 
 def _add_axle(drive: Drive, bank: Bank, tracking: Calibration) -> None:
-    """A base that is ahead of the axle moves sideways in a turn."""
+    """Add the sideways velocity that a base ahead of the axle has in a turn."""
     assert drive.pace is not None
     ahead, (_, mean, last, _) = tracking.values["tracking"][:, 2:], drive.turn
     sideways = ahead * drive.pace.driven * EYE[1]

@@ -1,4 +1,4 @@
-"""Moving every row through time."""
+"""The prediction step, for every row."""
 
 from __future__ import annotations
 
@@ -32,7 +32,8 @@ def next_stamp(motion: Motion, start: int, stamp: int) -> int:
 def predict(
     bank: Bank, motion: Motion, levels: Levels, stamp: int, output: bool = False
 ) -> tuple[Drive, body.Step, Transition]:
-    """One step. For the ``output``, the turn rate is the last sample's instead of the mean."""
+    """Predict the bank to ``stamp``. With ``output``, the turn rate is the last sample's, not the
+    mean."""
     dt, drive = (stamp - bank.stamp) / SECOND, drive_until(bank, motion, levels, stamp)
     inputs = body.Inputs(drive.turn, drive.force, drive.pace, drive.slopes)
     step = body.move(bank.belief.state, dt, process_noise(bank, motion, levels, drive, dt), inputs)
@@ -51,7 +52,7 @@ def predict(
 
 
 def _transition(bank: Bank, levels: Levels, drive: Drive, step: body.Step, dt: float) -> Transition:
-    """The body's step, with what time does to every other block."""
+    """The whole state's transition: the body's step, and every other block's decay and walk."""
     layout, values, _ = step.state
     turned = abs(values.item(bank.leader, YAW_RATE))
     fading, walk = _faded(layout.forgetting, layout.walks, layout.turning, dt, turned)
@@ -67,13 +68,15 @@ def _transition(bank: Bank, levels: Levels, drive: Drive, step: body.Step, dt: f
 def _faded(
     forgetting: Array, walks: Array, turning: Array, dt: float, turn_rate: float
 ) -> tuple[Array, Array]:
-    """What is left of each Gauss-Markov state, and the variance that it gains."""
+    """The factor by which each Gauss-Markov state decays in ``dt``, and the variance that it
+    gains."""
     exponent = -forgetting * (dt * (1 + turning * turn_rate))
     return np.exp(exponent), walks * np.expm1(2 * exponent) / (-2 * forgetting)
 
 
 def _without_heading(step: body.Step) -> body.Step:
-    """While the heading neither steers nor is measured, its error is the velocity's alone."""
+    """The step with the yaw's error moved into the velocity's, while the heading neither steers nor
+    is measured."""
     jacobian = np.tile(np.eye(BODY), (len(step.noise), 1, 1))
     jacobian[:, VELOCITY, YAW] = step.state.values[:, VELOCITY].dot(np.cross(UP, EYE))
     jacobian[:, YAW, YAW] = 0.0

@@ -1,4 +1,4 @@
-"""The process noise: what the body may do that its sensors do not say."""
+"""The process noise: the motion that no sensor measures."""
 
 from __future__ import annotations
 
@@ -17,12 +17,12 @@ from transfer_estimation.models.body import Unmeasured
 from transfer_estimation.values import Array
 
 COUPLING = Block("coupling", (0.5,), mean=0.5, walk=1e-4)
-"""How far a coasting velocity turns with the body."""
-_TURN_LASTS = 3.0  # s for which a turn that nothing measures goes on
-_STEERED_SPEED_LASTS = 30.0  # s for which the speed of silent wheels does, while a gyro steers it
+"""The share of the body's turn rate at which a coasting velocity turns."""
+_TURN_LASTS = 3.0  # s: the time constant of a turn rate that nothing measures
+_STEERED_SPEED_LASTS = 30.0  # s: that of the speed, while the wheels are silent and a gyro steers
 _UNSEEN_TILT = 1e-5  # rad²/s³ for a body whose tilt nothing measures any more
 _DRIFT_ACROSS = 0.33  # the wheels' drift across their way and upwards, relative to along it
-_SLIDING = 0.1  # the same for a wheeled body's unmeasured acceleration
+_SLIDING = 0.1  # a wheeled body's least sideways acceleration noise, over its forward one
 _PROCESS, _STRETCH, _CLIMB, _TURN, _TILT, _DRIFT = map(
     shared,
     ("process_noise", "stretch", "climb_noise", "turn_noise", "tilt_noise", "position_drift"),
@@ -32,7 +32,7 @@ _PROCESS, _STRETCH, _CLIMB, _TURN, _TILT, _DRIFT = map(
 def process_noise(
     bank: Bank, motion: Motion, levels: Levels, drive: Drive, dt: float
 ) -> Unmeasured:
-    """The levels that it depends on are added to ``drive.levels``."""
+    """The process noise of one step. The levels that it uses are added to ``drive.levels``."""
     settings, level = bank.config.model, partial(_level, bank, levels, drive)
     linear, angular, drift = np.zeros((3, bank.rows.count, 3))
     lasts, pushing = inf, drive.pushing
@@ -63,8 +63,10 @@ def process_noise(
 
 
 def _coasting(bank: Bank, motion: Motion, levels: Levels, drive: Drive, density: Array) -> float:
-    """Fill in the acceleration's ``density``; give for how long a velocity lasts. It decays only in
-    gaps."""
+    """Fill in the acceleration noise ``density`` ``(b, 3)``, in m²/s³.
+
+    Returns the velocity's time constant in seconds, which is infinite except in gaps.
+    """
     pinned, level = bank.config.model.process_noise, partial(_level, bank, levels, drive)
     wheels = [r.squares for r in motion.rates.values() if r.form.pushes and not r.form.inertial]
     density.T[:2] = level(_PROCESS, pinned, not drive.pace)
@@ -89,6 +91,7 @@ def _coasting(bank: Bank, motion: Motion, levels: Levels, drive: Drive, density:
 def _level(
     bank: Bank, levels: Levels, drive: Drive, key: Key, pinned: float | None, in_use: bool = True
 ) -> Array | float:
+    """A noise level: the ``pinned`` value, or else the learned one in each row, ``(b,)``."""
     if pinned is not None:
         return pinned
     if in_use:

@@ -12,37 +12,44 @@ from transfer_estimation.values import SECOND, Measurement, Point
 
 TURNS = ("roll_rate", "pitch_rate", "yaw_rate")
 _IMU, _TWIST = (*TURNS, "ax", "ay", "az"), (*TURNS, "vx", "vy", "vz")
-_NOTHING = (0.0,) * 6
-_FIRST_WHITE = (1e-4,) * 3 + (1e-2,) * 3
+_ZEROS = (0.0,) * 6
+_FIRST_WHITE = (1e-4,) * 3 + (1e-2,) * 3  # variances of a `Six` where none is declared
 # The most that a reading can change: at once, and then in each second. By `Form.inertial`.
 _STEPS = (3.0,) * 6, (5.0,) * 3 + (200.0,) * 3
 _SLOPES = (50.0,) * 3 + (20.0,) * 3, (200.0,) * 3 + (1e4,) * 3
 _LEAST_STEP = min(map(min, _STEPS))
-_REJECTIONS = 3
-_SPIKE = (0.3, 8.0, 0.11)  # rad/s or m/s, plus standard deviations, within seconds
-_STEP = 0.3  # rad/s or m/s: a change after which a fault may have begun
+_MOST_REJECTIONS = 3  # in a row, after which an impossible change is believed
+# A spike is a change of over these rad/s or m/s, plus these sigmas, within these seconds.
+_SPIKE = (0.3, 8.0, 0.11)
+_JUMP = 0.3  # rad/s or m/s: a change after which a fault may have begun
 _ROUGH = 0.15  # the least `Rates.roughness` of a noisy sensor
 _STILL = 0.03  # m/s or rad/s. Slower wheels slip less, and stopped ones not at all
-_PATIENCE = (SECOND, 3 * SECOND // 10)  # for which a sample drives the body, with two intervals
-_UNSEEN = (4.0, 1.0), (0.5, 1.0)  # an overdue turn rate's and the rest's variance, over `squares`
-# Exact repeats of all that a noisy IMU reads, and their seconds. Twice that for one axis or for
-# wheels, and far more for wheels that have repeated themselves before, as coarse encoders do.
+# How long a sample drives the body, beyond two intervals. By `Form.inertial`.
+_PATIENCE = (SECOND, 3 * SECOND // 10)
+# The variances of an overdue turn rate and of the rest, over `squares`. By `Form.inertial`.
+_UNSEEN = (4.0, 1.0), (0.5, 1.0)
+# A noisy IMU is frozen after this many exact repeats, over this many seconds. One axis or wheels
+# need twice that, and wheels that have repeated before, as coarse encoders do, need far more.
 _FROZEN = (10, 0.5)
 
 Six = tuple[float, ...]
-"""Three turn rates, then three velocities or, from an IMU, three specific forces."""
+"""Three turn rates in rad/s, then three velocities in m/s or, from an IMU, three specific forces in
+m/s². All are along the base's axes."""
 
 
 class Form(NamedTuple):
     """Where a kind of message keeps its rates."""
 
     inertial: bool
+    """Whether it is an IMU's."""
     places: tuple[int | None, ...]
+    """The index of each of the `Six` in the measurement, or None."""
     turns: bool
+    """Whether it has any turn rate."""
     pushes: bool
-    """Whether it has any turn rate; and any velocity, or the whole of a force."""
+    """Whether it has any velocity or, from an IMU, all six components."""
     axes: Six
-    """1 for each that it has."""
+    """1 for each of the `Six` that it has, else 0."""
 
 
 @lru_cache(maxsize=256)
@@ -65,35 +72,39 @@ class Rates(NamedTuple):
     stamp: int
     value: Six
     ahead: Six
-    """What is held until the next sample. An IMU's leads by half the last change, so that the
-    sum is that of trapezoids, with no lag."""
+    """The value held until the next sample. An IMU's leads by half the last change, so that the sum
+    is that of trapezoids, with no lag."""
     white: Six
-    """Variances."""
+    """The variances of one sample's white noise."""
     lever: Point
     origin: Point
     first: Six
     """The value at the filter's stamp."""
     until: int
-    total: Six = _NOTHING
+    total: Six = _ZEROS
     increment: Increment = Increment()
+    """The integral over time: `total` for a twist, and `increment` for an IMU."""
     missed: tuple[float, float] = (0.0, 0.0)
     """Variances that holes in the data add to the sums of turn rates and of the rest."""
     squares: tuple[float, float, float] = (0.04, 0.25, 0.25)
-    """Mean squares of the yaw rate, the speed and the sideways speed: what the robot may do
-    unseen."""
+    """Mean squares of the yaw rate, the speed and the sideways speed. They size the error of a
+    gap."""
     interval: float = 0.1
+    """Mean seconds between samples."""
     samples: int = 0
     roughness: float = 0.0
     """The share of its changes that reverse the one before, as those of noise mostly do."""
     change: float = 0.0
-    """The last of them."""
+    """The last change in the yaw rate or, if it has none, in the speed."""
     repeats: int = 0
+    """Exact repeats in a row."""
     stutter: int = 0
-    """The most exact repeats that it has made while in order, and not at rest."""
+    """The longest run of exact repeats that it has made while moving and not frozen."""
     rejections: int = 0
-    remainder: Six = _NOTHING
+    """Samples in a row that `rules_out` has refused."""
+    remainder: Six = _ZEROS
     """What an odometry's poses have moved beyond `total`."""
-    arrears: Six = _NOTHING
+    arrears: Six = _ZEROS
     """What the filter's last step missed by holding a sample until the next."""
 
     @property
@@ -110,11 +121,11 @@ class Rates(NamedTuple):
     def has_stepped(self) -> bool:
         """Whether its turn rate or its speed has changed much since the filter's stamp."""
         (_, _, turn, speed, *_), first = self.value, self.first
-        return abs(turn - first[2]) + abs(speed - first[3]) * (not self.form.inertial) > _STEP
+        return abs(turn - first[2]) + abs(speed - first[3]) * (not self.form.inertial) > _JUMP
 
     @property
     def expiry(self) -> int:
-        """When the sample stops counting."""
+        """The stamp at which the last sample stops driving the body."""
         return self.stamp + _PATIENCE[self.form.inertial] + round(2 * self.interval * SECOND)
 
     def summed(self, stamp: int) -> tuple[Six, Increment]:
@@ -140,27 +151,28 @@ class Rates(NamedTuple):
         return self.missed[0] + turn, self.missed[1] + rest
 
     def with_owed(self, mean: Six, owed: Six, dt: float) -> Six:
-        """A mean over ``dt``, with its share of `remainder` or `arrears`. A short step takes only
-        a part, or its rate would be absurd."""
+        """A mean over ``dt``, plus its share of ``owed``, which is `remainder` or `arrears`. A
+        short step takes only a part, or its rate would be absurd."""
         return _plus(mean, owed, 1 / max(dt, self.interval / 2)) if any(owed) else mean
 
     def emptied(self, stamp: int, dt: float) -> Rates:
-        """After the filter has stepped by ``dt`` to ``stamp``."""
-        sums = self.value, stamp, _NOTHING, Increment(), (0.0, 0.0)
+        """With the sums restarted, after the filter has stepped by ``dt`` seconds to ``stamp``."""
+        sums = self.value, stamp, _ZEROS, Increment(), (0.0, 0.0)
         left = 1 - dt / max(dt, self.interval / 2)
-        owed = tuple([_plus(_NOTHING, each, left) if left else _NOTHING for each in self[-2:]])
+        owed = tuple([_plus(_ZEROS, each, left) if left else _ZEROS for each in self[-2:]])
         return Rates._make(self[:7] + sums + self[12:-2] + owed)
 
     def paced_by(self, gap: int) -> Rates:
-        """For samples that may just have been thinned: their new interval is no run of holes."""
+        """With `interval` moved half-way to ``gap`` (ns), so that thinned samples are not holes."""
         return self._replace(interval=(self.interval + min(max(gap / SECOND, 1e-3), 1.0)) / 2)
 
     def expired(self) -> Rates:
-        """As if it had been silent for too long."""
+        """A copy whose last sample has expired."""
         return self._replace(stamp=self.stamp - (self.expiry - self.stamp))
 
     def rules_out(self, value: Six, stamp: int) -> bool:
-        """Whether no vehicle could change its motion so fast, unless it keeps saying so."""
+        """Whether a sample is a spike, or a change too fast for any vehicle and not yet
+        persistent."""
         seconds, inertial = (stamp - self.stamp) / SECOND, self.form.inertial
         if (change := dist(self.value, value)) > _SPIKE[0] and self._is_spike(value, seconds):
             return True
@@ -169,7 +181,7 @@ class Rates(NamedTuple):
         limits = zip(self.value, value, _STEPS[inertial], _SLOPES[inertial], strict=True)
         for a, b, step, slope in limits:
             if (excess := abs(b - a) - step) > slope * seconds:
-                return self.rejections < _REJECTIONS and excess > 6 * sqrt(max(self.white))
+                return self.rejections < _MOST_REJECTIONS and excess > 6 * sqrt(max(self.white))
         return False
 
     def _is_spike(self, value: Six, seconds: float) -> bool:
@@ -183,9 +195,10 @@ class Rates(NamedTuple):
         )
 
     def followed_by(self, new: Measurement, value: Six, pinned: bool, resumed: bool) -> Rates:
-        """With the next sample, and what the two say of interval and noise.
+        """The rates after the next sample, with the interval and the noise updated.
 
-        A sensor that has ``resumed`` is not summed across its silence.
+        A sensor that has ``resumed`` is not summed across its silence. With ``pinned``, its noise
+        is the declared one.
         """
         stamp, share = new.stamp, max(0.01, 1 / (self.samples + 2))
         seconds = (stamp - self.stamp) / SECOND
@@ -204,7 +217,7 @@ class Rates(NamedTuple):
         ahead, first, missed, arrears = value, self.first, self.missed, self.arrears
         total: Six
         if resumed:
-            first, total, increment, missed = value, _NOTHING, Increment(), (0.0, 0.0)
+            first, total, increment, missed = value, _ZEROS, Increment(), (0.0, 0.0)
         else:
             total, increment = self.summed(stamp)
             if not self.form.inertial and self.until > self.stamp:
@@ -233,7 +246,7 @@ class Rates(NamedTuple):
 
 
 def _plus(base: Six, step: Six, factor: float) -> Six:
-    """Written out, like `_blended`, since this runs for every sample of an IMU."""
+    """``base + factor * step``. Unrolled, like `_blended`, since it runs for every IMU sample."""
     (a, b, c, d, e, f), (u, v, w, x, y, z), k = base, step, factor
     return a + k * u, b + k * v, c + k * w, d + k * x, e + k * y, f + k * z
 
@@ -264,5 +277,5 @@ def first_rates(measurement: Measurement, form: Form, value: Six) -> Rates:
 
 
 def activity(mean: Six) -> float:
-    """From nearly 0 for wheels that stand, to 1 for wheels that roll."""
+    """How much wheels move: from nearly 0 at rest, to 1 when they roll."""
     return min(1.0, 0.003 + (hypot(*mean[2:]) / _STILL) ** 2)
