@@ -1,4 +1,4 @@
-"""The body a moment after the filter's last step, at a small part of the cost of another step."""
+"""Extrapolating the body a moment past the filter's last step, far more cheaply than a step."""
 
 from __future__ import annotations
 
@@ -33,7 +33,11 @@ _SLOPES = np.ravel_multi_index(
 
 
 class Body(NamedTuple):
-    """One state of the body, and the covariance of its errors as in `models.blocks`."""
+    """One state of the body, and the covariance ``(12, 12)`` of its errors as in `models.blocks`.
+
+    Position (m) and velocity (m/s) are in the world frame. `rotation` is from the base to the
+    world, and `rate` (rad/s) is about the base's axes.
+    """
 
     position: Array
     velocity: Array
@@ -42,7 +46,7 @@ class Body(NamedTuple):
     covariance: Array
 
     def after(self, seconds: float) -> Body:
-        """A moment on, at its present rates."""
+        """The body ``seconds`` later at its present rates, with the same covariance."""
         if not seconds:
             return self
         position, rotation = _coasted(self[:4], seconds)
@@ -56,18 +60,18 @@ def _coasted(body: tuple[Array, ...], seconds: float) -> tuple[Array, Array]:
 
 
 def body_of(belief: Belief) -> Body:
-    """That of the first row."""
+    """The body of a belief's first row."""
     values, covariance = belief.state.values[0], belief.covariance[0, :BODY, :BODY].copy()
     rotation = belief.state.rotation[0]
     return Body(values[POSITION], values[VELOCITY], rotation, values[TURN_RATE], covariance)
 
 
 class Extrapolator:
-    """From a bank of one row. The sensors that drove its last step go on driving, and the noise of
-    that step goes on at the same rate."""
+    """Extrapolates a bank of one row. The sensors that drove its last step go on driving, and that
+    step's process noise goes on at the same rate."""
 
     def __init__(self, start: Bank, motion: Motion, faults: dict[str, list[float]]) -> None:
-        """``faults`` has what the modes take off each of the drivers' parts."""
+        """``faults`` has the error to take off each driving channel, by `ChannelKey.part`."""
         self._start, self._body = start, body_of(start.belief)
         self._seconds, noise = motion.process_noise
         self._density = np.zeros((BODY, BODY))
@@ -80,11 +84,12 @@ class Extrapolator:
         self._calibrations: dict[str, dict[str, list[float]]] = {}
         self._faults = faults
         at = layout.at.get(Key(SHARED, TRACKING.name))
-        self._ahead = values.item(0, at.stop - 1) if at and axle.is_learned(start) else 0.0
-        """Of the axle."""
+        self._ahead_of_axle = values.item(0, at.stop - 1) if at and axle.is_learned(start) else 0.0
+        """How far the base is ahead of the axle, in m."""
 
     def body_at(self, motion: Motion, stamp: int) -> Body | None:
-        """With the rates that have been gathered since; None if only a proper step would do."""
+        """The body at ``stamp``, by the rates gathered since the step; None if it needs a full
+        step."""
         start, (first, second) = self._start.stamp, self._drivers
         dt, until = (stamp - start) / SECOND, max(stamp, start + 1)
         turning = window_of(motion, first, start, until)
@@ -103,10 +108,10 @@ class Extrapolator:
         elif pushing.rates.form.inertial:
             forced = self._offset(pushing, "accel_bias", pushing.mean[3:]), *pushing.increment[1:]
         else:
-            paced = self._paced(pushing, last, dt)
+            paced = self._travel(pushing, last, dt)
         body = _moved(self._body, self._density, dt, (mean, last), coasting, forced, paced)
         if dt > 0:
-            _add_holes(body.covariance, turning, pushing)
+            _add_gap_variance(body.covariance, turning, pushing)
         return body
 
     def _calibration(self, window: Window) -> dict[str, list[float]]:
@@ -127,7 +132,7 @@ class Extrapolator:
         return offset
 
     def _turn(self, window: Window) -> tuple[list[float], list[float]]:
-        """The mean turn rate since the step, and the last."""
+        """The calibrated turn rates in rad/s: their mean since the step, and the last."""
         values, rates = self._calibration(window), window.rates
         if rates.form.inertial:
             scales, offsets = (
@@ -146,16 +151,17 @@ class Extrapolator:
                 last[axis] = (rates.value[axis] - offsets[axis]) / scales[axis]
         return mean, last
 
-    def _paced(
+    def _travel(
         self, window: Window, rate: Sequence[float], dt: float
     ) -> tuple[list[float], list[float]]:
-        """Along the body's axes: how far it has gone since the step, and its last velocity."""
+        """Along the base's axes: the displacement since the step in m, and the last velocity in
+        m/s."""
         rates, scales = window.rates, self._calibration(window)["scale"]
         (x, y, z), (a, b, c), axes = rates.lever, rate, rates.form.axes[3:]
         swing = y * c - z * b, z * a - x * c, x * b - y * a
         coasting = self._body.velocity.dot(self._body.rotation).tolist()
         coasting[1] *= 1 - axes[0]  # a speed alone is along the body
-        ahead = 0.0, self._ahead * c * (not axes[2]), 0.0
+        ahead = 0.0, self._ahead_of_axle * c * (not axes[2]), 0.0
         way, pace, faults = [], [], self._faults.get("speed", [0.0] * 3)
         for axis, measured in enumerate(axes):
             rest = swing[axis] - faults[axis] / scales[axis] if measured else coasting[axis]
@@ -175,10 +181,11 @@ def _moved(
     forced: tuple[Three, Three, Three] | None,
     paced: tuple[Three, Three] | None,
 ) -> Body:
-    """At the mean and the last turn ``rates``, and by one of the last three.
+    """The body after ``dt``, turned by the mean and last ``rates``, and moved in one of three ways.
 
-    These are the velocity's coupling to the turn, and its swing; an accelerometer's bias, and its
-    `Increment` of velocity and position; and the result of `Extrapolator._paced`.
+    ``coasting`` is the velocity's coupling to the turn, and a fixed turn rate. ``forced`` is an
+    accelerometer's bias, and its `Increment` of velocity and position. ``paced`` is the result of
+    `Extrapolator._travel`. The other two are None.
     """
     position, velocity, rotation, _, covariance = start
     half = exp_one([each * dt / 2 for each in rates[0]])
@@ -202,8 +209,8 @@ def _moved(
     return Body(position + shift, velocity, end, np.array(rates[1]), covariance)
 
 
-def _add_holes(covariance: Array, turning: Window | None, pushing: Window | None) -> None:
-    """What the body may have done while its samples were overdue."""
+def _add_gap_variance(covariance: Array, turning: Window | None, pushing: Window | None) -> None:
+    """Add, in place, the variance of the motion missed while samples were overdue."""
     if turning and turning.missed[0]:
         covariance[YAW, YAW] += turning.missed[0]
     if pushing and pushing.missed[1]:

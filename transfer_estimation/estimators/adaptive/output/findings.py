@@ -21,14 +21,16 @@ from transfer_estimation.transfer.memory import CALIBRATION
 
 Values = dict[str, float | str]
 
+# a sensor's parts; the first that it has gives its plain ``sigma``
 _ORDER = ("position", "range", "velocity", "height", "heading", "tilt")
-_OF_A_FRAME = ("yaw_offset", "height_offset", "stretch")  # `installation` tells of these
+# a map's blocks, which `installation` reports
+_OF_A_FRAME = ("yaw_offset", "height_offset", "stretch")
 
 
 def of_sensors(
     bank: Bank, motion: Motion, levels: Levels, aids: Aids, survey: Survey
 ) -> defaultdict[str, Values]:
-    """Names that are also settings have the setting's unit, so that they can be pinned."""
+    """Each sensor's learned values. One named as a setting has its unit, so it can be pinned."""
     found: defaultdict[str, Values] = defaultdict(dict)
     for key in sorted(bank.statuses, key=lambda key: (*_ORDER, key.part).index(key.part)):
         status, pinned = bank.statuses[key], bank.config.sensor(key.sensor).trust
@@ -69,7 +71,7 @@ def _of_channel(found: Values, bank: Bank, channel: Channel) -> None:
 
 
 def white_variances(channel: Channel) -> dict[str, float]:
-    """By component, those of one sample. Of a summary's samples, its source has learned them."""
+    """One sample's white-noise variances by component. For a summary, the source learned them."""
     noise, last = channel.noise, channel.last
     variances = noise.variances if last.white is None else last.white.diagonal() / last.weight
     return dict(zip(noise.components, map(float, variances), strict=True))
@@ -107,7 +109,7 @@ def _of_block(found: Values, bank: Bank, sensor: str, name: str, values: list[fl
 
 
 def of_model(bank: Bank, motion: Motion, levels: Levels, yaw_sigma: float) -> Values:
-    """What moves the body, and how surely."""
+    """The motion model in use, its noise levels, and a warning if the heading is unknown."""
     config, placed = bank.config, "position" in bank.known
     wheeled = any(status.shows == "speed" for status in bank.statuses.values())
     warning = heading_warning(yaw_sigma, wheeled) if "link" in bank.known and placed else ""
@@ -133,7 +135,7 @@ def of_model(bank: Bank, motion: Motion, levels: Levels, yaw_sigma: float) -> Va
 
 
 def of_memory(remembered: Remembered) -> str:
-    """What has become of it."""
+    """The status of the saved calibration, in words for the user."""
     if remembered.refuted_by is None:
         return "in use" if remembered.in_force else "waiting for the data to bear it out"
     owner, _, name = key_of(remembered.refuted_by, CALIBRATION)

@@ -1,4 +1,4 @@
-"""From the rows to one estimate, whose covariance covers whatever is in dispute."""
+"""Merging the rows into one estimate, whose covariance covers their disagreement."""
 
 from __future__ import annotations
 
@@ -26,13 +26,16 @@ from transfer_estimation.models.heading import angle_of
 from transfer_estimation.models.rotations import exp_one
 from transfer_estimation.values import Array, Estimate, Gaussian, Spatial
 
-_DISPUTED = 0.2  # the least weight in the covariance of the only position sensor, if it is doubted
+# the share of a disputed offset's square that is added to the position's covariance
+_DISPUTED = 0.2
 _LIKELY = 0.6, 0.9  # weights between which a witnessed fault comes to move the mean
 _GUESSED_SPEED = 10.0  # m/s. A velocity that is less sure is not carried far beyond the last place
 # The published errors are the body's twelve, then its twist. These are places in flat matrices.
 _SLOPES = np.vstack([np.eye(BODY), np.zeros((3, BODY)), np.eye(BODY)[TURN_RATE]])
-_SWING = np.ravel_multi_index(((3, 3, 4, 4, 5, 5), (7, 8, 6, 8, 6, 7)), _SLOPES.shape)
-_POSE, _EIGHT = (
+_VELOCITY_BY_ATTITUDE = np.ravel_multi_index(
+    ((3, 3, 4, 4, 5, 5), (7, 8, 6, 8, 6, 7)), _SLOPES.shape
+)
+_POSE, _ESTIMATE = (
     np.add.outer(np.multiply(places, len(_SLOPES)), places)
     for places in ([0, 1, 2, 6, 7, 8], [0, 1, 2, 8, 3, 4, 5, 11])
 )
@@ -41,13 +44,13 @@ _ONE_ROW = Rows()
 
 
 class Outlook:
-    """What all the outputs from one belief have in common."""
+    """The mixture of one belief, and what else all the outputs from it share."""
 
     def __init__(self, bank: Bank, motion: Motion, aids: Aids, apart: complex = 0j) -> None:
-        """``apart`` is how far dead reckoning is from the track, in a dispute."""
+        """``apart`` is dead reckoning's offset from the track in a dispute, in m as x + iy."""
         self.belief = bank.belief
         self.start = start = copied(bank)
-        """With the mixture as its one row."""
+        """A copy of the bank with the mixture as its one row."""
         start.belief, disputed = _mixture(bank)
         leading, faults = bank.rows.hypothesis(bank.leader), {}
         start.rows, start.leader = _ONE_ROW, 0
@@ -63,7 +66,7 @@ class Outlook:
         self._ahead: tuple[Motion, Bank, Motion] | None = None
 
     def body_at(self, motion: Motion, levels: Levels, stamp: int) -> Body:
-        """At a stamp no earlier than the belief's, with the errors that no filter sees."""
+        """The body at a stamp no earlier than the belief's, with the errors that no filter sees."""
         if (body := self.extrapolator.body_at(motion, stamp)) is None:
             body = body_of(self.predicted(motion, levels, stamp))
         guessed = sum(body.covariance.diagonal().tolist()[VELOCITY]) > _GUESSED_SPEED**2
@@ -73,7 +76,8 @@ class Outlook:
         return body.after(self._lag)
 
     def predicted(self, motion: Motion, levels: Levels, stamp: int) -> Belief:
-        """By the filter's own steps. In a long silence, those that were made last time are kept."""
+        """The belief at ``stamp`` by full filter steps. In a long silence, earlier steps are
+        reused."""
         origin, bank, moved = self._ahead or (motion, self.start, motion)
         if origin is not motion or bank.stamp > stamp:
             bank, moved = self.start, motion
@@ -85,8 +89,8 @@ class Outlook:
 
 
 def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
-    """One belief with the moments of the rows that count; and the covariance ``(2, 2)`` of what the
-    only position sensor disputes."""
+    """One belief with the moments of the rows that count, and a covariance ``(2, 2)`` in m² for the
+    suspected fault of a lone position sensor."""
     leader = bank.belief.rows(slice(bank.leader, bank.leader + 1))
     if not (bank.leader or bank.rows.searching) and bank.probabilities.item(0) > 0.9:
         return leader, 0.0
@@ -100,7 +104,7 @@ def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
         np.zeros((2, 2)),
     )
     errors = some.state.minus(leader.state)
-    mean = _moving_the_mean(bank, rows, weights).dot(errors)
+    mean = _weights_for_mean(bank, rows, weights).dot(errors)
     if bank.rows.searching:  # headings far apart have no useful mean, and nor have their velocities
         mean[POSITION.stop :] = 0.0
     errors -= mean
@@ -114,9 +118,12 @@ def _mixture(bank: Bank) -> tuple[Belief, Array | float]:
     return Belief(leader.state.plus(mean[None]), covariance[None]), disputed
 
 
-def _moving_the_mean(bank: Bank, rows: Array, weights: Array) -> Array:
-    """A chance run of a poor witness's noise can put a sharp sensor in doubt for a moment. So the
-    covariance covers such a doubt at once, but the mean waits until it is likely."""
+def _weights_for_mean(bank: Bank, rows: Array, weights: Array) -> Array:
+    """The rows' weights in the mean, which follows a witnessed fault only once that is likely.
+
+    A chance run of a poor witness's noise can put a precise sensor in doubt for a moment. The
+    covariance covers that doubt at once.
+    """
     doubting = np.array([row in bank.rows.witnessed for row in rows.tolist()])
     low, high = _LIKELY
     share = min(max((weights[doubting].sum() - low) / (high - low), 0.0), 1.0)
@@ -125,7 +132,8 @@ def _moving_the_mean(bank: Bank, rows: Array, weights: Array) -> Array:
 
 
 def _held_back(history: History, body: Body) -> Body:
-    """In a gap, the best blend of the prediction and the last place. Its covariance has both."""
+    """In a gap: the prediction, pulled back towards the last aided position as it grows uncertain.
+    The covariance covers both."""
     away, doubt = body.position - history.place, body.covariance[POSITION, POSITION].trace()
     usual = max(2 * history.extent, away.dot(away) - 2 * doubt) + 1e-9
     back = away * (doubt / (doubt + usual))
@@ -143,7 +151,10 @@ def is_headed(bank: Bank) -> bool:
 
 
 def described(body: Body, stamp: int, headed: bool) -> Estimate:
-    """As an estimate. Its errors are plain differences, unlike the filter's."""
+    """A body as an `Estimate`, whose errors are plain differences, unlike the filter's.
+
+    Unless it is ``headed``, its yaw is its course.
+    """
     slope, variance = None, body.covariance.item(YAW, YAW)
     if not headed:
         velocity = Gaussian(body.velocity, body.covariance[VELOCITY, VELOCITY])
@@ -162,13 +173,13 @@ def described(body: Body, stamp: int, headed: bool) -> Estimate:
 def _described(body: Body, course: Array | None, share: float, unknown: float) -> tuple[Array, ...]:
     """The moments of an `Estimate`, the pose's covariance, and the moments of the twist.
 
-    ``course`` is the yaw's slope by the velocity, if it is that. Its error is ``share`` of the
-    filter's, and has the further variance ``unknown``.
+    ``course`` is the yaw's Jacobian by the velocity, if the yaw is the course. The yaw's error is
+    scaled by ``share``, and gains the variance ``unknown`` in rad².
     """
     position, velocity, rotation, rate, covariance = body
     slopes, (x, y, z) = _SLOPES.astype(velocity.dtype), velocity.tolist()
     if course is None:
-        slopes.put(_SWING, (z, -y, -z, x, y, -x))
+        slopes.put(_VELOCITY_BY_ATTITUDE, (z, -y, -z, x, y, -x))
         slopes[YAW, YAW] = share
     else:
         slopes[YAW, YAW], slopes[YAW, VELOCITY] = 0.0, course * share
@@ -178,4 +189,4 @@ def _described(body: Body, course: Array | None, share: float, unknown: float) -
     yaw = np.arctan2(rotation.item(1, 0), rotation.item(0, 0))
     mean = np.array((*position.tolist(), yaw, x, y, z, rate.item(2)))
     twist = np.concatenate([velocity.dot(rotation), rate]), plain[_TWIST, _TWIST]
-    return mean, plain.take(_EIGHT), plain.take(_POSE), *twist
+    return mean, plain.take(_ESTIMATE), plain.take(_POSE), *twist
