@@ -1,4 +1,4 @@
-"""What the engine asks of an estimator."""
+"""The interface that every estimator implements."""
 
 from __future__ import annotations
 
@@ -55,10 +55,11 @@ class Estimator(ABC, Generic[State]):
         self.coarse = False
         """Whether to take longer steps, for an estimator that chooses them."""
         self.lean = False
-        """Whether to weigh no new hypothesis, and to expect thinned samples."""
+        """Whether to save time by adding no new hypothesis, and to expect thinned samples."""
 
     def cheaper(self, coarse: bool, lean: bool) -> Estimator[State]:
-        """A twin that does less work. Each can go on from the other's states."""
+        """A copy with these `coarse` and `lean` flags. Each can continue from the other's
+        states."""
         twin = copy(self)
         twin.coarse, twin.lean = coarse, lean
         return twin
@@ -71,7 +72,7 @@ class Estimator(ABC, Generic[State]):
 
     @property
     def relays(self) -> bool:
-        """Whether, as a source, it leaves the judging of every sample to the primary."""
+        """Whether, as a source, it sends every sample on for the primary to check."""
         return False
 
     @abstractmethod
@@ -92,7 +93,7 @@ class Estimator(ABC, Generic[State]):
 
     @abstractmethod
     def share(self, state: State, last: Measurement, ahead: int) -> tuple[Measurement, ...]:
-        """In a source that has just used ``last``: the parts of its knowledge.
+        """The parts of a source's knowledge, just after it has used ``last``.
 
         One part has the role ``prediction`` and the stamp ``ahead``. The result is empty while
         the source cannot track.
@@ -111,7 +112,7 @@ class Estimator(ABC, Generic[State]):
         return []
 
     def incidents(self, state: State) -> list[Incident]:
-        """The times in which sensors were found wrong."""
+        """The periods in which sensors were found faulty."""
         return []
 
     def kept(self, stamp: int, state: State) -> Sequence[Any]:
@@ -119,7 +120,8 @@ class Estimator(ABC, Generic[State]):
         return ((stamp, state),)
 
     def smoothed(self, last: State, kept: Iterator[Any], rows: range) -> Iterator[Estimate]:
-        """Estimates at ``rows`` that use all that was kept. Both come newest first."""
+        """Smoothed estimates at the stamps ``rows``, newest first. ``kept`` comes newest first
+        too."""
         return backward(self, kept, rows)
 
     def link(self, state: State, stamp: int, later: int) -> Link | None:

@@ -17,7 +17,7 @@ _YAW, _VX, _VY = (ESTIMATE_COMPONENTS.index(name) for name in ("yaw", "vx", "vy"
 
 
 def as_estimate(model: MotionModel, belief: Gaussian, stamp: int) -> Estimate:
-    """One belief, without batch axes. A body with no heading of its own faces the way it goes."""
+    """One belief, without batch axes, as an `Estimate`. With no heading, the yaw is the course."""
     names = model.names
     jacobian = _selection(names).copy()
     mean = jacobian @ belief.mean

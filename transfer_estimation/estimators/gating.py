@@ -24,7 +24,7 @@ POSITION = frozenset(("x", "y", "range", "bearing"))
 #: Steps that a body can make from one sample to the next, in m/s and rad/s. They pass the gate
 #: while the process noise is only the default.
 _JOLTS = {"vx": 3.0, "vy": 3.0, "vz": 3.0, "yaw_rate": 10.0}
-_ATTENTION = 0.1
+_LEVEL_GAIN = 0.1  # the weight of an accepted sample's surprise in `Streak.level`
 # Factors on a sensor's level for a first and for a repeated rejection.
 _GROWTH = (1.5, 3.0)
 # A sample this many times outside the gate is no sign of too small a noise.
@@ -39,10 +39,10 @@ class Streak(NamedTuple):
     quantity: str
     """What it mainly measures: ``position``, or else its first component."""
     level: float = 1.0
-    """Its running surprise. With too small a noise in the config, a fixed gate would reject
-    nearly everything; one that follows the level still rejects only the spikes."""
+    """The running mean of its surprise, which widens the gate. With too small a noise in the
+    config, a fixed gate would reject nearly everything; this one still rejects only spikes."""
     samples: int = 0
-    """Rejected in a row, from the stamp `since` on."""
+    """Samples rejected in a row, from the stamp `since` on."""
     since: int = 0
 
     @property
@@ -73,12 +73,13 @@ def is_jolt(measurement: Measurement, expected: Array, config: Config) -> bool:
 
 
 def after_accepting(streaks: Streaks, measurement: Measurement, surprise: float = 1.0) -> Streaks:
-    """An accepted sample vouches for the filter, so rivals' rejections stop counting.
+    """The streaks after an accepted sample. It confirms the filter, so the rejections of other
+    sensors of that quantity stop counting.
 
     One range fits many positions: it cannot outvote most of the other position sensors.
     """
     own = _streak(streaks, measurement)
-    level = own.level + _ATTENTION * (surprise - own.level)
+    level = own.level + _LEVEL_GAIN * (surprise - own.level)
     result = {**streaks, measurement.sensor: Streak(own.quantity, level)}
     vouched = (own.quantity, *measurement.components)
     rivals = [
@@ -96,7 +97,7 @@ def after_accepting(streaks: Streaks, measurement: Measurement, surprise: float 
 def after_rejecting(
     streaks: Streaks, measurement: Measurement, excess: float = inf
 ) -> tuple[Streaks, bool]:
-    """With one more rejection, and whether the filter should now give way.
+    """The streaks after a rejection, and whether the filter should now follow the sensor.
 
     ``excess`` is the surprise over its `limit`.
     """
@@ -109,12 +110,12 @@ def after_rejecting(
 
 
 def forgiven(streaks: Streaks) -> Streaks:
-    """With no rejection held against any sensor."""
+    """The streaks with every count of rejections cleared."""
     return {name: streak._replace(samples=0) for name, streak in streaks.items()}
 
 
 def findings(streaks: Streaks) -> dict[str, dict[str, float | str]]:
-    """What there is to show of each sensor whose gate has widened."""
+    """The diagnostics of each sensor whose gate has widened."""
     found: dict[str, dict[str, float | str]] = {}
     for sensor, streak in streaks.items():
         if streak.slack > 1:

@@ -1,4 +1,4 @@
-"""From the config and the components that sensors have shown to a motion model."""
+"""Choosing and building the motion model, from the config and the components measured so far."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from transfer_estimation.models.unicycle import LostUnicycle, Unicycle
 from transfer_estimation.values import Array, Gaussian
 
 #: Used when the config sets none: enough for a ground robot's changes of speed and turn rate.
-DEFAULT_PROCESS_NOISE = 0.5
-DEFAULT_TURN_NOISE = 0.1
+DEFAULT_PROCESS_NOISE = 0.5  # m²/s³
+DEFAULT_TURN_NOISE = 0.1  # rad²/s³
 
 
 def choose_model(settings: ModelSettings, seen: frozenset[str], heading_known: bool) -> str:

@@ -35,7 +35,7 @@ def prior(model: MotionModel) -> Gaussian:
 def replaced(
     belief: Gaussian, names: tuple[str, ...], moments: Mapping[str, tuple[float, float]]
 ) -> Gaussian:
-    """With a new mean and variance for those named components that the state has."""
+    """The belief with a new mean and variance for each of its components that is in ``moments``."""
     mean, covariance = belief.mean.copy(), belief.covariance.copy()
     for place, name in enumerate(names):
         if name in moments:
@@ -63,7 +63,8 @@ def converted(belief: Gaussian, names: tuple[str, ...], model: MotionModel) -> G
 
 
 def heading_variance(belief: Gaussian, names: tuple[str, ...]) -> float:
-    """Of the yaw, or of the heading vector's direction; infinite if that is too short to tell."""
+    """The variance in rad² of the yaw, or of the heading vector's direction; infinite if that
+    vector is too short to tell."""
     if "yaw" in names:
         return float(belief.covariance[names.index("yaw"), names.index("yaw")])
     cos, sin = names.index("cos"), names.index("sin")

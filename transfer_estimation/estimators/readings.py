@@ -20,11 +20,11 @@ DEFAULT_SIGMA = {
     "range": 0.3,
     "bearing": 0.05,
 }
-DEFAULT_GNSS_SIGMA = 2.5
+DEFAULT_GNSS_SIGMA = 2.5  # m
 
 
 def calibrated(measurement: Measurement, config: Config) -> Measurement:
-    """With unknown noise filled in and the pinned offset, scale and yaw offset taken out.
+    """A measurement with unknown noise filled in, and pinned offsets and scale taken out.
 
     A source has done this already for the parts of its knowledge, other than a summary.
     """
@@ -49,7 +49,7 @@ def calibrated(measurement: Measurement, config: Config) -> Measurement:
 
 
 def has_unreferenced_yaw(measurement: Measurement, config: Config) -> bool:
-    """An IMU's yaw may start anywhere, so it counts only once the config vouches for it."""
+    """Whether it has an IMU's yaw, whose zero is arbitrary, that the config does not ask to use."""
     if measurement.kind != "imu" or "yaw" not in measurement.components:
         return False
     settings = config.sensor(measurement.sensor)
@@ -57,7 +57,7 @@ def has_unreferenced_yaw(measurement: Measurement, config: Config) -> bool:
 
 
 def without(measurement: Measurement, component: str) -> Measurement | None:
-    """The other components; None if there are none."""
+    """The measurement without a component; None if nothing is left."""
     return part(measurement, [i for i, c in enumerate(measurement.components) if c != component])
 
 

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 def backward(
     estimator: AnyEstimator, steps: Iterator[tuple[int, Any]], rows: range
 ) -> Iterator[Estimate]:
-    """Estimates at ``rows`` from each step's stamp and state. Both come newest first."""
+    """Smoothed estimates at the stamps ``rows``, newest first.
+
+    ``steps`` gives each step's stamp and state, newest first too.
+    """
     after: tuple[int, Link, Gaussian] | None = None
     for stamp, state in _visits(steps, rows):
         link = estimator.link(state, stamp, after[0] if after else stamp)
