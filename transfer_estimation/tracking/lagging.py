@@ -11,14 +11,16 @@ from math import inf
 from transfer_estimation.tracking.timeline import Timeline
 from transfer_estimation.values import SECOND, Estimate, Measurement
 
-_LATE = SECOND // 2  # a shorter rewind is cheap
-_STEADY = 5 * SECOND  # of late samples before it acts. The first find the heading, and cannot wait
-_OVER = 3 * SECOND  # without one
-_LONGEST_WAIT = 2 * SECOND
+_LATE = SECOND // 2  # a sample is late beyond this; a shorter rewind is cheap
+# Late samples must last this long before it acts. The first find the heading, and cannot wait.
+_STEADY = 5 * SECOND
+_OVER = 3 * SECOND  # without a late sample, after which the lagging ends
+_LONGEST_WAIT = 2 * SECOND  # before an outdated fork is renewed
 
 
 class Lagging:
-    """Acts only while wheels or an IMU can carry the estimate from one fork to the next."""
+    """Lets a timeline trail the present, while wheels or an IMU can carry the estimate from one
+    fork to the next."""
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
@@ -30,8 +32,8 @@ class Lagging:
         self._timeline.horizon = inf
         self._fork: Timeline | None = None
         self._lag = self._forked = 0
-        self._first: float = inf  # the present when the first late sample came, and the last
-        self._last: float = -inf
+        self._first: float = inf  # the newest stamp when the first late sample came
+        self._last: float = -inf  # and when the last one came
         self._is_outdated = False
 
     def insert(self, measurement: Measurement) -> None:

@@ -14,8 +14,8 @@ from transfer_estimation.transfer.knowledge import Knowledge
 from transfer_estimation.transfer.summary import unfolded
 from transfer_estimation.values import Estimate, Measurement
 
-_REORDER_WINDOW = 1024
-_RUNS_REMEMBERED = 8
+_REORDER_WINDOW = 1024  # sequence numbers. A message further behind counts as repeated
+_RUNS_REMEMBERED = 8  # of each source; a run ends when the source restarts or is reset
 
 
 class _Seen:
@@ -52,14 +52,15 @@ class Primary(Tracker):
     """Fuses measurements and knowledge in stamp order, whatever order they arrive in."""
 
     def __init__(self, config: Config, may_lag: bool = False) -> None:
-        """If it ``may_lag``, samples that are always late reach the estimate a few at a time."""
+        """With ``may_lag``, samples that are always late are fused in batches; see `lagging`."""
         super().__init__(config)
         self._lagging = Lagging(self.timeline)
         self._insert = self._lagging.insert if may_lag else self.timeline.insert
         self.knowledge = Ledger()
-        """Whole messages by source. Their parts are in `ledger`, by sensor."""
+        """The counts of whole messages, by source. Their parts are counted in `ledger`, by
+        sensor."""
         self.bytes: Counter[str] = Counter()
-        """By source, those of the sound messages that came over the wire, or would have."""
+        """By source, the size of its valid messages on the wire, or what it would have been."""
         self._seen: defaultdict[str, _Seen] = defaultdict(_Seen)
         # A source may filter the primary's own topic in another way, but must not repeat it.
         self._echoes = {sensor for pair in read_twice(config) for sensor in pair}

@@ -12,7 +12,7 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.tracking.timeline import Timeline
 from transfer_estimation.values import Estimate, Measurement, Outcome
 
-_CHUNK = 512
+_CHUNK = 512  # items in each write to the file
 
 
 class _Stack:

@@ -1,4 +1,4 @@
-"""A source: tracks with its own sensors, and says what it knows."""
+"""A source: it tracks with its own sensors, and produces knowledge for the primary."""
 
 from __future__ import annotations
 
@@ -30,9 +30,9 @@ class Source(Tracker):
     def __init__(self, config: Config, name: str) -> None:
         super().__init__(config, name)
         self.shared: Counter[str] = Counter()
-        """By sensor, the measurements that led to knowledge."""
+        """By sensor, the number of measurements that led to knowledge."""
         self.knots: Counter[str] = Counter()
-        """By sensor, the readings that its summaries hold."""
+        """By sensor, the number of readings in its summaries."""
         self._summarises = "summary" in self.timeline.estimator.roles
         self.relays = self.timeline.estimator.relays
         """Whether it sends every sample on, for the primary to judge."""
@@ -58,7 +58,7 @@ class Source(Tracker):
         if place is None:
             return None
         state, outcome = self.timeline.result(place)
-        self._note(measurement)
+        self._note_stamp(measurement)
         ahead = measurement.stamp + self._interval(measurement.sensor)
         parts = () if outcome.dropped else self.timeline.estimator.share(state, measurement, ahead)
         if not parts:
@@ -69,7 +69,8 @@ class Source(Tracker):
         return self.due(measurement.stamp)
 
     def due(self, now: int) -> Knowledge | None:
-        """What has waited as long as ``transfer.rate`` asks. Call it on a timer too."""
+        """The waiting knowledge, if ``transfer.rate`` allows a message now. Call it on a timer
+        too."""
         rate, since = self.config.transfer.rate, inf if self._sent is None else now - self._sent
         if self._summarises:  # a sample from just before the timer's tick must not end a period
             since = abs(since)
@@ -81,7 +82,7 @@ class Source(Tracker):
         return self.flush()
 
     def flush(self) -> Knowledge | None:
-        """Whatever is waiting, due or not."""
+        """The waiting knowledge, due or not."""
         if self._summariser.waiting:
             self._summarise()
         newest = self.timeline.newest if self._newest is None else self._newest
@@ -111,7 +112,7 @@ class Source(Tracker):
         if newest - sample.stamp > self.config.history * SECOND:
             self.ledger.count(sample.sensor, "too_late")
             return None
-        self._note(sample)
+        self._note_stamp(sample)
         if self.relays:
             self._relay(sample)
         else:
@@ -147,11 +148,12 @@ class Source(Tracker):
             for part in self._share(summaries[-1].knots[-1], self._newest):
                 self._waiting.append(part._replace(weight=1.0, white=None))
 
-    def _note(self, measurement: Measurement) -> None:
+    def _note_stamp(self, measurement: Measurement) -> None:
         self._stamps.setdefault(measurement.sensor, deque(maxlen=8)).append(measurement.stamp)
 
     def _interval(self, sensor: str) -> int:
-        """The sensor's usual time between samples, which is how far ahead it is predicted."""
+        """The sensor's median time between samples in ns, which is how far ahead it is
+        predicted."""
         ordered = sorted(set(self._stamps[sensor]))
         steps = [after - before for before, after in pairwise(ordered)]
         return median_low(steps) if steps else 0

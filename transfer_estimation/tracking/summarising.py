@@ -1,4 +1,4 @@
-"""A source's samples on their way into summaries. It learns their noise, but runs no estimator."""
+"""Fitting summaries to a source's samples. This learns their noise, but runs no estimator."""
 
 from __future__ import annotations
 
@@ -29,15 +29,16 @@ from transfer_estimation.transfer.summary import fit, knot_values
 from transfer_estimation.values import SECOND, Array, Measurement
 
 _MOST_SAMPLES = 2000  # in one fit
-_STEP_AFTER = 3  # surprises in a row, which are a step and no outliers
-_ENOUGH = 4  # samples in a period that outvote a surprising one; with fewer, the primary judges it
-_FADING = 2.0  # of a sample's weight, in time constants of the sensor's own best filter
-_QUICKEST = 0.4  # samples in which a weight may fade, so that two always count
+_STEP_AFTER = 3  # this many surprising samples in a row are a step, not outliers
+_ENOUGH_TO_GATE = 4  # samples in a period. With fewer, a surprising one is left to the primary
+_FADING = 2.0  # a weight's time constant, over that of the best filter of the sensor's samples
+_SHORTEST_FADING = 0.4  # that time constant's least value, in samples, so that two always count
 _LEAST_VARIANCE = 1e-10
 
 
 class Summary(NamedTuple):
-    """What is to be sent of some samples of one sensor."""
+    """The readings (knots) that stand for a run of one sensor's samples, and how many those
+    were."""
 
     knots: tuple[Measurement, ...]
     samples: int
@@ -51,7 +52,7 @@ class _Stream:
         self.noise: Noise | None = None
         self.rejections = 0
         self.runs: list[list[Measurement]] = [[]]
-        """Each is smooth, and of one form."""
+        """This period's samples, in runs that are smooth and have the same components."""
         self.surprises: list[Measurement] = []
         self.repeats: list[Measurement] = []
 
@@ -63,7 +64,7 @@ class Summariser:
         self._ledger, self._memory = ledger, memory
         self._streams: dict[str, list[_Stream]] = {}
         self.waiting = 0
-        """At most so many summaries would be made now."""
+        """An upper bound on the number of summaries that `close` would give now."""
 
     def add(self, sample: Measurement, config: Config) -> None:
         """Take a sample into the present period."""
@@ -91,7 +92,7 @@ class Summariser:
                 stream.runs += [[]] * (noise.spikes == _STEP_AFTER and bool(run))
                 self.waiting += 1
                 return
-        if run and (len(run) == _MOST_SAMPLES or not _goes_on(run[-1], sample)):
+        if run and (len(run) == _MOST_SAMPLES or not _fits_same_run(run[-1], sample)):
             stream.runs.append([])
         self.waiting += not stream.runs[-1]
         stream.runs[-1].append(sample)
@@ -110,9 +111,10 @@ class Summariser:
         return sorted(summaries, key=lambda summary: summary.knots[-1].stamp)
 
     def _runs(self, stream: _Stream) -> Iterator[list[Measurement]]:
-        """Empties the stream. A frozen sensor is passed on, for the primary to name."""
+        """Empty a stream, and give its runs. A frozen sensor's are kept, for the primary to
+        report."""
         sensor, runs, repeats = stream.last.sensor, list(filter(None, stream.runs)), stream.repeats
-        if sum(map(len, runs)) < _ENOUGH:
+        if sum(map(len, runs)) < _ENOUGH_TO_GATE:
             runs += [[sample] for sample in stream.surprises]
         elif stream.surprises:
             self._ledger.count(sensor, "gated", len(stream.surprises))
@@ -139,13 +141,13 @@ class Summariser:
 
 
 def _absolute(sample: Measurement) -> Measurement | None:
-    """Its components other than the rates along the body's axes."""
+    """A sample without its rates along the body's axes; None if nothing is left."""
     parts = parts_of(sample.components, len(SensorModel.known))
     return readings.part(sample, sorted(place for part in parts for place in part.places))
 
 
 def _is_impossible(stream: _Stream, sample: Measurement) -> bool:
-    """Whether its rates have changed as no vehicle's can."""
+    """Whether a sample's rates have changed faster than any vehicle's can."""
     form, last = form_of(sample.components, sample.kind), stream.last
     if form is None or last.components != sample.components or sample.stamp <= last.stamp:
         return False
@@ -153,8 +155,8 @@ def _is_impossible(stream: _Stream, sample: Measurement) -> bool:
     return rates.rules_out(values_of(sample, form), sample.stamp)
 
 
-def _goes_on(last: Measurement, sample: Measurement) -> bool:
-    """Whether one fit can hold both. The move across an odometry's gap is no part of any."""
+def _fits_same_run(last: Measurement, sample: Measurement) -> bool:
+    """Whether one fit can hold both samples. A step across an odometry's gap starts a new run."""
     then, now = last.covariance.item(0), sample.covariance.item(0)
     alike = (last.components, *last[5:8]) == (sample.components, *sample[5:8])
     alike = alike and then / NEW_QUALITY <= now <= then * NEW_QUALITY
@@ -164,6 +166,7 @@ def _goes_on(last: Measurement, sample: Measurement) -> bool:
 def _knots(
     run: list[Measurement], noise: Noise | None, config: Config, memory: Memory
 ) -> tuple[Measurement, ...]:
+    """The readings that summarise a run, from a fit that weights its newest samples most."""
     last, values = run[-1], np.array([sample.value for sample in run])
     given = bool(config.sensor(last.sensor).sigma)
     white, densities = _noise_of(run, values, noise, given, memory)
@@ -173,10 +176,12 @@ def _knots(
     times = np.array([(sample.stamp - last.stamp) / SECOND for sample in run])
     step, declared = -times[0] / (len(run) - 1), last.covariance.item(0)
     sizes = np.array([s.covariance.item(0) / declared if declared else 1.0 for s in run])
-    lasts = _fading(last, white, densities, step)
+    lasts = _fading_time(last, white, densities, step)
     if -times[0] > config.history:  # or the earlier knot would come too late
         lasts = min(lasts, config.history / 5)
-    found = fit(times, np.exp(np.arange(1 - len(run), 1) / max(lasts / step, _QUICKEST)) / sizes)
+    found = fit(
+        times, np.exp(np.arange(1 - len(run), 1) / max(lasts / step, _SHORTEST_FADING)) / sizes
+    )
     shares = np.square(found.gains).dot(sizes).tolist()
     return tuple(
         last._replace(
@@ -211,10 +216,10 @@ def _noise_of(
     return white, densities
 
 
-def _fading(last: Measurement, white: Array, densities: Array, step: float) -> float:
-    """Seconds in which a sample's weight fades. Rates are to be summed, so theirs never does.
+def _fading_time(last: Measurement, white: Array, densities: Array, step: float) -> float:
+    """The time constant in seconds of a sample's weight; infinite for rates, which are summed.
 
-    A sharp sensor on an agile body knows the present best from its newest samples.
+    It is short for a precise sensor on an agile body, whose newest samples say most.
     """
     if form_of(last.components, last.kind):
         return inf

@@ -1,4 +1,4 @@
-"""The one owner of time: measurements in stamp order, with a bounded rewind for late ones."""
+"""Measurements in stamp order, with a bounded rewind for late ones."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from transfer_estimation.values import SECOND, Estimate, Measurement, Outcome
 
 #: Bounds memory when stamps stand still or the history is long.
 MOST_ENTRIES = 20_000
-#: States are large. Most late measurements come within this time, so all of its states are kept;
+#: States are large. Most late measurements come within this time, so all of its states are kept.
 _RECENT = SECOND // 4
-#: before it, the last state in each stretch of this length.
+#: Of older states, the last in each stretch of this length is kept.
 _CHECKPOINTS = SECOND // 10
 _THINNED_EVERY = 16  # steps
 _FORGOTTEN = object()
@@ -36,7 +36,8 @@ class Timeline:
         self.estimator = estimator
         self.ledger = ledger
         self.observers: list[Observer] = []
-        """Told of each measurement, its outcome and the state after it, once those are final."""
+        """Called with each measurement, its outcome and the state after it, once those are
+        final."""
         self.outcome_observers: list[Callable[[Measurement, Outcome], None]] = []
         """The same without the state, which then need not be kept."""
         self.horizon: float = inf
@@ -97,7 +98,7 @@ class Timeline:
         return self.estimator.estimate(self.state(stamp), stamp)
 
     def fork(self, stamp: int, estimator: AnyEstimator) -> Timeline:
-        """One that goes its own way from a stamp, with what has come since. It counts nothing."""
+        """A separate timeline from ``stamp`` on, with the later measurements and its own ledger."""
         twin, count = (
             Timeline(estimator, Ledger()),
             bisect_right(self._keys, (stamp + 1, False, "")),
@@ -151,6 +152,7 @@ class Timeline:
             return self._states[place], Outcome("numerical_failure")
 
     def _thin(self, until: int) -> None:
+        """Forget the states before the stamp ``until``, apart from the checkpoints."""
         keys, place = self._keys, self._thinned
         while keys[place][0] < until:
             place += 1
@@ -159,6 +161,8 @@ class Timeline:
         self._thinned = place
 
     def _settle(self, count: int) -> None:
+        """Make the first ``count`` entries final: step through them, tell the observers, drop
+        them."""
         if count <= 0:
             return
         self._state_after(count)

@@ -18,7 +18,8 @@ class Tracker:
     def __init__(self, config: Config, name: str = "") -> None:
         self.name = name
         self.ledger = Ledger()
-        """Complete up to the last `estimate`, `learned` or `finish`."""
+        """The counts of used and dropped samples, up to the last `estimate`, `learned` or
+        `finish`."""
         self.stored, self.memory_notice = memory_file.load(config)
         """The memory as it was at the start, and anything that the user should know of it."""
         self._lean = False
@@ -45,7 +46,7 @@ class Tracker:
         return self.timeline.estimator.calibration(self.timeline.state())
 
     def incidents(self) -> list[Incident]:
-        """The times since the start or a reset in which sensors were found wrong."""
+        """The periods since the start or a reset in which sensors were found faulty."""
         return self.timeline.estimator.incidents(self.timeline.state())
 
     def reconfigure(self, config: Config) -> None:
@@ -55,7 +56,7 @@ class Tracker:
         self.timeline.estimator = estimator
 
     def economise(self, lean: bool) -> None:
-        """Choose whether the steps from here on are as cheap as the estimator can make them."""
+        """Turn the estimator's cheapest mode on or off, for the steps from here on."""
         self._lean, self.timeline.estimator = lean, self.timeline.estimator.cheaper(lean, lean)
 
     def reset(self) -> None:
