@@ -72,6 +72,7 @@ class Status:
     outliers: float = 0.005
     """The estimated share of its samples that are outliers."""
     innovation: Sequence[float] = ()
+    """Its last innovation, in standard deviations."""
     correlation: float = 0.3
     """The correlation of successive innovations."""
     sharpness: float = 0.0

@@ -13,7 +13,7 @@ from transfer_estimation.values import SECOND, USED, Measurement, Outcome
 
 POOL = SECOND // 20
 """A fast sensor's poses are averaged over this long."""
-_LONGEST_INTERVAL = POOL * 0.45  # ns. A slower sensor's samples are not pooled
+_FAST = POOL * 0.45  # ns. A slower sensor's samples are not pooled
 _MEDIAN_PER_VARIANCE = 6 * 0.455  # a squared second difference's median, for unit white noise
 _LEAP = 16 / 0.455  # four standard deviations, squared, over the median
 _MOST_LEAPS = 8  # in a row that count as outliers; more are taken as a rise in the noise
@@ -62,7 +62,7 @@ class Pool(NamedTuple):
         gap, count = new.stamp - self.last.stamp, self.heard + 1
         interval = self.interval + max(0.1, 1 / count) * (min(gap, 2 * POOL) - self.interval)
         values = new.value.tolist()
-        if gap <= 0 or interval > _LONGEST_INTERVAL:
+        if gap <= 0 or interval > _FAST:
             return Pool(new, values, *self[2:4], interval, count, 0, *self[7:]), False
         growth, smooth, track, slopes, bends = 1 + max(0.03, 3 / count), True, [], [], []
         span = max(gap, interval)

@@ -22,6 +22,7 @@ from transfer_estimation.transfer.memory import CALIBRATION
 Values = dict[str, float | str]
 
 # a sensor's parts; the first that it has gives its plain ``sigma``
+# of a sensor's reported parts
 _ORDER = ("position", "range", "velocity", "height", "heading", "tilt")
 # a map's blocks, which `installation` reports
 _OF_A_FRAME = ("yaw_offset", "height_offset", "stretch")
