@@ -47,8 +47,9 @@ def _lateness(tally: Tally, found: Survey, left_out: Container[str]) -> Iterator
         if tally.topic in left_out or other in left_out:
             return
         yield (
-            f"By its {late.by}, it shows the motion {late.delay.seconds:.2f} s later than {other}. "
-            f"Try --set sensors.{tally.sensor}.delay={late.delay.seconds:.2f}."
+            f"By its {late.by}, it seems to show the motion {late.delay.seconds:.2f} s later than "
+            f"{other}. If `replay --compare` confirms that, add "
+            f"--set sensors.{tally.sensor}.delay={late.delay.seconds:.2f}."
         )
 
 
