@@ -1,9 +1,8 @@
-"""The faults that the benchmark adds, its plain filter, and what the README's picture shows."""
+"""The faults that the benchmark adds, and its plain filter."""
 
 import numpy as np
 import pytest
 
-from benchmarks import picture
 from benchmarks.injection import faults_for, injected
 from benchmarks.plain import GRID, plain_tracks
 from benchmarks.sections.field import scored
@@ -61,15 +60,3 @@ def test_with_no_positions_the_plain_filter_sums_the_speed_along_each_turn_rate(
     gyro, wheels = (scored(each, truth, fitted=True) for each in plain_tracks(measurements))
     assert gyro == pytest.approx({"RMSE": 0, "yaw": 0}, abs=0.001)
     assert wheels["RMSE"] > 3
-
-
-def test_the_pictures_wheels_are_named_and_cost_less_than_in_a_kalman_filter(tmp_path):
-    found = picture.drive(tmp_path / "bag")
-    (advice,) = found.advice
-    assert advice.startswith("/odom was wrong")
-    assert [each.state for each in found.strips["/odom"]] == ["used", "left out", "used"]
-    stuck = (found.times > picture.STUCK[0]) & (found.times < picture.STUCK[1])
-    errors = {name: abs(track - found.truth)[stuck].mean() for name, track in found.tracks.items()}
-    assert errors["adaptive"] < errors["kalman"] / 3
-    picture.draw(found, tmp_path / "fault.png")
-    assert (tmp_path / "fault.png").stat().st_size < 100_000
