@@ -6,7 +6,9 @@
 # The wheel driver may publish odom to base_link. If it does not, the primary does.
 /**:
   ros__parameters:
-    primary: [wheels, imu, gnss]
+    primary: [wheels, imu]
+    # Listing gnss under primary instead gives the same track, and saves a node.
+    sources: [gnss]
 
     # With no leading /, these follow `namespace:=`.
     sensors:
