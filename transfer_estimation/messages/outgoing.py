@@ -13,6 +13,7 @@ from transfer_estimation.errors import InputError
 from transfer_estimation.messages import kinds
 from transfer_estimation.messages.geodesy import to_geodetic
 from transfer_estimation.messages.geometry import Rotation, Transform, to_quaternion
+from transfer_estimation.models.components import POSE, TWIST
 from transfer_estimation.values import SECOND, Array, Estimate, Gaussian, Measurement, Point
 
 Fields = dict[str, Any]
@@ -21,8 +22,6 @@ Fields = dict[str, Any]
 UNUSED = 1e6
 _LEAST_SPEED_VARIANCE = 1e-9  # (m/s)²; a zero would say "unknown", and rounding could give less
 
-_POSE_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
-_TWIST_AXES = ("vx", "vy", "vz", "roll_rate", "pitch_rate", "yaw_rate")
 _LEVEL = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))  # x, y, z and yaw: a level estimate's axes
 _IMU_ABSENT = (-1.0,) + (0.0,) * 8  # the covariance that marks a part of an Imu as absent
 _COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3  # NavSatFix.position_covariance_type
@@ -144,7 +143,7 @@ def from_measurement(
     if type == kinds.FIX and datum is not None:
         covariance = _covariance(measurement, kinds.POSITION, 0.0)
         return fix(measurement.stamp, frame, to_geodetic(position, datum), covariance)
-    rotation = euler2mat(*(values.get(name, 0.0) for name in _POSE_AXES[3:]))
+    rotation = euler2mat(*(values.get(name, 0.0) for name in POSE[3:]))
     pose = {"position": _vector(*position), "orientation": _quaternion(rotation)}
     if type == kinds.POSE:
         return pose
@@ -171,7 +170,7 @@ def _body_twist(estimate: Estimate) -> Gaussian:
 
 def _payload(measurement: Measurement, type: str, values: dict[str, float], pose: Fields) -> Fields:
     """All but the header of a stamped message."""
-    axes: tuple[str, ...] = _TWIST_AXES
+    axes: tuple[str, ...] = TWIST
     if not values.keys().isdisjoint(kinds.WORLD_VELOCITY):
         axes = kinds.WORLD_VELOCITY + axes[3:]
     rates = [values.get(name, 0.0) for name in axes]
@@ -189,15 +188,15 @@ def _payload(measurement: Measurement, type: str, values: dict[str, float], pose
     if type == kinds.IMU:
         return {
             "orientation": pose["orientation"],
-            "orientation_covariance": _imu_block(measurement, _POSE_AXES[3:]),
+            "orientation_covariance": _imu_block(measurement, POSE[3:]),
             "angular_velocity": twist["angular"],
-            "angular_velocity_covariance": _imu_block(measurement, _TWIST_AXES[3:]),
+            "angular_velocity_covariance": _imu_block(measurement, TWIST[3:]),
             "linear_acceleration": _vector(*(values.get(name, 0.0) for name in kinds.FORCE)),
             "linear_acceleration_covariance": _imu_block(measurement, kinds.FORCE),
         }
     body: Fields = {}
     if type in (kinds.POSE_WITH_COVARIANCE, kinds.ODOMETRY):
-        body["pose"] = {"pose": pose, "covariance": _covariance(measurement, _POSE_AXES, UNUSED)}
+        body["pose"] = {"pose": pose, "covariance": _covariance(measurement, POSE, UNUSED)}
     if type in (kinds.TWIST_WITH_COVARIANCE, kinds.ODOMETRY):
         body["twist"] = {"twist": twist, "covariance": _covariance(measurement, axes, UNUSED)}
     if not body:
