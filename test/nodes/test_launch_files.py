@@ -93,6 +93,13 @@ def test_a_bag_is_played_to_its_end(graph, tmp_path, name):
     assert len(errors(graph)) == (0 if name == "replay" else 2)
 
 
+def test_a_scenario_runs_under_another_rule(graph):
+    assert_clean_end(
+        graph, launch(graph, "multi_source", "rule:=product", "duration:=10", "rate:=4")
+    )
+    assert len(errors(graph)) == 2
+
+
 def test_with_rviz_the_nodes_outlive_the_data(graph):
     process = launch(graph, "multi_rate", "rviz:=true", "duration:=3", "rate:=3", "seed:=1")
     graph.wait(lambda: re.search(r"scorer_node-\d+\]: process has finished cleanly", graph.log()))

@@ -12,6 +12,7 @@ Arguments = Mapping[str, tuple[str | None, str]]
 
 _COMMON: Arguments = {
     "estimator": ("", "Replaces the config's estimator."),
+    "rule": ("", "Replaces the config's transfer.rule."),
     "namespace": ("", "Namespace of every node."),
     "remap_tf": ("false", "Whether /tf and /tf_static move into the namespace, as Nav2's do."),
     "use_sim_time": (

@@ -115,7 +115,8 @@ def _load(values: Values) -> list[plan.NodeSpec]:
 
 
 def _overrides(values: Values) -> dict[str, str]:
-    return {"estimator": values["estimator"]} if values["estimator"] else {}
+    given = {"estimator": values["estimator"], "transfer.rule": values["rule"]}
+    return {key: value for key, value in given.items() if value}
 
 
 def _estimators(nodes: list[plan.NodeSpec], values: Values, simulated: bool = False) -> list[Any]:
