@@ -58,8 +58,7 @@ class Estimator(ABC, Generic[State]):
         """Whether to save time by adding no new hypothesis, and to expect thinned samples."""
 
     def cheaper(self, coarse: bool, lean: bool) -> Estimator[State]:
-        """A copy with these `coarse` and `lean` flags. Each can continue from the other's
-        states."""
+        """A copy with these flags. Each can continue from the other's states."""
         twin = copy(self)
         twin.coarse, twin.lean = coarse, lean
         return twin
@@ -120,8 +119,7 @@ class Estimator(ABC, Generic[State]):
         return ((stamp, state),)
 
     def smoothed(self, last: State, kept: Iterator[Any], rows: range) -> Iterator[Estimate]:
-        """Smoothed estimates at the stamps ``rows``, newest first. ``kept`` comes newest first
-        too."""
+        """Smoothed estimates at the stamps ``rows``. They and ``kept`` come newest first."""
         return backward(self, kept, rows)
 
     def link(self, state: State, stamp: int, later: int) -> Link | None:

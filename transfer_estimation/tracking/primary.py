@@ -57,8 +57,7 @@ class Primary(Tracker):
         self._lagging = Lagging(self.timeline)
         self._insert = self._lagging.insert if may_lag else self.timeline.insert
         self.knowledge = Ledger()
-        """The counts of whole messages, by source. Their parts are counted in `ledger`, by
-        sensor."""
+        """Counts of whole messages by source. `ledger` counts their parts, by sensor."""
         self.bytes: Counter[str] = Counter()
         """By source, the size of its valid messages on the wire, or what it would have been."""
         self._seen: defaultdict[str, _Seen] = defaultdict(_Seen)

@@ -69,8 +69,7 @@ class Source(Tracker):
         return self.due(measurement.stamp)
 
     def due(self, now: int) -> Knowledge | None:
-        """The waiting knowledge, if ``transfer.rate`` allows a message now. Call it on a timer
-        too."""
+        """The waiting knowledge, if ``transfer.rate`` allows it now. Call it on a timer too."""
         rate, since = self.config.transfer.rate, inf if self._sent is None else now - self._sent
         if self._summarises:  # a sample from just before the timer's tick must not end a period
             since = abs(since)
@@ -152,8 +151,7 @@ class Source(Tracker):
         self._stamps.setdefault(measurement.sensor, deque(maxlen=8)).append(measurement.stamp)
 
     def _interval(self, sensor: str) -> int:
-        """The sensor's median time between samples in ns, which is how far ahead it is
-        predicted."""
+        """The sensor's median ns between samples, which is how far ahead it is predicted."""
         ordered = sorted(set(self._stamps[sensor]))
         steps = [after - before for before, after in pairwise(ordered)]
         return median_low(steps) if steps else 0

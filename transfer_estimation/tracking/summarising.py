@@ -37,8 +37,7 @@ _LEAST_VARIANCE = 1e-10
 
 
 class Summary(NamedTuple):
-    """The readings (knots) that stand for a run of one sensor's samples, and how many those
-    were."""
+    """The readings (knots) that stand for a run of one sensor's samples, and the run's length."""
 
     knots: tuple[Measurement, ...]
     samples: int
@@ -111,8 +110,7 @@ class Summariser:
         return sorted(summaries, key=lambda summary: summary.knots[-1].stamp)
 
     def _runs(self, stream: _Stream) -> Iterator[list[Measurement]]:
-        """Empty a stream, and give its runs. A frozen sensor's are kept, for the primary to
-        report."""
+        """Empty a stream into runs. A frozen sensor's is kept, for the primary to report."""
         sensor, runs, repeats = stream.last.sensor, list(filter(None, stream.runs)), stream.repeats
         if sum(map(len, runs)) < _ENOUGH_TO_GATE:
             runs += [[sample] for sample in stream.surprises]

@@ -36,8 +36,7 @@ class Timeline:
         self.estimator = estimator
         self.ledger = ledger
         self.observers: list[Observer] = []
-        """Called with each measurement, its outcome and the state after it, once those are
-        final."""
+        """Called with each measurement, its outcome and the state after it, once final."""
         self.outcome_observers: list[Callable[[Measurement, Outcome], None]] = []
         """The same without the state, which then need not be kept."""
         self.horizon: float = inf
@@ -161,8 +160,7 @@ class Timeline:
         self._thinned = place
 
     def _settle(self, count: int) -> None:
-        """Make the first ``count`` entries final: step through them, tell the observers, drop
-        them."""
+        """Make the first ``count`` entries final, tell the observers, and drop them."""
         if count <= 0:
             return
         self._state_after(count)

@@ -18,8 +18,7 @@ class Tracker:
     def __init__(self, config: Config, name: str = "") -> None:
         self.name = name
         self.ledger = Ledger()
-        """The counts of used and dropped samples, up to the last `estimate`, `learned` or
-        `finish`."""
+        """Counts of used and dropped samples, to the last `estimate`, `learned` or `finish`."""
         self.stored, self.memory_notice = memory_file.load(config)
         """The memory as it was at the start, and anything that the user should know of it."""
         self._lean = False

@@ -59,8 +59,7 @@ class Adaptive(Estimator[State]):
 
     @cached_property
     def relays(self) -> bool:
-        """True in a source that sends increments: the primary knows more, and checks each
-        anyway."""
+        """True in a source of increments: the primary knows more, and checks each anyway."""
         return bool(self.source) and self.config.transfer.rule == "increment"
 
     def initial(self) -> State:
@@ -106,8 +105,7 @@ class Adaptive(Estimator[State]):
         return state
 
     def _recovered(self, before: State) -> State:
-        """The state after a numerical failure, which would repeat: the leader alone, or else a
-        restart."""
+        """After a numerical failure, which would repeat: keep only the leader, or restart."""
         bank = before.bank
         if bank.rows.count > 1 and bank.stamp != before.failed:
             state = before.copy()

@@ -74,8 +74,7 @@ class Mode(NamedTuple):
     duration: float
     """Mean seconds before it begins, and before it ends."""
     shows: tuple[str, ...] = ()
-    """The `Status.shows` of the channels that it affects. Each sensor that has the first gets the
-    mode."""
+    """Its channels, by `Status.shows`. Each sensor that has the first gets the mode."""
     needs: When = When.ALWAYS
     """The circumstances in which it can be told from others."""
     frees: Frees = Frees.NOTHING
@@ -135,8 +134,7 @@ class Rows:
         headings: int = 0,
         levels: tuple[Key, ...] = (),
     ) -> None:
-        """``headings`` counts the further rows of a heading search. Each of ``levels`` gets a
-        probe."""
+        """``headings`` counts a heading search's extra rows. Each of ``levels`` has a probe."""
         self.hypotheses, self.levels = hypotheses, levels
         self.modes = slice(1, 1 + len(hypotheses))
         self.family = slice(self.modes.stop)

@@ -73,8 +73,7 @@ class Channel:
     refused: bool = False
     """Whether its last sample failed a test that needs no other sensor."""
     turned: tuple[int, float, float, float] = (NEVER, 0.0, 0.0, 0.0)
-    """For an IMU's yaw: its last stamp and value, and the radians that it and its gyro lately
-    turned."""
+    """For an IMU's yaw: its last stamp and value, and its and its gyro's recent turn in rad."""
     wander: float = 0.0
     """The variance that its wander's states were given."""
     declared: float = 0.0

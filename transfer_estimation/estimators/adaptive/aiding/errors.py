@@ -32,8 +32,7 @@ class Errors(NamedTuple):
 
 
 def errors_of(bank: Bank, channel: Channel, has_rates: bool, memory: Memory) -> Errors:
-    """The errors of a channel's last sample. ``has_rates`` is whether its sensor gives rates
-    too."""
+    """The errors of a channel's last sample. With ``has_rates``, its sensor gives rates too."""
     config, sample, kind = bank.config, channel.last, channel.kind
     settings = config.sensor(sample.sensor)
     given = sample.role == "prediction" or bool(settings.sigma)

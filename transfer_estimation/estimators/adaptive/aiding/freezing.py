@@ -20,8 +20,7 @@ def is_frozen(bank: Bank, channel: Channel, checked: bool) -> bool:
 
 
 def has_failed(bank: Bank, channel: Channel) -> bool:
-    """Whether a freeze is long enough to be an incident. Some drivers repeat each fix a few
-    times."""
+    """Whether a freeze is long enough for an incident. Some drivers repeat each fix a few times."""
     interval = bank.statuses[channel.key].interval
     return channel.noise.repeats * interval > 2 * max(interval, 1.0) and _moves(bank)
 

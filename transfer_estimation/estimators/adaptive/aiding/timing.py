@@ -20,8 +20,7 @@ _POOLED = {"position", "height", "tilt", "heading", "field"}
 def adds_nothing(
     bank: Bank, motion: Motion, measurement: Measurement, parts: tuple[Part, ...]
 ) -> bool:
-    """Whether to skip an IMU's orientation. It comes from the IMU's gyro, so one a step is
-    enough."""
+    """Whether to skip an IMU's orientation. It comes from the gyro, so one a step is enough."""
     if measurement.kind != "imu" or measurement.sensor not in motion.rates:
         return False
     last = bank.statuses.get(ChannelKey(measurement.sensor, parts[0].model.name))

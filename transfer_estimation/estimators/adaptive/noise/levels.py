@@ -135,8 +135,7 @@ class Levels:
         }
 
     def distrust(self, key: Key, least: float, stamp: int) -> None:
-        """After a surprise: raise a level to ``least``, at most its prior, and let it fall
-        slowly."""
+        """After a surprise: raise a level to ``least``, at most its prior, and slow its fall."""
         level, usual = self[key], min(_prior_level(key.name).mean, log(least + 1e-100))
         mean = max(level.mean, usual)
         least = max(level.least, usual)

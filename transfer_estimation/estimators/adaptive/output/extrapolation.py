@@ -88,8 +88,7 @@ class Extrapolator:
         """How far the base is ahead of the axle, in m."""
 
     def body_at(self, motion: Motion, stamp: int) -> Body | None:
-        """The body at ``stamp``, by the rates gathered since the step; None if it needs a full
-        step."""
+        """The body at ``stamp``, by the rates since the step; None if it needs a full step."""
         start, (first, second) = self._start.stamp, self._drivers
         dt, until = (stamp - start) / SECOND, max(stamp, start + 1)
         turning = window_of(motion, first, start, until)
@@ -154,8 +153,7 @@ class Extrapolator:
     def _travel(
         self, window: Window, rate: Sequence[float], dt: float
     ) -> tuple[list[float], list[float]]:
-        """Along the base's axes: the displacement since the step in m, and the last velocity in
-        m/s."""
+        """The displacement since the step (m) and the last velocity (m/s), in the base frame."""
         rates, scales = window.rates, self._calibration(window)["scale"]
         (x, y, z), (a, b, c), axes = rates.lever, rate, rates.form.axes[3:]
         swing = y * c - z * b, z * a - x * c, x * b - y * a

@@ -76,8 +76,7 @@ class Outlook:
         return body.after(self._lag)
 
     def predicted(self, motion: Motion, levels: Levels, stamp: int) -> Belief:
-        """The belief at ``stamp`` by full filter steps. In a long silence, earlier steps are
-        reused."""
+        """The belief at ``stamp`` by full steps. In a long silence, earlier steps are reused."""
         origin, bank, moved = self._ahead or (motion, self.start, motion)
         if origin is not motion or bank.stamp > stamp:
             bank, moved = self.start, motion

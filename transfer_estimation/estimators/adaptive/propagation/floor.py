@@ -52,8 +52,7 @@ def _upright(bank: Bank) -> Reading:
 
 
 def _level(bank: Bank, wheels: Window) -> Iterator[Reading]:
-    """Zero slope, unless on a ramp. Small pitch errors would otherwise add up to metres of
-    height."""
+    """Zero slope, except on a ramp. Else small pitch errors add up to metres of height."""
     values, keys = axle.tracking(bank)
     slope, slopes = level_floor(bank.belief.state, values)
     jacobian = bank.jacobian(1, slopes, keys)

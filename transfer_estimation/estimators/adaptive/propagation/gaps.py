@@ -95,8 +95,7 @@ def bridge(bank: Bank, motion: Motion, window: Window, measurement: Measurement)
 
 
 def _mapped(belief: Belief, slopes: Array, place: slice, variance: float) -> Belief:
-    """The belief with its errors mapped by ``slopes`` ``(n, n)``, plus ``variance`` at
-    ``place``."""
+    """The belief with its errors mapped by ``slopes``, plus ``variance`` at ``place``."""
     return widened(mapped(belief, slopes), range(place.start, place.stop), variance)
 
 

@@ -1,5 +1,4 @@
-"""The inputs of a step, from the gathered rates. The first sensor of each kind drives, IMUs
-first."""
+"""A step's inputs, from the gathered rates. The first sensor of each kind drives, IMUs first."""
 
 from __future__ import annotations
 
@@ -116,8 +115,7 @@ def window_of(motion: Motion, sensor: str, start: int, end: int) -> Window | Non
 def drivers_until(
     bank: Bank, motion: Motion, stamp: int
 ) -> tuple[list[Window], Window | None, Window | None]:
-    """A `Drive`'s `windows`, `turning` and `pushing`. An accelerometer drives only with its
-    gyro."""
+    """The first three fields of a `Drive`. An accelerometer drives only with its own gyro."""
     names = sorted(motion.rates, key=lambda sensor: not motion.rates[sensor].form.inertial)
     windows = [found for name in names if (found := window_of(motion, name, bank.stamp, stamp))]
     turning = next((each for each in windows if each.rates.form.turns), None)

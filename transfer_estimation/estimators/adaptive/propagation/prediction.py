@@ -32,8 +32,7 @@ def next_stamp(motion: Motion, start: int, stamp: int) -> int:
 def predict(
     bank: Bank, motion: Motion, levels: Levels, stamp: int, output: bool = False
 ) -> tuple[Drive, body.Step, Transition]:
-    """Predict the bank to ``stamp``. With ``output``, the turn rate is the last sample's, not the
-    mean."""
+    """Predict to ``stamp``. With ``output``, the turn rate is the last sample's, not the mean."""
     dt, drive = (stamp - bank.stamp) / SECOND, drive_until(bank, motion, levels, stamp)
     inputs = body.Inputs(drive.turn, drive.force, drive.pace, drive.slopes)
     step = body.move(bank.belief.state, dt, process_noise(bank, motion, levels, drive, dt), inputs)
@@ -68,8 +67,7 @@ def _transition(bank: Bank, levels: Levels, drive: Drive, step: body.Step, dt: f
 def _faded(
     forgetting: Array, walks: Array, turning: Array, dt: float, turn_rate: float
 ) -> tuple[Array, Array]:
-    """The factor by which each Gauss-Markov state decays in ``dt``, and the variance that it
-    gains."""
+    """Each Gauss-Markov state's decay factor over ``dt``, and the variance that it gains."""
     exponent = -forgetting * (dt * (1 + turning * turn_rate))
     return np.exp(exponent), walks * np.expm1(2 * exponent) / (-2 * forgetting)
 

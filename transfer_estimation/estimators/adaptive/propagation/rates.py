@@ -87,8 +87,7 @@ class Rates(NamedTuple):
     missed: tuple[float, float] = (0.0, 0.0)
     """Variances that holes in the data add to the sums of turn rates and of the rest."""
     squares: tuple[float, float, float] = (0.04, 0.25, 0.25)
-    """Mean squares of the yaw rate, the speed and the sideways speed. They size the error of a
-    gap."""
+    """Mean squares of the yaw rate, speed and sideways speed, which size a gap's error."""
     interval: float = 0.1
     """Mean seconds between samples."""
     samples: int = 0
@@ -171,8 +170,7 @@ class Rates(NamedTuple):
         return self._replace(stamp=self.stamp - (self.expiry - self.stamp))
 
     def rules_out(self, value: Six, stamp: int) -> bool:
-        """Whether a sample is a spike, or a change too fast for any vehicle and not yet
-        persistent."""
+        """Whether a sample is a spike, or a new change that is too fast for any vehicle."""
         seconds, inertial = (stamp - self.stamp) / SECOND, self.form.inertial
         if (change := dist(self.value, value)) > _SPIKE[0] and self._is_spike(value, seconds):
             return True
