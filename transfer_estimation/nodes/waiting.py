@@ -24,7 +24,9 @@ def only_messages_came(node: Node) -> bool:
     ]
     timers, services = list(node.timers), list(node.services)
     counts = len(subscriptions), 0, len(timers), 0, len(services), 0
-    waited = rclpy_implementation.WaitSet(*counts, node.context.handle)
+    context = node.context.handle
+    assert context is not None
+    waited = rclpy_implementation.WaitSet(*counts, context)
     try:
         for subscription in subscriptions:
             waited.add_subscription(subscription.handle)
