@@ -78,7 +78,7 @@ def as_remarks(findings: Iterable[Finding]) -> dict[str, str]:
     for name, value, sigma, _, advice in findings:
         remarks[f"learned_{name}"] = with_sigmas(value, sigma)
         if advice:
-            remarks[f"{name}_transform_advice"] = advice
+            remarks[f"{name}_advice"] = advice
     return remarks
 
 
