@@ -13,12 +13,28 @@ FROM_PIP = (*FOR_RECORDINGS, "evo", "filterpy", "stonesoup")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 #: Left to `make test-slow`, by the start of their ids below this folder.
 SLOW = (
-    "adaptive/test_adaptive_recordings.py",
-    "cli/test_study_command.py::test_the_table_has_every_case",
-    "nodes/test_demo.py::test_every_scenario_runs_live",
-    "nodes/test_live_matches_replay.py::test_husky",
+    *(
+        f"adaptive/test_adaptive_{name}.py"
+        for name in (
+            *("both_ways", "calibration", "learning", "memory", "new_sensor", "no_harm"),
+            *("recordings", "sensors", "trust"),
+        )
+    ),
+    "cli/test_study_command.py",
+    "estimators/test_recursive_faults.py",
+    "nodes/test_demo.py",
+    "nodes/test_live_",
     "nodes/test_network.py",
+    "offline/test_inspect_command.py",
+    *(
+        f"offline/test_replay_{name}.py"
+        for name in ("calibration", "extra_runs", "incidents", "runs")
+    ),
+    "offline/test_robot_localization_tracks.py",
+    "release/test_programs.py",
+    "scenarios/",
     "stations/test_station_recordings.py",
+    "test_packaging.py",
     "tracking/test_endurance.py",
 )
 
