@@ -41,10 +41,12 @@ def test_every_node_gets_the_whole_config(name):
         assert from_parameters({key: yaml.safe_load(text) for key, text in pairs}) == config
 
 
-@pytest.mark.parametrize("example", ["robot", "nav2_gnss", "nav2_amcl"])
-def test_an_example_config_starts_its_nodes_and_suits_ros_as_it_stands(example):
+@pytest.mark.parametrize(
+    ("example", "sources"), [("robot", []), ("nav2_gnss", ["source_gnss"]), ("nav2_amcl", [])]
+)
+def test_an_example_config_starts_its_nodes_and_suits_ros_as_it_stands(example, sources):
     path = CONFIGS / f"{example}.yaml"
-    assert [node.name for node in plan.nodes_of_file(path, {})] == ["primary_node"]
+    assert [node.name for node in plan.nodes_of_file(path, {})] == ["primary_node", *sources]
     assert ros_problems(path) == []
 
 
